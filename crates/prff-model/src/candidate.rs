@@ -1,0 +1,95 @@
+//! Equation 4 as a function of the newest feature alone.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+
+use crate::cosine::cos;
+use crate::cpu::{Panels, View, sines_and_cosines};
+use crate::fused::{Operand, record};
+use crate::gram_loss::dot;
+
+/// With R the residual of the earlier features, c the candidate's cosines and s = 2/j, the loss
+/// is `(‖R‖² − 2s·cᵀRc + s²(cᵀc)²) / 2B²`: one matrix-vector product, and no B×B node in the graph.
+#[derive(Debug)]
+pub struct CandidateLoss {
+    rows: Tensor<2>,
+    residual: Tensor<2>,
+    residual_norm: Tensor<1>,
+    scale: f32,
+    packed: Option<Arc<Packed>>,
+}
+
+#[derive(Debug)]
+struct Packed {
+    rows: Panels,
+    columns: Panels,
+    residual: Panels,
+    residual_norm: f32,
+}
+
+impl CandidateLoss {
+    /// `rows` is `[batch, d_input]`, and `residual` is symmetric and `[batch, batch]`.
+    pub fn new(rows: Tensor<2>, residual: Tensor<2>, scale: f32) -> Self {
+        let [batch, width] = rows.dims();
+        let packed = Operand::new(&rows)
+            .zip(Operand::new(&residual))
+            .map(|(rows, residual)| {
+                Arc::new(Packed {
+                    rows: Panels::new(View::new(rows.values(), width)),
+                    columns: Panels::new(View::new(rows.values(), width).t()),
+                    residual: Panels::new(View::new(residual.values(), batch)),
+                    residual_norm: dot(residual.values(), residual.values()),
+                })
+            });
+        let residual_norm = residual.clone().square().sum();
+        Self {
+            rows,
+            residual,
+            residual_norm,
+            scale,
+            packed,
+        }
+    }
+
+    /// `weight` is `[d_input]`, and `phase` and the loss are `[1]`.
+    pub fn forward(&self, weight: &Tensor<1>, phase: &Tensor<1>) -> Tensor<1> {
+        self.forward_fused(weight, phase)
+            .unwrap_or_else(|| self.forward_plain(weight, phase))
+    }
+
+    /// The same by plain tensor ops.
+    pub fn forward_plain(&self, weight: &Tensor<1>, phase: &Tensor<1>) -> Tensor<1> {
+        let [batch, _] = self.rows.dims();
+        let projection = self.rows.clone().matmul(weight.clone().unsqueeze_dim(1));
+        let cosines = cos(projection + phase.clone().unsqueeze());
+        let overlap = (self.residual.clone().matmul(cosines.clone()) * cosines.clone()).sum();
+        let energy = cosines.square().sum() * self.scale;
+        (self.residual_norm.clone() - overlap * (2.0 * self.scale) + energy.square())
+            * (0.5 / (batch * batch) as f32)
+    }
+
+    fn forward_fused(&self, weight: &Tensor<1>, phase: &Tensor<1>) -> Option<Tensor<1>> {
+        let (packed, scale) = (self.packed.clone()?, self.scale);
+        let (weight, phase) = (Operand::new(weight)?, Operand::new(phase)?);
+        let projections = packed.columns.premultiply(weight.values());
+        let (sines, cosines) = sines_and_cosines(projections, phase.values()[0]);
+        let mut pull = packed.residual.premultiply(&cosines);
+        let energy = scale * dot(&cosines, &cosines);
+        let per_pair = 1.0 / (cosines.len() * cosines.len()) as f32;
+        let total = packed.residual_norm - 2.0 * scale * dot(&pull, &cosines) + energy * energy;
+        let loss = vec![total * per_pair / 2.0];
+        Some(record(
+            [Some(&weight), Some(&phase)],
+            loss,
+            [1],
+            move |upstream, _| {
+                let factor = upstream[0] * 2.0 * scale * per_pair;
+                for ((pull, cos), sin) in pull.iter_mut().zip(cosines).zip(sines) {
+                    *pull = factor * (*pull - energy * cos) * sin;
+                }
+                [packed.rows.premultiply(&pull), vec![pull.iter().sum()]]
+            },
+        ))
+    }
+}

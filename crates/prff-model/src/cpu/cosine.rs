@@ -1,0 +1,248 @@
+//! The forward pass of the cosine layer.
+
+use pulp::Simd;
+
+use super::product::{Line, Metric, PANEL, Panels, View};
+use super::simd::{Lanes, vectorised};
+use super::{rows_per_task, run_all};
+
+/// A cosine and an envelope cost about as much as this many multiply-adds.
+pub(super) const FINISH_WORK: usize = 64;
+
+/// A cosine layer's parameters, packed for the CPU.
+#[derive(Clone, Debug)]
+pub struct CosineMap {
+    pub(super) weight: Panels,
+    pub(super) phase: Panels,
+    pub(super) amplitude: Panels,
+    pub(super) envelope: Option<PackedEnvelope>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct PackedEnvelope {
+    pub origin: Option<Vec<f32>>,
+    pub centres: Option<Panels>,
+    pub decay: Panels,
+    pub chirp: Panels,
+}
+
+/// An envelope's parameters, borrowed.
+pub(crate) struct EnvelopeValues<'a> {
+    pub origin: Option<&'a [f32]>,
+    pub centres: Option<&'a [f32]>,
+    pub log_decay: &'a [f32],
+    pub chirp: &'a [f32],
+}
+
+/// What the backward pass needs of one block of rows and one panel.
+#[derive(Debug)]
+pub(crate) struct Tile {
+    pub(super) panel: usize,
+    pub(super) projections: Vec<Line>,
+    pub(super) distances: Vec<Line>,
+}
+
+impl CosineMap {
+    pub(crate) fn new(
+        weight: &[f32],
+        phase: &[f32],
+        amplitude: Option<&[f32]>,
+        envelope: Option<EnvelopeValues<'_>>,
+    ) -> Self {
+        let features = phase.len();
+        let uniform = || Panels::row(&vec![(2.0 / features as f64).sqrt() as f32; features]);
+        Self {
+            weight: Panels::new(View::new(weight, features)),
+            phase: Panels::row(phase),
+            amplitude: amplitude.map_or_else(uniform, Panels::row),
+            envelope: envelope.map(|envelope| {
+                let decay: Vec<f32> = envelope.log_decay.iter().map(|log| log.exp()).collect();
+                PackedEnvelope {
+                    origin: envelope.origin.map(<[f32]>::to_vec),
+                    centres: envelope
+                        .centres
+                        .map(|c| Panels::new(View::new(c, features))),
+                    decay: Panels::row(&decay),
+                    chirp: Panels::row(envelope.chirp),
+                }
+            }),
+        }
+    }
+
+    /// Writes the features of row-major `rows`, and tells whether all of them are finite.
+    pub fn transform_into(&self, rows: &[f32], output: &mut [f32]) -> bool {
+        self.run(rows, output, false).0
+    }
+
+    /// Writes the features, and keeps the tiles, in row order, for a backward pass.
+    pub(crate) fn transform_keeping(&self, rows: &[f32], output: &mut [f32]) -> Vec<Tile> {
+        self.run(rows, output, true).1
+    }
+
+    fn run(&self, rows: &[f32], output: &mut [f32], keep: bool) -> (bool, Vec<Tile>) {
+        let (width, features) = (self.weight.depth(), self.weight.columns());
+        let work = output.len() * (width + FINISH_WORK);
+        let task_rows = rows_per_task(rows.len() / width);
+        // Narrow inputs are bound by the writes, which like few rows in flight. Wide ones are
+        // bound by the panel loads, which more rows share.
+        let block_rows = if width < 64 && !keep { 16 } else { 96 };
+        let tasks = rows
+            .chunks(task_rows * width)
+            .zip(output.chunks_mut(task_rows * features));
+        let results = run_all(
+            tasks.collect(),
+            work,
+            |(rows, output): (&[f32], &mut [f32])| {
+                let mut scratch = Scratch {
+                    kept: keep.then(Vec::new),
+                    ..Scratch::default()
+                };
+                let blocks = rows.chunks(block_rows * width);
+                let mut finite = true;
+                for (rows, output) in blocks.zip(output.chunks_mut(block_rows * features)) {
+                    finite &= self.run_block(rows, output, &mut scratch);
+                }
+                (finite, scratch.kept.unwrap_or_default())
+            },
+        );
+        let finite = results.iter().all(|(finite, _)| *finite);
+        (
+            finite,
+            results.into_iter().flat_map(|(_, tiles)| tiles).collect(),
+        )
+    }
+
+    fn run_block(&self, rows: &[f32], output: &mut [f32], scratch: &mut Scratch) -> bool {
+        let Scratch {
+            centred,
+            projections,
+            distances,
+            kept,
+        } = scratch;
+        let width = self.weight.depth();
+        let rows = self.centre(rows, centred);
+        let (view, count) = (View::new(rows, width), rows.len() / width);
+        projections.resize(count, Line::ZERO);
+        if let Some(envelope) = &self.envelope {
+            distances.resize(count, Line::ZERO);
+            if envelope.centres.is_none() {
+                vectorised!(fill_with_norms(rows, width, distances));
+            }
+        }
+        let mut finite = true;
+        for panel in 0..self.weight.count() {
+            self.weight.fill(Metric::Dot, view, panel, projections);
+            if let Some(PackedEnvelope {
+                centres: Some(centres),
+                ..
+            }) = &self.envelope
+            {
+                centres.fill(Metric::Squared, view, panel, distances);
+            }
+            finite &= vectorised!(finish(self, panel, projections, distances, output));
+            if let Some(kept) = kept {
+                let (projections, distances) = (projections.clone(), distances.clone());
+                kept.push(Tile {
+                    panel,
+                    projections,
+                    distances,
+                });
+            }
+        }
+        finite
+    }
+
+    /// The rows measured from the envelope's origin, if there is one.
+    pub(super) fn centre<'a>(&self, rows: &'a [f32], buffer: &'a mut Vec<f32>) -> &'a [f32] {
+        let Some(PackedEnvelope {
+            origin: Some(origin),
+            ..
+        }) = &self.envelope
+        else {
+            return rows;
+        };
+        buffer.clear();
+        vectorised!(subtract_origin(rows, origin, buffer));
+        buffer
+    }
+}
+
+#[derive(Default)]
+struct Scratch {
+    centred: Vec<f32>,
+    projections: Vec<Line>,
+    distances: Vec<Line>,
+    kept: Option<Vec<Tile>>,
+}
+
+#[inline(always)]
+fn subtract_origin<S: Simd>(_: S, rows: &[f32], origin: &[f32], output: &mut Vec<f32>) {
+    for row in rows.chunks_exact(origin.len()) {
+        output.extend(row.iter().zip(origin).map(|(value, origin)| value - origin));
+    }
+}
+
+#[inline(always)]
+fn fill_with_norms<S: Simd>(simd: S, rows: &[f32], width: usize, lines: &mut [Line]) {
+    for (row, line) in rows.chunks_exact(width).zip(lines) {
+        let mut sum = Lanes::splat(simd, 0.0);
+        for values in row.chunks(Lanes::<S>::COUNT) {
+            let values = Lanes::load(simd, values);
+            sum = values.mul_add(values, sum);
+        }
+        line.0.fill(sum.sum());
+    }
+}
+
+/// Turns a tile of projections into features, and tells whether all of them are finite.
+#[inline(always)]
+fn finish<S: Simd>(
+    simd: S,
+    map: &CosineMap,
+    panel: usize,
+    projections: &[Line],
+    distances: &[Line],
+    output: &mut [f32],
+) -> bool {
+    let (features, width) = (map.weight.columns(), map.weight.width(panel));
+    let zero = Lanes::splat(simd, 0.0);
+    // Zero times a value is NaN exactly when that value is not finite.
+    let mut poison = zero;
+    for column in (0..width).step_by(Lanes::<S>::COUNT) {
+        let phase = parameter(simd, &map.phase, panel, column);
+        let amplitude = parameter(simd, &map.amplitude, panel, column);
+        let first = panel * PANEL + column;
+        let rows = projections.iter().zip(output.chunks_exact_mut(features));
+        match &map.envelope {
+            None => {
+                for (projection, row) in rows {
+                    let feature = amplitude * (at(simd, projection, column) + phase).cos();
+                    poison = feature.mul_add(zero, poison);
+                    feature.store(&mut row[first..]);
+                }
+            }
+            Some(envelope) => {
+                let rate = zero - parameter(simd, &envelope.decay, panel, column);
+                let chirp = parameter(simd, &envelope.chirp, panel, column);
+                for ((projection, row), distance) in rows.zip(distances) {
+                    let distance = at(simd, distance, column);
+                    let angle = chirp.mul_add(distance, at(simd, projection, column) + phase);
+                    let feature = amplitude * (rate * distance).exp() * angle.cos();
+                    poison = feature.mul_add(zero, poison);
+                    feature.store(&mut row[first..]);
+                }
+            }
+        }
+    }
+    poison.sum() == 0.0
+}
+
+#[inline(always)]
+pub(super) fn at<S: Simd>(simd: S, line: &Line, column: usize) -> Lanes<S> {
+    Lanes::load(simd, &line.0[column..][..Lanes::<S>::COUNT])
+}
+
+#[inline(always)]
+pub(super) fn parameter<S: Simd>(simd: S, row: &Panels, panel: usize, column: usize) -> Lanes<S> {
+    at(simd, &row.lines(panel)[0], column)
+}

@@ -1,0 +1,33 @@
+//! Allocation of large outputs.
+
+/// A zeroed buffer. Large ones ask for huge pages, since page faults otherwise cost more than
+/// computing the features.
+pub fn zeroed(len: usize) -> Vec<f32> {
+    let mut buffer = vec![0.0; len];
+    advise_huge_pages(&mut buffer);
+    buffer
+}
+
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn advise_huge_pages(buffer: &mut [f32]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(buffer);
+    if bytes.len() < 2 * HUGE_PAGE {
+        return;
+    }
+    let skip = bytes.as_ptr().align_offset(HUGE_PAGE).min(bytes.len());
+    let aligned = &mut bytes[skip..];
+    // SAFETY: the range lies in memory that we borrow mutably, and this advice changes how it is
+    // mapped, not what it holds. A refusal only costs speed.
+    unsafe {
+        libc::madvise(
+            aligned.as_mut_ptr().cast(),
+            aligned.len(),
+            libc::MADV_HUGEPAGE,
+        )
+    };
+}
+
+#[cfg(not(target_os = "linux"))]
+fn advise_huge_pages(_: &mut [f32]) {}

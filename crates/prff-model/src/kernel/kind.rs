@@ -1,0 +1,108 @@
+//! The families of built-in kernels, and their names.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::KernelError;
+use crate::cpu::Metric;
+
+/// A family of kernels. Below, r is ‖x − y‖/σ.
+#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+#[non_exhaustive]
+pub enum KernelKind {
+    /// exp(−r²/2)
+    #[default]
+    Gaussian,
+    /// exp(−‖x − y‖₁/σ), with the L1 distance as in scikit-learn
+    Laplacian,
+    /// exp(−r)
+    Matern12,
+    /// (1 + √3 r) exp(−√3 r)
+    Matern32,
+    /// (1 + √5 r + 5r²/3) exp(−√5 r)
+    Matern52,
+    /// (1 + r²/2α)^−α
+    RationalQuadratic {
+        /// The shape α. The kernel tends to the Gaussian as it grows.
+        alpha: f64,
+    },
+}
+
+const NAMES: [(&str, KernelKind); 6] = [
+    ("gaussian", KernelKind::Gaussian),
+    ("laplacian", KernelKind::Laplacian),
+    ("matern12", KernelKind::Matern12),
+    ("matern32", KernelKind::Matern32),
+    ("matern52", KernelKind::Matern52),
+    (
+        "rational-quadratic",
+        KernelKind::RationalQuadratic { alpha: 1.0 },
+    ),
+];
+
+impl KernelKind {
+    pub(crate) fn metric(self) -> Metric {
+        match self {
+            Self::Laplacian => Metric::Absolute,
+            _ => Metric::Squared,
+        }
+    }
+
+    pub(crate) fn checked(self) -> Result<Self, KernelError> {
+        match self {
+            Self::RationalQuadratic { alpha } if !(0.01..=1e4).contains(&alpha) => {
+                Err(KernelError::Alpha(alpha))
+            }
+            _ => Ok(self),
+        }
+    }
+}
+
+impl fmt::Display for KernelKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (NAMES.iter().find(|(_, kind)| kind == self), self) {
+            (Some((name, _)), _) => formatter.pad(name),
+            (None, Self::RationalQuadratic { alpha }) => {
+                formatter.pad(&format!("rational-quadratic:{alpha}"))
+            }
+            (None, other) => write!(formatter, "{other:?}"),
+        }
+    }
+}
+
+impl FromStr for KernelKind {
+    type Err = KernelError;
+
+    fn from_str(text: &str) -> Result<Self, KernelError> {
+        let name = text.trim().to_lowercase().replace('_', "-");
+        let name = if name == "rbf" { "gaussian" } else { &name };
+        let alpha = name
+            .strip_prefix("rational-quadratic:")
+            .and_then(|alpha| alpha.parse().ok());
+        let named = NAMES
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, kind)| *kind);
+        named
+            .or(alpha.map(|alpha| Self::RationalQuadratic { alpha }))
+            .ok_or_else(|| KernelError::Name(text.to_owned()))?
+            .checked()
+    }
+}
+
+impl From<KernelKind> for String {
+    fn from(kind: KernelKind) -> Self {
+        kind.to_string()
+    }
+}
+
+impl TryFrom<String> for KernelKind {
+    type Error = KernelError;
+
+    fn try_from(name: String) -> Result<Self, KernelError> {
+        name.parse()
+    }
+}

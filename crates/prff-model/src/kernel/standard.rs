@@ -1,0 +1,183 @@
+//! The built-in kernels.
+
+use burn::tensor::{Tensor, assert_shape};
+use serde::{Deserialize, Serialize};
+
+use super::distance::{squared_distances, summed_differences};
+use super::{Kernel, KernelKind};
+use crate::KernelError;
+use crate::cpu::{Metric, Panels, View, kernel_matrix};
+use crate::fused::{Operand, record};
+
+/// A built-in kernel with a valid bandwidth σ. The default is the Gaussian with σ = 1.
+///
+/// ```
+/// use prff_model::{Kernel, KernelKind, StandardKernel};
+///
+/// let kernel = StandardKernel::from_gamma(KernelKind::Gaussian, 1.0)?;
+/// assert!((kernel.value(&[0.0], &[1.0]) - 0.368).abs() < 1e-3);
+/// # Ok::<(), prff_model::KernelError>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Unchecked")]
+pub struct StandardKernel {
+    kind: KernelKind,
+    sigma: f64,
+}
+
+#[derive(Deserialize)]
+struct Unchecked {
+    kind: KernelKind,
+    sigma: f64,
+}
+
+impl TryFrom<Unchecked> for StandardKernel {
+    type Error = KernelError;
+
+    fn try_from(kernel: Unchecked) -> Result<Self, KernelError> {
+        Self::new(kernel.kind, kernel.sigma)
+    }
+}
+
+impl Default for StandardKernel {
+    fn default() -> Self {
+        Self::unit(KernelKind::Gaussian)
+    }
+}
+
+impl StandardKernel {
+    /// A kernel of this kind with bandwidth `sigma`.
+    pub fn new(kind: KernelKind, sigma: f64) -> Result<Self, KernelError> {
+        if !(1e-15..=1e15).contains(&sigma) {
+            return Err(KernelError::Sigma(sigma));
+        }
+        Ok(Self {
+            kind: kind.checked()?,
+            sigma,
+        })
+    }
+
+    /// The kernel exp(−‖x − y‖²/2σ²).
+    pub fn gaussian(sigma: f64) -> Result<Self, KernelError> {
+        Self::new(KernelKind::Gaussian, sigma)
+    }
+
+    /// A kernel by scikit-learn's γ, which is 1/σ for the Laplacian and 1/2σ² for the others.
+    pub fn from_gamma(kind: KernelKind, gamma: f64) -> Result<Self, KernelError> {
+        let sigma = match kind.checked()? {
+            KernelKind::Laplacian => 1.0 / gamma,
+            _ => (0.5 / gamma).sqrt(),
+        };
+        Self::new(kind, sigma).map_err(|_| KernelError::Gamma(gamma))
+    }
+
+    pub(crate) fn unit(kind: KernelKind) -> Self {
+        Self { kind, sigma: 1.0 }
+    }
+
+    /// The kernel's family.
+    pub fn kind(&self) -> KernelKind {
+        self.kind
+    }
+
+    /// The bandwidth.
+    pub fn sigma(&self) -> f64 {
+        self.sigma
+    }
+
+    /// The bandwidth as [`from_gamma`](Self::from_gamma) takes it.
+    pub fn gamma(&self) -> f64 {
+        match self.kind {
+            KernelKind::Laplacian => 1.0 / self.sigma,
+            _ => 0.5 / self.sigma.powi(2),
+        }
+    }
+
+    /// What the kind's metric is multiplied by before the profile is applied.
+    pub(crate) fn rate(&self) -> f64 {
+        match self.kind {
+            KernelKind::Gaussian | KernelKind::Laplacian => self.gamma(),
+            KernelKind::Matern12 => 2.0 * self.gamma(),
+            KernelKind::Matern32 => 6.0 * self.gamma(),
+            KernelKind::Matern52 => 10.0 * self.gamma(),
+            KernelKind::RationalQuadratic { alpha } => self.gamma() / alpha,
+        }
+    }
+
+    /// The kernel at a value of the kind's metric.
+    pub(crate) fn profile(&self, metric: f64) -> f64 {
+        let scaled = metric * self.rate();
+        let r = scaled.sqrt();
+        match self.kind {
+            KernelKind::Gaussian | KernelKind::Laplacian => (-scaled).exp(),
+            KernelKind::Matern12 => (-r).exp(),
+            KernelKind::Matern32 => (1.0 + r) * (-r).exp(),
+            KernelKind::Matern52 => (1.0 + r + scaled / 3.0) * (-r).exp(),
+            KernelKind::RationalQuadratic { alpha } => (1.0 + scaled).powf(-alpha),
+        }
+    }
+
+    fn matrix_fused(&self, x: &Tensor<2>, y: &Tensor<2>) -> Option<Tensor<2>> {
+        let ([n, width], [m, _]) = (x.dims(), y.dims());
+        let (x, y) = (Operand::new(x)?, Operand::new(y)?);
+        if x.is_tracked() || y.is_tracked() {
+            return None;
+        }
+        let columns = Panels::new(View::new(y.values(), width).t());
+        let matrix = kernel_matrix(self, x.values(), &columns);
+        Some(record([Some(&x), Some(&y)], matrix, [n, m], |_, _| {
+            Default::default()
+        }))
+    }
+
+    fn matrix_plain(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+        let metric = match self.kind {
+            // These two have a cusp at zero, which magnifies the rounding of the fast distance.
+            KernelKind::Laplacian | KernelKind::Matern12 => {
+                summed_differences(self.kind.metric(), x, y)
+            }
+            _ => squared_distances(x, y),
+        };
+        let scaled = metric * self.rate();
+        // The lower bound keeps the gradient of the root finite.
+        let root = || scaled.clone().clamp(1e-20, 1e4).sqrt();
+        match self.kind {
+            KernelKind::Gaussian | KernelKind::Laplacian => scaled.neg().exp(),
+            KernelKind::Matern12 => root().neg().exp(),
+            KernelKind::Matern32 => {
+                let r = root();
+                (r.clone() + 1.0) * r.neg().exp()
+            }
+            KernelKind::Matern52 => {
+                let r = root();
+                (r.clone().square() / 3.0 + r.clone() + 1.0) * r.neg().exp()
+            }
+            KernelKind::RationalQuadratic { alpha } => (scaled.log1p() * -alpha).exp(),
+        }
+    }
+}
+
+impl Kernel for StandardKernel {
+    fn value(&self, x: &[f32], y: &[f32]) -> f32 {
+        let differences = x.iter().zip(y).map(|(&a, &b)| f64::from(a) - f64::from(b));
+        let metric = match self.kind.metric() {
+            Metric::Absolute => differences.map(f64::abs).sum(),
+            _ => differences.map(|difference| difference * difference).sum(),
+        };
+        self.profile(metric) as f32
+    }
+
+    fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+        let ([n, width], [m, _]) = (x.dims(), y.dims());
+        assert_shape!(y, [m, width]);
+        if n * m * width == 0 {
+            return Tensor::ones([n, m], &x.device());
+        }
+        self.matrix_fused(&x, &y)
+            .unwrap_or_else(|| self.matrix_plain(x, y))
+    }
+
+    fn sample_frequencies(&self, d_input: usize, count: usize, seed: u64) -> Option<Vec<f32>> {
+        Some(self.draw_frequencies(d_input, count, seed))
+    }
+}
