@@ -1,1 +1,60 @@
-//! x
+//! Streaming readers, atomic writers and column schemas for prff.
+//!
+//! [`survey`] reads a training file and returns its [`Schema`], a uniform sample and its
+//! [`Scaling`]. A [`Reader`] then yields any file with those columns as dense [`Chunk`]s, and a
+//! [`TableWriter`] saves results. Tables, LIBSVM, `.npy` and IDX are told apart by their content,
+//! gzipped or not. Memory does not grow with the number of rows.
+//!
+//! ```
+//! use prff_data::{Input, ReadOptions, Reader, SampleOptions, survey};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("fruit.csv");
+//! std::fs::write(&path, "weight;colour;price\n1,5;red;3\n2,5;green;4\n;red;5\n")?;
+//! let input = Input::open(&path)?;
+//! let options = ReadOptions::default().with_target("price".parse()?);
+//!
+//! let schema = survey(&input, &options, &SampleOptions::new(0))?.schema;
+//! assert_eq!(schema.feature_names(), ["weight", "colour=green", "colour=red"]);
+//!
+//! for chunk in Reader::open(&input, &options, &schema)? {
+//!     assert_eq!(chunk?.values(), [1.5, 0.0, 1.0, 2.5, 1.0, 0.0, 2.0, 0.0, 1.0]);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod array;
+mod chunk;
+mod detect;
+mod error;
+mod input;
+mod label_file;
+mod labels;
+mod libsvm;
+pub mod limits;
+mod matching;
+mod options;
+mod output;
+mod reader;
+mod sample;
+mod scaling;
+mod schema;
+mod source;
+mod survey;
+mod table;
+mod text;
+mod wording;
+
+pub use chunk::Chunk;
+pub use error::{Error, Result};
+pub use input::Input;
+pub use labels::Labels;
+pub use options::{Column, Decimal, Delimiter, Encoding, Format, ReadOptions};
+pub use output::{AtomicFile, TableWriter, ensure_distinct, remove_unfinished_outputs};
+pub use reader::Reader;
+pub use sample::SampleOptions;
+pub use scaling::Scaling;
+pub use schema::Schema;
+pub use survey::{Survey, Surveyor, survey};

@@ -1,0 +1,16 @@
+//! Limits on what is read. Input past one is refused before memory is allocated for it.
+
+/// Most distinct labels that count as classes.
+pub const MAX_CLASSES: usize = 10_000;
+
+/// Most columns in a file, and most features after one-hot encoding.
+pub const MAX_COLUMNS: usize = 1_000_000;
+
+/// Most categories in one text column.
+pub const MAX_CATEGORIES: usize = 1_000;
+
+/// Longest category or text label, in bytes.
+pub const MAX_TEXT_BYTES: usize = 1_024;
+
+/// Longest line of a text file, in bytes. The lines of a quoted cell count as one.
+pub const MAX_LINE_BYTES: usize = 32 << 20;

@@ -1,0 +1,291 @@
+//! What the caller can say about a file, in place of detection.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::{Error, Input, Result};
+
+/// The kind of a data file. Any of them may be gzipped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Delimited text: CSV, TSV or columns set apart by spaces.
+    Table,
+    /// Sparse `label index:value` lines.
+    Libsvm,
+    /// A NumPy array.
+    Npy,
+    /// The binary format of MNIST.
+    Idx,
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "table" | "csv" | "tsv" => Ok(Self::Table),
+            "libsvm" | "svmlight" => Ok(Self::Libsvm),
+            "npy" => Ok(Self::Npy),
+            "idx" => Ok(Self::Idx),
+            _ => Err(unknown("format", text, "table, libsvm, npy or idx")),
+        }
+    }
+}
+
+/// What separates the cells of a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delimiter {
+    /// `,`
+    Comma,
+    /// `;`
+    Semicolon,
+    /// One tab.
+    Tab,
+    /// `|`
+    Pipe,
+    /// Any run of spaces and tabs.
+    Space,
+}
+
+impl Delimiter {
+    pub(crate) fn byte(self) -> u8 {
+        match self {
+            Self::Comma => b',',
+            Self::Semicolon => b';',
+            Self::Tab => b'\t',
+            Self::Pipe => b'|',
+            Self::Space => b' ',
+        }
+    }
+}
+
+impl FromStr for Delimiter {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "comma" | "," => Ok(Self::Comma),
+            "semicolon" | ";" => Ok(Self::Semicolon),
+            "tab" | "\t" | "\\t" => Ok(Self::Tab),
+            "pipe" | "|" => Ok(Self::Pipe),
+            "space" | "spaces" | " " => Ok(Self::Space),
+            _ => Err(unknown(
+                "delimiter",
+                text,
+                "comma, semicolon, tab, pipe or space",
+            )),
+        }
+    }
+}
+
+impl fmt::Display for Delimiter {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Comma => "comma",
+            Self::Semicolon => "semicolon",
+            Self::Tab => "tab",
+            Self::Pipe => "pipe",
+            Self::Space => "space",
+        })
+    }
+}
+
+/// The decimal mark of a table. The other mark may then group thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+impl FromStr for Decimal {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "point" | "dot" | "." => Ok(Self::Point),
+            "comma" | "," => Ok(Self::Comma),
+            _ => Err(unknown("decimal mark", text, "point or comma")),
+        }
+    }
+}
+
+/// A text encoding, parsed from a name such as `utf-8`, `utf-16le`, `windows-1252` or `gbk`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Encoding(pub(crate) &'static encoding_rs::Encoding);
+
+impl FromStr for Encoding {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let find = |name: &str| encoding_rs::Encoding::for_label_no_replacement(name.as_bytes());
+        let lowercase = text.to_ascii_lowercase();
+        find(text)
+            .or_else(|| find(&lowercase.replace("utf16", "utf-16")))
+            .or_else(|| find(&lowercase.replace('-', "")))
+            .map(Self)
+            .ok_or_else(|| {
+                let examples = "a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk";
+                unknown("encoding", text, examples)
+            })
+    }
+}
+
+/// One column of a file.
+///
+/// Parsed from a name, a position from 1, or `last`. A header cell spelled `last` wins over the
+/// last column. A header cell that is a number is found when no column has that position.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Column {
+    /// The column with this header, letter case and surrounding spaces aside.
+    Name(String),
+    /// The column at this position, counted from 1.
+    Position(usize),
+    /// The last column.
+    Last,
+}
+
+impl FromStr for Column {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        if text.is_empty() {
+            return Err(unknown(
+                "column",
+                text,
+                "a name, a position from 1, or last",
+            ));
+        }
+        Ok(match text.parse() {
+            Ok(position) => Self::Position(position),
+            Err(_) if text.eq_ignore_ascii_case("last") => Self::Last,
+            Err(_) => Self::Name(text.to_owned()),
+        })
+    }
+}
+
+impl fmt::Display for Column {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => formatter.write_str(name),
+            Self::Position(position) => write!(formatter, "{position}"),
+            Self::Last => formatter.write_str("last"),
+        }
+    }
+}
+
+fn unknown(what: &str, text: &str, choices: &str) -> Error {
+    Error::Invalid(format!("unknown {what} {text:?}; use {choices}"))
+}
+
+/// How to read a file. Whatever is not set is detected.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ReadOptions {
+    pub(crate) format: Option<Format>,
+    pub(crate) delimiter: Option<Delimiter>,
+    pub(crate) decimal: Option<Decimal>,
+    pub(crate) header: Option<bool>,
+    pub(crate) encoding: Option<Encoding>,
+    pub(crate) skip_rows: usize,
+    pub(crate) index_base: Option<u32>,
+    pub(crate) targets: Vec<Column>,
+    pub(crate) labels: Option<Input>,
+    pub(crate) ignored: Vec<Column>,
+    pub(crate) categorical: Vec<Column>,
+    pub(crate) kept: Vec<Column>,
+}
+
+impl ReadOptions {
+    /// Sets the kind of file.
+    pub fn with_format(mut self, format: Format) -> Self {
+        self.format = Some(format);
+        self
+    }
+
+    /// Sets what separates a table's cells.
+    pub fn with_delimiter(mut self, delimiter: Delimiter) -> Self {
+        self.delimiter = Some(delimiter);
+        self
+    }
+
+    /// Sets a table's decimal mark.
+    pub fn with_decimal(mut self, decimal: Decimal) -> Self {
+        self.decimal = Some(decimal);
+        self
+    }
+
+    /// Says whether a table's first row holds column names.
+    pub fn with_header(mut self, header: bool) -> Self {
+        self.header = Some(header);
+        self
+    }
+
+    /// Sets the encoding of a text file that has no byte-order mark.
+    pub fn with_encoding(mut self, encoding: Encoding) -> Self {
+        self.encoding = Some(encoding);
+        self
+    }
+
+    /// Skips this many lines at the top of a text file.
+    pub fn with_skip_rows(mut self, lines: usize) -> Self {
+        self.skip_rows = lines;
+        self
+    }
+
+    /// Sets the index of a LIBSVM file's first column: 0 or 1.
+    pub fn with_index_base(mut self, base: u32) -> Self {
+        self.index_base = Some(base);
+        self
+    }
+
+    /// Adds a column to the targets. Several targets must all be numeric.
+    pub fn with_target(mut self, column: Column) -> Self {
+        self.targets.push(column);
+        self
+    }
+
+    /// Takes the labels from a file of their own (`.npy`, IDX or text), one row for each data row.
+    pub fn with_labels(mut self, labels: Input) -> Self {
+        self.labels = Some(labels);
+        self
+    }
+
+    /// Leaves a column out.
+    pub fn with_ignore(mut self, column: Column) -> Self {
+        self.ignored.push(column);
+        self
+    }
+
+    /// Reads a table's column as categories, even where its cells are numbers.
+    pub fn with_categorical(mut self, column: Column) -> Self {
+        self.categorical.push(column);
+        self
+    }
+
+    /// Uses a column that would be left out as an identifier, a date or an index.
+    pub fn with_keep(mut self, column: Column) -> Self {
+        self.kept.push(column);
+        self
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        if let Some(base @ 2..) = self.index_base {
+            return Err(Error::Invalid(format!(
+                "--index-base must be 0 or 1, not {base}"
+            )));
+        }
+        if self.labels.is_some() && !self.targets.is_empty() {
+            return Err(Error::Invalid(
+                "--target and --labels both give the labels; use one of them".into(),
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! Reading a file in chunks, to a known schema.
+
+use std::fmt;
+
+use crate::detect::detect_format;
+use crate::label_file::LabelFile;
+use crate::source::{Batch, Source};
+use crate::{Chunk, Error, Format, Input, ReadOptions, Result, Schema, array, libsvm, table};
+
+/// 4 MiB of features.
+const CHUNK_VALUES: usize = 1 << 20;
+/// Narrow rows become much wider ones downstream, so their number is capped too.
+const MAX_DEFAULT_ROWS: usize = 1 << 14;
+
+/// Yields the rows of a file as [`Chunk`]s, encoded as a [`Schema`] says.
+///
+/// A file without rows is an error. After an error the iterator ends.
+pub struct Reader {
+    name: String,
+    gzipped: bool,
+    source: Box<dyn Source>,
+    label_file: Option<LabelFile>,
+    width: usize,
+    chunk_rows: usize,
+    rows_read: u64,
+    ended: bool,
+}
+
+impl Reader {
+    /// Reads the features alone. The target's column may be absent or hold anything.
+    pub fn open(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
+        let source = open_source(input, options, schema, false)?;
+        Self::new(input, source, None, schema.width, CHUNK_VALUES)
+    }
+
+    /// Reads labels too: those that the options name, or else the schema's target if the file
+    /// has it. [`has_labels`](Self::has_labels) tells whether any were found.
+    pub fn open_labelled(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
+        let source = open_source(input, options, schema, options.labels.is_none())?;
+        let label_file = LabelFile::open(options, schema.text_labels)?;
+        Self::new(input, source, label_file, schema.width, CHUNK_VALUES)
+    }
+
+    pub(crate) fn new(
+        input: &Input,
+        source: Box<dyn Source>,
+        label_file: Option<LabelFile>,
+        width: usize,
+        chunk_values: usize,
+    ) -> Result<Self> {
+        let mut label_width = source.label_width();
+        if let Some(file) = &label_file {
+            file.check_row_count(input.name(), source.rows_hint())?;
+            label_width = file.names.len();
+        }
+        Ok(Self {
+            name: input.name().to_owned(),
+            gzipped: input.is_gzipped(),
+            source,
+            label_file,
+            width,
+            chunk_rows: (chunk_values / (width + label_width)).clamp(1, MAX_DEFAULT_ROWS),
+            rows_read: 0,
+            ended: false,
+        })
+    }
+
+    /// Sets the rows in each chunk but the last. The default is at most 16,384 rows and 4 MiB.
+    #[must_use]
+    pub fn with_chunk_rows(mut self, rows: usize) -> Self {
+        self.chunk_rows = rows.max(1);
+        self
+    }
+
+    /// Whether the chunks carry labels.
+    pub fn has_labels(&self) -> bool {
+        self.label_file.is_some() || self.source.label_width() > 0
+    }
+
+    /// One line on what was detected.
+    pub fn description(&self) -> String {
+        let gzipped = if self.gzipped { "gzipped " } else { "" };
+        format!("{}: {gzipped}{}", self.name, self.source.description())
+    }
+
+    /// What the user should know, such as unseen categories. Complete after the last chunk.
+    pub fn notices(&self) -> Vec<String> {
+        let mut notices = self.source.notices();
+        notices.extend(self.label_file.iter().flat_map(LabelFile::notices));
+        notices
+    }
+
+    /// The number of rows, if the file states it.
+    pub fn rows_hint(&self) -> Option<u64> {
+        self.source.rows_hint()
+    }
+
+    /// Replaces `values` with the next chunk's, so that one buffer can serve a whole file.
+    pub(crate) fn read_into(&mut self, values: &mut Vec<f32>) -> Result<Option<Batch>> {
+        if std::mem::replace(&mut self.ended, true) {
+            return Ok(None);
+        }
+        let mut batch = self.source.read(self.chunk_rows, values)?;
+        self.rows_read += batch.rows as u64;
+        if self.rows_read == 0 {
+            return Err(Error::no_rows(&self.name));
+        }
+        let is_last = batch.rows < self.chunk_rows;
+        if let Some(file) = &mut self.label_file {
+            batch.labels = file.read(&self.name, batch.rows, is_last)?;
+        }
+        self.ended = is_last;
+        Ok((batch.rows > 0).then_some(batch))
+    }
+}
+
+fn open_source(
+    input: &Input,
+    options: &ReadOptions,
+    schema: &Schema,
+    labelled: bool,
+) -> Result<Box<dyn Source>> {
+    options.validate()?;
+    schema.validate()?;
+    match detect_format(input, options, Some(schema))? {
+        Format::Table => table::open(input, options, schema, labelled),
+        Format::Libsvm => libsvm::open(input, options, schema, labelled),
+        format @ (Format::Npy | Format::Idx) => {
+            array::open(input, format, options, schema, labelled)
+        }
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Result<Chunk>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut values = Vec::new();
+        let batch = self.read_into(&mut values).transpose()?;
+        Some(batch.map(|batch| Chunk::from_checked(values, self.width, batch.labels)))
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Reader")
+            .field("description", &self.description())
+            .field("rows_read", &self.rows_read)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,115 @@
+//! A uniform sample of a stream of rows.
+
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+
+use crate::labels::swap_rows;
+use crate::{Chunk, Labels};
+
+/// How large a sample a survey draws, and whether it measures a [`Scaling`](crate::Scaling).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SampleOptions {
+    seed: u64,
+    max_rows: usize,
+    max_values: usize,
+    pub(crate) scaling: bool,
+}
+
+impl SampleOptions {
+    /// At most 100,000 rows and 2²⁵ values (128 MiB), with scaling.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            seed,
+            max_rows: 100_000,
+            max_values: 1 << 25,
+            scaling: true,
+        }
+    }
+
+    /// Caps the rows of the sample. It always has at least one.
+    pub fn with_max_rows(mut self, rows: usize) -> Self {
+        self.max_rows = rows;
+        self
+    }
+
+    /// Caps rows × width of the sample.
+    pub fn with_max_values(mut self, values: usize) -> Self {
+        self.max_values = values;
+        self
+    }
+
+    /// Says whether to measure each column's mean and standard deviation.
+    pub fn with_scaling(mut self, scaling: bool) -> Self {
+        self.scaling = scaling;
+        self
+    }
+}
+
+/// Reservoir sampling with one draw for each row, so that chunk sizes change nothing.
+#[derive(Debug)]
+pub(crate) struct Reservoir {
+    random: ChaCha8Rng,
+    capacity: usize,
+    pub(crate) width: usize,
+    pub(crate) rows_seen: u64,
+    values: Vec<f32>,
+    pub(crate) labels: Option<Labels>,
+}
+
+impl Reservoir {
+    pub(crate) fn new(options: &SampleOptions, width: usize, labels: Option<&Labels>) -> Self {
+        Self {
+            random: ChaCha8Rng::seed_from_u64(options.seed),
+            capacity: options.max_rows.min(options.max_values / width).max(1),
+            width,
+            rows_seen: 0,
+            values: Vec::new(),
+            labels: labels.map(Labels::empty_like),
+        }
+    }
+
+    pub(crate) fn add(&mut self, values: &[f32], labels: Option<&Labels>) {
+        let (width, capacity) = (self.width, self.capacity as u64);
+        for (index, row) in values.chunks_exact(width).enumerate() {
+            let seen = self.rows_seen;
+            self.rows_seen += 1;
+            let slot = if seen < capacity {
+                self.append(row);
+                seen as usize
+            } else {
+                let slot = self.random.random_range(0..=seen);
+                if slot >= capacity {
+                    continue;
+                }
+                self.values[slot as usize * width..][..width].copy_from_slice(row);
+                slot as usize
+            };
+            if let (Some(kept), Some(labels)) = (&mut self.labels, labels) {
+                kept.put(slot, labels, index);
+            }
+        }
+    }
+
+    fn append(&mut self, row: &[f32]) {
+        let length = self.values.len();
+        if length + row.len() > self.values.capacity() {
+            // Doubling, but never past the size of the full sample.
+            let room = self.capacity * self.width - length;
+            self.values.reserve_exact(length.max(row.len()).min(room));
+        }
+        self.values.extend_from_slice(row);
+    }
+
+    pub(crate) fn into_shuffled(mut self) -> Chunk {
+        for later in 1..self.values.len() / self.width {
+            let earlier = self.random.random_range(0..=later as u64) as usize;
+            swap_rows(&mut self.values, self.width, earlier, later);
+            if let Some(labels) = &mut self.labels {
+                labels.swap(earlier, later);
+            }
+        }
+        self.values.shrink_to_fit();
+        Chunk::from_checked(self.values, self.width, self.labels)
+    }
+}

@@ -1,0 +1,199 @@
+//! What a model remembers of its training file's columns.
+
+use serde::{Deserialize, Serialize};
+
+use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS};
+use crate::{Error, Result};
+
+/// How a file's columns become features: names, categories, means for missing cells, and which
+/// columns were targets or ignored.
+///
+/// Its JSON form is part of the model file and is described in `docs/files.md`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Schema {
+    pub(crate) width: usize,
+    /// Every column of the training file, in order. Empty when all are unnamed features.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) columns: Vec<Field>,
+    /// The names of the targets, wherever they came from.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) targets: Vec<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) text_labels: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) index_base: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Field {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) name: Option<String>,
+    #[serde(flatten)]
+    pub(crate) role: Role,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "role", rename_all = "snake_case")]
+pub(crate) enum Role {
+    Number {
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        mean: Option<f64>,
+    },
+    Category {
+        /// Sorted.
+        categories: Vec<String>,
+        /// The mean of each one-hot feature, which a missing cell takes.
+        means: Vec<f64>,
+    },
+    Target {
+        /// The place in [`Schema::targets`].
+        index: usize,
+    },
+    Ignored,
+}
+
+impl Role {
+    /// The number of features that the column becomes.
+    pub(crate) fn width(&self) -> usize {
+        match self {
+            Self::Number { .. } => 1,
+            Self::Category { categories, .. } => categories.len(),
+            Self::Target { .. } | Self::Ignored => 0,
+        }
+    }
+}
+
+impl Schema {
+    /// A schema of `width` unnamed numeric columns.
+    pub fn numeric(width: usize) -> Self {
+        Self {
+            width,
+            columns: Vec::new(),
+            targets: Vec::new(),
+            text_labels: false,
+            index_base: None,
+        }
+    }
+
+    /// A schema of numeric columns, which a table with a header is matched to by name.
+    pub fn named(names: Vec<String>) -> Self {
+        let field = |name| Field {
+            name: Some(name),
+            role: Role::Number { mean: None },
+        };
+        Self::from_fields(names.into_iter().map(field).collect())
+    }
+
+    pub(crate) fn from_fields(columns: Vec<Field>) -> Self {
+        let mut schema = Self::numeric(columns.iter().map(|field| field.role.width()).sum());
+        schema.columns = columns;
+        schema
+    }
+
+    /// The number of features, after one-hot encoding.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// One name for each feature: the column's, `x3` for an unnamed third column, and
+    /// `column=category` for a one-hot feature.
+    pub fn feature_names(&self) -> Vec<String> {
+        let unnamed = |index: usize| format!("x{}", index + 1);
+        if self.columns.is_empty() {
+            return (0..self.width).map(unnamed).collect();
+        }
+        let mut names = Vec::new();
+        for (index, field) in self.columns.iter().enumerate() {
+            let name = field.name.clone().filter(|name| !name.is_empty());
+            let name = name.unwrap_or_else(|| unnamed(index));
+            match &field.role {
+                Role::Number { .. } => names.push(name),
+                Role::Category { categories, .. } => {
+                    names.extend(
+                        categories
+                            .iter()
+                            .map(|category| format!("{name}={category}")),
+                    );
+                }
+                Role::Target { .. } | Role::Ignored => {}
+            }
+        }
+        names
+    }
+
+    /// One name for each target: the column's, or else `target` (`target1`, `target2`, … for
+    /// several). Empty when there were no labels.
+    pub fn target_names(&self) -> Vec<String> {
+        self.targets.clone()
+    }
+
+    /// Checks a schema that was deserialised from a file that cannot be trusted.
+    pub fn validate(&self) -> Result<()> {
+        self.find_fault().map_or(Ok(()), |fault| {
+            Err(Error::Invalid(format!(
+                "the column schema is not valid: {fault}"
+            )))
+        })
+    }
+
+    fn find_fault(&self) -> Option<String> {
+        if !(1..=MAX_COLUMNS).contains(&self.width) {
+            return Some(format!(
+                "its width is {}, not from 1 to {MAX_COLUMNS}",
+                self.width
+            ));
+        }
+        if self.columns.len().max(self.targets.len()) > MAX_COLUMNS {
+            return Some(format!("it has more than {MAX_COLUMNS} columns"));
+        }
+        if self.index_base.is_some_and(|base| base > 1) {
+            return Some("its index base is neither 0 nor 1".into());
+        }
+        if self.text_labels && self.targets.len() != 1 {
+            return Some("text labels need exactly one target".into());
+        }
+        let mut placed = vec![false; self.targets.len()];
+        let fits = |mean: &f64| (*mean as f32).is_finite();
+        for (position, field) in (1..).zip(&self.columns) {
+            let is_sound = match &field.role {
+                Role::Number { mean } => mean.iter().all(fits),
+                Role::Category { categories, means } => {
+                    (1..=MAX_CATEGORIES).contains(&categories.len())
+                        && categories.is_sorted_by(|a, b| a < b)
+                        && means.len() == categories.len()
+                        && means.iter().all(fits)
+                }
+                Role::Target { index } => placed
+                    .get_mut(*index)
+                    .is_some_and(|placed| !std::mem::replace(placed, true)),
+                Role::Ignored => true,
+            };
+            if !is_sound {
+                return Some(format!("column {position} is malformed"));
+            }
+        }
+        if placed.contains(&true) && placed.contains(&false) {
+            return Some("only some of its targets have a column".into());
+        }
+        let encoded: usize = self.columns.iter().map(|field| field.role.width()).sum();
+        (!self.columns.is_empty() && encoded != self.width)
+            .then(|| format!("its columns make {encoded} features, not {}", self.width))
+    }
+}
+
+/// Names for targets, given their headers if they have any.
+pub(crate) fn target_names<'a>(
+    headers: impl ExactSizeIterator<Item = Option<&'a str>>,
+) -> Vec<String> {
+    let is_single = headers.len() == 1;
+    let name = |(position, header): (usize, Option<&str>)| match header {
+        Some(name) if !name.is_empty() => name.to_owned(),
+        _ if is_single => "target".to_owned(),
+        _ => format!("target{position}"),
+    };
+    (1..).zip(headers).map(name).collect()
+}
+
+pub(crate) fn unnamed_targets(count: usize) -> Vec<String> {
+    target_names(std::iter::repeat_n(None, count))
+}

@@ -1,0 +1,262 @@
+//! Turning a table's rows into features and labels.
+
+use std::collections::HashMap;
+
+use super::layout::{DataRows, Layout};
+use super::profile::category_of;
+use crate::limits::MAX_TEXT_BYTES;
+use crate::matching::Plan;
+use crate::schema::Role;
+use crate::source::{Batch, Source, push_row};
+use crate::text::{Cell, NumberStyle, is_missing};
+use crate::wording::{column_argument, counted, listed, quoted};
+use crate::{Decimal, Error, Labels, Result};
+
+pub(super) fn not_a_number(
+    layout: &Layout,
+    line: u64,
+    column: usize,
+    cell: &str,
+    is_fit: bool,
+) -> Error {
+    let parses = |mark| NumberStyle::Known(mark).parse(cell).is_some();
+    let argument = column_argument(column, layout.columns().name(column));
+    let fix = if parses(Decimal::Point) || parses(Decimal::Comma) {
+        "correct it, or give the decimal mark with --decimal point or --decimal comma".to_owned()
+    } else if is_fit {
+        format!("correct or empty it, or pass --categorical {argument} or --ignore {argument}")
+    } else {
+        "correct it".to_owned()
+    };
+    let problem = format!(
+        "{} is not a number, but the column is numeric; {fix}",
+        quoted(cell)
+    );
+    layout.cell_error(line, column, problem)
+}
+
+/// How the labels are read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LabelKind {
+    Numbers,
+    Text,
+    /// Text in which only an empty cell is missing, so that `NA` can be a class.
+    Verbatim,
+}
+
+struct Feature {
+    column: usize,
+    /// The place of its first value in a row.
+    offset: usize,
+    encoder: Encoder,
+    missing: u64,
+}
+
+enum Encoder {
+    Number { mean: Option<f32> },
+    Category(Box<OneHot>),
+}
+
+struct OneHot {
+    places: HashMap<String, usize>,
+    means: Vec<f32>,
+    unseen: u64,
+    first_unseen: String,
+}
+
+impl Feature {
+    fn new(column: usize, offset: usize, role: Role) -> Self {
+        let encoder = match role {
+            Role::Category { categories, means } => Encoder::Category(Box::new(OneHot {
+                places: categories.into_iter().zip(0..).collect(),
+                means: means.into_iter().map(|mean| mean as f32).collect(),
+                unseen: 0,
+                first_unseen: String::new(),
+            })),
+            Role::Number { mean } => Encoder::Number {
+                mean: mean.map(|mean| mean as f32),
+            },
+            Role::Target { .. } | Role::Ignored => unreachable!("a plan lists features alone"),
+        };
+        Self {
+            column,
+            offset,
+            encoder,
+            missing: 0,
+        }
+    }
+
+    #[inline]
+    fn encode(&mut self, layout: &Layout, line: u64, cell: &str, row: &mut [f32]) -> Result<()> {
+        match (&mut self.encoder, layout.style.classify(cell)) {
+            (Encoder::Number { .. }, Cell::Number(value)) if (value as f32).is_finite() => {
+                row[self.offset] = value as f32;
+            }
+            (Encoder::Number { mean: Some(mean) }, Cell::Missing | Cell::Placeholder) => {
+                row[self.offset] = *mean;
+                self.missing += 1;
+            }
+            (Encoder::Number { .. }, kind) => {
+                return Err(bad_number(layout, line, self.column, cell, kind));
+            }
+            (Encoder::Category(one_hot), Cell::Missing) => {
+                row[self.offset..][..one_hot.means.len()].copy_from_slice(&one_hot.means);
+                self.missing += 1;
+            }
+            (Encoder::Category(one_hot), kind) => {
+                match one_hot.places.get(&*category_of(cell, kind)) {
+                    Some(place) => row[self.offset + place] = 1.0,
+                    None => {
+                        if one_hot.unseen == 0 {
+                            one_hot.first_unseen = format!("{} on line {line}", quoted(cell));
+                        }
+                        one_hot.unseen += 1;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn bad_number(layout: &Layout, line: u64, column: usize, cell: &str, kind: Cell) -> Error {
+    let problem = match kind {
+        Cell::Text => return not_a_number(layout, line, column, cell, false),
+        Cell::Number(_) => format!(
+            "{} is infinite or too large for a 32-bit float; correct or empty it",
+            quoted(cell)
+        ),
+        Cell::Missing | Cell::Placeholder => {
+            "the value is missing, and the model has no mean for it, since it was not fitted on a \
+             table; fill it in"
+                .to_owned()
+        }
+    };
+    layout.cell_error(line, column, problem)
+}
+
+pub(super) struct TableSource {
+    layout: Layout,
+    rows: DataRows,
+    features: Vec<Feature>,
+    width: usize,
+    targets: Vec<usize>,
+    label_kind: LabelKind,
+    notices: Vec<String>,
+}
+
+impl TableSource {
+    pub(super) fn open(
+        layout: Layout,
+        plan: Plan,
+        label_kind: LabelKind,
+    ) -> Result<Box<dyn Source>> {
+        let (mut features, mut width) = (Vec::new(), 0);
+        for (column, role) in plan.features {
+            let offset = width;
+            width += role.width();
+            features.push(Feature::new(column, offset, role));
+        }
+        Ok(Box::new(Self {
+            rows: layout.rows()?,
+            notices: [layout.notices.clone(), plan.notices].concat(),
+            layout,
+            features,
+            width,
+            targets: plan.targets,
+            label_kind,
+        }))
+    }
+
+    fn push_label(&self, column: usize, labels: &mut Labels) -> Result<()> {
+        let (line, cell) = (self.rows.record.line, self.rows.record.cell(column));
+        let refuse = |problem: String| Err(self.layout.cell_error(line, column, problem));
+        let missing = || {
+            format!(
+                "the label is missing ({}); fill it in or remove the row",
+                quoted(cell)
+            )
+        };
+        match labels {
+            Labels::Numbers { values, .. } => match self.layout.style.classify(cell) {
+                Cell::Number(value) if value.is_finite() => values.push(value),
+                Cell::Missing | Cell::Placeholder => return refuse(missing()),
+                Cell::Number(_) => return refuse("the label is infinite; correct it".into()),
+                Cell::Text => return Err(not_a_number(&self.layout, line, column, cell, false)),
+            },
+            Labels::Text(_) if cell.is_empty() => return refuse(missing()),
+            Labels::Text(_) if self.label_kind == LabelKind::Text && is_missing(cell) => {
+                let argument = column_argument(column, self.layout.columns().name(column));
+                return refuse(format!(
+                    "{}, or make it a class with --categorical {argument}",
+                    missing()
+                ));
+            }
+            Labels::Text(_) if cell.len() > MAX_TEXT_BYTES => {
+                return refuse(format!(
+                    "the label is longer than the limit of {MAX_TEXT_BYTES} bytes; check --target"
+                ));
+            }
+            Labels::Text(names) => names.push(cell.to_owned()),
+        }
+        Ok(())
+    }
+}
+
+impl Source for TableSource {
+    fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch> {
+        values.clear();
+        let mut labels = match self.label_kind {
+            LabelKind::Numbers => Labels::numbers(self.targets.len()),
+            LabelKind::Text | LabelKind::Verbatim => Labels::Text(Vec::new()),
+        };
+        let mut rows = 0;
+        while rows < max_rows && self.rows.advance()? {
+            let (record, row) = (&self.rows.record, push_row(values, self.width));
+            for feature in &mut self.features {
+                feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
+            }
+            for &column in &self.targets {
+                self.push_label(column, &mut labels)?;
+            }
+            rows += 1;
+        }
+        let labels = (!self.targets.is_empty()).then_some(labels);
+        Ok(Batch { rows, labels })
+    }
+
+    fn label_width(&self) -> usize {
+        self.targets.len()
+    }
+
+    fn description(&self) -> String {
+        self.layout.description()
+    }
+
+    fn notices(&self) -> Vec<String> {
+        let columns = self.layout.columns();
+        let mut notices = [self.rows.notices(), self.notices.clone()].concat();
+        let gaps = self.features.iter().filter(|feature| feature.missing > 0);
+        let gaps = listed(
+            gaps.map(|gap| format!("{} in column {}", gap.missing, columns.title(gap.column))),
+        );
+        if !gaps.is_empty() {
+            notices.push(format!("missing cells take the training mean: {gaps}"));
+        }
+        for feature in &self.features {
+            if let Encoder::Category(one_hot) = &feature.encoder
+                && one_hot.unseen > 0
+            {
+                notices.push(format!(
+                    "column {} has {} with a category unseen in training (first {}), encoded as \
+                     all zeros",
+                    columns.title(feature.column),
+                    counted(one_hot.unseen, "cell"),
+                    one_hot.first_unseen
+                ));
+            }
+        }
+        notices
+    }
+}

@@ -1,0 +1,9 @@
+//! Text files: encodings, lines and the spellings of numbers.
+
+mod decode;
+mod lines;
+mod number;
+
+pub(crate) use decode::marked_encoding;
+pub(crate) use lines::Lines;
+pub(crate) use number::{Cell, NumberStyle, is_missing, parse_plain};

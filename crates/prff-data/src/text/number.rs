@@ -1,0 +1,169 @@
+//! The ways in which people spell numbers and missing values.
+
+use crate::Decimal;
+
+const POWERS_OF_TEN: [f64; 16] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+];
+const CURRENCIES: [char; 5] = ['$', '€', '£', '¥', '₹'];
+
+/// What a table's cell holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cell {
+    /// Possibly infinite, but never NaN.
+    Number(f64),
+    Missing,
+    /// A word or dash that means "missing" among numbers, and is a category among text.
+    Placeholder,
+    Text,
+}
+
+/// How a table spells its numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum NumberStyle {
+    Known(Decimal),
+    /// Nothing at the top of the file showed the decimal mark. Either is taken, but `1,234` is not.
+    Undecided,
+}
+
+impl NumberStyle {
+    #[inline]
+    pub(crate) fn classify(self, cell: &str) -> Cell {
+        let mark = if self == Self::Known(Decimal::Comma) {
+            b','
+        } else {
+            b'.'
+        };
+        match parse_short(cell.as_bytes(), mark) {
+            Some(value) => Cell::Number(value),
+            None => self.classify_unusual(cell),
+        }
+    }
+
+    fn classify_unusual(self, cell: &str) -> Cell {
+        if let Some(value) = self.parse(cell) {
+            Cell::Number(value)
+        } else if is_missing(cell) {
+            Cell::Missing
+        } else if is_any(cell, &["none", "missing", "-", "--", "–", "—", "."]) {
+            Cell::Placeholder
+        } else {
+            Cell::Text
+        }
+    }
+
+    pub(crate) fn parse(self, cell: &str) -> Option<f64> {
+        let plain = || {
+            fast_float2::parse(cell)
+                .ok()
+                .filter(|value: &f64| !value.is_nan())
+        };
+        match self {
+            Self::Known(Decimal::Point) => plain().or_else(|| parse_decorated(cell, '.', ',')),
+            Self::Known(Decimal::Comma) if cell.contains('.') => parse_decorated(cell, ',', '.'),
+            Self::Known(Decimal::Comma) => plain().or_else(|| parse_decorated(cell, ',', '.')),
+            Self::Undecided => plain().or_else(|| {
+                match (
+                    parse_decorated(cell, '.', ','),
+                    parse_decorated(cell, ',', '.'),
+                ) {
+                    (Some(point), Some(comma)) if point != comma => None,
+                    (point, comma) => point.or(comma),
+                }
+            }),
+        }
+    }
+}
+
+fn is_any(cell: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+pub(crate) fn is_missing(cell: &str) -> bool {
+    is_any(
+        cell,
+        &[
+            "", "?", "na", "n/a", "nan", "-nan", "null", "#n/a", "<na>", "\\n",
+        ],
+    )
+}
+
+/// A number as programs write it.
+#[inline]
+pub(crate) fn parse_plain(text: &str) -> Option<f64> {
+    parse_short(text.as_bytes(), b'.').or_else(|| fast_float2::parse(text).ok())
+}
+
+/// Up to 15 digits without an exponent. Both operands of the division are exact, so the result
+/// is correctly rounded.
+#[inline]
+fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
+    let is_negative = *bytes.first()? == b'-';
+    let digits = &bytes[usize::from(is_negative)..];
+    if digits.len() > 15 {
+        return None;
+    }
+    let (mut mantissa, mut mark_at) = (0_i64, None);
+    for (index, &byte) in digits.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            mantissa = mantissa * 10 + i64::from(byte - b'0');
+        } else if byte != mark || mark_at.replace(index).is_some() {
+            return None;
+        }
+    }
+    let value = match mark_at {
+        None if !digits.is_empty() => mantissa as f64,
+        Some(index) if digits.len() > 1 => {
+            mantissa as f64 / POWERS_OF_TEN[digits.len() - 1 - index]
+        }
+        _ => return None,
+    };
+    Some(f64::from_bits(
+        value.to_bits() | u64::from(is_negative) << 63,
+    ))
+}
+
+/// A number as a spreadsheet shows it: grouped thousands, a currency or percent sign, and a minus
+/// that is typographic, trailing or a pair of brackets.
+fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
+    if cell.len() > 64 || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let cell = cell.trim_matches(CURRENCIES).trim();
+    let negated = cell
+        .strip_prefix(['-', '−'])
+        .or_else(|| cell.strip_suffix('-'));
+    let negated = negated.or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
+    let unsigned = negated.or_else(|| cell.strip_prefix('+')).unwrap_or(cell);
+    let unsigned = unsigned.trim_matches(CURRENCIES).trim();
+    let percentage = unsigned.strip_suffix('%').map(str::trim_end);
+    let body = percentage.unwrap_or(unsigned);
+
+    let (whole, rest) = body.split_at(body.find([mark, 'e', 'E']).unwrap_or(body.len()));
+    let mut plain = String::from(if negated.is_some() { "-" } else { "" });
+    let mut groups = whole.split([grouping, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']);
+    let leading = groups.next()?;
+    let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+    let may_group = (1..=3).contains(&leading.len()) && !leading.starts_with('0');
+    plain.push_str(leading);
+    for group in groups {
+        if !(may_group && group.len() == 3 && is_digits(group)) {
+            return None;
+        }
+        plain.push_str(group);
+    }
+    if !is_digits(leading) || rest.contains(grouping) {
+        return None;
+    }
+    plain.extend(rest.chars().map(|c| match c {
+        '−' => '-',
+        c if c == mark => '.',
+        c => c,
+    }));
+    let value: f64 = fast_float2::parse(plain).ok()?;
+    Some(if percentage.is_some() {
+        value / 100.0
+    } else {
+        value
+    })
+}
