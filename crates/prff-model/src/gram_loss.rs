@@ -5,7 +5,7 @@ use burn::module::{Content, DisplaySettings, Module, ModuleDisplay};
 use burn::tensor::{Tensor, assert_shape};
 
 use crate::cpu::{View, multiply};
-use crate::fused::{Operand, record};
+use crate::fused::{Operand, record, tensor};
 
 /// Configuration to create a [`GramLoss`] with [`init`](Self::init).
 #[derive(Config, Debug)]
@@ -140,6 +140,18 @@ impl GramLoss {
                 ]
             },
         ))
+    }
+}
+
+/// The Gram matrix ZZᵀ of features that need no gradient.
+pub fn gram(features: Tensor<2>) -> Tensor<2> {
+    let [batch, width] = features.dims();
+    match Operand::new(&features) {
+        Some(operand) => {
+            let view = View::new(operand.values(), width);
+            tensor(multiply(view, view.t()), [batch, batch], &features.device())
+        }
+        None => features.clone().matmul(features.transpose()),
     }
 }
 

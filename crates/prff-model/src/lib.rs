@@ -28,4 +28,5 @@ pub mod internal {
         CosineMap, Metric, NystroemMap, Panels, View, multiply, pairwise, zeroed,
     };
     pub use crate::fused::{is_fused, tensor, values};
+    pub use crate::gram_loss::gram;
 }

@@ -1,0 +1,256 @@
+//! A fit from start to end: split the rows, settle the kernel, run the method, measure it.
+
+use std::ops::ControlFlow;
+
+use burn::tensor::Device;
+use prff_model::internal::{CosineTensors, is_fused};
+use prff_model::{Kernel, StandardKernel};
+use serde::{Deserialize, Serialize};
+
+use crate::bandwidth::{Probe, percentile_rule};
+use crate::error::expect_size;
+use crate::methods::{Problem, boost, nystroem, orf, paper, refined, rff};
+use crate::progress::Reporter;
+use crate::split::Split;
+use crate::{Error, FeatureMap, FitConfig, Method, Progress, Result, Rows, Stage, gram_error};
+
+/// A fitted map, and what was measured about it.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The map, on the device that was given. If that has autodiff, the layer is trainable.
+    pub map: FeatureMap,
+    /// The kernel with its bandwidth settled, unless the caller supplied a kernel.
+    pub kernel: Option<StandardKernel>,
+    /// The measurements.
+    pub report: FitReport,
+}
+
+/// What a fit measured and chose.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FitReport {
+    /// The rows that the method drew on.
+    pub train_rows: usize,
+    /// The rows kept from both training and validation. None are kept from fewer than 64.
+    pub held_out_rows: usize,
+    /// The [`gram_error`] on the held-out rows.
+    pub gram_error: Option<f64>,
+    /// The same for as many random Fourier features, if the kernel has a spectrum.
+    pub rff_gram_error: Option<f64>,
+    /// The learning rate that [`Method::Paper`] used.
+    pub learning_rate: Option<f64>,
+    /// The weight decay that [`Method::Paper`] used.
+    pub l2: Option<f64>,
+    /// What the user should know about the result.
+    pub warnings: Vec<String>,
+}
+
+impl FitConfig {
+    /// Fits a map to `rows`, which are used as they are: scale them first if need be.
+    pub fn fit(&self, rows: Rows<'_>, device: &Device) -> Result<Fit> {
+        self.fit_with_progress(rows, device, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`fit`](Self::fit), with a callback that may cancel it.
+    pub fn fit_with_progress(
+        &self,
+        rows: Rows<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fit> {
+        Job {
+            config: self,
+            kernel: None,
+            start: None,
+        }
+        .run(rows, device, Reporter(&mut progress))
+    }
+
+    /// Fits a map to the caller's own kernel, in place of the configured one.
+    pub fn fit_kernel(
+        &self,
+        kernel: &dyn Kernel,
+        rows: Rows<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fit> {
+        let job = Job {
+            config: self,
+            kernel: Some(kernel),
+            start: None,
+        };
+        job.run(rows, device, Reporter(&mut progress))
+    }
+
+    /// Adds features by [`Method::Boost`] to a map of pure cosines that was fitted to `kernel`,
+    /// until it has [`features`](Self::features). The existing ones are only rescaled.
+    ///
+    /// With the rows and the seed of the first fit, the same rows are held out again.
+    pub fn grow(
+        &self,
+        map: &FeatureMap,
+        kernel: &dyn Kernel,
+        rows: Rows<'_>,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fit> {
+        let device = map.device();
+        let start = map
+            .to_device(&device.clone().without_autodiff())
+            .pure_cosines("grown")?;
+        expect_size("columns in a row", map.d_input(), rows.width())?;
+        if self.features <= map.d_output() {
+            let fix = format!("give more than the map's {}", map.d_output());
+            return Err(Error::setting("the number of features", self.features, fix));
+        }
+        let config = &self.clone().with_method(Method::Boost);
+        let job = Job {
+            config,
+            kernel: Some(kernel),
+            start: Some(start),
+        };
+        job.run(rows, &device, Reporter(&mut progress))
+    }
+}
+
+/// Runs `work` on the thread pool when the fused ops will use it. From outside the pool, each
+/// of them would have to wake a thread and sleep.
+pub(crate) fn on_pool<T: Send>(device: &Device, work: impl FnOnce() -> T + Send) -> T {
+    if is_fused(device) {
+        rayon::scope(|_| work())
+    } else {
+        work()
+    }
+}
+
+struct Job<'a> {
+    config: &'a FitConfig,
+    kernel: Option<&'a dyn Kernel>,
+    start: Option<CosineTensors>,
+}
+
+impl Job<'_> {
+    fn run(self, rows: Rows<'_>, device: &Device, mut reporter: Reporter<'_>) -> Result<Fit> {
+        self.config.validate_for_width(rows.width())?;
+        rows.check()?;
+        reporter.report(Stage::Prepare, 0, 1)?;
+        let plain_device = device.clone().without_autodiff();
+        let mut fit = on_pool(device, || self.fit(rows, &plain_device, &mut reporter))?;
+        if device.is_autodiff() {
+            fit.map = fit.map.to_device(device);
+        }
+        Ok(fit)
+    }
+
+    fn fit(self, rows: Rows<'_>, device: &Device, reporter: &mut Reporter<'_>) -> Result<Fit> {
+        let config = self.config;
+        let needed = if config.method == Method::Nystroem {
+            config.features
+        } else {
+            1
+        };
+        let split = Split::new(rows, needed, config.seed);
+        let (train, held_out) = (rows.like(&split.train), rows.like(&split.held_out));
+        let mut report = FitReport {
+            train_rows: train.len(),
+            held_out_rows: held_out.len(),
+            ..FitReport::default()
+        };
+        let settled;
+        let (kernel, standard): (&dyn Kernel, _) = match self.kernel {
+            Some(kernel) => (kernel, None),
+            None => {
+                settled = settle_kernel(config, train, &mut report.warnings)?;
+                (&settled, Some(settled))
+            }
+        };
+        let probe = Probe::new(kernel, train, device)?;
+        if report.warnings.is_empty() {
+            report.warnings.extend(probe.warning());
+        }
+        let validation = rows.like(&split.validation);
+        let problem = Problem {
+            config,
+            kernel,
+            train,
+            validation,
+            probe,
+            device,
+        };
+
+        let map: FeatureMap = match config.method {
+            Method::Refined => refined::fit(&problem, reporter)?.into_layer().into(),
+            Method::Boost => boost::fit(&problem, self.start, reporter)?
+                .into_layer()
+                .into(),
+            Method::Paper => {
+                let (tensors, rates) = paper::fit(&problem, reporter)?;
+                (report.learning_rate, report.l2) = (Some(rates.learning_rate), Some(rates.l2));
+                tensors.into_layer().into()
+            }
+            Method::Rff => rff::fit(&problem)?.into_layer().into(),
+            Method::Orf => orf::fit(&problem, standard)?.into_layer().into(),
+            Method::Nystroem => nystroem::fit(&problem, standard)?.into(),
+        };
+        if map.transform(validation).is_err() {
+            return Err(Error::Diverged(
+                "training gave features that are not finite: scale the data, and check that the \
+                 kernel is finite and its bandwidth suits the data"
+                    .to_owned(),
+            ));
+        }
+        if !held_out.is_empty() {
+            measure(&problem, &map, held_out, &mut report)?;
+        }
+        Ok(Fit {
+            map,
+            kernel: standard,
+            report,
+        })
+    }
+}
+
+fn settle_kernel(
+    config: &FitConfig,
+    rows: Rows<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<StandardKernel> {
+    if let Some(kernel) = config.given_kernel()? {
+        return Ok(kernel);
+    }
+    let sigma = percentile_rule(config.kernel, rows).unwrap_or_else(|| {
+        warnings.push("the sampled rows are all the same, so sigma is set to 1".to_owned());
+        1.0
+    });
+    Ok(StandardKernel::new(config.kernel, sigma)?)
+}
+
+fn measure(
+    problem: &Problem<'_>,
+    map: &FeatureMap,
+    held_out: Rows<'_>,
+    report: &mut FitReport,
+) -> Result<()> {
+    let error = gram_error(map, problem.kernel, held_out)?;
+    report.gram_error = Some(error);
+    report.rff_gram_error = match (problem.config.method, rff::fit(problem)) {
+        (Method::Rff, _) => Some(error),
+        (_, Ok(rff)) => Some(gram_error(
+            &rff.into_layer().into(),
+            problem.kernel,
+            held_out,
+        )?),
+        (_, Err(_)) => None,
+    };
+    let advice = match problem.config.method {
+        Method::Paper => "leave the learning rate and l2 on auto, or use the method refined",
+        Method::Refined | Method::Boost => "raise the effort or sigma, or give more rows",
+        _ => return Ok(()),
+    };
+    if report.rff_gram_error.is_some_and(|rff| error > rff) {
+        let finding = "the trained map is worse than random Fourier features on held-out rows";
+        report.warnings.push(format!("{finding}: {advice}"));
+    }
+    Ok(())
+}

@@ -1,0 +1,44 @@
+//! The Gram error of a map.
+
+use prff_model::Kernel;
+use prff_model::internal::{Metric, Panels, View, pairwise, values};
+
+use crate::error::expect_size;
+use crate::{Error, FeatureMap, Result, Rows};
+
+const BLOCK_ROWS: usize = 512;
+
+/// The mean of `(k(x, y) − z(x)·z(y))²` over all pairs of rows, each row with itself included.
+///
+/// The matrices are made in blocks, so memory grows with the number of rows and not its square.
+pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Result<f64> {
+    rows.check()?;
+    let (features, device) = (map.transform(rows)?, map.device());
+    let features = Rows::new(&features, map.d_output())?;
+    let blocks: Vec<_> = rows
+        .blocks(BLOCK_ROWS)
+        .zip(features.blocks(BLOCK_ROWS))
+        .collect();
+    let mut total = 0.0;
+    for (i, (x, zx)) in blocks.iter().enumerate() {
+        let (x, zx) = (
+            x.to_tensor(&device),
+            Panels::new(View::new(zx.values(), zx.width()).t()),
+        );
+        for (j, (y, zy)) in blocks[..=i].iter().enumerate() {
+            let exact = values(kernel.matrix(y.to_tensor(&device), x.clone()));
+            let found = pairwise(Metric::Dot, View::new(zy.values(), zy.width()), &zx);
+            expect_size("values in the kernel's matrix", found.len(), exact.len())?;
+            let squares = exact
+                .iter()
+                .zip(found)
+                .map(|(a, b)| f64::from(a - b).powi(2));
+            total += squares.sum::<f64>() * if i == j { 1.0 } else { 2.0 };
+        }
+    }
+    if !total.is_finite() {
+        let cause = "the Gram error is not finite: make the kernel finite for every pair of rows";
+        return Err(Error::Diverged(cause.to_owned()));
+    }
+    Ok(total / (rows.len() as f64).powi(2))
+}

@@ -1,0 +1,187 @@
+//! Adam on the tensors of a cosine layer.
+
+use burn::optim::{Adam, AdamConfig, AdamState, Optimizer};
+use burn::tensor::{Gradients, Tensor};
+use prff_model::internal::{CosineTensors, EnvelopeTensors};
+
+/// One tensor with its learning rate and its optimiser's state.
+#[derive(Clone)]
+pub(crate) struct Learned<const D: usize> {
+    pub value: Tensor<D>,
+    rate: f64,
+    mask: Option<Tensor<D>>,
+    tracked: Option<Tensor<D>>,
+    state: Option<AdamState<D>>,
+}
+
+impl<const D: usize> Learned<D> {
+    pub fn new(value: Tensor<D>, rate: f64) -> Self {
+        Self {
+            value,
+            rate,
+            mask: None,
+            tracked: None,
+            state: None,
+        }
+    }
+
+    /// The value as a leaf of a new graph.
+    pub fn track(&mut self) -> Tensor<D> {
+        self.tracked
+            .insert(self.value.clone().autodiff().require_grad())
+            .clone()
+    }
+
+    pub fn update(&mut self, adam: &Adam, gradients: &mut Gradients, factor: f64) {
+        let Some(mut gradient) = self
+            .tracked
+            .take()
+            .and_then(|leaf| leaf.grad_remove(gradients))
+        else {
+            return;
+        };
+        if let Some(mask) = &self.mask {
+            gradient = gradient * mask.clone();
+        }
+        (self.value, self.state) = adam.step(
+            self.rate * factor,
+            self.value.clone(),
+            gradient,
+            self.state.take(),
+        );
+    }
+}
+
+/// Adam with a short memory, since gradients shrink by orders of magnitude as the error falls.
+pub(crate) fn adam() -> Adam {
+    AdamConfig::new()
+        .with_beta_2(crate::knob("B2", 0.95) as f32)
+        .with_beta_1(crate::knob("B1", 0.9) as f32)
+        .with_epsilon(1e-12)
+        .build()
+}
+
+/// The factor on the learning rate: a short warm-up, then a straight line to zero.
+pub(crate) fn schedule(step: usize, steps: usize) -> f64 {
+    let warm_up = (steps / 10).clamp(1, 20);
+    ((step + 1) as f64 / warm_up as f64).min(1.0) * (steps - step) as f64 / steps as f64
+}
+
+/// The learning rate of each part of a layer.
+#[derive(Clone, Copy)]
+pub(crate) struct Rates {
+    pub weight: f64,
+    pub phase: f64,
+    pub amplitude: f64,
+    pub centres: f64,
+    pub decay: f64,
+    pub chirp: f64,
+}
+
+impl Rates {
+    pub fn all(rate: f64) -> Self {
+        Self {
+            weight: rate,
+            phase: rate,
+            amplitude: rate,
+            centres: rate,
+            decay: rate,
+            chirp: rate,
+        }
+    }
+}
+
+/// A layer in training, on centred rows. Amplitudes are learned as logarithms.
+pub(crate) struct Learner {
+    adam: Adam,
+    weight: Learned<2>,
+    phase: Learned<1>,
+    log_amplitude: Option<Learned<1>>,
+    centres: Option<Learned<2>>,
+    log_decay: Option<Learned<1>>,
+    chirp: Option<Learned<1>>,
+}
+
+impl Learner {
+    /// Weights and centres change only where `mask` is one.
+    pub fn new(start: CosineTensors, rates: Rates, mask: Option<Tensor<2>>) -> Self {
+        let masked = |value, rate| Learned {
+            mask: mask.clone(),
+            ..Learned::new(value, rate)
+        };
+        let envelope = start.envelope;
+        Self {
+            adam: adam(),
+            weight: masked(start.weight, rates.weight),
+            phase: Learned::new(start.phase, rates.phase),
+            log_amplitude: start
+                .amplitude
+                .map(|value| Learned::new(value.log(), rates.amplitude)),
+            centres: envelope
+                .as_ref()
+                .and_then(|e| Some(masked(e.centres.clone()?, rates.centres))),
+            log_decay: envelope
+                .as_ref()
+                .map(|e| Learned::new(e.log_decay.clone(), rates.decay)),
+            chirp: envelope.map(|envelope| Learned::new(envelope.chirp, rates.chirp)),
+        }
+    }
+
+    /// The layer, as the leaves of a new graph.
+    pub fn track(&mut self) -> CosineTensors {
+        self.assemble(Learned::track, Learned::track)
+    }
+
+    /// The layer, outside any graph.
+    pub fn current(&mut self) -> CosineTensors {
+        self.assemble(
+            |learned| learned.value.clone(),
+            |learned| learned.value.clone(),
+        )
+    }
+
+    pub fn update(&mut self, gradients: &mut Gradients, factor: f64) {
+        for matrix in [Some(&mut self.weight), self.centres.as_mut()]
+            .into_iter()
+            .flatten()
+        {
+            matrix.update(&self.adam, gradients, factor);
+        }
+        let optional = [
+            &mut self.log_amplitude,
+            &mut self.log_decay,
+            &mut self.chirp,
+        ];
+        for vector in optional.into_iter().flatten().chain([&mut self.phase]) {
+            vector.update(&self.adam, gradients, factor);
+        }
+    }
+
+    /// Decoupled weight decay on the frequencies.
+    pub fn shrink(&mut self, factor: f64) {
+        self.weight.value.inplace(|weight| weight * factor);
+    }
+
+    fn assemble(
+        &mut self,
+        matrix: fn(&mut Learned<2>) -> Tensor<2>,
+        vector: fn(&mut Learned<1>) -> Tensor<1>,
+    ) -> CosineTensors {
+        let rates = self
+            .log_decay
+            .as_mut()
+            .map(vector)
+            .zip(self.chirp.as_mut().map(vector));
+        CosineTensors {
+            weight: matrix(&mut self.weight),
+            phase: vector(&mut self.phase),
+            amplitude: self.log_amplitude.as_mut().map(|log| vector(log).exp()),
+            envelope: rates.map(|(log_decay, chirp)| EnvelopeTensors {
+                origin: None,
+                centres: self.centres.as_mut().map(matrix),
+                log_decay,
+                chirp,
+            }),
+        }
+    }
+}

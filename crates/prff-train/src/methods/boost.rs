@@ -1,0 +1,92 @@
+//! Pure cosines, added in small blocks that each fit what the earlier ones left.
+
+use burn::tensor::Tensor;
+use prff_model::GramLossConfig;
+use prff_model::internal::{CosineTensors, tensor};
+
+use super::{Problem, pure_cosines, residual};
+use crate::batches::Batches;
+use crate::frame::Frame;
+use crate::learner::{Learner, Rates, schedule};
+use crate::progress::Reporter;
+use crate::random::{Purpose, Random};
+use crate::{Result, Stage, knob};
+
+const BATCH_ROWS: usize = 256;
+const AXES: usize = 256;
+
+pub(crate) fn fit(
+    problem: &Problem<'_>,
+    mut map: Option<CosineTensors>,
+    reporter: &mut Reporter<'_>,
+) -> Result<CosineTensors> {
+    let Problem {
+        config,
+        train,
+        device,
+        ..
+    } = *problem;
+    let frame = Frame::new(train, AXES, problem.probe.length(), config.seed)?;
+    let pool = train.to_tensor(device);
+    let projected = tensor(frame.project(train), [train.len(), frame.width()], device);
+
+    let mut done = map.as_ref().map_or(0, |map| map.phase.dims()[0]);
+    // Growing must not repeat the starting values of the first fit.
+    let seed = config.seed.wrapping_add((done as u64) << 32);
+    let mut random = Random::new(seed, Purpose::Start);
+    let mut batches = Batches::new(train.len(), BATCH_ROWS, seed, device);
+    let loss = GramLossConfig::new()
+        .with_diagonal_weight(batches.diagonal_weight())
+        .init();
+    let steps = config.steps(knob("STEPS", 100.0) as usize);
+    loop {
+        let added = (done / knob("GROWTH", 4.0) as usize).clamp(1, config.features - done);
+        let total = done + added;
+        let mut weight = random.normals(frame.width() * added, knob("W0", 0.6) as f32);
+        frame.clear_remainder(&mut weight);
+        let start = pure_cosines(
+            tensor(weight, [frame.width(), added], device),
+            tensor(random.phases(added), [added], device),
+        );
+        let mut learner = Learner::new(
+            start,
+            Rates::all(knob("LR", 0.1)),
+            frame.mask(added, device),
+        );
+        // The block's own amplitude is √(2/added), so the target is scaled to match.
+        let gain = total as f64 / added as f64;
+        let prepare = |picks: Tensor<1, _>| {
+            let rows = pool.clone().select(0, picks.clone());
+            let mut target = problem.kernel_matrix(rows.clone());
+            if let Some(earlier) = &map {
+                target = residual(target, earlier, rows, total);
+            }
+            (projected.clone().select(0, picks), target * gain)
+        };
+        let mut step = 0;
+        batches.feed(steps, prepare, |group| {
+            reporter.report(Stage::Train, done + added * step / steps, config.features)?;
+            for (rows, target) in group {
+                let mut gradients = loss
+                    .forward(learner.track().forward(rows), target)
+                    .backward();
+                learner.update(&mut gradients, schedule(step, steps));
+                step += 1;
+            }
+            Ok(true)
+        })?;
+        let block = frame.restore(learner.current());
+        let grown = match map {
+            None => block,
+            Some(map) => pure_cosines(
+                Tensor::cat(vec![map.weight, block.weight], 1),
+                Tensor::cat(vec![map.phase, block.phase], 0),
+            ),
+        };
+        if total == config.features {
+            reporter.report(Stage::Train, total, total)?;
+            return Ok(grown);
+        }
+        (map, done) = (Some(grown), total);
+    }
+}

@@ -1,0 +1,198 @@
+//! All features trained together, with amplitudes and an envelope.
+
+use burn::tensor::Tensor;
+use prff_model::internal::{CosineTensors, EnvelopeTensors, gram, tensor, values};
+use prff_model::{GramLoss, GramLossConfig};
+
+use super::Problem;
+use crate::batches::{Batches, GROUP};
+use crate::frame::Frame;
+use crate::learner::{Learner, Rates, schedule};
+use crate::progress::Reporter;
+use crate::random::{Purpose, Random};
+use crate::{Result, Rows, Stage, kmeans, knob};
+
+/// How often the validation error is read in a full run.
+const CHECKS: usize = 12;
+/// Checks without a new best, after which training cools down and stops.
+const PATIENCE: usize = 4;
+const VALIDATION_ROWS: usize = 512;
+/// A centre for each feature costs a second product, and pays only where the data is narrow, or
+/// lies near a narrow subspace.
+const WIDEST_WITH_CENTRES: usize = 64;
+const NARROW_SUBSPACE: usize = 24;
+
+pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineTensors> {
+    let Problem {
+        config,
+        train,
+        device,
+        ..
+    } = *problem;
+    let features = config.features;
+    let axes = (3 * features + 16).min(features + knob("AXES", 64.0) as usize);
+    let frame = Frame::new(train, axes, problem.probe.length(), config.seed)?;
+    let projected = frame.project(train);
+    let with_centres =
+        train.width() <= WIDEST_WITH_CENTRES || frame.variance_within(NARROW_SUBSPACE) > 0.95;
+    let start = start(
+        problem,
+        &frame,
+        Rows::new(&projected, frame.width())?,
+        with_centres,
+    );
+    let projected = tensor(projected, [train.len(), frame.width()], device);
+    let pool = train.to_tensor(device);
+
+    let rate = if with_centres {
+        knob("LR", 0.06)
+    } else {
+        knob("LRH", 0.04)
+    };
+    let rates = Rates {
+        chirp: knob("RK", 0.3) * rate,
+        weight: knob("RW", 1.0) * rate,
+        phase: knob("RP", 1.0) * rate,
+        amplitude: knob("RA", 1.0) * rate,
+        decay: knob("RD", 1.0) * rate,
+        centres: knob("RC", 1.0) * rate,
+    };
+    let mut learner = Learner::new(start, rates, frame.mask(features, device));
+    let mut batches = Batches::new(
+        train.len(),
+        knob("BATCH", 256.0) as usize,
+        config.seed,
+        device,
+    );
+    let loss = GramLossConfig::new()
+        .with_diagonal_weight(batches.diagonal_weight() + knob("DIAG", 0.0))
+        .init();
+    let mut validation = Validation::new(problem, &frame, learner.current());
+
+    let steps = config.steps(knob("STEPS", 1500.0) as usize);
+    let check_every = (steps / CHECKS).max(1).next_multiple_of(GROUP);
+    let (mut step, mut last_step, mut cooling_from) = (0, steps, None);
+    let prepare = |picks: Tensor<1, _>| {
+        let target = problem.kernel_matrix(pool.clone().select(0, picks.clone()));
+        (projected.clone().select(0, picks), target)
+    };
+    batches.feed(steps, prepare, |group| {
+        reporter.report(Stage::Train, step, steps)?;
+        for (rows, target) in group {
+            let cooling =
+                cooling_from.map_or(1.0, |_| (last_step - step) as f64 / check_every as f64);
+            let mut gradients = loss
+                .forward(learner.track().forward(rows), target)
+                .backward();
+            learner.update(&mut gradients, schedule(step, steps) * cooling);
+            step += 1;
+        }
+        if step % check_every == 0 || step == last_step {
+            validation.check(learner.current());
+            if validation.stale_checks >= PATIENCE && step + check_every < last_step {
+                (cooling_from, last_step) = (Some(step), step + check_every);
+            }
+        }
+        Ok(step < last_step)
+    })?;
+    reporter.report(Stage::Train, steps, steps)?;
+    Ok(frame.restore(validation.best))
+}
+
+/// Low frequencies under envelopes about as wide as the kernel, at the best common amplitude.
+fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) -> CosineTensors {
+    let Problem { config, device, .. } = *problem;
+    let (width, features) = (frame.width(), config.features);
+    let mut random = Random::new(config.seed, Purpose::Start);
+    let mut weight = random.normals(width * features, knob("W0", 0.45) as f32);
+    frame.clear_remainder(&mut weight);
+    let centres = centred.then(|| {
+        let found = kmeans::centres(rows, features, knob("REACH", 1.0) as f32, config.seed);
+        let mut centres: Vec<f32> = (0..width * features)
+            .map(|i| knob("SHRINK", 1.0) as f32 * found[i % features * width + i / features])
+            .collect();
+        frame.clear_remainder(&mut centres);
+        tensor(centres, [width, features], device)
+    });
+    let filled = |value: f32| tensor(vec![value; features], [features], device);
+    let decay = if centred {
+        knob("RHO", 0.7)
+    } else {
+        knob("RHOH", 0.5)
+    } as f32;
+    let mut start = CosineTensors {
+        weight: tensor(weight, [width, features], device),
+        phase: tensor(random.phases(features), [features], device),
+        amplitude: Some(filled(1.0)),
+        envelope: Some(EnvelopeTensors {
+            origin: None,
+            centres,
+            log_decay: filled(decay.ln()),
+            chirp: filled(0.0),
+        }),
+    };
+    let found = values(gram(start.forward(rows.head(256).to_tensor(device))));
+    let exact = values(problem.kernel_matrix(problem.train.head(256).to_tensor(device)));
+    let dot = |a: &[f32]| {
+        a.iter()
+            .zip(&found)
+            .map(|(&a, &b)| f64::from(a) * f64::from(b))
+            .sum::<f64>()
+    };
+    let scale = dot(&exact) / dot(&found);
+    // Rows that are all beyond the envelopes' reach give no usable scale.
+    let ceiling = 4.0
+        * exact
+            .iter()
+            .fold(f32::MIN_POSITIVE, |most, &value| most.max(value));
+    let scale = if scale > 0.0 {
+        (scale as f32).min(ceiling)
+    } else {
+        ceiling / features as f32
+    };
+    start.amplitude = Some(filled(scale.max(1e-30).sqrt()));
+    start
+}
+
+/// Keeps the state with the lowest error on the validation rows.
+struct Validation {
+    rows: Tensor<2>,
+    target: Tensor<2>,
+    loss: GramLoss,
+    best: CosineTensors,
+    lowest: f32,
+    stale_checks: usize,
+}
+
+impl Validation {
+    fn new(problem: &Problem<'_>, frame: &Frame, start: CosineTensors) -> Self {
+        let rows = problem.validation.head(VALIDATION_ROWS);
+        let diagonal_weight = (rows.len() as f64 / problem.train.len() as f64).min(1.0);
+        Self {
+            rows: tensor(
+                frame.project(rows),
+                [rows.len(), frame.width()],
+                problem.device,
+            ),
+            target: problem.kernel_matrix(rows.to_tensor(problem.device)),
+            loss: GramLossConfig::new()
+                .with_diagonal_weight(diagonal_weight)
+                .init(),
+            best: start,
+            lowest: f32::INFINITY,
+            stale_checks: 0,
+        }
+    }
+
+    fn check(&mut self, state: CosineTensors) {
+        let features = state.forward(self.rows.clone());
+        let error = values(self.loss.forward(features, self.target.clone()))[0];
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!("val {error:.3e}");
+        }
+        self.stale_checks += 1;
+        if error < self.lowest {
+            (self.best, self.lowest, self.stale_checks) = (state, error, 0);
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! A linear head on features.
+
+use burn::module::Param;
+use burn::nn::Linear;
+use burn::tensor::Device;
+use prff_model::internal::tensor;
+use rayon::prelude::*;
+
+use crate::error::expect_size;
+use crate::{Error, Result, Rows};
+
+/// Computes `features · weight + bias`, in f64: a small penalty gives large weights that cancel.
+///
+/// ```
+/// let head = prff_train::Head::new(vec![2.0, -1.0], vec![0.5])?;
+/// assert_eq!(head.predict(prff_train::Rows::new(&[3.0, 1.0], 2)?)?, [5.5]);
+/// # Ok::<(), prff_train::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Head {
+    weight: Vec<f64>,
+    bias: Vec<f64>,
+    penalty: Option<f64>,
+}
+
+impl Head {
+    /// A head from a row-major weight of shape `[d_input, d_output]`, and a bias for each output.
+    pub fn new(weight: Vec<f64>, bias: Vec<f64>) -> Result<Self> {
+        if weight.is_empty() || !weight.len().is_multiple_of(bias.len()) {
+            let expected = format!("a positive multiple of the {} outputs", bias.len());
+            return Err(Error::shape(
+                "values in the head's weight",
+                expected,
+                weight.len(),
+            ));
+        }
+        if let Some(value) = weight.iter().chain(&bias).find(|value| !value.is_finite()) {
+            return Err(Error::setting(
+                "one of the head's values",
+                value,
+                "give finite numbers",
+            ));
+        }
+        Ok(Self {
+            weight,
+            bias,
+            penalty: None,
+        })
+    }
+
+    /// Records the ridge penalty that gave this head.
+    #[must_use]
+    pub fn with_penalty(self, penalty: Option<f64>) -> Self {
+        Self { penalty, ..self }
+    }
+
+    /// The ridge penalty that gave this head, unless it was fine-tuned.
+    pub fn penalty(&self) -> Option<f64> {
+        self.penalty
+    }
+
+    /// The weight, row-major, of shape `[d_input, d_output]`.
+    pub fn weight(&self) -> &[f64] {
+        &self.weight
+    }
+
+    /// The bias of each output.
+    pub fn bias(&self) -> &[f64] {
+        &self.bias
+    }
+
+    /// The number of features.
+    pub fn d_input(&self) -> usize {
+        self.weight.len() / self.bias.len()
+    }
+
+    /// The number of targets or classes.
+    pub fn d_output(&self) -> usize {
+        self.bias.len()
+    }
+
+    /// The outputs for rows of features, one row after the other.
+    pub fn predict(&self, features: Rows<'_>) -> Result<Vec<f64>> {
+        expect_size("features in a row", self.d_input(), features.width())?;
+        let mut outputs = self.bias.repeat(features.len());
+        let rows = features.values().par_chunks_exact(features.width());
+        let pairs = outputs
+            .par_chunks_exact_mut(self.d_output())
+            .zip(rows)
+            .with_min_len(256);
+        pairs.for_each(|(outputs, row)| match outputs {
+            [only] => {
+                *only += row
+                    .iter()
+                    .zip(&self.weight)
+                    .map(|(&z, w)| f64::from(z) * w)
+                    .sum::<f64>()
+            }
+            _ => {
+                for (&z, weights) in row.iter().zip(self.weight.chunks_exact(outputs.len())) {
+                    outputs
+                        .iter_mut()
+                        .zip(weights)
+                        .for_each(|(sum, w)| *sum += f64::from(z) * w);
+                }
+            }
+        });
+        if outputs.iter().any(|output| !output.is_finite()) {
+            features.check()?;
+            return Err(Error::Diverged(
+                "a prediction overflowed: scale the targets".to_owned(),
+            ));
+        }
+        Ok(outputs)
+    }
+
+    /// The head as a Burn layer, in f32.
+    pub fn to_linear(&self, device: &Device) -> Linear {
+        let narrow = |values: &[f64]| values.iter().map(|&value| value as f32).collect();
+        let weight = tensor(
+            narrow(&self.weight),
+            [self.d_input(), self.d_output()],
+            device,
+        );
+        let bias = tensor(narrow(&self.bias), [self.d_output()], device);
+        Linear {
+            weight: Param::from_tensor(weight),
+            bias: Some(Param::from_tensor(bias)),
+        }
+    }
+}
