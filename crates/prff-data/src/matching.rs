@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 
 use crate::schema::{Field, Role};
+use crate::text::canonical;
 use crate::wording::{column_title, counted, listed, quoted};
 use crate::{Column, Error, ReadOptions, Result, Schema};
 
 /// A name without what may differ between two files.
 pub(crate) fn folded(name: &str) -> String {
-    name.trim().to_lowercase()
+    canonical(name.trim()).to_lowercase()
 }
 
 /// Whether a header is one that pandas or R gives to the row index.

@@ -39,7 +39,12 @@ pub struct AtomicFile {
 
 #[derive(Debug)]
 enum Sink {
-    File(File),
+    /// A file of our own, and how much of it is written.
+    Temporary {
+        file: File,
+        position: u64,
+    },
+    Stream(File),
     Stdout(io::Stdout),
 }
 
@@ -85,7 +90,8 @@ impl AtomicFile {
 
     fn put_in_place(&mut self, synced: bool) -> io::Result<()> {
         self.sink.flush()?;
-        let (Sink::File(file), Some(paths)) = (self.sink.get_ref(), &self.replacement) else {
+        let (Sink::Temporary { file, .. }, Some(paths)) = (self.sink.get_ref(), &self.replacement)
+        else {
             return Ok(());
         };
         if synced {
@@ -110,8 +116,8 @@ impl AtomicFile {
     pub(super) fn rewind(&mut self) -> io::Result<()> {
         self.sink.flush()?;
         match self.sink.get_mut() {
-            Sink::File(file) => file.rewind(),
-            Sink::Stdout(_) => Err(io::ErrorKind::NotSeekable.into()),
+            Sink::Temporary { file, position } => file.rewind().map(|()| *position = 0),
+            Sink::Stream(_) | Sink::Stdout(_) => Err(io::ErrorKind::NotSeekable.into()),
         }
     }
 }
@@ -137,7 +143,7 @@ pub(super) fn is_stream(path: &Path) -> bool {
 fn open(path: &Path) -> io::Result<(Sink, Option<Replacement>)> {
     if is_stream(path) {
         return Ok((
-            Sink::File(OpenOptions::new().append(true).open(path)?),
+            Sink::Stream(OpenOptions::new().append(true).open(path)?),
             None,
         ));
     }
@@ -183,7 +189,7 @@ fn open(path: &Path) -> io::Result<(Sink, Option<Replacement>)> {
         let _ = file.set_permissions(old.permissions());
     }
     Ok((
-        Sink::File(file),
+        Sink::Temporary { file, position: 0 },
         Some(Replacement {
             temporary,
             destination,
@@ -229,15 +235,33 @@ impl Write for AtomicFile {
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::File(file) => file.write(bytes),
+            Self::Temporary { file, position } => {
+                allocate(file, *position, bytes.len());
+                file.write(bytes)
+                    .inspect(|&count| *position += count as u64)
+            }
+            Self::Stream(file) => file.write(bytes),
             Self::Stdout(stdout) => stdout.write(bytes),
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
         match self {
-            Self::File(file) => file.flush(),
+            Self::Temporary { file, .. } | Self::Stream(file) => file.flush(),
             Self::Stdout(stdout) => stdout.flush(),
         }
     }
 }
+
+/// Gives a range its disk blocks. Otherwise ext4 writes the whole file out when it is renamed
+/// over an old one, which takes longer than writing it did.
+#[cfg(target_os = "linux")]
+fn allocate(file: &File, offset: u64, length: usize) {
+    use rustix::fs::{FallocateFlags, fallocate};
+
+    // Not every file system can, and a full disk shows in the write that follows.
+    let _ = fallocate(file, FallocateFlags::KEEP_SIZE, offset, length as u64);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn allocate(_: &File, _: u64, _: usize) {}

@@ -13,22 +13,37 @@ const HEADER_BYTES: usize = 128;
 pub(super) struct NpyBody {
     width: usize,
     element_bytes: Option<usize>,
-    data_bytes: u64,
-    /// Holds the rows for a pipe, which must get the header first.
-    spool: Option<File>,
+    rows: u64,
+    route: Route,
+}
+
+/// How the header, which holds the number of rows, gets in front of them.
+#[derive(Debug)]
+enum Route {
+    /// A file's header is written last.
+    Rewind,
+    /// A pipe gets a header with the promised number of rows.
+    Promise(u64),
+    /// Without a promise the rows wait in a temporary file.
+    Spool(File),
 }
 
 impl NpyBody {
-    pub(super) fn start(file: &mut AtomicFile, width: usize) -> io::Result<Self> {
-        let spool = match file.can_rewind() {
-            true => file.write_all(&[0; HEADER_BYTES]).map(|()| None)?,
-            false => Some(tempfile::tempfile()?),
+    pub(super) fn start(
+        file: &mut AtomicFile,
+        width: usize,
+        rows: Option<u64>,
+    ) -> io::Result<Self> {
+        let route = match rows {
+            _ if file.can_rewind() => file.write_all(&[0; HEADER_BYTES]).map(|()| Route::Rewind)?,
+            Some(rows @ 1..) => Route::Promise(rows),
+            _ => Route::Spool(tempfile::tempfile()?),
         };
         Ok(Self {
             width,
             element_bytes: None,
-            data_bytes: 0,
-            spool,
+            rows: 0,
+            route,
         })
     }
 
@@ -38,32 +53,44 @@ impl NpyBody {
         file: &mut AtomicFile,
         values: &[T],
     ) -> io::Result<()> {
-        if *self.element_bytes.get_or_insert(size_of::<T>()) != size_of::<T>() {
-            return Err(io::Error::other(
-                "one array cannot hold both features and labels",
-            ));
+        match (self.element_bytes.replace(size_of::<T>()), &self.route) {
+            (Some(earlier), _) if earlier != size_of::<T>() => {
+                return Err(io::Error::other(
+                    "one array cannot hold both features and labels",
+                ));
+            }
+            (None, &Route::Promise(rows)) => file.write_all(&self.header(rows))?,
+            _ => {}
         }
-        self.data_bytes += size_of_val(values) as u64;
-        match &mut self.spool {
-            Some(spool) => spool.write_all(bytemuck::cast_slice(values)),
-            None => file.write_all(bytemuck::cast_slice(values)),
+        self.rows += (values.len() / self.width) as u64;
+        match &mut self.route {
+            Route::Spool(spool) => spool.write_all(bytemuck::cast_slice(values)),
+            Route::Rewind | Route::Promise(_) => file.write_all(bytemuck::cast_slice(values)),
         }
     }
 
     pub(super) fn finish(self, file: &mut AtomicFile) -> io::Result<()> {
-        let header = self.header();
-        let Some(mut spool) = self.spool else {
-            file.rewind()?;
-            return file.write_all(&header);
-        };
-        file.write_all(&header)?;
-        spool.rewind()?;
-        io::copy(&mut spool, file).map(drop)
+        let header = self.header(self.rows);
+        match self.route {
+            Route::Rewind => {
+                file.rewind()?;
+                file.write_all(&header)
+            }
+            Route::Promise(rows) if rows == self.rows => Ok(()),
+            Route::Promise(rows) => Err(io::Error::other(format!(
+                "the header announced {rows} rows, but there were {}",
+                self.rows
+            ))),
+            Route::Spool(mut spool) => {
+                file.write_all(&header)?;
+                spool.rewind()?;
+                io::copy(&mut spool, file).map(drop)
+            }
+        }
     }
 
-    fn header(&self) -> Vec<u8> {
+    fn header(&self, rows: u64) -> Vec<u8> {
         let (width, size) = (self.width, self.element_bytes.unwrap_or(4));
-        let rows = self.data_bytes / (width * size) as u64;
         let order = if cfg!(target_endian = "big") {
             '>'
         } else {

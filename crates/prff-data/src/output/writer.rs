@@ -31,9 +31,9 @@ enum Body {
 
 impl TableWriter {
     /// Starts a table with one column for each name. `-`, devices and pipes without a known
-    /// extension get CSV. `rows_hint` need not be exact.
+    /// extension get CSV. `rows_hint` lets an array stream into a pipe, and must then be
+    /// exact; a file does not depend on it.
     pub fn create(path: &Path, names: &[String], rows_hint: Option<u64>) -> Result<Self> {
-        let _ = rows_hint;
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let delimiter = match extension.to_str() {
             Some("npy") => None,
@@ -56,7 +56,7 @@ impl TableWriter {
             Some(delimiter) => {
                 csv::write_text_row(&mut file, names, delimiter).map(|()| Body::Text { delimiter })
             }
-            None => NpyBody::start(&mut file, names.len()).map(Body::Npy),
+            None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
         Ok(Self {

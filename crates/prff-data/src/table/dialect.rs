@@ -180,8 +180,10 @@ impl Head {
             _ if commas > points => Ok(NumberStyle::Known(Decimal::Comma)),
             _ if points > 0 => Ok(NumberStyle::Known(Decimal::Point)),
             None => Ok(NumberStyle::Undecided),
-            Some((line, column, cell)) => Err(Error::content(
-                format_args!("{file}, line {line}, column {column}"),
+            Some((line, column, cell)) => Err(Error::at_cell(
+                file,
+                line,
+                column,
                 format!(
                     "the comma in {} may mark decimals or thousands; pass --decimal comma or \
                      --decimal point",

@@ -6,7 +6,7 @@ use super::dialect::Head;
 use super::records::Record;
 use crate::matching::folded;
 use crate::text::{Cell, NumberStyle};
-use crate::wording::counted;
+use crate::wording::{counted, quoted};
 use crate::{Delimiter, Error, Result};
 
 /// What is known about the header before the file is looked at.
@@ -99,11 +99,7 @@ impl Judge<'_> {
                     first_row = index;
                     break;
                 }
-                Verdict::Unclear => {
-                    let problem = "this row mixes words and numbers above numeric columns, so it \
-                                   may be a header or data with a typo; pass --header or --no-header";
-                    return Err(Error::at_line(self.file, record.line, problem));
-                }
+                Verdict::Unclear => return Err(self.unclear(record)),
                 Verdict::Words | Verdict::LikelyWords => {
                     if header.is_none_or(|header| self.outranks(index, header)) {
                         (header, is_guess) = (Some(index), verdict == Verdict::LikelyWords);
@@ -143,6 +139,22 @@ impl Judge<'_> {
             first_row,
             notices,
         })
+    }
+
+    fn unclear(&self, record: &Record) -> Error {
+        let is_word =
+            |(cell, numeric): (&str, &bool)| *numeric && self.style.classify(cell) == Cell::Text;
+        let column = record
+            .cells()
+            .zip(&self.numeric)
+            .position(is_word)
+            .unwrap_or(0);
+        let problem = format!(
+            "{} is not a number, but others in its row are, so the row may be a header or data \
+             with a typo; pass --header, or correct the cell",
+            quoted(record.cell(column))
+        );
+        Error::at_cell(self.file, record.line, column + 1, problem)
     }
 
     /// Whether a row that does not fit, below `header`, has no better header after it. It is
@@ -273,8 +285,12 @@ impl Judge<'_> {
         let record = &self.head.records[index];
         let has_digits = |cell: &str| cell.starts_with(|c: char| c.is_numeric());
         let is_unit_like = || !record.cells().any(has_digits) && !self.recurs(index);
+        let dashes = record
+            .cells()
+            .filter(|cell| self.style.classify(cell) == Cell::Placeholder)
+            .count();
         match self.votes(record) {
-            (2.., 0) if is_unit_like() => Verdict::Words,
+            (words, 0) if words + dashes >= 2 && is_unit_like() => Verdict::Words,
             (1.., 0) if self.outranks(index, header) => Verdict::Words,
             _ => Verdict::Data,
         }

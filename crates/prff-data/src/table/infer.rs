@@ -9,6 +9,7 @@ use super::suspects::{Suspicion, is_row_index, judge_numbers, judge_words};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
 use crate::matching::{FileColumns, Plan, no_features};
 use crate::schema::{Field, Role, target_names};
+use crate::text::loose_key;
 use crate::wording::{column_argument, counted, listed, quoted};
 use crate::{Error, ReadOptions, Result, Schema};
 
@@ -94,6 +95,11 @@ pub(super) fn infer_schema(
         columns,
         notices: Vec::new(),
         encoded: Vec::new(),
+        is_alone: given[..columns.count]
+            .iter()
+            .filter(|role| role.is_none())
+            .count()
+            == 1,
     };
     let mut fields = Vec::new();
     for (column, (role, profile)) in given.into_iter().zip(&profiles).enumerate() {
@@ -135,6 +141,8 @@ struct Decider<'a> {
     notices: Vec<String>,
     /// The one-hot encoded columns, and the number of categories of each.
     encoded: Vec<(usize, usize)>,
+    /// Only one column can be a feature.
+    is_alone: bool,
 }
 
 impl Decider<'_> {
@@ -153,7 +161,11 @@ impl Decider<'_> {
             _ if is_kept => None,
             _ if is_row_index(column, name) => Some(Suspicion::LeaveOut("a row index")),
             Some(words) => judge_words(name, words),
-            None => judge_numbers(name, &profile.numbers),
+            None => judge_numbers(name, &profile.numbers).map(|suspicion| match suspicion {
+                // A curve sampled at x = 0, 1, 2, … has nothing else to learn from.
+                Suspicion::LeaveOut(what) if self.is_alone => Suspicion::Mention(what),
+                suspicion => suspicion,
+            }),
         };
         let argument = || column_argument(column, name);
         match suspicion {
@@ -210,12 +222,7 @@ impl Decider<'_> {
         names.sort_unstable();
         let mut seen = HashMap::new();
         for name in names {
-            let key: String = name
-                .trim_end_matches('.')
-                .to_lowercase()
-                .split_whitespace()
-                .collect();
-            if let Some(twin) = seen.insert(key, name) {
+            if let Some(twin) = seen.insert(loose_key(name), name) {
                 self.notices.push(format!(
                     "column {} has both {} and {}, which count as different values; correct the \
                      file if they are the same",

@@ -97,8 +97,12 @@ impl Layout {
     }
 
     pub(super) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
-        let (file, title) = (self.input.name(), self.columns().title(column));
-        Error::content(format_args!("{file}, line {line}, column {title}"), problem)
+        Error::at_cell(
+            self.input.name(),
+            line,
+            self.columns().title(column),
+            problem,
+        )
     }
 
     pub(super) fn rows(&self) -> Result<DataRows> {

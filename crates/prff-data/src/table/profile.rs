@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::layout::Layout;
 use super::suspects::looks_like_date;
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
-use crate::text::{Cell, NumberStyle};
+use crate::text::{Cell, NumberStyle, canonical};
 use crate::{Error, Result};
 
 /// How a column is to be looked at.
@@ -25,7 +25,7 @@ pub(super) fn category_of(cell: &str, kind: Cell) -> Cow<'_, str> {
         Cell::Number(value) if value == 0.0 || (1e-9..1e15).contains(&value.abs()) => {
             Cow::Owned((value + 0.0).to_string())
         }
-        _ => Cow::Borrowed(cell),
+        _ => canonical(cell),
     }
 }
 

@@ -183,10 +183,7 @@ impl Records {
         let (first_line, column) = (self.lines.number(), record.len() + 1);
         let unclosed = |file: &str| {
             let problem = "the quote that opens this cell is not closed; close or remove it";
-            Error::content(
-                format_args!("{file}, line {first_line}, column {column}"),
-                problem,
-            )
+            Error::at_cell(file, first_line, column, problem)
         };
         loop {
             let rest = &self.line[position..];

@@ -8,7 +8,7 @@ use crate::limits::MAX_TEXT_BYTES;
 use crate::matching::Plan;
 use crate::schema::Role;
 use crate::source::{Batch, Source, push_row};
-use crate::text::{Cell, NumberStyle, is_missing};
+use crate::text::{Cell, NumberStyle, canonical, is_missing};
 use crate::wording::{column_argument, counted, listed, quoted};
 use crate::{Decimal, Error, Labels, Result};
 
@@ -198,7 +198,7 @@ impl TableSource {
                     "the label is longer than the limit of {MAX_TEXT_BYTES} bytes; check --target"
                 ));
             }
-            Labels::Text(names) => names.push(cell.to_owned()),
+            Labels::Text(names) => names.push(canonical(cell).into_owned()),
         }
         Ok(())
     }

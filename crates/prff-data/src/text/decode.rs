@@ -37,9 +37,6 @@ pub(super) struct Transcoder {
 }
 
 impl Transcoder {
-    /// The least room that `read` needs.
-    pub(super) const MIN_BUFFER: usize = 16;
-
     pub(super) fn new(stream: ByteStream, encoding: &'static Encoding) -> Self {
         Self {
             stream: BufReader::with_capacity(1 << 16, stream),
@@ -51,7 +48,10 @@ impl Transcoder {
 
 impl Read for Transcoder {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        debug_assert!(buffer.len() >= Self::MIN_BUFFER);
+        debug_assert!(
+            buffer.len() > 4,
+            "room for one character and the mark of an error"
+        );
         let room = buffer.len() - 1;
         while !self.ended {
             let bytes = self.stream.fill_buf()?;

@@ -1,9 +1,11 @@
 //! Text files: encodings, lines and the spellings of numbers.
 
+mod canonical;
 mod decode;
 mod lines;
 mod number;
 
+pub(crate) use canonical::{canonical, loose_key};
 pub(crate) use decode::marked_encoding;
 pub(crate) use lines::Lines;
 pub(crate) use number::{Cell, NumberStyle, is_missing, parse_plain};

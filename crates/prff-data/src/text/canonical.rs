@@ -1,0 +1,29 @@
+//! One spelling for texts that look the same.
+
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+/// The text with its accents composed, as macOS does not store them, and with plain spaces.
+pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return Cow::Borrowed(text);
+    }
+    let plain_space = |c: char| {
+        if c.is_whitespace() && !c.is_ascii() {
+            ' '
+        } else {
+            c
+        }
+    };
+    text.nfc().map(plain_space).collect()
+}
+
+/// The same for texts that differ only in letter case, width, spacing or a final full stop.
+pub(crate) fn loose_key(text: &str) -> String {
+    let letters = text
+        .trim_end_matches('.')
+        .nfkc()
+        .filter(|c| !c.is_whitespace());
+    letters.flat_map(char::to_lowercase).collect()
+}
