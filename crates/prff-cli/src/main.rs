@@ -1,1 +1,53 @@
-fn main() {}
+//! The `prff` command.
+
+mod args;
+mod commands;
+mod console;
+mod failure;
+mod format;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use args::Cli;
+use console::Console;
+use failure::Failure;
+
+/// What shells report for a program that SIGINT ended.
+const INTERRUPTED: i32 = 130;
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    // Without the handler, an interrupt only leaves a temporary file behind.
+    let _ = ctrlc::set_handler(|| {
+        prff::data::remove_unfinished_outputs();
+        std::process::exit(INTERRUPTED);
+    });
+    let mut console = Console::new(cli.quiet);
+    match run(cli, &mut console) {
+        Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
+        Err(failure) => {
+            console.error(&failure);
+            failure.exit_code()
+        }
+    }
+}
+
+fn run(cli: Cli, console: &mut Console) -> Result<(), Failure> {
+    let threads = cli.threads.map_or(0, usize::from);
+    // The main thread joins the pool, so that it never waits for another to wake.
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .use_current_thread();
+    pool.build_global().map_err(|cause| {
+        Failure::Failed(format!(
+            "cannot start the threads ({cause}): lower --threads"
+        ))
+    })?;
+    let device = match &cli.device {
+        Some(name) => prff::device(name)?,
+        None => prff::default_device()?,
+    };
+    commands::run(cli.command, &device, console)
+}

@@ -1,7 +1,10 @@
 //! The targets of a run of rows.
 
+use serde::{Deserialize, Serialize};
+
 /// The labels of some rows.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Labels {
     /// One or more numeric targets for each row.
     Numbers {
@@ -54,7 +57,8 @@ impl Labels {
         }
     }
 
-    pub(crate) fn width(&self) -> usize {
+    /// The number of targets in a row.
+    pub fn width(&self) -> usize {
         match self {
             Self::Numbers { width, .. } => *width,
             Self::Text(_) => 1,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS};
-use crate::{Error, Result};
+use crate::{Error, Labels, Result};
 
 /// How a file's columns become features: names, categories, means for missing cells, and which
 /// columns were targets or ignored.
@@ -82,6 +82,16 @@ impl Schema {
             role: Role::Number { mean: None },
         };
         Self::from_fields(names.into_iter().map(field).collect())
+    }
+
+    /// The same schema for labels like these, unless it has targets already.
+    #[must_use]
+    pub fn with_targets_for(mut self, labels: &Labels) -> Self {
+        if self.targets.is_empty() {
+            self.targets = unnamed_targets(labels.width());
+            self.text_labels = matches!(labels, Labels::Text(_));
+        }
+        self
     }
 
     pub(crate) fn from_fields(columns: Vec<Field>) -> Self {

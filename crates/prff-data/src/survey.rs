@@ -8,7 +8,6 @@ use crate::label_file::LabelFile;
 use crate::limits::{MAX_CLASSES, MAX_COLUMNS};
 use crate::sample::Reservoir;
 use crate::scaling::Moments;
-use crate::schema::unnamed_targets;
 use crate::source::Inferred;
 use crate::wording::counted;
 use crate::{
@@ -155,8 +154,7 @@ impl Surveyor {
         let rows = reservoir.rows_seen;
         let mut schema = Schema::numeric(reservoir.width);
         if let Some(labels) = &reservoir.labels {
-            schema.targets = unnamed_targets(labels.width());
-            schema.text_labels = matches!(labels, Labels::Text(_));
+            schema = schema.with_targets_for(labels);
         }
         Ok(Survey {
             description: format!(

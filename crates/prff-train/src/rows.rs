@@ -117,8 +117,8 @@ impl<'a> Rows<'a> {
         tensor(values, [self.len(), self.width], device)
     }
 
-    /// Fails if there are no rows, or at the first value that cannot be computed with.
-    pub(crate) fn check(&self) -> Result<()> {
+    /// Fails if there are no rows, or at the first value that is NaN or beyond ±1e15.
+    pub fn check(&self) -> Result<()> {
         if self.is_empty() {
             return Err(Error::NoRows);
         }

@@ -1,1 +1,57 @@
-//! x
+//! Learned kernel feature maps on [Burn](https://burn.dev).
+//!
+//! A feature map z turns a kernel into a dot product, k(x, y) ≈ z(x)·z(y). prff trains a narrow
+//! cosine layer to do so.
+//!
+//! | To | Use |
+//! |---|---|
+//! | fit a map to rows in memory | [`FitConfig`] |
+//! | put the layer in a Burn network, or train it yourself | [`CosineFeatures`], [`GramLoss`] |
+//! | go from a data file to a model file, with scaling and predictions | [`PipelineConfig`] |
+//!
+//! ```
+//! use prff::{FitConfig, Rows};
+//!
+//! let values: Vec<f32> = (0..600).map(|i| (i as f32 * 0.7).sin()).collect();
+//! let rows = Rows::new(&values, 3)?;
+//! let fit = FitConfig::new(16).with_effort(0.1).fit(rows, &prff::default_device()?)?;
+//! assert!(fit.report.gram_error < fit.report.rff_gram_error);
+//! assert_eq!(fit.map.transform(rows)?.len(), 200 * 16);
+//! # Ok::<(), prff::Error>(())
+//! ```
+//!
+//! Backends are Cargo features: `flex` (the default), `ndarray` and `wgpu`. `cuda`, `metal` and
+//! `vulkan` are passed on to Burn, and are untested.
+
+mod backend;
+mod error;
+mod model_file;
+mod pipeline;
+mod source;
+
+pub use backend::{backends, default_device, device};
+/// The Burn that prff was built with.
+pub use burn;
+pub use error::{Error, Result};
+pub use pipeline::{Evaluation, Finetuning, Pipeline, PipelineConfig, Task};
+pub use prff_data as data;
+pub use prff_data::{Labels, ReadOptions};
+pub use prff_model::{
+    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig, Kernel,
+    KernelError, KernelKind, Nystroem, NystroemConfig, StandardKernel,
+};
+pub use prff_train::{
+    Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport, Head,
+    Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Stage, Targets, finetune,
+    gram_error,
+};
+pub use source::Source;
+
+/// Sizes past which input is refused, before anything is allocated for it.
+pub mod limits {
+    pub use prff_data::limits::*;
+    pub use prff_train::limits::*;
+
+    /// The largest model file, in bytes.
+    pub const MAX_MODEL_BYTES: u64 = 4 << 30;
+}

@@ -105,7 +105,8 @@ impl AtomicFile {
         Ok(())
     }
 
-    pub(super) fn error(&self, cause: io::Error) -> Error {
+    /// The error for a failed write, with this file's name.
+    pub fn error(&self, cause: io::Error) -> Error {
         Error::write(&self.name, cause)
     }
 

@@ -36,8 +36,8 @@ pub struct RidgeStatistics {
 }
 
 impl RidgeStatistics {
-    /// Empty statistics, for a head with this many inputs and outputs.
-    pub fn new(features: usize, outputs: usize) -> Result<Self> {
+    /// Checks that a head with this many inputs and outputs is within the limits.
+    pub fn validate(features: usize, outputs: usize) -> Result<()> {
         if !(1..=MAX_DECOMPOSED_FEATURES).contains(&features) {
             let fix = format!("a ridge head takes 1 to {MAX_DECOMPOSED_FEATURES}");
             return Err(Error::setting("the number of features", features, fix));
@@ -51,6 +51,12 @@ impl RidgeStatistics {
                 fix,
             ));
         }
+        Ok(())
+    }
+
+    /// Empty statistics, for a head with this many inputs and outputs.
+    pub fn new(features: usize, outputs: usize) -> Result<Self> {
+        Self::validate(features, outputs)?;
         let sums = vec![0.0; FOLDS * (features + 1) * (features + 1 + outputs)];
         Ok(Self {
             features,

@@ -1,0 +1,92 @@
+//! The commands that apply a model to rows.
+
+use prff::burn::tensor::Device;
+use prff::{Pipeline, Source};
+
+use super::describe::FINETUNED;
+use super::refuse_overwriting_inputs;
+use crate::args::{Apply, Eval};
+use crate::console::Console;
+use crate::failure::Result;
+use crate::format::{Facts, figure, percent, significant};
+
+pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result {
+    let (pipeline, source) = open(args, device)?;
+    if pipeline.is_finetuned() {
+        console.notice(FINETUNED);
+    }
+    finish(
+        pipeline.transform_to(&source, &args.output),
+        args,
+        &source,
+        console,
+    )
+}
+
+pub fn predict(args: &Apply, device: &Device, console: &mut Console) -> Result {
+    let (pipeline, source) = open(args, device)?;
+    finish(
+        pipeline.predict_to(&source, &args.output),
+        args,
+        &source,
+        console,
+    )
+}
+
+fn open(args: &Apply, device: &Device) -> Result<(Pipeline, Source<'static>)> {
+    let inputs = [
+        Some(&*args.model),
+        Some(&*args.data),
+        args.labels.labels.as_deref(),
+    ];
+    refuse_overwriting_inputs(&args.output, &inputs)?;
+    let pipeline = Pipeline::load(&args.model, device)?;
+    Ok((pipeline, args.reading.source(&args.data, &args.labels)?))
+}
+
+fn finish(
+    rows: prff::Result<u64>,
+    args: &Apply,
+    source: &Source<'_>,
+    console: &mut Console,
+) -> Result {
+    console.notices_of(source);
+    let rows = rows?;
+    let noun = if rows == 1 { "row" } else { "rows" };
+    console.notice(format_args!(
+        "wrote {rows} {noun} to {}",
+        args.output.display()
+    ));
+    Ok(())
+}
+
+pub fn eval(args: &Eval, device: &Device, console: &mut Console) -> Result {
+    let pipeline = Pipeline::load(&args.model, device)?;
+    let source = args.reading.source(&args.data, &args.labels)?;
+    let evaluation = pipeline.evaluate(&source);
+    console.notices_of(&source);
+    let evaluation = evaluation?;
+    if args.json.json {
+        return console.print_json(&evaluation);
+    }
+    let mut facts = Facts::default();
+    facts.add("Rows", evaluation.rows);
+    match evaluation.gram_error {
+        Some(error) => {
+            facts.add(
+                "Gram error",
+                format!("{} on {} rows", figure(error), evaluation.gram_rows),
+            );
+        }
+        None => facts.add("Gram error", format!("none: {FINETUNED}")),
+    }
+    let scores = [
+        ("Accuracy", evaluation.accuracy.map(percent)),
+        ("MSE", evaluation.mse.map(|mse| significant(mse, 4))),
+        ("R²", evaluation.r2.map(|r2| format!("{r2:.4}"))),
+    ];
+    for (label, score) in scores {
+        score.inspect(|score| facts.add(label, score));
+    }
+    console.print(facts.text())
+}

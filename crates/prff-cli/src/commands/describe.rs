@@ -1,0 +1,167 @@
+//! A model in words, or as JSON.
+
+use prff::{Labels, Pipeline, Task};
+use serde_json::{Value, json};
+
+use crate::console::Console;
+use crate::failure::Result;
+use crate::format::{Facts, figure, percent, significant, some_of};
+
+pub const FINETUNED: &str = "the features are fine-tuned, and no longer approximate the kernel";
+
+/// What a fit ends with.
+pub fn summarise(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result {
+    if json {
+        return console.print_json(&to_json(pipeline));
+    }
+    let mut facts = Facts::default();
+    add_model(pipeline, &mut facts);
+    add_gram_error(pipeline, &mut facts);
+    console.print(facts.text())
+}
+
+pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result {
+    let columns = pipeline.schema().feature_names();
+    if json {
+        let mut value = to_json(pipeline);
+        value["column_names"] = json!(columns);
+        value["settings"] = json!(pipeline.settings());
+        return console.print_json(&value);
+    }
+    let mut facts = Facts::default();
+    facts.add("Format", format!("version {}", Pipeline::FORMAT_VERSION));
+    facts.add("Columns", some_of(&columns));
+    facts.add("Scaling", scaling(pipeline));
+    add_model(pipeline, &mut facts);
+    if let Some(classes) = pipeline.classes() {
+        facts.add("Classes", some_of(&class_names(classes)));
+    }
+    add_gram_error(pipeline, &mut facts);
+    pipeline
+        .report()
+        .warnings
+        .iter()
+        .for_each(|warning| facts.add("Warning", warning));
+    console.print(facts.text())
+}
+
+pub fn class_names(classes: &Labels) -> Vec<String> {
+    match classes {
+        Labels::Text(names) => names.clone(),
+        Labels::Numbers { values, .. } => values.iter().map(f64::to_string).collect(),
+    }
+}
+
+fn scaling(pipeline: &Pipeline) -> &'static str {
+    if pipeline.scaling().is_some() {
+        "standard"
+    } else {
+        "none"
+    }
+}
+
+fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
+    let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
+    let (map, rows) = (pipeline.map(), pipeline.rows());
+    facts.add(
+        "Method",
+        format!("{}, seed {}", settings.method, settings.seed),
+    );
+    facts.add(
+        "Features",
+        format!(
+            "{}, from {} columns of {rows} rows",
+            map.d_output(),
+            map.d_input()
+        ),
+    );
+    let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
+    facts.add(
+        "Kernel",
+        format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind()),
+    );
+    if let (Some(rate), Some(l2)) = (report.learning_rate, report.l2) {
+        facts.add("Training", format!("learning rate {rate}, l2 {l2}"));
+    }
+    if let Some(head) = pipeline.head() {
+        let targets = some_of(&pipeline.schema().target_names());
+        let mut text = match pipeline.classes() {
+            Some(classes) => format!("classifies {targets} into {} classes", classes.len()),
+            None => format!("regresses {targets}"),
+        };
+        text.extend(
+            head.penalty()
+                .map(|penalty| format!(", ridge penalty {}", figure(penalty))),
+        );
+        facts.add("Head", text);
+    }
+    if let Some(tuning) = pipeline.finetuning() {
+        let (name, show): (_, fn(f64) -> String) = match pipeline.task() {
+            Some(Task::Classify) => ("error", percent),
+            _ => ("MSE", figure),
+        };
+        let tuned = tuning.tuned_error.map_or("not finite".to_owned(), show);
+        let untuned = show(tuning.untuned_error);
+        facts.add(
+            "Fine-tuning",
+            format!("validation {name} {tuned}, untuned {untuned}"),
+        );
+        facts.add(
+            "",
+            if tuning.kept {
+                FINETUNED
+            } else {
+                "the untuned model is kept"
+            },
+        );
+    }
+}
+
+fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
+    let report = pipeline.report();
+    let Some(error) = report.gram_error else {
+        return facts.add("Gram error", "not measured on held-out rows: use prff eval");
+    };
+    let mut text = format!(
+        "{} on {} held-out rows",
+        figure(error),
+        report.held_out_rows
+    );
+    if pipeline.is_finetuned() {
+        text += " before fine-tuning";
+    }
+    if let Some(rff) = report.rff_gram_error {
+        text += &format!("; RFF has {}", figure(rff));
+        if error > 0.0 && rff >= 1.1 * error {
+            text += &format!(", {} times as much", significant(rff / error, 2));
+        }
+    }
+    facts.add("Gram error", text);
+}
+
+fn to_json(pipeline: &Pipeline) -> Value {
+    let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
+    json!({
+        "format_version": Pipeline::FORMAT_VERSION,
+        "method": settings.method,
+        "features": pipeline.map().d_output(),
+        "columns": pipeline.map().d_input(),
+        "rows": pipeline.rows(),
+        "seed": settings.seed,
+        "kernel": kernel.kind(),
+        "sigma": kernel.sigma(),
+        "gamma": kernel.gamma(),
+        "scale": scaling(pipeline),
+        "learning_rate": report.learning_rate,
+        "l2": report.l2,
+        "task": pipeline.task(),
+        "targets": pipeline.schema().target_names(),
+        "classes": pipeline.classes().map(class_names),
+        "penalty": pipeline.head().and_then(|head| head.penalty()),
+        "finetuning": pipeline.finetuning(),
+        "held_out_rows": report.held_out_rows,
+        "gram_error": report.gram_error,
+        "rff_gram_error": report.rff_gram_error,
+        "warnings": report.warnings,
+    })
+}

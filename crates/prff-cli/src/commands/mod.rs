@@ -1,0 +1,38 @@
+//! What each command does.
+
+mod apply;
+mod compare;
+mod describe;
+mod train;
+
+use std::path::Path;
+
+use prff::Pipeline;
+use prff::burn::tensor::Device;
+use prff::data::ensure_distinct;
+
+use crate::args::Command;
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+
+pub fn run(command: Command, device: &Device, console: &mut Console) -> Result {
+    match command {
+        Command::Fit(args) => train::fit(&args, device, console),
+        Command::Truncate(args) => train::truncate(&args, device, console),
+        Command::Grow(args) => train::grow(&args, device, console),
+        Command::Transform(args) => apply::transform(&args, device, console),
+        Command::Predict(args) => apply::predict(&args, device, console),
+        Command::Eval(args) => apply::eval(&args, device, console),
+        Command::Compare(args) => compare::run(&args, device, console),
+        Command::Inspect(args) => describe::inspect(
+            &Pipeline::load(&args.model, device)?,
+            args.json.json,
+            console,
+        ),
+    }
+}
+
+fn refuse_overwriting_inputs(output: &Path, inputs: &[Option<&Path>]) -> Result {
+    let inputs: Vec<&Path> = inputs.iter().flatten().copied().collect();
+    ensure_distinct(output, &inputs).map_err(Failure::usage)
+}

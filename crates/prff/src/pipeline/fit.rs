@@ -1,0 +1,259 @@
+//! From a source to a pipeline.
+
+use std::ops::ControlFlow;
+
+use burn::tensor::Device;
+use prff_data::{SampleOptions, Survey};
+use prff_train::{FitConfig, Method, Progress, RidgeStatistics, Rows, Stage, finetune};
+
+use super::head::Encoder;
+use super::task::Outputs;
+use super::{Finetuning, Pipeline, Task};
+use crate::{Error, Result, Source};
+
+/// The most rows and values in the sample that a map is fitted on.
+const MAP_SAMPLE: [usize; 2] = [67_584, 1 << 24];
+/// Fine-tuning gains from far more rows than Gram matching does.
+const FINETUNE_SAMPLE: [usize; 2] = [250_000, 3 << 24];
+/// Very wide data gets this many rows all the same, within the next bound.
+const FEWEST_SAMPLED_ROWS: usize = 1024;
+const MOST_WIDE_VALUES: usize = 1 << 26;
+
+/// The settings of a [`Pipeline`].
+///
+/// The map is fitted on a uniform sample of the rows. The scaling and the ridge head use all.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PipelineConfig {
+    /// The settings of the map.
+    pub map: FitConfig,
+    /// Whether columns are standardised first. The default is `true`.
+    pub scale: bool,
+    /// Whether rows with labels give the model a head. The default is `true`.
+    pub head: bool,
+    /// What the head predicts. By default text labels, and up to 20 distinct whole numbers, are
+    /// classes.
+    pub task: Option<Task>,
+    /// Whether the map and the head are then trained together on the labels.
+    pub finetune: bool,
+}
+
+impl Default for PipelineConfig {
+    fn default() -> Self {
+        Self::new(FitConfig::default())
+    }
+}
+
+impl PipelineConfig {
+    /// The default settings around those of a map.
+    pub fn new(map: FitConfig) -> Self {
+        Self {
+            map,
+            scale: true,
+            head: true,
+            task: None,
+            finetune: false,
+        }
+    }
+
+    /// Sets [`scale`](Self::scale).
+    #[must_use]
+    pub fn with_scale(self, scale: bool) -> Self {
+        Self { scale, ..self }
+    }
+
+    /// Sets [`head`](Self::head).
+    #[must_use]
+    pub fn with_head(self, head: bool) -> Self {
+        Self { head, ..self }
+    }
+
+    /// Sets [`task`](Self::task).
+    #[must_use]
+    pub fn with_task(self, task: Option<Task>) -> Self {
+        Self { task, ..self }
+    }
+
+    /// Sets [`finetune`](Self::finetune).
+    #[must_use]
+    pub fn with_finetune(self, finetune: bool) -> Self {
+        Self { finetune, ..self }
+    }
+
+    /// Checks what can be checked without the data. Every fit does this first.
+    pub fn validate(&self) -> Result<()> {
+        self.map.validate()?;
+        let problem = if self.finetune && self.map.method == Method::Nystroem {
+            "a nystroem map cannot be fine-tuned: use another method"
+        } else if !self.head && (self.finetune || self.task.is_some()) {
+            "a task and fine-tuning need a head: leave them out, or keep the head"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(problem.to_owned()))
+    }
+
+    /// Fits a pipeline to the rows of `source`.
+    pub fn fit(&self, source: &Source<'_>, device: &Device) -> Result<Pipeline> {
+        self.fit_with_progress(source, device, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`fit`](Self::fit), with a callback that may cancel it.
+    pub fn fit_with_progress(
+        &self,
+        source: &Source<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Pipeline> {
+        self.validate()?;
+        if progress(Progress::new(Stage::Prepare, 0, 1)).is_break() {
+            return Err(prff_train::Error::Cancelled.into());
+        }
+        let size = if self.finetune {
+            FINETUNE_SAMPLE
+        } else {
+            MAP_SAMPLE
+        };
+        let mut survey = sample(&self.map, size, |options| {
+            source.survey(&options.with_scaling(self.scale))
+        })?;
+        let outputs = self.outputs(&survey, source)?;
+        if let Some(scaling) = &survey.scaling {
+            scaling.apply(survey.sample.values_mut());
+        }
+        let rows = Rows::new(survey.sample.values(), survey.sample.width())?;
+        if rows.check().is_err() {
+            return Err(too_large(source, &survey.schema));
+        }
+        let fit = self.map.fit_with_progress(rows, device, &mut progress)?;
+        let mut pipeline = Pipeline {
+            schema: survey.schema,
+            scaling: survey.scaling,
+            map: fit.map,
+            predictor: None,
+            kernel: fit.kernel.unwrap_or_default(),
+            settings: self.map.clone(),
+            rows: survey.rows,
+            report: fit.report,
+            finetuning: None,
+        };
+        let (Some(outputs), Some(labels)) = (outputs, survey.sample.labels()) else {
+            return Ok(pipeline);
+        };
+        if self.finetune {
+            let encoded = Encoder::new(outputs.count, outputs.classes.as_ref()).encode(labels)?;
+            let (map, targets) = (&pipeline.map, encoded.targets());
+            let tuned = finetune(map, rows, targets, outputs.count, &self.map, &mut progress)?;
+            pipeline.finetuning = Some(Finetuning {
+                kept: tuned.model.is_some(),
+                untuned_error: tuned.untuned_error,
+                tuned_error: Some(tuned.tuned_error).filter(|error| error.is_finite()),
+            });
+            if let Some((map, head)) = tuned.model {
+                return Pipeline { map, ..pipeline }.with_head(head, outputs.classes);
+            }
+        }
+        drop(survey.sample);
+        pipeline.fit_ridge(source, outputs, survey.rows, &mut progress)
+    }
+
+    /// The head's outputs, if there is to be a head.
+    fn outputs(&self, survey: &Survey, source: &Source<'_>) -> Result<Option<Outputs>> {
+        let demanded = self.task.is_some() || self.finetune;
+        if !self.head || (!demanded && survey.sample.labels().is_none()) {
+            return Ok(None);
+        }
+        if !demanded
+            && survey
+                .distinct_labels
+                .as_ref()
+                .is_some_and(|all| all.len() == 1)
+        {
+            source.notify(["every row has the same label, so the model gets no head".to_owned()]);
+            return Ok(None);
+        }
+        let outputs = Outputs::settle(self.task, survey, source)?;
+        RidgeStatistics::validate(self.map.features, outputs.count)?;
+        Ok(Some(outputs))
+    }
+}
+
+impl Pipeline {
+    /// The model with more features, added by [`Method::Boost`] to a map of pure cosines. It has
+    /// no head: [`fit_head`](Self::fit_head) gives it one.
+    pub fn grow(
+        &self,
+        source: &Source<'_>,
+        features: usize,
+        progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Self> {
+        let settings = self
+            .settings
+            .clone()
+            .with_features(features)
+            .with_method(Method::Boost);
+        settings.validate()?;
+        let survey = sample(&settings, MAP_SAMPLE, |options| {
+            self.survey(source, &options, false)
+        })?;
+        let values = self.scaled(survey.sample.values());
+        let rows = Rows::new(&values, self.map.d_input())?;
+        self.expect_usable(source, rows)?;
+        let fit = settings.grow(&self.map, &self.kernel, rows, progress)?;
+        Ok(Self {
+            map: fit.map,
+            predictor: None,
+            settings,
+            rows: survey.rows,
+            report: fit.report,
+            finetuning: None,
+            ..self.clone()
+        })
+    }
+
+    pub(super) fn expect_usable(&self, source: &Source<'_>, sample: Rows<'_>) -> Result<()> {
+        sample.check().map_err(|_| too_large(source, &self.schema))
+    }
+}
+
+/// Surveys again with more rows if the data is too wide for the first sample to be of use.
+fn sample(
+    config: &FitConfig,
+    [rows, values]: [usize; 2],
+    survey: impl Fn(SampleOptions) -> Result<Survey>,
+) -> Result<Survey> {
+    let options = |rows, values| {
+        SampleOptions::new(config.seed)
+            .with_max_rows(rows)
+            .with_max_values(values)
+    };
+    let first = survey(options(rows, values))?;
+    let width = first.sample.width();
+    let mut needed = FEWEST_SAMPLED_ROWS.min(MOST_WIDE_VALUES / width);
+    let landmarks_fit = config.features * width <= crate::limits::MAX_MATRIX_VALUES;
+    if config.method == Method::Nystroem && landmarks_fit {
+        needed = needed.max(config.features);
+    }
+    if first.sample.rows() as u64 >= first.rows.min(needed as u64) {
+        return Ok(first);
+    }
+    drop(first);
+    survey(options(needed, usize::MAX))
+}
+
+/// A sample is shuffled, so the place of a value that it cannot use is looked up in the source.
+fn too_large(source: &Source<'_>, schema: &prff_data::Schema) -> Error {
+    let find = || -> Result<()> {
+        let (mut reading, mut before) = (source.read(schema, false)?, 0);
+        while let Some(chunk) = reading.next_chunk()? {
+            let checked = Rows::new(chunk.values(), chunk.width())?.check();
+            checked.map_err(|error| source.locate(error.after_rows(before)))?;
+            before += chunk.rows();
+        }
+        Ok(())
+    };
+    find().err().unwrap_or_else(|| {
+        let cause = "a value is too far from the training rows to compute with: check the units";
+        Error::Invalid(cause.to_owned())
+    })
+}

@@ -1,0 +1,158 @@
+//! Passes over a source, in which reading, computing and writing overlap.
+
+use std::path::Path;
+
+use prff_data::{Chunk, Labels, SampleOptions, Survey, Surveyor, TableWriter};
+use prff_train::Rows;
+
+use super::Pipeline;
+use crate::source::Reading;
+use crate::{Result, Source};
+
+/// The features of a run of rows.
+#[derive(Default)]
+pub(super) struct Block {
+    pub first_row: usize,
+    pub features: Vec<f32>,
+    pub labels: Option<Labels>,
+}
+
+impl Pipeline {
+    /// Gives `sink` the features of all rows of `source`, in order and a block at a time.
+    /// Returns the number of rows.
+    pub fn transform_each(
+        &self,
+        source: &Source<'_>,
+        mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let mut reading = source.read(&self.schema, false)?;
+        let rows = self.stream(source, &mut reading, |block| {
+            sink(Rows::new(&block.features, self.map.d_output())?)
+        });
+        source.notify(reading.notices());
+        rows
+    }
+
+    /// Writes the features of `source` to a `.npy`, `.csv` or `.tsv` file, atomically. Returns
+    /// the number of rows.
+    pub fn transform_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
+        let names: Vec<String> = (1..=self.map.d_output()).map(|l| format!("z{l}")).collect();
+        self.write(source, path.as_ref(), &names, |writer, features| {
+            Ok(writer.write_f32(features)?)
+        })
+    }
+
+    /// Writes the predictions for `source` to a `.csv`, `.tsv` or `.npy` file, atomically.
+    /// Returns the number of rows.
+    pub fn predict_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
+        let predictor = self.predictor()?;
+        let mut names = self.schema.target_names();
+        let width = predictor.decide(Vec::new()).width();
+        if names.len() != width {
+            names = (1..=width)
+                .map(|target| format!("target{target}"))
+                .collect();
+        }
+        self.write(source, path.as_ref(), &names, |writer, features| {
+            let scores = predictor
+                .head
+                .predict(Rows::new(features, self.map.d_output())?)?;
+            Ok(writer.write_labels(&predictor.decide(scores))?)
+        })
+    }
+
+    fn write(
+        &self,
+        source: &Source<'_>,
+        path: &Path,
+        names: &[String],
+        append: impl Fn(&mut TableWriter, &[f32]) -> Result<()> + Sync,
+    ) -> Result<u64> {
+        let mut reading = source.read(&self.schema, false)?;
+        let mut writer = TableWriter::create(path, names, reading.rows_hint())?;
+        let rows = self.stream(source, &mut reading, |block| {
+            append(&mut writer, &block.features)
+        });
+        source.notify(reading.notices());
+        let rows = rows?;
+        writer.finish()?;
+        Ok(rows)
+    }
+
+    /// A survey of rows that have this model's columns.
+    pub(super) fn survey(
+        &self,
+        source: &Source<'_>,
+        sample: &SampleOptions,
+        labelled: bool,
+    ) -> Result<Survey> {
+        let mut reading = source.read(&self.schema, labelled)?;
+        let mut surveyor = Surveyor::new(&sample.clone().with_scaling(false));
+        while let Some(chunk) = reading.next_chunk()? {
+            surveyor.push(chunk.values(), chunk.width(), chunk.labels())?;
+        }
+        source.notify(reading.notices());
+        Ok(surveyor.finish()?)
+    }
+
+    /// While one block is computed, the one before it is consumed and the next chunk is read.
+    /// All three run on rayon's pool, so its size bounds the threads.
+    pub(super) fn stream(
+        &self,
+        source: &Source<'_>,
+        reading: &mut Reading<'_>,
+        mut consume: impl FnMut(&Block) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let (mut ready, mut working) = (Block::default(), Block::default());
+        let mut rows = 0;
+        rayon::scope(|_| {
+            let mut next = reading.next_chunk()?;
+            while let Some(chunk) = next {
+                let work = || -> Result<()> {
+                    for start in (0..chunk.rows()).step_by(self.block_rows()) {
+                        let (consumed, computed) = rayon::join(
+                            || match ready.features.is_empty() {
+                                true => Ok(()),
+                                false => consume(&ready),
+                            },
+                            || self.compute(&chunk, start, rows, &mut working),
+                        );
+                        consumed?;
+                        rows += computed.map_err(|error| source.locate(error.after_rows(rows)))?;
+                        std::mem::swap(&mut ready, &mut working);
+                    }
+                    Ok(())
+                };
+                let (worked, read) = rayon::join(work, || reading.next_chunk());
+                worked?;
+                next = read?;
+            }
+            if rows == 0 {
+                return Err(prff_train::Error::NoRows.into());
+            }
+            consume(&ready)
+        })?;
+        Ok(rows as u64)
+    }
+
+    /// Fills `block` from the chunk's rows at `start`, and returns how many it took.
+    fn compute(
+        &self,
+        chunk: &Chunk,
+        start: usize,
+        first_row: usize,
+        block: &mut Block,
+    ) -> prff_train::Result<usize> {
+        let end = chunk.rows().min(start + self.block_rows());
+        block.first_row = first_row;
+        block.labels = chunk
+            .labels()
+            .map(|labels| labels.select(&Vec::from_iter(start..end)));
+        block
+            .features
+            .resize((end - start) * self.map.d_output(), 0.0);
+        let values = &chunk.values()[start * chunk.width()..end * chunk.width()];
+        self.features_into(values, &mut block.features)?;
+        Ok(end - start)
+    }
+}

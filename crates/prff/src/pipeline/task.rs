@@ -1,0 +1,125 @@
+//! Whether labels are classes or quantities.
+
+use std::fmt;
+use std::str::FromStr;
+
+use prff_data::limits::MAX_CLASSES;
+use prff_data::{Labels, Survey};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result, Source};
+
+/// Whole numbers with more distinct values than this are taken as a quantity.
+const MOST_INFERRED_CLASSES: usize = 20;
+
+/// What a head predicts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Task {
+    /// One of the classes.
+    Classify,
+    /// One or more numbers.
+    Regress,
+}
+
+impl fmt::Display for Task {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Classify => "classify",
+            Self::Regress => "regress",
+        })
+    }
+}
+
+impl FromStr for Task {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name {
+            "classify" => Ok(Self::Classify),
+            "regress" => Ok(Self::Regress),
+            _ => Err(Error::Invalid(format!(
+                "there is no task called {name:?}: use classify or regress"
+            ))),
+        }
+    }
+}
+
+/// The outputs that a head is to have.
+pub(super) struct Outputs {
+    pub count: usize,
+    pub classes: Option<Labels>,
+}
+
+impl Outputs {
+    /// Checks a given task against the labels, or infers one and says so.
+    pub fn settle(task: Option<Task>, survey: &Survey, source: &Source<'_>) -> Result<Self> {
+        let labels = survey.sample.labels().ok_or_else(no_labels)?;
+        let distinct = survey.distinct_labels.as_ref();
+        let task = task.unwrap_or_else(|| {
+            let (task, notice) = infer(labels, distinct);
+            source.notify([notice]);
+            task
+        });
+        let problem = match (task, labels, distinct) {
+            (Task::Regress, Labels::Numbers { width, .. }, _) => {
+                return Ok(Self {
+                    count: *width,
+                    classes: None,
+                });
+            }
+            (Task::Regress, Labels::Text(names), _) => {
+                let text = names.iter().find(|name| name.parse::<f64>().is_err());
+                format!(
+                    "regression needs numbers, and the labels include {:?}: mend them, or use \
+                     --task classify",
+                    text.unwrap_or(&names[0])
+                )
+            }
+            (Task::Classify, _, Some(classes)) if classes.len() > 1 => {
+                return Ok(Self {
+                    count: classes.len(),
+                    classes: Some(classes.clone()),
+                });
+            }
+            (Task::Classify, _, Some(_)) => {
+                "the labels hold only one class: give rows of at least two".to_owned()
+            }
+            (Task::Classify, _, None) if labels.width() > 1 => format!(
+                "classification takes one target, not {}: give one, or use --task regress",
+                labels.width()
+            ),
+            (Task::Classify, _, None) => format!(
+                "the labels hold more than {MAX_CLASSES} classes: check the target, or use \
+                 --task regress for numbers"
+            ),
+        };
+        Err(Error::Invalid(problem))
+    }
+}
+
+pub(super) fn no_labels() -> Error {
+    Error::Invalid("the data has no labels: give them with --target or --labels".to_owned())
+}
+
+fn infer(labels: &Labels, distinct: Option<&Labels>) -> (Task, String) {
+    let regress = |reason: &str| (Task::Regress, format!("task: regress, since {reason}"));
+    match (labels, distinct) {
+        (Labels::Text(_), _) => (
+            Task::Classify,
+            "task: classify, since the labels are text".to_owned(),
+        ),
+        (Labels::Numbers { width: 2.., .. }, _) => regress("there are several targets"),
+        (_, Some(Labels::Numbers { values, .. })) if values.iter().all(|y| y.fract() == 0.0) => {
+            let reason = format!("the labels are {} distinct whole numbers", values.len());
+            if values.len() <= MOST_INFERRED_CLASSES {
+                let notice = format!("task: classify, since {reason} (or use --task regress)");
+                (Task::Classify, notice)
+            } else {
+                regress(&format!("{reason} (or use --task classify)"))
+            }
+        }
+        _ => regress("the labels are quantities"),
+    }
+}
