@@ -1,0 +1,7 @@
+"""Learned kernel feature maps, as scikit-learn estimators."""
+
+from prff._native import __version__
+from prff._predictors import PRFFClassifier, PRFFRegressor
+from prff._sampler import PRFFSampler
+
+__all__ = ["PRFFClassifier", "PRFFRegressor", "PRFFSampler", "__version__"]

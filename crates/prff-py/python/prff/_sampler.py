@@ -1,0 +1,98 @@
+"""The replacement for RBFSampler and Nystroem."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
+
+from prff import _arrays
+from prff._arrays import Table
+from prff._base import TABLE_CHECKS, Gamma, PRFFBase, Seed
+
+
+class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, PRFFBase):
+    """Learns features whose dot products approximate a kernel.
+
+    Parameters
+    ----------
+    gamma : float, "scale" or "percentile", default=1.0
+        The Gaussian kernel is exp(-gamma * |x - y|^2). "scale" is 1 / (n_features * X.var()).
+        "percentile" sets sigma to the 5th percentile of the distances between rows.
+    n_components : int, default=100
+        The number of features.
+    random_state : int, RandomState or None, default=None
+        An int gives the same model on every fit, and is the command line's `--seed`.
+    method : {"refined", "boost", "paper", "rff", "orf", "nystroem"}, default="refined"
+    kernel : str, default="gaussian"
+        Or "laplacian", "matern12", "matern32", "matern52" or "rational-quadratic". "rbf" is
+        another name for "gaussian".
+    device : str or None, default=None
+        A backend that the wheel was built with. None is the CPU.
+    scale : bool, default=False
+        Whether the columns are standardised first.
+    effort : float, default=1.0
+        Multiplies the number of training steps.
+
+    Attributes
+    ----------
+    gamma_ : float
+        The gamma that was used.
+    gram_error_ : float or None
+        The mean squared error of the kernel on held-out rows, if there were enough rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from prff import PRFFSampler
+    >>> X = np.random.default_rng(0).normal(size=(500, 3))
+    >>> PRFFSampler(gamma=0.5, n_components=20, random_state=0).fit_transform(X).shape
+    (500, 20)
+    """
+
+    def __init__(
+        self,
+        *,
+        gamma: Gamma = 1.0,
+        n_components: int = 100,
+        random_state: Seed = None,
+        method: str = "refined",
+        kernel: str = "gaussian",
+        device: str | None = None,
+        scale: bool = False,
+        effort: float = 1.0,
+    ) -> None:
+        self.gamma = gamma
+        self.n_components = n_components
+        self.random_state = random_state
+        self.method = method
+        self.kernel = kernel
+        self.device = device
+        self.scale = scale
+        self.effort = effort
+
+    def fit(self, X: Table, y: object = None) -> "PRFFSampler":
+        """Learns the features from the rows of X. y is ignored."""
+        self._forget()
+        self._fit(validate_data(self, X, **TABLE_CHECKS), None)
+        return self
+
+    def transform(self, X: Table) -> NDArray[np.floating[Any]]:
+        """The features of each row. They are computed in f32, and are f64 unless X is f32."""
+        table = self._fitted_table(X)
+        features = np.empty((table.shape[0], self._n_features_out), table.dtype)
+        for span, rows in _arrays.blocks(table, self._n_features_out):
+            if features.dtype == np.float32:
+                self._model.transform_into(rows, span.start, features[span])
+            else:
+                narrow = np.empty((len(rows), self._n_features_out), np.float32)
+                self._model.transform_into(rows, span.start, narrow)
+                features[span] = narrow
+        return features
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
