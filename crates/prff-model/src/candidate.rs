@@ -93,3 +93,46 @@ impl CandidateLoss {
         ))
     }
 }
+
+#[cfg(all(test, feature = "flex"))]
+mod tests {
+    use burn::tensor::Device;
+
+    use super::*;
+    use crate::fused::{tensor, values};
+    use crate::{GramLossConfig, Kernel, StandardKernel};
+
+    #[test]
+    fn both_cheap_forms_equal_equation_4_with_its_gradients() {
+        let device = Device::flex().autodiff();
+        let wave = |count: usize, rate: f32| (0..count).map(|i| (i as f32 * rate).sin()).collect();
+        let rows = tensor(wave(37 * 5, 0.9), [37, 5], &device);
+        let earlier = tensor(wave(37 * 2, 1.7), [37, 2], &device);
+        let kernel = StandardKernel::default().matrix(rows.clone(), rows.clone());
+        let scale: f32 = 2.0 / 3.0;
+        let residual = kernel.clone() - earlier.clone().matmul(earlier.clone().transpose()) * scale;
+        let cheap = CandidateLoss::new(rows.clone(), residual, scale);
+
+        let measure = |loss: &dyn Fn(&Tensor<1>, &Tensor<1>) -> Tensor<1>| {
+            let weight = tensor(wave(5, 2.3), [5], &device).require_grad();
+            let phase = tensor(vec![0.4], [1], &device).require_grad();
+            let loss = loss(&weight, &phase);
+            let gradients = loss.backward();
+            let slopes = [weight, phase].map(|leaf| values(leaf.grad(&gradients).unwrap()));
+            [values(loss), slopes.concat()].concat()
+        };
+        let written_out = measure(&|weight, phase| {
+            let angle = rows.clone().matmul(weight.clone().unsqueeze_dim(1));
+            let newest = (angle + phase.clone().unsqueeze()).cos();
+            let features = Tensor::cat(vec![earlier.clone(), newest], 1) * scale.sqrt();
+            GramLossConfig::new().init().forward(features, kernel.clone())
+        });
+        for found in [
+            measure(&|weight, phase| cheap.forward_fused(weight, phase).unwrap()),
+            measure(&|weight, phase| cheap.forward_plain(weight, phase)),
+        ] {
+            let close = found.iter().zip(&written_out).all(|(a, b)| (a - b).abs() < 1e-6);
+            assert!(close, "{found:?} against {written_out:?}");
+        }
+    }
+}

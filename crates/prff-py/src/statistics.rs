@@ -17,7 +17,7 @@ pub struct Statistics {
 impl Statistics {
     #[new]
     fn new(features: usize, outputs: usize, sums: PyReadonlyArray1<'_, f64>) -> PyResult<Self> {
-        let statistics = RidgeStatistics::from_sums(features, outputs, sums.to_vec()?);
+        let statistics = RidgeStatistics::from_sums(features, outputs, sums.as_array().to_vec());
         Ok(Self {
             statistics: statistics.map_err(value_error)?,
             features,

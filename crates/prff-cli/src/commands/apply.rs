@@ -86,7 +86,9 @@ pub fn eval(args: &Eval, device: &Device, console: &mut Console) -> Result {
         ("R²", evaluation.r2.map(|r2| format!("{r2:.4}"))),
     ];
     for (label, score) in scores {
-        score.inspect(|score| facts.add(label, score));
+        if let Some(score) = score {
+            facts.add(label, score);
+        }
     }
     console.print(facts.text())
 }

@@ -105,7 +105,7 @@ impl Axis {
         self.pixels[0] + share.clamp(0.0, 1.0) * (self.pixels[1] - self.pixels[0])
     }
 
-    /// The sparsest set of round values that still gives three, in hundredths of a decade's start.
+    /// The sparsest set of round values that gives at least three ticks.
     fn ticks(&self) -> Vec<f64> {
         let decades = self.logs[0].floor() as i32..=self.logs[1].floor() as i32;
         let inside = |value: &f64| (self.logs[0]..=self.logs[1]).contains(&value.log10());

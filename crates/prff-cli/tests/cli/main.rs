@@ -1,0 +1,6 @@
+//! Tests of the built command, as a user runs it.
+
+mod commands;
+mod compare;
+mod failures;
+mod support;
