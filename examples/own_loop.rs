@@ -26,7 +26,10 @@ fn main() -> prff::Result<()> {
         let target = kernel.matrix(rows.clone(), rows.clone());
         let loss = gram_loss.forward(layer.forward(rows), target);
         if step % 50 == 0 {
-            println!("step {step:3}: loss {:.2e}", loss.clone().into_scalar::<f32>());
+            println!(
+                "step {step:3}: loss {:.2e}",
+                loss.clone().into_scalar::<f32>()
+            );
         }
         let gradients = GradientsParams::from_grads(loss.backward(), &layer);
         layer = optimizer.step(0.01, layer, gradients);

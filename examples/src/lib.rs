@@ -12,7 +12,9 @@ pub fn digits() -> prff::Result<(Vec<f32>, Vec<i32>)> {
     let options = ReadOptions::default().with_target("digit".parse()?);
     let sample = survey(&input, &options, &SampleOptions::new(0))?.sample;
     let (pixels, Some(Labels::Numbers { values, .. })) = sample.into_parts() else {
-        return Err(prff::Error::Invalid("the digits must be numbers".to_owned()));
+        return Err(prff::Error::Invalid(
+            "the digits must be numbers".to_owned(),
+        ));
     };
     let pixels = pixels.iter().map(|pixel| pixel / 16.0).collect();
     Ok((pixels, values.iter().map(|&digit| digit as i32).collect()))

@@ -43,7 +43,11 @@ fn nystroem_is_exact_when_every_row_is_a_landmark() {
     let values = normals(70 * 3, 1);
     for kind in KINDS {
         let fit = fit(&quick(Method::Nystroem, 70).with_kernel(kind), &values, 3);
-        let error = gram_error(&fit.map, &fit.kernel.unwrap(), Rows::new(&values, 3).unwrap());
+        let error = gram_error(
+            &fit.map,
+            &fit.kernel.unwrap(),
+            Rows::new(&values, 3).unwrap(),
+        );
         assert!(error.unwrap() < 1e-9, "{kind}");
     }
 }
@@ -52,7 +56,11 @@ fn nystroem_is_exact_when_every_row_is_a_landmark() {
 fn nystroem_is_finite_and_exact_with_duplicate_rows() {
     let values = normals(3 * 2, 2).repeat(40);
     for landmarks in [Landmarks::Uniform, Landmarks::KMeans] {
-        let fit = fit(&quick(Method::Nystroem, 30).with_landmarks(landmarks), &values, 2);
+        let fit = fit(
+            &quick(Method::Nystroem, 30).with_landmarks(landmarks),
+            &values,
+            2,
+        );
         assert!(fit.report.gram_error.unwrap() < 1e-9);
     }
 }
@@ -81,7 +89,10 @@ fn the_nystroem_layer_equals_its_fused_map() {
     let expected = map.transform(Rows::new(&rows, 3).unwrap()).unwrap();
     for device in devices() {
         let moved = map.to_device(&device);
-        let found = moved.as_nystroem().unwrap().forward(matrix(&rows, 3, &device));
+        let found = moved
+            .as_nystroem()
+            .unwrap()
+            .forward(matrix(&rows, 3, &device));
         assert_close(&values(found), &expected, 1e-4);
     }
 }

@@ -11,17 +11,23 @@ use prff_tests::*;
 use crate::layer::Parent;
 
 fn fixture(name: &str) -> PathBuf {
-    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("fixtures/v1").join(name)
+    PathBuf::from(env!("CARGO_MANIFEST_DIR"))
+        .join("fixtures/v1")
+        .join(name)
 }
 
 fn cells(path: PathBuf) -> Vec<String> {
     let text = std::fs::read_to_string(path).unwrap();
     let rows = text.lines().skip(1);
-    rows.flat_map(|row| row.split(',').map(str::to_owned)).collect()
+    rows.flat_map(|row| row.split(',').map(str::to_owned))
+        .collect()
 }
 
 fn numbers(path: PathBuf) -> Vec<f64> {
-    cells(path).iter().map(|cell| cell.parse().unwrap()).collect()
+    cells(path)
+        .iter()
+        .map(|cell| cell.parse().unwrap())
+        .collect()
 }
 
 #[test]
@@ -31,7 +37,8 @@ fn version_1_models_give_their_saved_outputs_on_every_backend() {
     let source = Source::file(fixture("rows.csv"), ReadOptions::default()).unwrap();
     for device in devices() {
         for name in ["refined", "finetuned", "boost", "nystroem"] {
-            let pipeline = Pipeline::load(fixture(&format!("{name}.safetensors")), &device).unwrap();
+            let pipeline =
+                Pipeline::load(fixture(&format!("{name}.safetensors")), &device).unwrap();
             assert_eq!(pipeline.is_finetuned(), name == "finetuned");
             pipeline.transform_to(&source, output()).unwrap();
             let expected = numbers(fixture(&format!("{name}.features.csv")));
@@ -52,12 +59,16 @@ fn version_1_records_give_their_saved_outputs_on_every_backend() {
     for device in devices() {
         let rows = matrix(&[0.5, -1.0, 2.0, 0.0, 0.25, -0.75], 3, &device);
         let layer = CosineFeaturesConfig::new(3, 4).with_amplitude(true);
-        let layer = layer.with_envelope(Some(EnvelopeKind::PerFeature)).init(&device);
+        let layer = layer
+            .with_envelope(Some(EnvelopeKind::PerFeature))
+            .init(&device);
         let parent = Parent::new(layer, &device).load_file(fixture("parent.bpk"));
         let expected = numbers(fixture("parent.outputs.csv"));
         assert_close(&values(parent.forward(rows.clone())), &expected, 1e-5);
 
-        let layer = NystroemConfig::new(3, 4).init(&device).load_file(fixture("nystroem.bpk"));
+        let layer = NystroemConfig::new(3, 4)
+            .init(&device)
+            .load_file(fixture("nystroem.bpk"));
         let expected = numbers(fixture("nystroem.outputs.csv"));
         assert_close(&values(layer.forward(rows)), &expected, 1e-5);
     }
@@ -68,11 +79,26 @@ fn version_1_records_give_their_saved_outputs_on_every_backend() {
 fn write_records() {
     let device = cpu();
     let rows = matrix(&[0.5, -1.0, 2.0, 0.0, 0.25, -0.75], 3, &device);
-    let save = |name: &str, v: Vec<f32>| std::fs::write(fixture(name), v.iter().fold("output\n".to_owned(), |t, x| format!("{t}{x}\n"))).unwrap();
-    let parent = Parent::new(busy_layer([3, 4], Some(EnvelopeKind::PerFeature), &device), &device);
+    let save = |name: &str, v: Vec<f32>| {
+        std::fs::write(
+            fixture(name),
+            v.iter()
+                .fold("output\n".to_owned(), |t, x| format!("{t}{x}\n")),
+        )
+        .unwrap()
+    };
+    let parent = Parent::new(
+        busy_layer([3, 4], Some(EnvelopeKind::PerFeature), &device),
+        &device,
+    );
     save("parent.outputs.csv", values(parent.forward(rows.clone())));
     parent.save_file(fixture("parent.bpk")).unwrap();
-    let map = crate::training::fit(&crate::training::quick(prff::Method::Nystroem, 4), &normals(30, 0), 3).map;
+    let map = crate::training::fit(
+        &crate::training::quick(prff::Method::Nystroem, 4),
+        &normals(30, 0),
+        3,
+    )
+    .map;
     let layer = map.as_nystroem().unwrap().clone();
     save("nystroem.outputs.csv", values(layer.forward(rows)));
     layer.save_file(fixture("nystroem.bpk")).unwrap();

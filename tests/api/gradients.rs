@@ -62,7 +62,9 @@ fn autodiff_matches_finite_differences_for_every_parameter() {
         check_part(&layer, |layer| Some(&mut layer.phase));
         check_part(&layer, |layer| layer.amplitude.as_mut());
         check_part(&layer, |layer| layer.envelope.as_mut()?.centres.as_mut());
-        check_part(&layer, |layer| Some(&mut layer.envelope.as_mut()?.log_decay));
+        check_part(&layer, |layer| {
+            Some(&mut layer.envelope.as_mut()?.log_decay)
+        });
         check_part(&layer, |layer| Some(&mut layer.envelope.as_mut()?.chirp));
     }
 }

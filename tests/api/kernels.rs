@@ -19,7 +19,11 @@ fn gamma_means_what_it_does_in_scikit_learn() {
 fn values_match_the_textbook_forms() {
     // At an L2 distance of 5 and an L1 distance of 7, with σ = 4.
     let expected = [0.457833, 0.173774, 0.286505, 0.363168, 0.391056, 0.533185];
-    let value = |kind| StandardKernel::new(kind, 4.0).unwrap().value(&[1.0, 2.0], &[4.0, -2.0]);
+    let value = |kind| {
+        StandardKernel::new(kind, 4.0)
+            .unwrap()
+            .value(&[1.0, 2.0], &[4.0, -2.0])
+    };
     assert_close(&KINDS.map(value), &expected, 1e-5);
 }
 
@@ -41,7 +45,9 @@ fn matrices_stay_right_far_from_the_origin() {
     for device in devices() {
         for kind in KINDS {
             let kernel = StandardKernel::new(kind, 2.0).unwrap();
-            let pairs = rows.chunks(5).flat_map(|x| rows[..20].chunks(5).map(move |y| (x, y)));
+            let pairs = rows
+                .chunks(5)
+                .flat_map(|x| rows[..20].chunks(5).map(move |y| (x, y)));
             let expected: Vec<f32> = pairs.map(|(x, y)| kernel.value(x, y)).collect();
             let found = kernel.matrix(matrix(&rows, 5, &device), matrix(&rows[..20], 5, &device));
             assert_close(&values(found), &expected, 1e-5);
@@ -53,7 +59,10 @@ fn matrices_stay_right_far_from_the_origin() {
 fn a_bad_bandwidth_or_name_is_refused() {
     for sigma in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         assert_refused(StandardKernel::gaussian(sigma), &["sigma"]);
-        assert_refused(StandardKernel::from_gamma(KernelKind::Gaussian, sigma), &["gamma"]);
+        assert_refused(
+            StandardKernel::from_gamma(KernelKind::Gaussian, sigma),
+            &["gamma"],
+        );
     }
     assert_refused("cubic".parse::<KernelKind>(), &["cubic", "gaussian"]);
     for kind in KINDS {

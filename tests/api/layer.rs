@@ -34,7 +34,10 @@ fn by_formula(layer: &CosineFeatures, rows: &[f32]) -> Vec<f64> {
     }
     if let Some(envelope) = &layer.envelope {
         origin = values(envelope.origin.val());
-        (log_decay, chirp) = (values(envelope.log_decay.val()), values(envelope.chirp.val()));
+        (log_decay, chirp) = (
+            values(envelope.log_decay.val()),
+            values(envelope.chirp.val()),
+        );
         if let Some(learned) = &envelope.centres {
             centres = values(learned.val());
         }

@@ -17,7 +17,9 @@ static BYTES: LazyLock<Vec<u8>> = LazyLock::new(|| {
 
 fn replaced(old: &str, new: &str) -> Vec<u8> {
     let mut bytes = BYTES.clone();
-    let at = bytes.windows(old.len()).position(|part| part == old.as_bytes());
+    let at = bytes
+        .windows(old.len())
+        .position(|part| part == old.as_bytes());
     bytes[at.unwrap()..][..new.len()].copy_from_slice(new.as_bytes());
     bytes
 }
@@ -65,9 +67,15 @@ fn a_cut_or_a_flipped_bit_at_any_place_is_refused() {
 #[test]
 fn a_newer_format_and_a_foreign_file_are_told_apart() {
     let newer = replaced(r#"format_version\":1"#, r#"format_version\":9"#);
-    assert_refused(Pipeline::from_bytes(&newer, &cpu()), &["version 9", "newer prff"]);
+    assert_refused(
+        Pipeline::from_bytes(&newer, &cpu()),
+        &["version 9", "newer prff"],
+    );
     for foreign in [replaced("\"prff\"", "\"else\""), b"a,b,c\n1,2,3\n".to_vec()] {
-        assert_refused(Pipeline::from_bytes(&foreign, &cpu()), &["not a prff model"]);
+        assert_refused(
+            Pipeline::from_bytes(&foreign, &cpu()),
+            &["not a prff model"],
+        );
     }
 }
 

@@ -12,7 +12,14 @@ pub fn numbers(values: impl IntoIterator<Item = f32>, width: usize) -> Labels {
 
 /// Whether each row of two columns is inside a circle, which no line can tell.
 pub fn rings(values: &[f32]) -> Labels {
-    let ring = |row: &[f32]| if row[0].hypot(row[1]) < 1.2 { "in" } else { "out" }.to_owned();
+    let ring = |row: &[f32]| {
+        if row[0].hypot(row[1]) < 1.2 {
+            "in"
+        } else {
+            "out"
+        }
+        .to_owned()
+    };
     Labels::Text(values.chunks(2).map(ring).collect())
 }
 
@@ -30,10 +37,15 @@ fn text_labels_are_classified_and_kept() {
     let config = PipelineConfig::new(quick(Method::Refined, 30));
     let pipeline = fit(&config, &labelled(&train, 2, &rings(&train)));
     assert_eq!(pipeline.task(), Some(Task::Classify));
-    let evaluation = pipeline.evaluate(&labelled(&test, 2, &rings(&test))).unwrap();
+    let evaluation = pipeline
+        .evaluate(&labelled(&test, 2, &rings(&test)))
+        .unwrap();
     assert!(evaluation.accuracy.unwrap() > 0.9 && evaluation.mse.is_none());
     let probes = [0.0, 0.0, 1.5, -1.5];
-    assert_eq!(pipeline.predict(Rows::new(&probes, 2).unwrap()).unwrap(), rings(&probes));
+    assert_eq!(
+        pipeline.predict(Rows::new(&probes, 2).unwrap()).unwrap(),
+        rings(&probes)
+    );
 }
 
 #[test]
@@ -45,7 +57,12 @@ fn several_targets_are_regressed_and_scored() {
     let pipeline = fit(&PipelineConfig::new(map), &source);
     assert!(source.notices()[0].contains("task: regress"));
 
-    let shifted = numbers(values.iter().flat_map(|x| [x.sin() + 0.5, 1000.0 + x.cos()]), 2);
+    let shifted = numbers(
+        values
+            .iter()
+            .flat_map(|x| [x.sin() + 0.5, 1000.0 + x.cos()]),
+        2,
+    );
     let evaluation = pipeline.evaluate(&labelled(&values, 1, &shifted)).unwrap();
     assert_close(&[evaluation.mse.unwrap()], &[0.25 / 2.0], 2e-3);
     // The sine of a standard normal has a variance of 0.43.
@@ -55,10 +72,16 @@ fn several_targets_are_regressed_and_scored() {
 #[test]
 fn scaling_makes_the_units_irrelevant() {
     let plain = normals(400, 3);
-    let odd: Vec<f32> = plain.chunks(2).flat_map(|x| [x[0] * 1024.0, x[1] / 64.0]).collect();
+    let odd: Vec<f32> = plain
+        .chunks(2)
+        .flat_map(|x| [x[0] * 1024.0, x[1] / 64.0])
+        .collect();
     let [plain, odd] = [plain, odd].map(|values| {
         let rows = Rows::new(&values, 2).unwrap();
-        let pipeline = fit(&PipelineConfig::new(quick(Method::Rff, 5)), &Source::rows(rows));
+        let pipeline = fit(
+            &PipelineConfig::new(quick(Method::Rff, 5)),
+            &Source::rows(rows),
+        );
         pipeline.transform(rows).unwrap()
     });
     assert_close(&odd, &plain, 1e-4);
@@ -72,8 +95,15 @@ fn the_same_seed_gives_the_same_bytes_on_any_number_of_threads() {
         let bytes = |seed, threads| {
             let config = PipelineConfig::new(quick(method, 70).with_effort(0.01).with_seed(seed));
             let config = config.with_finetune(method == Method::Refined);
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| fit(&config, &labelled(&values, 2, &labels)).to_bytes().unwrap())
+            let pool = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap();
+            pool.install(|| {
+                fit(&config, &labelled(&values, 2, &labels))
+                    .to_bytes()
+                    .unwrap()
+            })
         };
         let first = bytes(7, 1);
         assert!(first == bytes(7, 3), "{method}");
@@ -87,10 +117,12 @@ fn a_burn_dataset_gives_the_model_that_its_rows_do() {
     let items = values.chunks(2).map(|row| (row.to_vec(), row[0] * row[1]));
     let dataset = InMemDataset::new(items.collect());
     let source = Source::chunks(|| {
-        (0..dataset.len()).map(|index| -> Result<_, Box<dyn std::error::Error + Send + Sync>> {
-            let (row, target) = dataset.get(index)?;
-            Ok(Chunk::new(row, 2)?.with_labels(numbers([target], 1))?)
-        })
+        (0..dataset.len()).map(
+            |index| -> Result<_, Box<dyn std::error::Error + Send + Sync>> {
+                let (row, target) = dataset.get(index)?;
+                Ok(Chunk::new(row, 2)?.with_labels(numbers([target], 1))?)
+            },
+        )
     });
     let labels = numbers(values.chunks(2).map(|row| row[0] * row[1]), 1);
     let config = PipelineConfig::new(quick(Method::Boost, 6));
@@ -110,7 +142,10 @@ fn streamed_features_equal_those_in_memory_and_a_bad_row_is_placed() {
         blocks += 1;
         Ok(())
     };
-    assert_eq!(pipeline.transform_each(&Source::rows(rows), sink).unwrap(), 2500);
+    assert_eq!(
+        pipeline.transform_each(&Source::rows(rows), sink).unwrap(),
+        2500
+    );
     assert!(blocks > 1 && streamed == pipeline.transform(rows).unwrap());
 
     values[2 * 2400 + 1] = f32::INFINITY;
@@ -133,9 +168,14 @@ fn fine_tuning_finds_what_the_kernel_misses() {
             let config = PipelineConfig::new(map).with_finetune(finetune);
             let pipeline = fit(&config, &labelled(&train, 10, &labels(&train)));
             assert_eq!(pipeline.is_finetuned(), finetune);
-            let found = pipeline.evaluate(&labelled(&test, 10, &labels(&test))).unwrap();
+            let found = pipeline
+                .evaluate(&labelled(&test, 10, &labels(&test)))
+                .unwrap();
             assert_eq!(found.gram_error.is_none(), finetune);
-            found.mse.or(found.accuracy.map(|right| 1.0 - right)).unwrap()
+            found
+                .mse
+                .or(found.accuracy.map(|right| 1.0 - right))
+                .unwrap()
         });
         assert!(tuned < 0.5 * plain, "{tuned} against {plain}");
     }
@@ -145,14 +185,23 @@ fn fine_tuning_finds_what_the_kernel_misses() {
 fn fine_tuning_runs_on_every_backend_and_yields_to_a_better_ridge() {
     let values = normals(200, 9);
     let labels = numbers(values.iter().map(|x| x.sin()), 1);
-    let map = quick(Method::Rff, 20).with_bandwidth(Bandwidth::Sigma(1.0)).with_effort(0.001);
-    let plain = fit(&PipelineConfig::new(map.clone()), &labelled(&values, 1, &labels));
+    let map = quick(Method::Rff, 20)
+        .with_bandwidth(Bandwidth::Sigma(1.0))
+        .with_effort(0.001);
+    let plain = fit(
+        &PipelineConfig::new(map.clone()),
+        &labelled(&values, 1, &labels),
+    );
     let rows = Rows::new(&values, 1).unwrap();
     for device in devices() {
         let config = PipelineConfig::new(map.clone()).with_finetune(true);
         let tuned = config.fit(&labelled(&values, 1, &labels), &device).unwrap();
         assert!(tuned.finetuning().is_some_and(|tuning| !tuning.kept));
-        assert_close(&tuned.scores(rows).unwrap(), &plain.scores(rows).unwrap(), 1e-3);
+        assert_close(
+            &tuned.scores(rows).unwrap(),
+            &plain.scores(rows).unwrap(),
+            1e-3,
+        );
     }
 }
 
@@ -162,7 +211,13 @@ fn too_few_rows_to_fine_tune_give_the_ridge_head_and_a_warning() {
     let config = PipelineConfig::new(quick(Method::Rff, 4)).with_finetune(true);
     let pipeline = fit(&config, &labelled(&values, 2, &rings(&values)));
     assert!(pipeline.head().is_some() && !pipeline.is_finetuned());
-    assert!(pipeline.report().warnings.iter().any(|line| line.contains("fine-tun")));
+    assert!(
+        pipeline
+            .report()
+            .warnings
+            .iter()
+            .any(|line| line.contains("fine-tun"))
+    );
 }
 
 #[test]
@@ -170,11 +225,20 @@ fn labels_that_do_not_suit_the_task_are_refused() {
     let values = normals(40, 11);
     let config = PipelineConfig::new(quick(Method::Rff, 4));
     let run = |task, labels: &Labels| {
-        config.clone().with_task(Some(task)).fit(&labelled(&values, 2, labels), &cpu())
+        config
+            .clone()
+            .with_task(Some(task))
+            .fit(&labelled(&values, 2, labels), &cpu())
     };
     assert_refused(run(Task::Regress, &rings(&values)), &["needs numbers"]);
     assert_refused(run(Task::Classify, &numbers([1.0; 20], 1)), &["one class"]);
     let rows = Rows::new(&values, 2).unwrap();
-    assert_refused(Source::labelled_rows(rows, &numbers([1.0; 3], 1)), &["20 rows"]);
-    assert_refused(fit(&config, &Source::rows(rows)).predict(rows), &["no head"]);
+    assert_refused(
+        Source::labelled_rows(rows, &numbers([1.0; 3], 1)),
+        &["20 rows"],
+    );
+    assert_refused(
+        fit(&config, &Source::rows(rows)).predict(rows),
+        &["no head"],
+    );
 }

@@ -2,21 +2,41 @@ use prff::{Head, RidgeStatistics, Rows, Targets};
 use prff_tests::*;
 
 fn table() -> Vec<f32> {
-    (0..36).map(|i| ((i * i * 7 + i * 3) % 17) as f32 / 8.0 - 1.0).collect()
+    (0..36)
+        .map(|i| ((i * i * 7 + i * 3) % 17) as f32 / 8.0 - 1.0)
+        .collect()
 }
 
-fn statistics(features: &[f32], width: usize, targets: Targets<'_>, outputs: usize) -> RidgeStatistics {
+fn statistics(
+    features: &[f32],
+    width: usize,
+    targets: Targets<'_>,
+    outputs: usize,
+) -> RidgeStatistics {
     let mut statistics = RidgeStatistics::new(width, outputs).unwrap();
-    statistics.add(Rows::new(features, width).unwrap(), targets).unwrap();
+    statistics
+        .add(Rows::new(features, width).unwrap(), targets)
+        .unwrap();
     statistics
 }
 
 /// The expected values are those of scikit-learn 1.9's `Ridge(alpha=0.5)`.
 #[test]
 fn regression_matches_scikit_learn() {
-    let targets: Vec<f64> = (0..24).map(|i| f64::from((i * i * 5 + i) % 13) / 2.0).collect();
-    let head = statistics(&table(), 3, Targets::Values(&targets), 2).solve(0.5).unwrap();
-    let weight = [-0.663642108, -1.398577046, -0.918882153, 1.16473103, 1.393701579, 0.01213404];
+    let targets: Vec<f64> = (0..24)
+        .map(|i| f64::from((i * i * 5 + i) % 13) / 2.0)
+        .collect();
+    let head = statistics(&table(), 3, Targets::Values(&targets), 2)
+        .solve(0.5)
+        .unwrap();
+    let weight = [
+        -0.663642108,
+        -1.398577046,
+        -0.918882153,
+        1.16473103,
+        1.393701579,
+        0.01213404,
+    ];
     assert_close(head.weight(), &weight, 1e-8);
     assert_close(head.bias(), &[2.589925759, 2.744027832], 1e-8);
 }
@@ -25,19 +45,28 @@ fn regression_matches_scikit_learn() {
 #[test]
 fn classification_matches_scikit_learn() {
     let classes: Vec<usize> = (0..12).map(|i| i % 3).collect();
-    let head = statistics(&table(), 3, Targets::Classes(&classes), 3).solve(0.5).unwrap();
+    let head = statistics(&table(), 3, Targets::Classes(&classes), 3)
+        .solve(0.5)
+        .unwrap();
     let weight = [
         [0.3489312, -0.097389295, -0.251541904],
         [0.347816492, -0.1093573, -0.238459193],
         [-0.381577291, -0.102217322, 0.483794613],
     ];
     assert_close(head.weight(), weight.as_flattened(), 1e-8);
-    assert_close(head.bias(), &[-0.364872658, -0.340644875, -0.294482467], 1e-8);
+    assert_close(
+        head.bias(),
+        &[-0.364872658, -0.340644875, -0.294482467],
+        1e-8,
+    );
 }
 
 fn noisy_line(features: &[f32], width: usize, noise: f32) -> Vec<f64> {
-    let rows = features.chunks(width).zip(normals(features.len() / width, 9));
-    rows.map(|(row, error)| f64::from(3.0 + row[0] + noise * error)).collect()
+    let rows = features
+        .chunks(width)
+        .zip(normals(features.len() / width, 9));
+    rows.map(|(row, error)| f64::from(3.0 + row[0] + noise * error))
+        .collect()
 }
 
 #[test]
@@ -74,7 +103,9 @@ fn the_head_converts_to_a_linear_layer() {
     let head = Head::new(vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], vec![0.5, -0.5]).unwrap();
     let expected = head.predict(Rows::new(&table(), 3).unwrap()).unwrap();
     for device in devices() {
-        let found = head.to_linear(&device).forward(matrix(&table(), 3, &device));
+        let found = head
+            .to_linear(&device)
+            .forward(matrix(&table(), 3, &device));
         assert_close(&values(found), &expected, 1e-5);
     }
 }
@@ -86,6 +117,9 @@ fn bad_targets_are_named() {
     assert_refused(statistics.solve(1.0), &["no rows"]);
     assert_refused(statistics.add(rows, Targets::Classes(&[0, 2])), &["row 2"]);
     let values = [0.0, f64::NAN, 0.0, 0.0];
-    assert_refused(statistics.add(rows, Targets::Values(&values)), &["row 1", "NaN"]);
+    assert_refused(
+        statistics.add(rows, Targets::Values(&values)),
+        &["row 1", "NaN"],
+    );
     assert_refused(RidgeStatistics::new(1 << 20, 1), &["8192"]);
 }

@@ -15,7 +15,9 @@ pub fn quick(method: Method, features: usize) -> FitConfig {
 }
 
 pub fn fit(config: &FitConfig, values: &[f32], width: usize) -> Fit {
-    config.fit(Rows::new(values, width).unwrap(), &cpu()).unwrap()
+    config
+        .fit(Rows::new(values, width).unwrap(), &cpu())
+        .unwrap()
 }
 
 fn ratio_to_rff(fit: &Fit) -> f64 {
@@ -39,14 +41,19 @@ fn each_trained_method_beats_the_one_before_on_held_out_rows() {
     .map(|config| fit(&config, &rows, WIDTH));
     assert!(paper.report.learning_rate.is_some() && paper.report.l2.is_some());
     let ratios = [&paper, &boost, &refined].map(ratio_to_rff);
-    assert!(ratios[0] < 0.8 && ratios[1] < 0.4 && ratios[2] < 0.05, "{ratios:?}");
+    assert!(
+        ratios[0] < 0.8 && ratios[1] < 0.4 && ratios[2] < 0.05,
+        "{ratios:?}"
+    );
 }
 
 #[test]
 fn the_default_method_suits_every_kernel() {
     let rows = normals(1000 * WIDTH, 1);
     for kind in KINDS {
-        let config = quick(Method::Refined, 16).with_effort(0.05).with_kernel(kind);
+        let config = quick(Method::Refined, 16)
+            .with_effort(0.05)
+            .with_kernel(kind);
         let ratio = ratio_to_rff(&fit(&config, &rows, WIDTH));
         assert!(ratio < 0.33, "{kind}: {ratio}");
     }
@@ -73,7 +80,11 @@ fn the_backends_agree_on_a_short_fit() {
         for device in devices() {
             let found = config.fit(rows, &device).unwrap();
             assert_eq!(found.map.device(), device);
-            assert_close(&features(&found, &values), &features(&expected, &values), 2e-3);
+            assert_close(
+                &features(&found, &values),
+                &features(&expected, &values),
+                2e-3,
+            );
             let errors = [&found, &expected].map(|fit| [fit.report.gram_error.unwrap()]);
             assert_close(&errors[0], &errors[1], 1e-3);
         }
@@ -85,7 +96,10 @@ fn a_fit_on_an_autodiff_device_gives_a_trainable_layer() {
     let (device, values) = (cpu().autodiff(), normals(100 * WIDTH, 4));
     let fit = quick(Method::Refined, 3).fit(Rows::new(&values, WIDTH).unwrap(), &device);
     let layer = fit.unwrap().map.as_cosine().unwrap().clone();
-    let gradients = layer.forward(matrix(&values, WIDTH, &device)).sum().backward();
+    let gradients = layer
+        .forward(matrix(&values, WIDTH, &device))
+        .sum()
+        .backward();
     assert!(layer.weight.grad(&gradients).is_some());
 }
 
@@ -126,7 +140,12 @@ fn an_extreme_bandwidth_gets_a_warning() {
             assert!(fit(&config, &rows, WIDTH).report.warnings[0].contains(warning));
         }
     }
-    assert!(fit(&quick(Method::Rff, 3), &rows, WIDTH).report.warnings.is_empty());
+    assert!(
+        fit(&quick(Method::Rff, 3), &rows, WIDTH)
+            .report
+            .warnings
+            .is_empty()
+    );
 }
 
 #[test]
@@ -161,7 +180,14 @@ fn the_paper_starts_from_rff_and_keeps_its_phases_unless_asked() {
     let negated: Vec<f32> = rows.iter().map(|x| -x).collect();
     let rows = [rows, negated].concat();
     let phases = |config: &FitConfig| {
-        values(fit(config, &rows, WIDTH).map.as_cosine().unwrap().phase.val())
+        values(
+            fit(config, &rows, WIDTH)
+                .map
+                .as_cosine()
+                .unwrap()
+                .phase
+                .val(),
+        )
     };
     let mut config = quick(Method::Paper, 3);
     let start = phases(&quick(Method::Rff, 3));
@@ -180,7 +206,10 @@ fn boost_can_be_truncated_and_grown() {
     let unseen = normals(300 * WIDTH, 12);
     let error = |map| gram_error(map, &kernel, Rows::new(&unseen, WIDTH).unwrap()).unwrap();
 
-    let (cut, narrow) = (wide.map.truncate(8).unwrap(), config.clone().with_features(8));
+    let (cut, narrow) = (
+        wide.map.truncate(8).unwrap(),
+        config.clone().with_features(8),
+    );
     let narrow = fit(&narrow, &values, WIDTH).map;
     assert!(error(&cut) < 1.3 * error(&narrow));
 
@@ -208,7 +237,9 @@ fn a_kernel_without_a_spectrum_is_learned_from_its_values() {
     let fit = |config: FitConfig| {
         config.fit_kernel(&Polynomial, rows, &cpu(), |_| ControlFlow::Continue(()))
     };
-    let map = fit(quick(Method::Refined, 12).with_effort(0.2)).unwrap().map;
+    let map = fit(quick(Method::Refined, 12).with_effort(0.2))
+        .unwrap()
+        .map;
     // The best constant has an error of 0.13.
     assert!(gram_error(&map, &Polynomial, rows).unwrap() < 0.01);
     assert_refused(fit(quick(Method::Rff, 12)), &["spectrum"]);
@@ -243,15 +274,27 @@ fn bad_input_is_named() {
     let run = |config: &FitConfig, values: &[f32]| config.fit(Rows::new(values, 2)?, &cpu());
     assert_refused(run(&config, &[]), &["no rows"]);
     assert_refused(run(&config, &[1.0; 3]), &["multiple"]);
-    assert_refused(run(&config, &[0.0, 1.0, f32::NAN, 0.0]), &["row 2, column 1", "NaN"]);
-    assert_refused(run(&config.clone().with_features(0), &[1.0; 4]), &["features is 0"]);
-    assert_refused(run(&config.clone().with_effort(0.0), &[1.0; 4]), &["effort"]);
+    assert_refused(
+        run(&config, &[0.0, 1.0, f32::NAN, 0.0]),
+        &["row 2, column 1", "NaN"],
+    );
+    assert_refused(
+        run(&config.clone().with_features(0), &[1.0; 4]),
+        &["features is 0"],
+    );
+    assert_refused(
+        run(&config.clone().with_effort(0.0), &[1.0; 4]),
+        &["effort"],
+    );
     let negative = config.clone().with_bandwidth(Bandwidth::Sigma(-1.0));
     assert_refused(run(&negative, &[1.0; 4]), &["sigma"]);
 
     for &method in Method::ALL {
         let map = run(&quick(method, 2), &normals(20, 15)).unwrap().map;
-        assert_refused(map.transform(Rows::new(&[1.0; 3], 3).unwrap()), &["expected 2, found 3"]);
+        assert_refused(
+            map.transform(Rows::new(&[1.0; 3], 3).unwrap()),
+            &["expected 2, found 3"],
+        );
         for bad in [f32::NAN, f32::INFINITY] {
             let found = map.transform(Rows::new(&[0.0, 0.0, 0.0, bad], 2).unwrap());
             assert_refused(found, &["row 2, column 2"]);

@@ -125,13 +125,18 @@ mod tests {
             let angle = rows.clone().matmul(weight.clone().unsqueeze_dim(1));
             let newest = (angle + phase.clone().unsqueeze()).cos();
             let features = Tensor::cat(vec![earlier.clone(), newest], 1) * scale.sqrt();
-            GramLossConfig::new().init().forward(features, kernel.clone())
+            GramLossConfig::new()
+                .init()
+                .forward(features, kernel.clone())
         });
         for found in [
             measure(&|weight, phase| cheap.forward_fused(weight, phase).unwrap()),
             measure(&|weight, phase| cheap.forward_plain(weight, phase)),
         ] {
-            let close = found.iter().zip(&written_out).all(|(a, b)| (a - b).abs() < 1e-6);
+            let close = found
+                .iter()
+                .zip(&written_out)
+                .all(|(a, b)| (a - b).abs() < 1e-6);
             assert!(close, "{found:?} against {written_out:?}");
         }
     }

@@ -4,7 +4,7 @@ use burn::config::Config;
 use burn::module::{Content, DisplaySettings, Module, ModuleDisplay};
 use burn::tensor::{Tensor, assert_shape};
 
-use crate::cpu::{View, multiply};
+use crate::cpu::{Metric, View, multiply, pairwise_within};
 use crate::fused::{Operand, record, tensor};
 
 /// Configuration to create a [`GramLoss`] with [`init`](Self::init).
@@ -105,7 +105,7 @@ impl GramLoss {
         let [batch, width] = features.dims();
         let (features, kernel) = (Operand::new(features)?, Operand::new(kernel)?);
         let view = View::new(features.values(), width);
-        let mut residual = multiply(view, view.t());
+        let mut residual = pairwise_within(Metric::Dot, view);
         let weight = self.diagonal_weight as f32;
         let mut total = 0.0;
         let rows = residual
@@ -149,7 +149,11 @@ pub fn gram(features: Tensor<2>) -> Tensor<2> {
     match Operand::new(&features) {
         Some(operand) => {
             let view = View::new(operand.values(), width);
-            tensor(multiply(view, view.t()), [batch, batch], &features.device())
+            tensor(
+                pairwise_within(Metric::Dot, view),
+                [batch, batch],
+                &features.device(),
+            )
         }
         None => features.clone().matmul(features.transpose()),
     }

@@ -34,7 +34,10 @@ impl Statistics {
         pool::run(py, || {
             let mut statistics = self.statistics.clone();
             statistics.merge(&other.statistics)?;
-            Ok(Self { statistics, ..*self })
+            Ok(Self {
+                statistics,
+                ..*self
+            })
         })
     }
 }

@@ -1,7 +1,11 @@
 //! Mini-batches of a pool of rows that stays on its device.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
 use burn::tensor::{Device, Int, Tensor, TensorData};
 use prff_model::internal::is_fused;
+use prff_model::{GramLoss, GramLossConfig};
 use rand::seq::SliceRandom;
 
 use crate::Result;
@@ -9,6 +13,19 @@ use crate::random::{Purpose, Random};
 
 /// The batches in a group. Loops report progress once a group.
 pub(crate) const GROUP: usize = 10;
+
+/// How long a helping thread looks for more work before it sleeps.
+const HELPER_PATIENCE: Duration = Duration::from_micros(500);
+
+/// The loss in which the diagonal of `batch` out of `rows` rows has the same share as in the
+/// whole kernel matrix.
+pub(crate) fn batch_loss(batch: usize, rows: usize) -> GramLoss {
+    let weight = match rows > batch {
+        true => (batch - 1) as f64 / (rows - 1) as f64,
+        false => 1.0,
+    };
+    GramLossConfig::new().with_diagonal_weight(weight).init()
+}
 
 /// Draws batches of row numbers. Each pass over the rows is in a new order.
 pub(crate) struct Batches {
@@ -27,15 +44,6 @@ impl Batches {
             size: size.min(rows),
             random: Random::new(seed, Purpose::Batches),
             device: device.clone(),
-        }
-    }
-
-    /// The weight at which a batch's diagonal has the same share as in the whole kernel matrix.
-    pub fn diagonal_weight(&self) -> f64 {
-        if self.order.len() > 1 {
-            (self.size - 1) as f64 / (self.order.len() - 1) as f64
-        } else {
-            1.0
         }
     }
 
@@ -67,7 +75,7 @@ impl Batches {
         let mut group = next_group();
         while !group.is_empty() {
             let (going_on, next) = match overlap {
-                true => rayon::join(|| train(group), &mut next_group),
+                true => side_by_side(|| train(group), &mut next_group),
                 false => (train(group), next_group()),
             };
             if !going_on? {
@@ -77,4 +85,28 @@ impl Batches {
         }
         Ok(())
     }
+}
+
+/// Runs both. The thread that ran `side` then stays awake to share the ops of `main`, since
+/// waking it for each would take about as long as the op.
+fn side_by_side<A: Send, B: Send>(
+    main: impl FnOnce() -> A + Send,
+    side: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let finished = AtomicBool::new(false);
+    let main = || {
+        let outcome = main();
+        finished.store(true, Ordering::Relaxed);
+        outcome
+    };
+    rayon::join(main, || {
+        let (outcome, mut last_helped) = (side(), Instant::now());
+        while !finished.load(Ordering::Relaxed) && last_helped.elapsed() < HELPER_PATIENCE {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => last_helped = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+        outcome
+    })
 }

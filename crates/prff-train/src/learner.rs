@@ -8,6 +8,7 @@ use prff_model::internal::{CosineTensors, EnvelopeTensors};
 #[derive(Clone)]
 pub(crate) struct Learned<const D: usize> {
     pub value: Tensor<D>,
+    average: Option<Tensor<D>>,
     rate: f64,
     mask: Option<Tensor<D>>,
     tracked: Option<Tensor<D>>,
@@ -18,11 +19,25 @@ impl<const D: usize> Learned<D> {
     pub fn new(value: Tensor<D>, rate: f64) -> Self {
         Self {
             value,
+            average: None,
             rate,
             mask: None,
             tracked: None,
             state: None,
         }
+    }
+
+    /// Moves the running average of the value by `share` of the way to it.
+    pub fn average(&mut self, share: f64) {
+        let value = self.value.clone();
+        self.average = Some(match self.average.take() {
+            Some(average) => average * (1.0 - share) + value * share,
+            None => value,
+        });
+    }
+
+    pub fn averaged(&mut self) -> Tensor<D> {
+        self.average.as_ref().unwrap_or(&self.value).clone()
     }
 
     /// The value as a leaf of a new graph.
@@ -55,8 +70,7 @@ impl<const D: usize> Learned<D> {
 /// Adam with a short memory, since gradients shrink by orders of magnitude as the error falls.
 pub(crate) fn adam() -> Adam {
     AdamConfig::new()
-        .with_beta_2(crate::knob("B2", 0.95) as f32)
-        .with_beta_1(crate::knob("B1", 0.9) as f32)
+        .with_beta_2(0.95)
         .with_epsilon(1e-12)
         .build()
 }
@@ -140,21 +154,41 @@ impl Learner {
         )
     }
 
+    /// The running average of the layer.
+    pub fn averaged(&mut self) -> CosineTensors {
+        self.assemble(Learned::averaged, Learned::averaged)
+    }
+
     pub fn update(&mut self, gradients: &mut Gradients, factor: f64) {
-        for matrix in [Some(&mut self.weight), self.centres.as_mut()]
-            .into_iter()
-            .flatten()
-        {
-            matrix.update(&self.adam, gradients, factor);
-        }
-        let optional = [
-            &mut self.log_amplitude,
-            &mut self.log_decay,
-            &mut self.chirp,
+        let adam = self.adam.clone();
+        let (matrices, vectors) = self.parts();
+        matrices.for_each(|matrix| matrix.update(&adam, gradients, factor));
+        vectors.for_each(|vector| vector.update(&adam, gradients, factor));
+    }
+
+    pub fn average(&mut self, share: f64) {
+        let (matrices, vectors) = self.parts();
+        matrices.for_each(|matrix| matrix.average(share));
+        vectors.for_each(|vector| vector.average(share));
+    }
+
+    fn parts(
+        &mut self,
+    ) -> (
+        impl Iterator<Item = &mut Learned<2>>,
+        impl Iterator<Item = &mut Learned<1>>,
+    ) {
+        let matrices = [Some(&mut self.weight), self.centres.as_mut()];
+        let vectors = [
+            Some(&mut self.phase),
+            self.log_amplitude.as_mut(),
+            self.log_decay.as_mut(),
+            self.chirp.as_mut(),
         ];
-        for vector in optional.into_iter().flatten().chain([&mut self.phase]) {
-            vector.update(&self.adam, gradients, factor);
-        }
+        (
+            matrices.into_iter().flatten(),
+            vectors.into_iter().flatten(),
+        )
     }
 
     /// Decoupled weight decay on the frequencies.

@@ -40,8 +40,6 @@ pub mod limits {
     pub const MAX_MATRIX_VALUES: usize = 1 << 28;
     /// The most features where an M×M matrix is decomposed: for Nyström and for a ridge head.
     pub const MAX_DECOMPOSED_FEATURES: usize = 8192;
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+    /// The fewest rows for fine-tuning, which validates on a tenth of them.
+    pub const MIN_FINETUNE_ROWS: usize = 20;
 }

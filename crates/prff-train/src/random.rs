@@ -15,7 +15,6 @@ pub(crate) enum Purpose {
     Batches,
     Frame,
     Centres,
-    Noise,
 }
 
 pub(crate) struct Random(pub ChaCha8Rng);

@@ -26,12 +26,20 @@ fn predictions_agree_with_eval_and_match_columns_by_name() {
     folder.run("predict model data.csv -o all.csv");
     let (data, predicted) = (folder.text("data.csv"), folder.text("all.csv"));
     let pairs = data.lines().zip(predicted.lines()).skip(1);
-    let right = pairs.filter(|(row, label)| row.split(',').nth(2) == Some(label)).count();
+    let right = pairs
+        .filter(|(row, label)| row.split(',').nth(2) == Some(label))
+        .count();
     assert!(right > 240);
-    assert_eq!(folder.json("eval model data.csv")["accuracy"], right as f64 / 300.0);
+    assert_eq!(
+        folder.json("eval model data.csv")["accuracy"],
+        right as f64 / 300.0
+    );
 
     folder.write("new.csv", " Y ;X\n0,1;0,1\n0,9;-0,9\n");
-    assert_eq!(folder.run("predict model new.csv -o -")[0], "ring\nin\nout\n");
+    assert_eq!(
+        folder.run("predict model new.csv -o -")[0],
+        "ring\nin\nout\n"
+    );
 }
 
 #[test]
@@ -51,7 +59,8 @@ fn npy_output_reads_back_as_the_csv_output_does() {
 fn standard_input_and_the_number_of_threads_change_nothing() {
     let folder = Folder::new();
     folder.run(&format!("{CLASSIFIER} -o one --threads 1"));
-    let mut piped = folder.command(&format!("{CLASSIFIER} -o three --threads 3").replace("data.csv", "-"));
+    let mut piped =
+        folder.command(&format!("{CLASSIFIER} -o three --threads 3").replace("data.csv", "-"));
     piped.stdin(File::open(folder.path("data.csv")).unwrap());
     streams(piped.output().unwrap(), 0);
     assert_eq!(folder.read("one"), folder.read("three"));
@@ -73,7 +82,8 @@ fn a_boost_model_is_truncated_and_grown_with_its_head() {
 #[test]
 fn a_fine_tuned_model_says_what_it_gave_up() {
     let folder = Folder::new();
-    let line = "fit data.csv -o model --target height --ignore ring --features 6 --finetune --effort 0.05";
+    let line =
+        "fit data.csv -o model --target height --ignore ring --features 6 --finetune --effort 0.05";
     assert!(folder.run(line)[0].contains("no longer approximate the kernel"));
     assert!(folder.json("eval model data.csv")["gram_error"].is_null());
 }
@@ -83,6 +93,11 @@ fn every_backend_trains_a_model_that_the_default_one_opens() {
     let folder = Folder::new();
     for backend in prff::backends() {
         folder.run(&format!("{CLASSIFIER} -o model --device {backend}"));
-        assert!(folder.json("eval model data.csv")["accuracy"].as_f64().unwrap() > 0.8);
+        assert!(
+            folder.json("eval model data.csv")["accuracy"]
+                .as_f64()
+                .unwrap()
+                > 0.8
+        );
     }
 }

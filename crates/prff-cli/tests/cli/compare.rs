@@ -9,7 +9,10 @@ const COMPARE: &str = "compare data.csv --target 3 --ignore height --features 4,
 fn with_report() -> Folder {
     let folder = Folder::new();
     let marked_up = table(200).replacen("x,", "<img src=x>,", 1);
-    folder.write("data.csv", marked_up.replace(",in,", ",<script>in</script>,"));
+    folder.write(
+        "data.csv",
+        marked_up.replace(",in,", ",<script>in</script>,"),
+    );
     folder.run(&format!("{COMPARE} --report report.html"));
     folder
 }
@@ -19,11 +22,19 @@ fn every_method_is_measured_at_every_width_with_its_spread() {
     let folder = Folder::new();
     folder.write("test.csv", table(70));
     let comparison = folder.json(&format!("{COMPARE} --test test.csv"));
-    assert_eq!([&comparison["train_rows"], &comparison["test_rows"]], [300, 70]);
+    assert_eq!(
+        [&comparison["train_rows"], &comparison["test_rows"]],
+        [300, 70]
+    );
     let results = comparison["results"].as_array().unwrap();
     assert_eq!(results.len(), 2 * prff::Method::ALL.len());
     for entry in results {
-        for measure in ["gram_error", "accuracy", "fit_seconds", "transform_seconds_per_row"] {
+        for measure in [
+            "gram_error",
+            "accuracy",
+            "fit_seconds",
+            "transform_seconds_per_row",
+        ] {
             assert!(entry[measure]["mean"].as_f64().unwrap() > 0.0);
         }
         assert!(entry["gram_error"]["std"].as_f64().unwrap() > 0.0);
@@ -57,13 +68,27 @@ document.title = `plots ${plots.length}, clipped ${clipped.length}, dashes ${das
 fn chromium_lays_the_report_out_whole_and_readable_without_colour() {
     let folder = with_report();
     // The page's own policy forbids scripts, so the probed copy goes without it.
-    let page = folder.text("report.html").replace("Content-Security-Policy", "none");
+    let page = folder
+        .text("report.html")
+        .replace("Content-Security-Policy", "none");
     folder.write("probed.html", page + PROBE);
     let output = Command::new("chromium")
-        .args(["--headless", "--disable-gpu", "--no-first-run", "--dump-dom"])
-        .args(["--disable-background-networking", "--disable-component-update", "--disable-sync"])
+        .args([
+            "--headless",
+            "--disable-gpu",
+            "--no-first-run",
+            "--dump-dom",
+        ])
+        .args([
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+        ])
         .args(is_root().then_some("--no-sandbox"))
-        .arg(format!("--user-data-dir={}", folder.path("profile").display()))
+        .arg(format!(
+            "--user-data-dir={}",
+            folder.path("profile").display()
+        ))
         .arg(folder.path("probed.html"))
         .output()
         .unwrap();

@@ -77,7 +77,11 @@ fn a_closed_pipe_ends_quietly() {
     for line in ["transform model data.csv -o - --quiet", "inspect model"] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let output = folder.command(line).stdout(writer).stderr(Stdio::piped()).output();
+        let output = folder
+            .command(line)
+            .stdout(writer)
+            .stderr(Stdio::piped())
+            .output();
         assert_eq!(streams(output.unwrap(), 0)[1], "");
     }
 }
@@ -93,7 +97,11 @@ fn a_backend_that_is_not_built_in_names_its_feature() {
 fn wgpu_without_an_adapter_says_what_to_install() {
     let folder = Folder::new();
     let mut command = folder.command(&format!("{FIT} --device wgpu"));
-    for drivers in ["VK_ICD_FILENAMES", "VK_DRIVER_FILES", "__EGL_VENDOR_LIBRARY_FILENAMES"] {
+    for drivers in [
+        "VK_ICD_FILENAMES",
+        "VK_DRIVER_FILES",
+        "__EGL_VENDOR_LIBRARY_FILENAMES",
+    ] {
         command.env(drivers, folder.path("none.json"));
     }
     assert!(streams(command.output().unwrap(), 1)[1].contains("found no adapter"));

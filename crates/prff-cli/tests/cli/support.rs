@@ -10,7 +10,8 @@ pub struct Folder(TempDir);
 /// Rows of `x,y,ring,height`, spread over a square.
 pub fn table(rows: usize) -> String {
     let row = |i: usize| {
-        let [x, y] = [0.754_877_666, 0.569_840_291].map(|step| (i as f64 * step).fract() * 2.0 - 1.0);
+        let [x, y] =
+            [0.754_877_666, 0.569_840_291].map(|step| (i as f64 * step).fract() * 2.0 - 1.0);
         let ring = if x.hypot(y) < 0.8 { "in" } else { "out" };
         format!("{x:.4},{y:.4},{ring},{:.4}\n", x * y)
     };
@@ -46,7 +47,9 @@ impl Folder {
 
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_prff"));
-        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(line.split_whitespace())
+            .current_dir(self.0.path());
         command
     }
 

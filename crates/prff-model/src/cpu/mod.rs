@@ -15,8 +15,9 @@ pub use cosine::CosineMap;
 pub(crate) use cosine::EnvelopeValues;
 pub use memory::zeroed;
 pub use nystroem::NystroemMap;
+pub(crate) use product::pairwise_within;
 pub use product::{Metric, Panels, View, multiply, pairwise};
-pub(crate) use profile::{kernel_matrix, sines_and_cosines};
+pub(crate) use profile::{kernel_matrix, kernel_matrix_within, sines_and_cosines};
 
 use rayon::prelude::*;
 

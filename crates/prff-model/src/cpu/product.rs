@@ -92,21 +92,28 @@ impl Panels {
             row_stride,
             column_stride,
         } = matrix;
-        let mut lines = Vec::with_capacity(depth * columns.div_ceil(PANEL));
-        for first in (0..columns).step_by(PANEL) {
-            let width = PANEL.min(columns - first);
-            lines.extend((0..depth).map(|row| {
-                let source = &values[row * row_stride + first * column_stride..];
-                let mut line = Line::ZERO;
-                if column_stride == 1 && width == PANEL {
-                    line.0.copy_from_slice(&source[..PANEL]);
-                } else {
-                    for (column, target) in line.0[..width].iter_mut().enumerate() {
-                        *target = source[column * column_stride];
+        let mut lines = vec![Line::ZERO; depth * columns.div_ceil(PANEL)];
+        for (panel, lines) in lines.chunks_exact_mut(depth.max(1)).enumerate() {
+            let (first, width) = (panel * PANEL, PANEL.min(columns - panel * PANEL));
+            if column_stride == 1 {
+                for (row, line) in lines.iter_mut().enumerate() {
+                    let source = &values[row * row_stride + first..];
+                    match source.first_chunk().filter(|_| width == PANEL) {
+                        Some(whole) => line.0 = *whole,
+                        None => line.0[..width].copy_from_slice(&source[..width]),
                     }
                 }
-                line
-            }));
+                continue;
+            }
+            // A transposed view. Runs of lines stay in cache while each column is written.
+            for (run, lines) in lines.chunks_mut(64).enumerate() {
+                for column in 0..width {
+                    let source = &values[(first + column) * column_stride + run * 64..];
+                    for (line, &value) in lines.iter_mut().zip(source) {
+                        line.0[column] = value;
+                    }
+                }
+            }
         }
         Self {
             lines,
@@ -169,6 +176,37 @@ pub fn pairwise(metric: Metric, left: View<'_>, right: &Panels) -> Vec<f32> {
     output
 }
 
+/// The metric between each two rows of `rows`, for about half the work of [`pairwise`].
+pub(crate) fn pairwise_within(metric: Metric, rows: View<'_>) -> Vec<f32> {
+    let (size, right) = (rows.rows, Panels::new(rows.t()));
+    let mut output = zeroed(size * size);
+    // The longest tasks go first, so that threads finish together.
+    let tasks = output.chunks_mut((PANEL * size).max(1)).enumerate().rev();
+    let work = size * size * right.depth / 2;
+    run_all(tasks.collect(), work, |(task, output): (_, &mut [f32])| {
+        let left = rows.slice(task * PANEL, output.len() / size);
+        let mut tile = [Line::ZERO; PANEL];
+        for panel in 0..=task {
+            right.fill(metric, left, panel, &mut tile);
+            copy_tile(&tile, panel, output, size);
+        }
+    });
+    for first in (PANEL..size).step_by(8) {
+        let (above, below) = output.split_at_mut(first * size);
+        let rows = above.chunks_exact_mut(size).take(first / PANEL * PANEL);
+        for (column, row) in rows.enumerate() {
+            for (target, source) in row[first..]
+                .iter_mut()
+                .take(8)
+                .zip(below.chunks_exact(size))
+            {
+                *target = source[column];
+            }
+        }
+    }
+    output
+}
+
 /// Fills `output` in blocks of whole rows, and calls `finish` on each while it is in cache.
 pub(super) fn pairwise_into(
     metric: Metric,
@@ -201,7 +239,12 @@ pub(super) fn pairwise_into(
 pub(super) fn copy_tile(tile: &[Line], panel: usize, matrix: &mut [f32], columns: usize) {
     let width = PANEL.min(columns - panel * PANEL);
     for (line, row) in tile.iter().zip(matrix.chunks_exact_mut(columns)) {
-        row[panel * PANEL..][..width].copy_from_slice(&line.0[..width]);
+        let target = &mut row[panel * PANEL..][..width];
+        // A copy of a known size needs no call.
+        match target.first_chunk_mut() {
+            Some(whole) => *whole = line.0,
+            None => target.copy_from_slice(&line.0[..width]),
+        }
     }
 }
 
@@ -342,7 +385,10 @@ mod tests {
                             .map(move |y| x.iter().zip(y).map(term).sum())
                     })
                     .collect();
-                assert_eq!(pairwise(metric, View::new(&a, depth), &right), expected);
+                let left = View::new(&a, depth);
+                assert_eq!(pairwise(metric, left, &right), expected);
+                let within = pairwise(metric, left, &Panels::new(left.t()));
+                assert_eq!(pairwise_within(metric, left), within);
             }
         }
     }

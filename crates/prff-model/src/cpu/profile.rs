@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::product::{Panels, View, pairwise_into};
+use super::product::{Panels, View, pairwise_into, pairwise_within};
 use super::simd::{Lanes, vectorised};
 use super::zeroed;
 use crate::{KernelKind, StandardKernel};
@@ -21,6 +21,13 @@ pub(crate) fn kernel_matrix(kernel: &StandardKernel, left: &[f32], right: &Panel
         },
     );
     output
+}
+
+/// The kernel between each two of `rows`.
+pub(crate) fn kernel_matrix_within(kernel: &StandardKernel, rows: View<'_>) -> Vec<f32> {
+    let mut matrix = pairwise_within(kernel.kind().metric(), rows);
+    vectorised!(apply_profile(kernel, &mut matrix));
+    matrix
 }
 
 #[inline(always)]

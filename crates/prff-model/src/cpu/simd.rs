@@ -14,7 +14,7 @@ macro_rules! vectorised {
     ($arch:expr => $function:ident $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {{
         macro_rules! with {
             ($simd:expr) => {
-                pulp::Simd::vectorize(
+                $crate::cpu::simd::enabling(
                     $simd,
                     #[inline(always)]
                     || $function::<_, $($($generic),*)?>($simd, $($argument),*),
@@ -33,6 +33,13 @@ macro_rules! vectorised {
     }};
 }
 pub(super) use vectorised;
+
+/// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that is
+/// compiled without the instruction set, which makes every intrinsic a function call.
+#[inline(always)]
+pub(super) fn enabling<S: Simd, R>(simd: S, work: impl FnOnce() -> R) -> R {
+    simd.vectorize(work)
+}
 
 /// Adding this rounds to a whole number, and leaves that number in the low bits.
 const ROUNDER: f32 = 12_582_912.0;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::distance::{squared_distances, summed_differences};
 use super::{Kernel, KernelKind};
 use crate::KernelError;
-use crate::cpu::{Metric, Panels, View, kernel_matrix};
+use crate::cpu::{Metric, Panels, View, kernel_matrix, kernel_matrix_within};
 use crate::fused::{Operand, record};
 
 /// A built-in kernel with a valid bandwidth σ. The default is the Gaussian with σ = 1.
@@ -123,8 +123,11 @@ impl StandardKernel {
         if x.is_tracked() || y.is_tracked() {
             return None;
         }
-        let columns = Panels::new(View::new(y.values(), width).t());
-        let matrix = kernel_matrix(self, x.values(), &columns);
+        let right = View::new(y.values(), width);
+        let matrix = match std::ptr::eq(x.values(), y.values()) {
+            true => kernel_matrix_within(self, right),
+            false => kernel_matrix(self, x.values(), &Panels::new(right.t())),
+        };
         Some(record([Some(&x), Some(&y)], matrix, [n, m], |_, _| {
             Default::default()
         }))

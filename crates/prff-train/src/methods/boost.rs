@@ -1,19 +1,24 @@
 //! Pure cosines, added in small blocks that each fit what the earlier ones left.
 
 use burn::tensor::Tensor;
-use prff_model::GramLossConfig;
 use prff_model::internal::{CosineTensors, tensor};
 
 use super::{Problem, pure_cosines, residual};
-use crate::batches::Batches;
+use crate::batches::{Batches, batch_loss};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Result, Stage, knob};
+use crate::{Result, Stage};
 
 const BATCH_ROWS: usize = 256;
 const AXES: usize = 256;
+const STEPS_PER_BLOCK: usize = 100;
+/// A block adds at most one feature for this many earlier ones, so every prefix is a good map.
+const EARLIER_PER_ADDED: usize = 4;
+/// The spread of the starting frequencies, as a share of RFF's.
+const START_SPREAD: f32 = 0.6;
+const RATE: f64 = 0.1;
 
 pub(crate) fn fit(
     problem: &Problem<'_>,
@@ -35,24 +40,18 @@ pub(crate) fn fit(
     let seed = config.seed.wrapping_add((done as u64) << 32);
     let mut random = Random::new(seed, Purpose::Start);
     let mut batches = Batches::new(train.len(), BATCH_ROWS, seed, device);
-    let loss = GramLossConfig::new()
-        .with_diagonal_weight(batches.diagonal_weight())
-        .init();
-    let steps = config.steps(knob("STEPS", 100.0) as usize);
+    let loss = batch_loss(BATCH_ROWS, train.len());
+    let steps = config.steps(STEPS_PER_BLOCK);
     loop {
-        let added = (done / knob("GROWTH", 4.0) as usize).clamp(1, config.features - done);
+        let added = (done / EARLIER_PER_ADDED).clamp(1, config.features - done);
         let total = done + added;
-        let mut weight = random.normals(frame.width() * added, knob("W0", 0.6) as f32);
+        let mut weight = random.normals(frame.width() * added, START_SPREAD);
         frame.clear_remainder(&mut weight);
         let start = pure_cosines(
             tensor(weight, [frame.width(), added], device),
             tensor(random.phases(added), [added], device),
         );
-        let mut learner = Learner::new(
-            start,
-            Rates::all(knob("LR", 0.1)),
-            frame.mask(added, device),
-        );
+        let mut learner = Learner::new(start, Rates::all(RATE), frame.mask(added, device));
         // The block's own amplitude is √(2/added), so the target is scaled to match.
         let gain = total as f64 / added as f64;
         let prepare = |picks: Tensor<1, _>| {

@@ -1,17 +1,21 @@
 //! All features trained together, with amplitudes and an envelope.
 
 use burn::tensor::Tensor;
+use prff_model::GramLoss;
 use prff_model::internal::{CosineTensors, EnvelopeTensors, gram, tensor, values};
-use prff_model::{GramLoss, GramLossConfig};
 
 use super::Problem;
-use crate::batches::{Batches, GROUP};
+use crate::batches::{Batches, GROUP, batch_loss};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Result, Rows, Stage, kmeans, knob};
+use crate::{Result, Rows, Stage, kmeans};
 
+const STEPS: usize = 1500;
+const BATCH_ROWS: usize = 256;
+/// The spread of the starting frequencies, as a share of RFF's.
+const START_SPREAD: f32 = 0.45;
 /// How often the validation error is read in a full run.
 const CHECKS: usize = 12;
 /// Checks without a new best, after which training cools down and stops.
@@ -30,7 +34,8 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
         ..
     } = *problem;
     let features = config.features;
-    let axes = (3 * features + 16).min(features + knob("AXES", 64.0) as usize);
+    // M features cannot use many more than M directions.
+    let axes = (3 * features + 16).min(features + 64);
     let frame = Frame::new(train, axes, problem.probe.length(), config.seed)?;
     let projected = frame.project(train);
     let with_centres =
@@ -44,32 +49,17 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
     let projected = tensor(projected, [train.len(), frame.width()], device);
     let pool = train.to_tensor(device);
 
-    let rate = if with_centres {
-        knob("LR", 0.06)
-    } else {
-        knob("LRH", 0.04)
-    };
+    let rate = if with_centres { 0.06 } else { 0.04 };
     let rates = Rates {
-        chirp: knob("RK", 0.3) * rate,
-        weight: knob("RW", 1.0) * rate,
-        phase: knob("RP", 1.0) * rate,
-        amplitude: knob("RA", 1.0) * rate,
-        decay: knob("RD", 1.0) * rate,
-        centres: knob("RC", 1.0) * rate,
+        chirp: 0.3 * rate,
+        ..Rates::all(rate)
     };
     let mut learner = Learner::new(start, rates, frame.mask(features, device));
-    let mut batches = Batches::new(
-        train.len(),
-        knob("BATCH", 256.0) as usize,
-        config.seed,
-        device,
-    );
-    let loss = GramLossConfig::new()
-        .with_diagonal_weight(batches.diagonal_weight() + knob("DIAG", 0.0))
-        .init();
+    let steps = config.steps(STEPS);
+    let mut batches = Batches::new(train.len(), BATCH_ROWS, config.seed, device);
+    let loss = batch_loss(BATCH_ROWS, train.len());
     let mut validation = Validation::new(problem, &frame, learner.current());
 
-    let steps = config.steps(knob("STEPS", 1500.0) as usize);
     let check_every = (steps / CHECKS).max(1).next_multiple_of(GROUP);
     let (mut step, mut last_step, mut cooling_from) = (0, steps, None);
     let prepare = |picks: Tensor<1, _>| {
@@ -104,22 +94,18 @@ fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) ->
     let Problem { config, device, .. } = *problem;
     let (width, features) = (frame.width(), config.features);
     let mut random = Random::new(config.seed, Purpose::Start);
-    let mut weight = random.normals(width * features, knob("W0", 0.45) as f32);
+    let mut weight = random.normals(width * features, START_SPREAD);
     frame.clear_remainder(&mut weight);
     let centres = centred.then(|| {
-        let found = kmeans::centres(rows, features, knob("REACH", 1.0) as f32, config.seed);
+        let found = kmeans::centres(rows, features, 1.0, config.seed);
         let mut centres: Vec<f32> = (0..width * features)
-            .map(|i| knob("SHRINK", 1.0) as f32 * found[i % features * width + i / features])
+            .map(|i| found[i % features * width + i / features])
             .collect();
         frame.clear_remainder(&mut centres);
         tensor(centres, [width, features], device)
     });
     let filled = |value: f32| tensor(vec![value; features], [features], device);
-    let decay = if centred {
-        knob("RHO", 0.7)
-    } else {
-        knob("RHOH", 0.5)
-    } as f32;
+    let decay: f32 = if centred { 0.7 } else { 0.5 };
     let mut start = CosineTensors {
         weight: tensor(weight, [width, features], device),
         phase: tensor(random.phases(features), [features], device),
@@ -167,7 +153,6 @@ struct Validation {
 impl Validation {
     fn new(problem: &Problem<'_>, frame: &Frame, start: CosineTensors) -> Self {
         let rows = problem.validation.head(VALIDATION_ROWS);
-        let diagonal_weight = (rows.len() as f64 / problem.train.len() as f64).min(1.0);
         Self {
             rows: tensor(
                 frame.project(rows),
@@ -175,9 +160,7 @@ impl Validation {
                 problem.device,
             ),
             target: problem.kernel_matrix(rows.to_tensor(problem.device)),
-            loss: GramLossConfig::new()
-                .with_diagonal_weight(diagonal_weight)
-                .init(),
+            loss: batch_loss(rows.len(), problem.train.len()),
             best: start,
             lowest: f32::INFINITY,
             stale_checks: 0,
@@ -187,9 +170,6 @@ impl Validation {
     fn check(&mut self, state: CosineTensors) {
         let features = state.forward(self.rows.clone());
         let error = values(self.loss.forward(features, self.target.clone()))[0];
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("val {error:.3e}");
-        }
         self.stale_checks += 1;
         if error < self.lowest {
             (self.best, self.lowest, self.stale_checks) = (state, error, 0);

@@ -9,6 +9,7 @@ use prff_train::{FitConfig, Method, Progress, RidgeStatistics, Rows, Stage, fine
 use super::head::Encoder;
 use super::task::Outputs;
 use super::{Finetuning, Pipeline, Task};
+use crate::limits::MIN_FINETUNE_ROWS;
 use crate::{Error, Result, Source};
 
 /// The most rows and values in the sample that a map is fitted on.
@@ -140,7 +141,11 @@ impl PipelineConfig {
         let (Some(outputs), Some(labels)) = (outputs, survey.sample.labels()) else {
             return Ok(pipeline);
         };
-        if self.finetune {
+        if self.finetune && rows.len() < MIN_FINETUNE_ROWS {
+            pipeline.report.warnings.push(format!(
+                "fine-tuning needs {MIN_FINETUNE_ROWS} rows, so the model has only a ridge head"
+            ));
+        } else if self.finetune {
             let encoded = Encoder::new(outputs.count, outputs.classes.as_ref()).encode(labels)?;
             let (map, targets) = (&pipeline.map, encoded.targets());
             let tuned = finetune(map, rows, targets, outputs.count, &self.map, &mut progress)?;

@@ -1,0 +1,89 @@
+//! Training a map and a linear head together on labels.
+
+mod data;
+mod descent;
+mod start;
+mod wanted;
+
+use std::ops::ControlFlow;
+
+use prff_model::internal::CosineTensors;
+
+use crate::error::expect_size;
+use crate::fit::on_pool;
+use crate::limits::MIN_FINETUNE_ROWS;
+use crate::progress::Reporter;
+use crate::random::{Purpose, Random};
+use crate::{Error, FeatureMap, FitConfig, Head, Progress, Result, RidgeStatistics, Rows, Targets};
+use data::Data;
+
+const VALIDATION_SHARE: usize = 10;
+const MOST_VALIDATION_ROWS: usize = 4096;
+
+/// The outcome of [`finetune`]. Errors are the share of wrong classes, or the mean squared error.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Finetuned {
+    /// The tuned map and its head, if they beat the untuned ones on the validation rows.
+    pub model: Option<(FeatureMap, Head)>,
+    /// The validation error of the untuned map with a ridge head.
+    pub untuned_error: f64,
+    /// The lowest validation error that tuning reached.
+    pub tuned_error: f64,
+}
+
+/// Trains a cosine map and a head with `outputs` outputs on labelled rows, and stops early by the
+/// error on a tenth of them. The seed and the effort come from `config`.
+///
+/// The tuned features serve the labels, and no longer approximate the kernel.
+pub fn finetune(
+    map: &FeatureMap,
+    rows: Rows<'_>,
+    targets: Targets<'_>,
+    outputs: usize,
+    config: &FitConfig,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+) -> Result<Finetuned> {
+    config.validate()?;
+    expect_size("columns in a row", map.d_input(), rows.width())?;
+    let statistics = RidgeStatistics::new(map.d_output(), outputs)?;
+    rows.check()?;
+    targets.check(rows.len(), outputs)?;
+    if rows.len() < MIN_FINETUNE_ROWS {
+        let expected = format!("at least {MIN_FINETUNE_ROWS}, so that some can validate it");
+        return Err(Error::shape("rows for fine-tuning", expected, rows.len()));
+    }
+    let device = map.device().without_autodiff();
+    let untuned = map.to_device(&device);
+    let Some(layer) = untuned.as_cosine() else {
+        let cause = "a nystroem map cannot be fine-tuned: use another method";
+        return Err(Error::Unsupported(cause.to_owned()));
+    };
+    let order = Random::new(config.seed, Purpose::Split).permutation(rows.len());
+    let (validation, train) =
+        order.split_at((rows.len() / VALIDATION_SHARE).min(MOST_VALIDATION_ROWS));
+    let data = Data {
+        rows,
+        targets,
+        outputs,
+        train,
+        validation,
+    };
+
+    let mut outcome = on_pool(&device, || -> Result<Finetuned> {
+        let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;
+        let start = CosineTensors::of(layer);
+        let (tuned_error, model) =
+            descent::tune(&data, start, config, &mut Reporter(&mut progress))?;
+        let model = model.filter(|_| tuned_error < untuned_error);
+        Ok(Finetuned {
+            model,
+            untuned_error,
+            tuned_error,
+        })
+    })?;
+    outcome.model = outcome
+        .model
+        .map(|(tuned, head)| (tuned.to_device(&map.device()), head));
+    Ok(outcome)
+}
