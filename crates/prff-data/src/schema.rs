@@ -8,7 +8,7 @@ use crate::{Error, Labels, Result};
 /// How a file's columns become features: names, categories, means for missing cells, and which
 /// columns were targets or ignored.
 ///
-/// Its JSON form is part of the model file and is described in `docs/files.md`.
+/// Its JSON form is part of the model file and is described in `docs/model-file.md`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     pub(crate) width: usize,

@@ -21,7 +21,7 @@ def dense_rows(table: Table) -> Rows:
     # A value beyond f32 becomes infinite, and the Rust layer then names its place.
     with np.errstate(over="ignore"):
         rows: Rows = np.require(
-            table.toarray() if sparse.issparse(table) else table, np.float32, "CAE"
+            table.toarray() if sparse.issparse(table) else table, np.float32, ["C", "A", "E"]
         )
     return rows
 
@@ -32,7 +32,9 @@ def whole(table: Table) -> Rows | tuple[Rows, NDArray[np.int64], NDArray[np.int6
         return dense_rows(table)
     table = table.copy()
     table.check_format(full_check=True)
-    columns, starts = (np.require(part, np.int64, "CA") for part in (table.indices, table.indptr))
+    columns, starts = (
+        np.require(part, np.int64, ["C", "A"]) for part in (table.indices, table.indptr)
+    )
     return dense_rows(table.data), columns, starts, table.shape[1]
 
 
@@ -47,7 +49,7 @@ def blocks(table: Table, outputs: int) -> Iterator[tuple[slice, Rows]]:
 
 def number_labels(values: NDArray[Any]) -> NDArray[np.float64]:
     """One row of targets for each row."""
-    return np.require(values.reshape(len(values), -1), np.float64, "CA")
+    return np.require(values.reshape(len(values), -1), np.float64, ["C", "A"])
 
 
 def class_labels(values: NDArray[Any], classes: NDArray[Any]) -> Labels:

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
@@ -53,7 +54,11 @@ class PRFFBase(BaseEstimator):
         model = Model.load(path, device)
         facts = json.loads(model.describe())
         if cls._task not in (None, facts["task"]):
-            fitting = {None: "PRFFSampler", "classify": "PRFFClassifier", "regress": "PRFFRegressor"}
+            fitting = {
+                None: "PRFFSampler",
+                "classify": "PRFFClassifier",
+                "regress": "PRFFRegressor",
+            }
             raise ValueError(
                 f"{path}: the model has no head to {cls._task} with: "
                 f"open it with {fitting[facts['task']]}.load"
@@ -98,7 +103,7 @@ class PRFFBase(BaseEstimator):
 
     def _forget(self) -> None:
         """A fit that fails must not leave the old model beside the new columns and classes."""
-        vars(self).pop("_model", None)
+        self.__dict__.pop("_model", None)
 
     def _fit(self, table: Table, labels: Labels | None, finetune: bool = False) -> None:
         self._check_parameters()
@@ -138,7 +143,7 @@ class PRFFBase(BaseEstimator):
         """Checks the types. The Rust layer checks the values."""
         flag = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
         name = (lambda value: isinstance(value, str), "a name")
-        rules = {
+        rules: dict[str, tuple[Callable[[Any], bool], str]] = {
             "gamma": (
                 lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
                 'a positive number, "scale" or "percentile"',

@@ -57,7 +57,9 @@ def fit(
         most = _FINETUNE_SAMPLE_ROWS if getattr(estimator, "finetune", False) else _SAMPLE_ROWS
         sample_rows = max(1, min(most, _SAMPLE_VALUES // max(1, rows.shape[1])))
     picks = _picks(rows.shape[0], sample_rows, estimator._seed())
-    sample, labels = dask.compute(_take(rows, picks), None if targets is None else _take(targets, picks))
+    sample, labels = dask.compute(
+        _take(rows, picks), None if targets is None else _take(targets, picks)
+    )
     if isinstance(X, dd.DataFrame):
         sample = pd.DataFrame(sample, columns=X.columns)
 
@@ -71,7 +73,7 @@ def fit(
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
     learned = {name: value for name, value in vars(fitted).items() if "_" in (name[0], name[-1])}
-    vars(estimator).update(learned)
+    estimator.__dict__.update(learned)
     return estimator
 
 
@@ -103,7 +105,12 @@ def _array(X: Collection) -> Collection:
 def _sized(collection: Collection) -> Collection:
     """An array that knows the lengths of its blocks, which may take a pass over the data."""
     if isinstance(collection, (dd.DataFrame, dd.Series)):
-        return collection.to_dask_array(lengths=True)
+        # `to_dask_array(lengths=True)` fails when Dask merges small Parquet partitions.
+        parts = [dask.delayed(np.asarray)(part) for part in collection.to_delayed()]
+        shapes = dask.compute(*(part.shape for part in parts))
+        empty = np.asarray(collection._meta)
+        pairs = zip(parts, shapes, strict=True)
+        return da.concatenate([da.from_delayed(*pair, meta=empty) for pair in pairs])
     array = da.asarray(collection)
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
@@ -142,11 +149,13 @@ def _fit_map_alone(predictor: PRFFPredictor, sample: Any) -> None:
     """The sample's labels are not used, since they may lack some of the classes."""
     parameters = predictor.get_params()
     del parameters["finetune"]
-    vars(predictor).update(vars(PRFFSampler(**parameters).fit(sample)))
+    predictor.__dict__.update(vars(PRFFSampler(**parameters).fit(sample)))
 
 
 def _fit_head(predictor: PRFFPredictor, rows: Collection, targets: Collection) -> None:
-    pairs = zip(rows.to_delayed().ravel(), targets.to_delayed().ravel(), rows.chunks[0], strict=True)
+    pairs = zip(
+        rows.to_delayed().ravel(), targets.to_delayed().ravel(), rows.chunks[0], strict=True
+    )
     blocks = [(block, labels) for block, labels, length in pairs if length]
     classes, stored = None, None
     if isinstance(predictor, PRFFClassifier):
