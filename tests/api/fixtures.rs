@@ -73,33 +73,3 @@ fn version_1_records_give_their_saved_outputs_on_every_backend() {
         assert_close(&values(layer.forward(rows)), &expected, 1e-5);
     }
 }
-
-#[test]
-#[ignore]
-fn write_records() {
-    let device = cpu();
-    let rows = matrix(&[0.5, -1.0, 2.0, 0.0, 0.25, -0.75], 3, &device);
-    let save = |name: &str, v: Vec<f32>| {
-        std::fs::write(
-            fixture(name),
-            v.iter()
-                .fold("output\n".to_owned(), |t, x| format!("{t}{x}\n")),
-        )
-        .unwrap()
-    };
-    let parent = Parent::new(
-        busy_layer([3, 4], Some(EnvelopeKind::PerFeature), &device),
-        &device,
-    );
-    save("parent.outputs.csv", values(parent.forward(rows.clone())));
-    parent.save_file(fixture("parent.bpk")).unwrap();
-    let map = crate::training::fit(
-        &crate::training::quick(prff::Method::Nystroem, 4),
-        &normals(30, 0),
-        3,
-    )
-    .map;
-    let layer = map.as_nystroem().unwrap().clone();
-    save("nystroem.outputs.csv", values(layer.forward(rows)));
-    layer.save_file(fixture("nystroem.bpk")).unwrap();
-}

@@ -114,6 +114,7 @@ fn the_same_seed_gives_the_same_bytes_on_any_number_of_threads() {
 #[test]
 fn a_burn_dataset_gives_the_model_that_its_rows_do() {
     let values = normals(300, 5);
+    let labels = numbers(values.chunks(2).map(|row| row[0] * row[1]), 1);
     let items = values.chunks(2).map(|row| (row.to_vec(), row[0] * row[1]));
     let dataset = InMemDataset::new(items.collect());
     let source = Source::chunks(|| {
@@ -124,7 +125,6 @@ fn a_burn_dataset_gives_the_model_that_its_rows_do() {
             },
         )
     });
-    let labels = numbers(values.chunks(2).map(|row| row[0] * row[1]), 1);
     let config = PipelineConfig::new(quick(Method::Boost, 6));
     let [streamed, whole] = [source, labelled(&values, 2, &labels)].map(|s| fit(&config, &s));
     assert_eq!(streamed.to_bytes().unwrap(), whole.to_bytes().unwrap());
