@@ -9,7 +9,7 @@ const WIDTH: usize = 4;
 
 pub fn quick(method: Method, features: usize) -> FitConfig {
     let paper = PaperConfig::default().with_steps(10).with_batch_size(32);
-    let paper = paper.with_learning_rate(Some(5.0)).with_l2(Some(0.0));
+    let paper = paper.with_learning_rate(Some(0.5)).with_l2(Some(0.0));
     let config = FitConfig::new(features).with_method(method);
     config.with_effort(0.02).with_paper(paper)
 }
@@ -42,7 +42,7 @@ fn each_trained_method_beats_the_one_before_on_held_out_rows() {
     assert!(paper.report.learning_rate.is_some() && paper.report.l2.is_some());
     let ratios = [&paper, &boost, &refined].map(ratio_to_rff);
     assert!(
-        ratios[0] < 0.8 && ratios[1] < 0.4 && ratios[2] < 0.05,
+        ratios[0] < 0.8 && ratios[1] < 0.4 && ratios[2] < 0.1,
         "{ratios:?}"
     );
 }

@@ -60,7 +60,12 @@ impl LabelFile {
         let data_rows = self.rows_read + rows as u64;
         self.rows_read += batch.rows as u64;
         if batch.rows < rows {
-            return Err(self.mismatch(data, &counted(self.rows_read, "label"), "more rows"));
+            let labels = counted(self.rows_read, "label");
+            let rows = match self.is_text && is_last && batch.rows + 1 == rows {
+                true => "one more row (if the first line here is a label, put a name above it)",
+                false => "more rows",
+            };
+            return Err(self.mismatch(data, &labels, rows));
         }
         if batch.rows > rows {
             return Err(self.mismatch(data, "more labels", &counted(data_rows, "row")));

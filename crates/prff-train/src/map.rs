@@ -100,12 +100,20 @@ impl FeatureMap {
         }
     }
 
-    /// A copy on another device.
+    /// A copy on another device. If that has autodiff, the copy is trainable.
     #[must_use]
     pub fn to_device(&self, device: &Device) -> Self {
-        match self.layer.clone() {
-            Layer::Cosine(layer) => layer.fork(device).into(),
-            Layer::Nystroem(layer) => layer.fork(device).into(),
+        fn moved<M: Module>(layer: &M, device: &Device) -> M {
+            let layer = layer.valid().fork(device);
+            if device.is_autodiff() {
+                layer.train()
+            } else {
+                layer
+            }
+        }
+        match &self.layer {
+            Layer::Cosine(layer) => moved(&**layer, device).into(),
+            Layer::Nystroem(layer) => moved(&**layer, device).into(),
         }
     }
 

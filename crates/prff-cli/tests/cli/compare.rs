@@ -75,7 +75,8 @@ fn chromium_lays_the_report_out_whole_and_readable_without_colour() {
     let output = Command::new("chromium")
         .args([
             "--headless",
-            "--disable-gpu", "--disable-quic",
+            "--disable-gpu",
+            "--disable-quic",
             "--no-first-run",
             "--dump-dom",
         ])

@@ -48,6 +48,9 @@ impl Head {
             Delimiter::Pipe,
         ] {
             let head = read(delimiter)?;
+            if head.is_one_column_of_decimal_commas() && options.decimal != Some(Decimal::Point) {
+                return read(Delimiter::Semicolon);
+            }
             if head.width > 1 {
                 let score = head.agreement + head.numeric_share();
                 if best.as_ref().is_none_or(|(_, best)| score > *best) {
@@ -134,6 +137,24 @@ impl Head {
             .filter(|row| row.len() == self.width)
             .collect();
         rows.split_off(rows.len() / 2)
+    }
+
+    /// Whether one name stands right above rows that all look like `2,25`.
+    fn is_one_column_of_decimal_commas(&self) -> bool {
+        let [name, rows @ ..] = &self.records[..] else {
+            return false;
+        };
+        let style = NumberStyle::Known(Decimal::Comma);
+        let is_number = |row: &Record| {
+            let text = row.cells().collect::<Vec<_>>().join(",");
+            row.len() <= 2 && style.classify(&text) != Cell::Text
+        };
+        self.delimiter == Delimiter::Comma
+            && self.width == 2
+            && name.len() == 1
+            && !is_number(name)
+            && rows.first().is_some_and(|row| row.line == name.line + 1)
+            && rows.iter().all(is_number)
     }
 
     fn numeric_share(&self) -> f64 {

@@ -336,7 +336,7 @@ impl Judge<'_> {
             return self.votes(record).0 > 0
                 || record.cell(0).is_empty()
                 || is_long
-                || (has_fractions && (values.len() > 2 || has_words));
+                || has_fractions;
         }
         let are_years = values
             .iter()

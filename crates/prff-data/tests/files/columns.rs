@@ -182,10 +182,8 @@ fn labels_may_come_in_a_file_of_their_own() {
         load(data, &with(b"class 1\nclass 1\n")).labels,
         text(&["class 1", "class 1"])
     );
-    assert_eq!(
-        load(data, &with(b"cat\ndog\n")).labels,
-        text(&["cat", "dog"])
-    );
+    // A first line that never recurs looks like a name.
+    assert_fails(try_fit(data, &with(b"cat\ndog\n")), &["put a name above"]);
     assert_eq!(
         load(data, &with(b"pet\ncat\ndog\n")).labels,
         text(&["cat", "dog"])

@@ -45,6 +45,8 @@ pub(super) fn enabling<S: Simd, R>(simd: S, work: impl FnOnce() -> R) -> R {
 const ROUNDER: f32 = 12_582_912.0;
 /// π in three parts. The first two are short, so that their products are exact without FMA.
 const PI_PARTS: [f32; 3] = [3.140_625, 9.675_026e-4, 1.509_958e-7];
+/// Those products stay exact up to here.
+const LARGEST_FAST_ANGLE: f32 = 1e5;
 const LN_2_PARTS: [f32; 2] = [0.693_359_4, -2.121_944_4e-4];
 /// `exp` gives zero below this, which keeps slow subnormal numbers out of later products.
 const EXP_FLOOR: f32 = -30.0;
@@ -175,15 +177,25 @@ impl<S: Simd> Lanes<S> {
 
     /// Writes the angle as nπ + r, and returns r, r² and the sign bit of (−1)ⁿ.
     #[inline(always)]
-    fn reduce(self) -> (Self, Self, Self) {
+    fn reduce(mut self) -> (Self, Self, Self) {
+        let limit = self.simd.splat_f32s(LARGEST_FAST_ANGLE);
+        let large = self.simd.greater_than_f32s(self.abs().raw, limit);
+        if bytemuck::bytes_of(&large)
+            .iter()
+            .fold(0, |any, byte| any | byte)
+            != 0
+        {
+            let mut angles = [self.raw];
+            wrap_large(bytemuck::cast_slice_mut(&mut angles));
+            self.raw = angles[0];
+        }
         let shifted = self.mul_add(self.constant(FRAC_1_PI), self.constant(ROUNDER));
         let half_turns = shifted - self.constant(ROUNDER);
         let mut rest = self;
         for part in PI_PARTS {
             rest = half_turns.mul_add(self.constant(-part), rest);
         }
-        // The cap binds only where the angle's own rounding exceeds 0.1, and bounds the cosine.
-        (rest, (rest * rest).at_most(3.0), shifted.shift_left(31))
+        (rest, rest * rest, shifted.shift_left(31))
     }
 
     #[inline(always)]
@@ -219,6 +231,14 @@ impl<S: Simd> Lanes<S> {
             self.simd
                 .select_f32s(tiny, self.simd.splat_f32s(0.0), value.raw),
         )
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn wrap_large(angles: &mut [f32]) {
+    for angle in angles.iter_mut().filter(|a| a.abs() > LARGEST_FAST_ANGLE) {
+        *angle = (f64::from(*angle) % std::f64::consts::TAU) as f32;
     }
 }
 
