@@ -42,13 +42,13 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def best_seconds(jobs: Sequence[Callable[[], object]], rounds: int) -> list[float]:
-    """The shortest time of each job. They take turns, so a slow spell hits all alike."""
+    """The shortest time of each job. They take turns of two runs, so a slow spell hits all alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for index, job in enumerate(jobs):
             # OpenBLAS's threads spin for a while after a product, and would slow the next job.
             time.sleep(0.15)
-            best[index] = min(best[index], seconds(job))
+            best[index] = min(best[index], seconds(job), seconds(job))
     return best
 
 

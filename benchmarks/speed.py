@@ -7,6 +7,7 @@ os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -41,7 +42,9 @@ def transforms(device: str, rounds: int) -> Iterator[tuple[Row, Row]]:
         # The effort changes a map's values, not the work of applying it.
         ours = partial(PRFFSampler, device=device, effort=0.02)
         makers = [partial(ours, method="boost"), ours, RBFSampler, Nystroem]
-        maps = [make(**shared).fit(rows[:5000]) for make in makers]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            maps = [make(**shared).fit(rows[:5000]) for make in makers]
         jobs: list[Callable[[], object]] = [partial(fitted.transform, rows) for fitted in maps]
         bare = partial(np.matmul, rows, normal_rows(width, FEATURES))
         times = common.best_seconds([*jobs, bare], rounds)
@@ -91,7 +94,7 @@ def main() -> None:
     parts = ["transform", "csv", "fit"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--threads", type=int, default=os.cpu_count())
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     os.environ["RAYON_NUM_THREADS"] = str(arguments.threads)
     threadpool_limits(arguments.threads)

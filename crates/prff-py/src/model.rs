@@ -104,9 +104,12 @@ impl Model {
         mut output: PyReadwriteArray2<'_, f32>,
     ) -> PyResult<()> {
         let (block, output) = (rows(&block)?, output.as_slice_mut()?);
-        pool::run(py, || {
-            placed(self.pipeline.transform_into(block, output), first_row)
-        })
+        let mut work = || placed(self.pipeline.transform_into(block, output), first_row);
+        match block.len() {
+            // One row is never shared among threads, and waking one takes longer than the work.
+            1 if self.device.is_none() => work().map_err(value_error),
+            _ => pool::run(py, work),
+        }
     }
 
     fn scores<'py>(

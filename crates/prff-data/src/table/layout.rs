@@ -196,6 +196,27 @@ impl DataRows {
         Ok(false)
     }
 
+    /// Replaces `run` with up to `most` rows. After an error it holds the rows before it.
+    pub(super) fn read_run(&mut self, most: usize, run: &mut Vec<Record>) -> Result<()> {
+        const MOST_ROWS: usize = 1024;
+        const MOST_BYTES: usize = 1 << 18;
+        let (mut count, mut bytes, mut outcome) = (0, 0, Ok(true));
+        while count < most.min(MOST_ROWS) && bytes < MOST_BYTES {
+            outcome = self.advance();
+            if !matches!(outcome, Ok(true)) {
+                break;
+            }
+            if count == run.len() {
+                run.push(Record::default());
+            }
+            bytes += self.record.bytes();
+            std::mem::swap(&mut run[count], &mut self.record);
+            count += 1;
+        }
+        run.truncate(count);
+        outcome.map(drop)
+    }
+
     pub(super) fn notices(&self) -> Vec<String> {
         let mut notices = Vec::from_iter(self.records.lines.encoding_notice());
         if self.blank_lines > 0 {

@@ -2,12 +2,15 @@
 
 use std::collections::HashMap;
 
+use rayon::prelude::*;
+
 use super::layout::{DataRows, Layout};
 use super::profile::category_of;
+use super::records::Record;
 use crate::limits::MAX_TEXT_BYTES;
 use crate::matching::Plan;
 use crate::schema::Role;
-use crate::source::{Batch, Source, push_row};
+use crate::source::{Batch, Source};
 use crate::text::{Cell, NumberStyle, canonical, is_missing};
 use crate::wording::{column_argument, counted, listed, quoted};
 use crate::{Decimal, Error, Labels, Result};
@@ -137,13 +140,17 @@ fn bad_number(layout: &Layout, line: u64, column: usize, cell: &str, kind: Cell)
 }
 
 pub(super) struct TableSource {
-    layout: Layout,
     rows: DataRows,
+    encoder: RowEncoder,
+    notices: Vec<String>,
+}
+
+struct RowEncoder {
+    layout: Layout,
     features: Vec<Feature>,
     width: usize,
     targets: Vec<usize>,
     label_kind: LabelKind,
-    notices: Vec<String>,
 }
 
 impl TableSource {
@@ -161,16 +168,56 @@ impl TableSource {
         Ok(Box::new(Self {
             rows: layout.rows()?,
             notices: [layout.notices.clone(), plan.notices].concat(),
-            layout,
-            features,
-            width,
-            targets: plan.targets,
-            label_kind,
+            encoder: RowEncoder {
+                layout,
+                features,
+                width,
+                targets: plan.targets,
+                label_kind,
+            },
         }))
     }
+}
 
-    fn push_label(&self, column: usize, labels: &mut Labels) -> Result<()> {
-        let (line, cell) = (self.rows.record.line, self.rows.record.cell(column));
+impl RowEncoder {
+    /// Numbers are parsed on all threads. Whatever is counted or can fail follows in file order.
+    fn append(&mut self, run: &[Record], values: &mut Vec<f32>, labels: &mut Labels) -> Result<()> {
+        let start = values.len();
+        values.resize(start + run.len() * self.width, 0.0);
+        let (values, stride) = (&mut values[start..], self.width.max(1));
+        let rows = values.par_chunks_mut(stride).zip(run).with_min_len(32);
+        let are_plain: Vec<bool> = rows
+            .map(|(row, record)| self.fill_numbers(record, row))
+            .collect();
+        for (index, record) in run.iter().enumerate() {
+            let row = &mut values[index * self.width..][..self.width];
+            for feature in &mut self.features {
+                if !(are_plain[index] && matches!(feature.encoder, Encoder::Number { .. })) {
+                    feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
+                }
+            }
+            for &column in &self.targets {
+                self.push_label(record, column, labels)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether each numeric column holds a finite number.
+    fn fill_numbers(&self, record: &Record, row: &mut [f32]) -> bool {
+        let is_numeric = |feature: &&Feature| matches!(feature.encoder, Encoder::Number { .. });
+        self.features.iter().filter(is_numeric).all(|feature| {
+            let Cell::Number(value) = self.layout.style.classify(record.cell(feature.column))
+            else {
+                return false;
+            };
+            row[feature.offset] = value as f32;
+            row[feature.offset].is_finite()
+        })
+    }
+
+    fn push_label(&self, record: &Record, column: usize, labels: &mut Labels) -> Result<()> {
+        let (line, cell) = (record.line, record.cell(column));
         let refuse = |problem: String| Err(self.layout.cell_error(line, column, problem));
         let missing = || {
             format!(
@@ -207,44 +254,51 @@ impl TableSource {
 impl Source for TableSource {
     fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch> {
         values.clear();
-        let mut labels = match self.label_kind {
-            LabelKind::Numbers => Labels::numbers(self.targets.len()),
+        let mut labels = match self.encoder.label_kind {
+            LabelKind::Numbers => Labels::numbers(self.encoder.targets.len()),
             LabelKind::Text | LabelKind::Verbatim => Labels::Text(Vec::new()),
         };
-        let mut rows = 0;
-        while rows < max_rows && self.rows.advance()? {
-            let (record, row) = (&self.rows.record, push_row(values, self.width));
-            for feature in &mut self.features {
-                feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
-            }
-            for &column in &self.targets {
-                self.push_label(column, &mut labels)?;
-            }
-            rows += 1;
+        let (mut run, mut next, mut rows) = (Vec::new(), Vec::new(), 0);
+        let mut read = self.rows.read_run(max_rows, &mut run);
+        while !run.is_empty() {
+            rows += run.len();
+            let wanted = if read.is_ok() { max_rows - rows } else { 0 };
+            let (read_next, encoded) = rayon::join(
+                || self.rows.read_run(wanted, &mut next),
+                || self.encoder.append(&run, values, &mut labels),
+            );
+            encoded?;
+            read = read.and(read_next);
+            std::mem::swap(&mut run, &mut next);
         }
-        let labels = (!self.targets.is_empty()).then_some(labels);
+        read?;
+        let labels = (!self.encoder.targets.is_empty()).then_some(labels);
         Ok(Batch { rows, labels })
     }
 
     fn label_width(&self) -> usize {
-        self.targets.len()
+        self.encoder.targets.len()
     }
 
     fn description(&self) -> String {
-        self.layout.description()
+        self.encoder.layout.description()
     }
 
     fn notices(&self) -> Vec<String> {
-        let columns = self.layout.columns();
+        let columns = self.encoder.layout.columns();
         let mut notices = [self.rows.notices(), self.notices.clone()].concat();
-        let gaps = self.features.iter().filter(|feature| feature.missing > 0);
+        let gaps = self
+            .encoder
+            .features
+            .iter()
+            .filter(|feature| feature.missing > 0);
         let gaps = listed(
             gaps.map(|gap| format!("{} in column {}", gap.missing, columns.title(gap.column))),
         );
         if !gaps.is_empty() {
             notices.push(format!("missing cells take the training mean: {gaps}"));
         }
-        for feature in &self.features {
+        for feature in &self.encoder.features {
             if let Encoder::Category(one_hot) = &feature.encoder
                 && one_hot.unseen > 0
             {

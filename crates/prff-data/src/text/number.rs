@@ -167,3 +167,25 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
         value
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::ChaCha8Rng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn short_numbers_parse_as_the_standard_library_does() {
+        let symbols: Vec<char> = "01234567890123456789012345678901234567899..-/:é"
+            .chars()
+            .collect();
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        for length in (0..=15).cycle().take(50_000) {
+            let mut symbol = |_| symbols[rng.random_range(0..symbols.len())];
+            let text: String = (0..length).map(&mut symbol).collect();
+            let found = parse_short(text.as_bytes(), b'.').map(f64::to_bits);
+            assert_eq!(found, text.parse().ok().map(f64::to_bits), "{text:?}");
+        }
+    }
+}

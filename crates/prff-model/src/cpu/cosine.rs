@@ -2,12 +2,16 @@
 
 use pulp::Simd;
 
+use super::memory::prefetch;
 use super::product::{Line, Metric, PANEL, Panels, View};
 use super::simd::{Lanes, vectorised};
 use super::{rows_per_task, run_all};
 
 /// A cosine and an envelope cost about as much as this many multiply-adds.
 pub(super) const FINISH_WORK: usize = 64;
+
+/// The rows that share one pass over the panels.
+const BLOCK_ROWS: usize = 96;
 
 /// A cosine layer's parameters, packed for the CPU.
 #[derive(Clone, Debug)]
@@ -83,9 +87,6 @@ impl CosineMap {
         let (width, features) = (self.weight.depth(), self.weight.columns());
         let work = output.len() * (width + FINISH_WORK);
         let task_rows = rows_per_task(rows.len() / width);
-        // Narrow inputs are bound by the writes, which like few rows in flight. Wide ones are
-        // bound by the panel loads, which more rows share.
-        let block_rows = if width < 64 && !keep { 16 } else { 96 };
         let tasks = rows
             .chunks(task_rows * width)
             .zip(output.chunks_mut(task_rows * features));
@@ -97,9 +98,9 @@ impl CosineMap {
                     kept: keep.then(Vec::new),
                     ..Scratch::default()
                 };
-                let blocks = rows.chunks(block_rows * width);
+                let blocks = rows.chunks(BLOCK_ROWS * width);
                 let mut finite = true;
-                for (rows, output) in blocks.zip(output.chunks_mut(block_rows * features)) {
+                for (rows, output) in blocks.zip(output.chunks_mut(BLOCK_ROWS * features)) {
                     finite &= self.run_block(rows, output, &mut scratch);
                 }
                 (finite, scratch.kept.unwrap_or_default())
@@ -208,6 +209,8 @@ fn finish<S: Simd>(
     let zero = Lanes::splat(simd, 0.0);
     // Zero times a value is NaN exactly when that value is not finite.
     let mut poison = zero;
+    // Stores across rows defeat the hardware's prefetcher, so each asks for part of the next block.
+    let (next_block, mut ahead) = (output.as_ptr_range().end, panel * PANEL * projections.len());
     for column in (0..width).step_by(Lanes::<S>::COUNT) {
         let phase = parameter(simd, &map.phase, panel, column);
         let amplitude = parameter(simd, &map.amplitude, panel, column);
@@ -219,6 +222,8 @@ fn finish<S: Simd>(
                     let feature = amplitude * (at(simd, projection, column) + phase).cos();
                     poison = feature.mul_add(zero, poison);
                     feature.store(&mut row[first..]);
+                    prefetch(next_block, ahead);
+                    ahead += Lanes::<S>::COUNT;
                 }
             }
             Some(envelope) => {
@@ -230,6 +235,8 @@ fn finish<S: Simd>(
                     let feature = amplitude * (rate * distance).exp() * angle.cos();
                     poison = feature.mul_add(zero, poison);
                     feature.store(&mut row[first..]);
+                    prefetch(next_block, ahead);
+                    ahead += Lanes::<S>::COUNT;
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! Allocation of large outputs.
+//! Allocating large outputs, and bringing them into the cache.
 
 /// A zeroed buffer. Large ones ask for huge pages, since page faults otherwise cost more than
 /// computing the features.
@@ -31,3 +31,15 @@ fn advise_huge_pages(buffer: &mut [f32]) {
 
 #[cfg(not(target_os = "linux"))]
 fn advise_huge_pages(_: &mut [f32]) {}
+
+/// Starts to load the cache line `offset` values past the start of `values`, wherever that is.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub(super) fn prefetch(values: *const f32, offset: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and faults at no address, and every x86-64 CPU has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(values.wrapping_add(offset).cast());
+    }
+}

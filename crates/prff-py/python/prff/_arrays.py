@@ -1,7 +1,7 @@
 """From what scikit-learn has validated to what the Rust layer takes."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,21 @@ Table: TypeAlias = Any
 Rows: TypeAlias = NDArray[np.float32]
 Labels: TypeAlias = NDArray[np.float64] | list[str]
 
-_BLOCK_VALUES = 1 << 22
+_COPIED_VALUES = 1 << 22
+_VIEWED_VALUES = 1 << 26
 _LARGEST_EXACT_WHOLE = 2**53
+
+
+def _is_ready(table: Table) -> bool:
+    if type(table) is not np.ndarray or table.dtype != np.float32:
+        return False
+    return table.flags.c_contiguous and table.flags.aligned
 
 
 def dense_rows(table: Table) -> Rows:
     """Contiguous f32 rows: the table itself if it is that already."""
+    if _is_ready(table):
+        return cast(Rows, table)
     # A value beyond f32 becomes infinite, and the Rust layer then names its place.
     with np.errstate(over="ignore"):
         rows: Rows = np.require(
@@ -41,7 +50,7 @@ def whole(table: Table) -> Rows | tuple[Rows, NDArray[np.int64], NDArray[np.int6
 def blocks(table: Table, outputs: int) -> Iterator[tuple[slice, Rows]]:
     """Runs of rows, so that copies stay small and Ctrl-C is seen between them."""
     rows, width = table.shape
-    size = max(1, _BLOCK_VALUES // max(width, outputs))
+    size = max(1, (_VIEWED_VALUES if _is_ready(table) else _COPIED_VALUES) // max(width, outputs))
     for first in range(0, rows, size):
         span = slice(first, first + size)
         yield span, dense_rows(table[span])
