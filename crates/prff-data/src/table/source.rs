@@ -89,6 +89,25 @@ impl Feature {
         }
     }
 
+    /// Encodes a finite number, or a word that is one of the categories. False for anything else.
+    #[inline]
+    fn encode_plain(&self, layout: &Layout, record: &Record, row: &mut [f32]) -> bool {
+        let cell = record.cell(self.column);
+        let found = match &self.encoder {
+            Encoder::Number { .. } => match layout.style.classify(cell) {
+                Cell::Number(value) if (value as f32).is_finite() => Some((0, value as f32)),
+                _ => None,
+            },
+            Encoder::Category(one_hot) if cell.starts_with(char::is_alphabetic) => {
+                one_hot.places.get(cell).map(|&place| (place, 1.0))
+            }
+            Encoder::Category(_) => None,
+        };
+        found
+            .inspect(|&(place, value)| row[self.offset + place] = value)
+            .is_some()
+    }
+
     #[inline]
     fn encode(&mut self, layout: &Layout, line: u64, cell: &str, row: &mut [f32]) -> Result<()> {
         match (&mut self.encoder, layout.style.classify(cell)) {
@@ -180,40 +199,29 @@ impl TableSource {
 }
 
 impl RowEncoder {
-    /// Numbers are parsed on all threads. Whatever is counted or can fail follows in file order.
+    /// Plain rows are encoded on all threads. What is counted or can fail follows in file order.
     fn append(&mut self, run: &[Record], values: &mut Vec<f32>, labels: &mut Labels) -> Result<()> {
         let start = values.len();
         values.resize(start + run.len() * self.width, 0.0);
         let (values, stride) = (&mut values[start..], self.width.max(1));
         let rows = values.par_chunks_mut(stride).zip(run).with_min_len(32);
-        let are_plain: Vec<bool> = rows
-            .map(|(row, record)| self.fill_numbers(record, row))
+        let plain_cells: Vec<usize> = rows
+            .map(|(row, record)| {
+                let encode = |feature: &&Feature| feature.encode_plain(&self.layout, record, row);
+                self.features.iter().take_while(encode).count()
+            })
             .collect();
         for (index, record) in run.iter().enumerate() {
             let row = &mut values[index * self.width..][..self.width];
-            for feature in &mut self.features {
-                if !(are_plain[index] && matches!(feature.encoder, Encoder::Number { .. })) {
-                    feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
-                }
+            let done = plain_cells.get(index).copied().unwrap_or(0);
+            for feature in &mut self.features[done..] {
+                feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
             }
             for &column in &self.targets {
                 self.push_label(record, column, labels)?;
             }
         }
         Ok(())
-    }
-
-    /// Whether each numeric column holds a finite number.
-    fn fill_numbers(&self, record: &Record, row: &mut [f32]) -> bool {
-        let is_numeric = |feature: &&Feature| matches!(feature.encoder, Encoder::Number { .. });
-        self.features.iter().filter(is_numeric).all(|feature| {
-            let Cell::Number(value) = self.layout.style.classify(record.cell(feature.column))
-            else {
-                return false;
-            };
-            row[feature.offset] = value as f32;
-            row[feature.offset].is_finite()
-        })
     }
 
     fn push_label(&self, record: &Record, column: usize, labels: &mut Labels) -> Result<()> {
