@@ -21,8 +21,9 @@ pub use task::Task;
 
 use crate::{Error, Result};
 
-/// Bounds the features that exist at one time: 4 MiB.
-const BLOCK_VALUES: usize = 1 << 20;
+/// A block has about this many values, since a larger buffer costs more in page faults than it
+/// saves in hand-offs. Wide maps take up to four times that, to keep their products efficient.
+const BLOCK_VALUES: usize = 1 << 19;
 
 /// A fitted model, as the command line and Python save it. [`PipelineConfig`] makes one.
 ///
@@ -209,7 +210,8 @@ impl Pipeline {
     fn block_rows(&self) -> usize {
         let outputs = self.head().map_or(0, Head::d_output);
         let widest = self.map.d_output().max(self.map.d_input()).max(outputs);
-        BLOCK_VALUES.div_ceil(widest)
+        let rows = BLOCK_VALUES.div_ceil(widest);
+        rows.max((4 * rows).min(1024))
     }
 
     fn scaled<'a>(&self, values: &'a [f32]) -> Cow<'a, [f32]> {
