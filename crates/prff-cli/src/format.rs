@@ -70,3 +70,7 @@ mod tests {
         assert_eq!(shown, ["0", "1.23e-4", "0.0123", "1.23", "-123", "4.50e9"]);
     }
 }
+
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -41,8 +41,12 @@ def test_the_command_line_opens_what_python_saved(frame, rings, cli, tmp_path):
     assert_array_equal(pd.read_csv(tmp_path / "y.csv").iloc[:, 0], classifier.predict(frame))
 
 
-def test_whole_number_classes_and_several_targets_survive(X, tmp_path):
-    for estimator, y in ((PRFFClassifier, np.arange(400) % 12), (PRFFRegressor, X[:, :2])):
+def test_whole_and_boolean_classes_and_several_targets_survive(X, tmp_path):
+    for estimator, y in (
+        (PRFFClassifier, np.arange(400) % 12),
+        (PRFFClassifier, X[:, 0] > 0),
+        (PRFFRegressor, X[:, :2]),
+    ):
         saved = estimator(method="rff", random_state=0).fit(X, y)
         saved.save(tmp_path / "model")
         loaded = estimator.load(tmp_path / "model")

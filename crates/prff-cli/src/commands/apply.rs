@@ -8,7 +8,7 @@ use super::refuse_overwriting_inputs;
 use crate::args::{Apply, Eval};
 use crate::console::Console;
 use crate::failure::Result;
-use crate::format::{Facts, figure, percent, significant};
+use crate::format::{Facts, counted, figure, percent, significant};
 
 pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result {
     let (pipeline, source) = open(args, device)?;
@@ -51,12 +51,8 @@ fn finish(
     console: &mut Console,
 ) -> Result {
     console.notices_of(source);
-    let rows = rows?;
-    let noun = if rows == 1 { "row" } else { "rows" };
-    console.notice(format_args!(
-        "wrote {rows} {noun} to {}",
-        args.output.display()
-    ));
+    let rows = counted(rows?, "row");
+    console.notice(format_args!("wrote {rows} to {}", args.output.display()));
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::console::Console;
 use crate::failure::Result;
-use crate::format::{Facts, figure, percent, significant, some_of};
+use crate::format::{Facts, counted, figure, percent, significant, some_of};
 
 pub const FINETUNED: &str = "the features are fine-tuned, and no longer approximate the kernel";
 
@@ -70,9 +70,10 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
     facts.add(
         "Features",
         format!(
-            "{}, from {} columns of {rows} rows",
+            "{}, from {} of {}",
             map.d_output(),
-            map.d_input()
+            counted(map.d_input() as u64, "column"),
+            counted(rows, "row")
         ),
     );
     let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));

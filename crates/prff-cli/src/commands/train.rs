@@ -1,5 +1,6 @@
 //! The commands that write a model.
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use prff::burn::tensor::Device;
@@ -93,6 +94,13 @@ fn check_output(output: &Path, inputs: &[Option<&Path>]) -> Result {
         ));
     }
     refuse_overwriting_inputs(output, inputs)?;
+    let extension = output.extension().unwrap_or_default();
+    if ["csv", "tsv", "npy"].map(OsStr::new).contains(&extension) {
+        return Err(Failure::usage(format!(
+            "{} is named as data, but -o takes the model here: end its name in .safetensors",
+            output.display()
+        )));
+    }
     // Opening and closing a pipe would end its reader.
     if output.is_file() || output.is_dir() || !output.exists() {
         drop(AtomicFile::create(output)?);

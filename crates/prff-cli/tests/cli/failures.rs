@@ -55,6 +55,7 @@ fn an_input_is_never_overwritten() {
     let folder = Folder::new();
     folder.run(FIT);
     folder.refuses("fit data.csv -o ./data.csv", 2, "input");
+    folder.refuses("fit data.csv -o test.csv", 2, "named as data");
     folder.refuses("transform model data.csv -o data.csv", 2, "input");
     folder.refuses("truncate model --features 2 -o model", 2, "input");
     assert_eq!(folder.text("data.csv"), table(300));

@@ -221,7 +221,9 @@ impl DataRows {
         let mut notices = Vec::from_iter(self.records.lines.encoding_notice());
         if self.blank_lines > 0 {
             let rows = counted(self.blank_lines, "empty row");
-            notices.push(format!("skipped {rows} between the data rows"));
+            notices.push(format!(
+                "skipped {rows} between the data rows; write NA in a cell to keep such a row"
+            ));
         }
         if self.full_comments > 0 {
             let rows = counted(self.full_comments, "row");

@@ -27,7 +27,7 @@ pub(super) fn not_a_number(
     let fix = if parses(Decimal::Point) || parses(Decimal::Comma) {
         "correct it, or give the decimal mark with --decimal point or --decimal comma".to_owned()
     } else if is_fit {
-        format!("correct or empty it, or pass --categorical {argument} or --ignore {argument}")
+        format!("correct it, or pass --categorical {argument} if the column holds categories")
     } else {
         "correct it".to_owned()
     };

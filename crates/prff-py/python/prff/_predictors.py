@@ -103,6 +103,8 @@ class PRFFClassifier(ClassifierMixin, PRFFPredictor):
     def _restore(self, facts: dict[str, Any]) -> None:
         super()._restore(facts)
         classes = np.unique(_stored_classes(facts))
+        if classes.tolist() == ["False", "True"]:
+            classes = np.array([False, True])
         is_whole = classes.dtype.kind == "f" and all(c.is_integer() for c in classes.tolist())
         fits = is_whole and np.abs(classes).max() <= 2**53
         self.classes_ = classes.astype(np.int64) if fits else classes

@@ -176,12 +176,10 @@ impl Pipeline {
     /// The model with only the first `features` features of a map that was trained in sequence.
     /// It has no head: [`fit_head`](Self::fit_head) gives it one.
     pub fn truncate(&self, features: usize) -> Result<Self> {
-        let mut report = self.report.clone();
-        (
-            report.gram_error,
-            report.rff_gram_error,
-            report.held_out_rows,
-        ) = (None, None, 0);
+        // What was measured holds for the old width only.
+        let mut report = FitReport::default();
+        report.train_rows = self.report.train_rows;
+        (report.learning_rate, report.l2) = (self.report.learning_rate, self.report.l2);
         Ok(Self {
             map: self.map.truncate(features)?,
             predictor: None,

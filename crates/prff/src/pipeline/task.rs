@@ -78,8 +78,15 @@ impl Outputs {
                 )
             }
             (Task::Classify, _, Some(classes)) if classes.len() > 1 => {
+                let count = classes.len();
+                if count > MOST_INFERRED_CLASSES && 2 * count as u64 > survey.rows {
+                    source.notify([format!(
+                        "{count} classes in {} rows leave little to learn from: check the target",
+                        survey.rows
+                    )]);
+                }
                 return Ok(Self {
-                    count: classes.len(),
+                    count,
                     classes: Some(classes.clone()),
                 });
             }
