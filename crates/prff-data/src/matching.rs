@@ -288,7 +288,19 @@ impl<'a> FileColumns<'a> {
             _ => fit(&columns),
         };
         let encoded = || (columns.len() == schema.width).then(|| Plan::of_numbers(&columns));
-        plan.or_else(encoded).map(|plan| Plan { notices, ..plan })
+        // The training file's own layout, with only some of its unused columns named again.
+        let whole = || {
+            let is_unused = |&column: &usize| {
+                let field = schema.columns.get(column);
+                field.is_some_and(|field| field.role.width() == 0)
+            };
+            let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
+            (fits && targets.iter().chain(ignored).all(is_unused))
+                .then(|| Plan::of_pairs(schema.columns.iter().enumerate()))
+        };
+        plan.or_else(encoded)
+            .or_else(whole)
+            .map(|plan| Plan { notices, ..plan })
     }
 
     fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {

@@ -80,7 +80,7 @@ impl Judge<'_> {
         let (mut header, mut is_guess): (Option<usize>, bool) = (None, false);
         let mut first_row = records.len();
         for (index, record) in records.iter().enumerate() {
-            if self.is_title(index) {
+            if self.is_title(index) || (header.is_some() && !self.has_full_width(record)) {
                 if header.is_some_and(|header| !record.has_hash && self.is_last_word(header, index))
                 {
                     first_row = index;

@@ -95,6 +95,7 @@ pub(super) fn infer_schema(
         columns,
         notices: Vec::new(),
         encoded: Vec::new(),
+        empty: Vec::new(),
         is_alone: given[..columns.count]
             .iter()
             .filter(|role| role.is_none())
@@ -119,7 +120,7 @@ pub(super) fn infer_schema(
     }
     let mut schema = Schema::from_fields(fields);
     if schema.width == 0 {
-        return Err(no_features(columns.file, &decider.notices));
+        return Err(no_features(columns.file, &decider.into_notices()));
     }
     if schema.width > MAX_COLUMNS {
         return Err(too_many_features(layout));
@@ -141,6 +142,7 @@ struct Decider<'a> {
     notices: Vec<String>,
     /// The one-hot encoded columns, and the number of categories of each.
     encoded: Vec<(usize, usize)>,
+    empty: Vec<usize>,
     /// Only one column can be a feature.
     is_alone: bool,
 }
@@ -152,8 +154,7 @@ impl Decider<'_> {
         let title = || self.columns.title(column);
         if words.is_none() && profile.numbers.count == 0 {
             if column < self.columns.count {
-                self.notices
-                    .push(format!("column {} has no values and is left out", title()));
+                self.empty.push(column);
             }
             return Ok(Role::Ignored);
         }
@@ -236,6 +237,11 @@ impl Decider<'_> {
     }
 
     fn into_notices(mut self) -> Vec<String> {
+        if !self.empty.is_empty() {
+            let titles = listed(self.empty.iter().map(|&column| self.columns.title(column)));
+            self.notices
+                .push(format!("columns with no values are left out: {titles}"));
+        }
         if !self.encoded.is_empty() {
             let entry = |&(column, count): &(usize, usize)| {
                 format!(

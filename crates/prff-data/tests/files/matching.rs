@@ -126,3 +126,12 @@ fn chunks_have_the_size_asked_for_and_end_at_an_error() {
         .collect();
     assert_eq!(sound, [true, false]);
 }
+
+#[test]
+fn a_headerless_file_reads_back_with_the_options_of_its_fit() {
+    let options = plain().with_ignore(column("1"));
+    assert_eq!(
+        load("7,1,,2\n9,3,,4\n", &options).values,
+        [1.0, 2.0, 3.0, 4.0]
+    );
+}

@@ -309,3 +309,9 @@ fn rows_past_the_limits_are_refused() {
         &["1000000 columns"],
     );
 }
+
+#[test]
+fn a_short_row_of_words_below_the_header_is_an_error() {
+    let table = "age,city,income,label\n-,,-,\nx25,Rome,yes\n66,Oslo,1.5,no\n74,Bern,2.5,no\n";
+    assert_fails(try_fit(table, &plain()), &["line 3", "3 cells"]);
+}
