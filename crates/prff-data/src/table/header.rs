@@ -160,7 +160,7 @@ impl Judge<'_> {
     /// Whether a row that does not fit, below `header`, has no better header after it. It is
     /// then a faulty data row, and is left for the reader to report.
     fn is_last_word(&self, header: usize, index: usize) -> bool {
-        let next = (index..self.head.records.len()).find(|&next| !self.is_title(next));
+        let next = (index + 1..self.head.records.len()).find(|&next| !self.is_title(next));
         self.expected.header.is_some()
             || next.is_none_or(|next| self.judge_after(header, next) == Verdict::Data)
     }

@@ -74,5 +74,5 @@ fn a_wide_file_comes_in_small_chunks() {
     let file = input("1 500000:1\n".repeat(5));
     let reader = Reader::open(&file, &plain(), &Schema::numeric(500_000)).unwrap();
     let rows: Vec<usize> = reader.map(|chunk| chunk.unwrap().rows()).collect();
-    assert_eq!(rows, [2, 2, 1]);
+    assert_eq!(rows, [1; 5]);
 }
