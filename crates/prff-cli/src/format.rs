@@ -60,6 +60,10 @@ impl Facts {
     }
 }
 
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 #[cfg(test)]
 mod tests {
     use super::figure;
@@ -69,8 +73,4 @@ mod tests {
         let shown = [0.0, 0.000123456, 0.0123456, 1.23456, -123.456, 4.5e9].map(figure);
         assert_eq!(shown, ["0", "1.23e-4", "0.0123", "1.23", "-123", "4.50e9"]);
     }
-}
-
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
