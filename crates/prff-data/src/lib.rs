@@ -52,9 +52,15 @@ pub use error::{Error, Result};
 pub use input::Input;
 pub use labels::Labels;
 pub use options::{Column, Decimal, Delimiter, Encoding, Format, ReadOptions};
-pub use output::{AtomicFile, TableWriter, ensure_distinct, remove_unfinished_outputs};
+pub use output::TableWriter;
 pub use reader::Reader;
 pub use sample::SampleOptions;
 pub use scaling::Scaling;
 pub use schema::Schema;
-pub use survey::{Survey, Surveyor, survey};
+pub use survey::{Survey, survey};
+// Shared with the other prff crates, which pin this crate's version. Not a supported API.
+#[doc(hidden)]
+pub use {
+    output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
+    survey::Surveyor,
+};
