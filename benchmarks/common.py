@@ -42,7 +42,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def best_seconds(jobs: Sequence[Callable[[], object]], rounds: int) -> list[float]:
-    """The shortest time of each job. They take turns of two runs, so a slow spell hits all alike."""
+    """The shortest time of each job. Taking turns of two runs spreads a slow spell over all."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for index, job in enumerate(jobs):
