@@ -63,4 +63,5 @@ pub use survey::{Survey, survey};
 pub use {
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
     survey::Surveyor,
+    wording::counted,
 };

@@ -7,7 +7,7 @@ use crate::label_file::LabelFile;
 use crate::source::{Batch, Source};
 use crate::{Chunk, Error, Format, Input, ReadOptions, Result, Schema, array, libsvm, table};
 
-/// 4 MiB of features.
+/// 1 MiB of features.
 const CHUNK_VALUES: usize = 1 << 18;
 /// Narrow rows become much wider ones downstream, so their number is capped too.
 const MAX_DEFAULT_ROWS: usize = 1 << 14;

@@ -17,6 +17,11 @@ pub(crate) const GROUP: usize = 10;
 /// How long a helping thread looks for more work before it sleeps.
 const HELPER_PATIENCE: Duration = Duration::from_micros(500);
 
+/// The steps between validation checks: whole groups, for about `checks` in a full run.
+pub(crate) fn check_interval(steps: usize, checks: usize) -> usize {
+    (steps / checks).max(1).next_multiple_of(GROUP)
+}
+
 /// The loss in which the diagonal of `batch` out of `rows` rows has the same share as in the
 /// whole kernel matrix.
 pub(crate) fn batch_loss(batch: usize, rows: usize) -> GramLoss {

@@ -1,6 +1,7 @@
 //! The commands that apply a model to rows.
 
 use prff::burn::tensor::Device;
+use prff::data::counted;
 use prff::{Pipeline, Source};
 
 use super::describe::FINETUNED;
@@ -8,7 +9,7 @@ use super::refuse_overwriting_inputs;
 use crate::args::{Apply, Eval};
 use crate::console::Console;
 use crate::failure::Result;
-use crate::format::{Facts, counted, figure, percent, significant};
+use crate::format::{Facts, figure, percent, significant};
 
 pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result {
     let (pipeline, source) = open(args, device)?;

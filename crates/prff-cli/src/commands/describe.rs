@@ -1,11 +1,12 @@
 //! A model in words, or as JSON.
 
+use prff::data::counted;
 use prff::{Labels, Pipeline, Task};
 use serde_json::{Value, json};
 
 use crate::console::Console;
 use crate::failure::Result;
-use crate::format::{Facts, counted, figure, percent, significant, some_of};
+use crate::format::{Facts, figure, percent, significant, some_of};
 
 pub const FINETUNED: &str = "the features are fine-tuned, and no longer approximate the kernel";
 
@@ -72,7 +73,7 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         format!(
             "{}, from {} of {}",
             map.d_output(),
-            counted(map.d_input() as u64, "column"),
+            counted(map.d_input(), "column"),
             counted(rows, "row")
         ),
     );

@@ -6,7 +6,7 @@ use prff_model::internal::{CosineTensors, EnvelopeTensors, tensor, values};
 use super::data::Data;
 use super::start::{Start, candidates};
 use super::wanted::Wanted;
-use crate::batches::{Batches, GROUP};
+use crate::batches::{Batches, GROUP, check_interval};
 use crate::frame::measured_from;
 use crate::learner::{Learned, Learner, Rates, adam, schedule};
 use crate::progress::Reporter;
@@ -105,7 +105,7 @@ impl Descent<'_> {
         let mut head = [features, 1].map(|rows| Learned::new(zeros(rows), HEAD_RATE));
         let adam = adam();
 
-        let check_every = (steps / CHECKS).max(1).next_multiple_of(GROUP);
+        let check_every = check_interval(steps, CHECKS);
         let (mut step, mut stale, mut best) = (0, 0, (f64::INFINITY, None));
         let prepare = |picks: Tensor<1, Int>| (self.pool.clone().select(0, picks.clone()), picks);
         let mut batches = Batches::new(data.train.len(), BATCH_ROWS, self.seed, &device);

@@ -5,7 +5,7 @@ use prff_model::GramLoss;
 use prff_model::internal::{CosineTensors, EnvelopeTensors, gram, tensor, values};
 
 use super::Problem;
-use crate::batches::{Batches, GROUP, batch_loss};
+use crate::batches::{Batches, batch_loss, check_interval};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
 use crate::progress::Reporter;
@@ -60,8 +60,8 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
     let loss = batch_loss(BATCH_ROWS, train.len());
     let mut validation = Validation::new(problem, &frame, learner.current());
 
-    let check_every = (steps / CHECKS).max(1).next_multiple_of(GROUP);
-    let (mut step, mut last_step, mut cooling_from) = (0, steps, None);
+    let check_every = check_interval(steps, CHECKS);
+    let (mut step, mut last_step) = (0, steps);
     let prepare = |picks: Tensor<1, _>| {
         let target = problem.kernel_matrix(pool.clone().select(0, picks.clone()));
         (projected.clone().select(0, picks), target)
@@ -69,8 +69,10 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
     batches.feed(steps, prepare, |group| {
         reporter.report(Stage::Train, step, steps)?;
         for (rows, target) in group {
-            let cooling =
-                cooling_from.map_or(1.0, |_| (last_step - step) as f64 / check_every as f64);
+            let cooling = match last_step < steps {
+                true => (last_step - step) as f64 / check_every as f64,
+                false => 1.0,
+            };
             let mut gradients = loss
                 .forward(learner.track().forward(rows), target)
                 .backward();
@@ -80,7 +82,7 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
         if step % check_every == 0 || step == last_step {
             validation.check(learner.current());
             if validation.stale_checks >= PATIENCE && step + check_every < last_step {
-                (cooling_from, last_step) = (Some(step), step + check_every);
+                last_step = step + check_every;
             }
         }
         Ok(step < last_step)
