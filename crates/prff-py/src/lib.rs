@@ -16,6 +16,9 @@ fn value_error(error: impl Into<prff::Error>) -> PyErr {
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(pool::threads, module)?)?;
+    module.add_function(wrap_pyfunction!(pool::set_threads, module)?)?;
+    module.add_class::<pool::Stop>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<statistics::Statistics>()
 }

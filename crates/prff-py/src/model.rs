@@ -1,16 +1,15 @@
 //! A fitted pipeline, for the estimators to hold.
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
 
 use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2};
-use prff::{Labels, Pipeline, Source};
+use prff::{Labels, Pipeline};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyTuple};
 use serde_json::json;
 
 use crate::data::{LabelArray, Table, rows};
+use crate::pool::Stop;
 use crate::settings::{self, Settings};
 use crate::statistics::Statistics;
 use crate::{pool, value_error};
@@ -32,12 +31,10 @@ impl Model {
     }
 
     /// A pickle holds the model file, so it opens in later releases too.
-    fn __getnewargs__<'py>(
-        &self,
-        py: Python<'py>,
-    ) -> PyResult<(Bound<'py, PyBytes>, Option<String>)> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         let bytes = pool::run(py, || self.pipeline.to_bytes())?;
-        Ok((PyBytes::new(py, &bytes), self.device.clone()))
+        let arguments = (PyBytes::new(py, &bytes), &self.device);
+        (py.get_type::<Self>(), arguments).into_pyobject(py)
     }
 
     #[staticmethod]
@@ -48,6 +45,7 @@ impl Model {
         names: Option<Vec<String>>,
         settings: Settings,
         device: Option<String>,
+        stop: &Stop,
     ) -> PyResult<Self> {
         let config = settings.config().map_err(value_error)?;
         let labels = labels.map(Labels::from);
@@ -55,12 +53,8 @@ impl Model {
         if let Some(names) = names {
             source = source.with_column_names(names);
         }
-        let pipeline = pool::run_interruptibly(py, |interrupted| {
-            let progress = |_| match interrupted.load(Ordering::Relaxed) {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(()),
-            };
-            config.fit_with_progress(&source, &settings::device(device.as_deref())?, progress)
+        let pipeline = pool::run(py, || {
+            config.fit_with_progress(&source, &settings::device(device.as_deref())?, stop.watch())
         })?;
         Ok(Self { pipeline, device })
     }
@@ -82,6 +76,7 @@ impl Model {
         let pipeline = &self.pipeline;
         let described = json!({
             "settings": pipeline.settings(),
+            "method": pipeline.settings().method,
             "gamma": pipeline.kernel().gamma(),
             "scale": pipeline.scaling().is_some(),
             "schema": pipeline.schema(),
@@ -126,14 +121,14 @@ impl Model {
     fn statistics(
         &self,
         py: Python<'_>,
-        block: PyReadonlyArray2<'_, f32>,
+        table: Table<'_>,
         labels: LabelArray<'_>,
         classes: Option<LabelArray<'_>>,
     ) -> PyResult<Statistics> {
-        let (block, labels) = (rows(&block)?, Labels::from(labels));
+        let labels = Labels::from(labels);
+        let source = table.source(Some(&labels))?;
         let classes = classes.map(Labels::from);
         pool::run(py, || {
-            let source = Source::labelled_rows(block, &labels)?;
             Ok(Statistics {
                 statistics: self.pipeline.ridge_statistics(&source, classes.as_ref())?,
                 features: self.pipeline.map().d_output(),

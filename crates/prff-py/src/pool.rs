@@ -1,18 +1,40 @@
 //! Runs Rust work with the GIL released.
 
 use std::cell::RefCell;
+use std::num::NonZero;
+use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use prff::Progress;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::value_error;
 
-const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+/// The size of each pool, or 0 until it is first asked for.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+/// The number of threads that a call may use.
+#[pyfunction]
+pub fn threads() -> usize {
+    if THREADS.load(Ordering::Relaxed) == 0 {
+        // joblib and Dask share out the cores among their workers by the second variable.
+        let given = ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"]
+            .iter()
+            .find_map(|name| std::env::var(name).ok()?.parse().ok());
+        let found = given.or_else(|| std::thread::available_parallelism().ok());
+        set_threads(found.map_or(1, NonZero::get));
+    }
+    THREADS.load(Ordering::Relaxed)
+}
+
+/// Sets the number of threads, for threadpoolctl.
+#[pyfunction]
+pub fn set_threads(threads: usize) {
+    THREADS.store(threads.min(rayon::max_num_threads()), Ordering::Relaxed);
+}
 
 /// A pool, and the process whose threads it has. A forked child inherits none of them.
 struct OwnedPool(Option<Arc<ThreadPool>>, u32);
@@ -31,19 +53,15 @@ thread_local! {
 }
 
 fn pool() -> PyResult<Arc<ThreadPool>> {
+    let threads = threads();
     POOL.with_borrow_mut(|owned| {
         if let OwnedPool(Some(pool), process) = owned
             && *process == std::process::id()
+            && pool.current_num_threads() == threads
         {
             return Ok(pool.clone());
         }
-        // joblib and Dask share out the cores among their workers by the second variable.
-        let threads = ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"]
-            .iter()
-            .find_map(|name| std::env::var(name).ok()?.parse().ok());
-        let built = ThreadPoolBuilder::new()
-            .num_threads(threads.unwrap_or(0))
-            .build();
+        let built = ThreadPoolBuilder::new().num_threads(threads).build();
         let pool = Arc::new(built.map_err(|cause| {
             PyRuntimeError::new_err(format!(
                 "cannot start the threads ({cause}): lower RAYON_NUM_THREADS"
@@ -59,25 +77,29 @@ pub fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> prff::Result<T> + Sen
     py.detach(|| pool.install(work)).map_err(value_error)
 }
 
-/// As [`run`], for long work that stops once its flag is set. Python handles signals only on the
-/// main thread, so the calling thread stays free to look for them.
-pub fn run_interruptibly<T: Send>(
-    py: Python<'_>,
-    work: impl FnOnce(&AtomicBool) -> prff::Result<T> + Send,
-) -> PyResult<T> {
-    let (pool, interrupted) = (pool()?, &AtomicBool::new(false));
-    py.detach(|| {
-        pool.in_place_scope(|scope| {
-            let (sender, receiver) = channel();
-            scope.spawn(move |_| drop(sender.send(work(interrupted))));
-            loop {
-                match receiver.recv_timeout(SIGNAL_INTERVAL) {
-                    Ok(outcome) => return outcome.map_err(value_error),
-                    Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
-                        .inspect_err(|_| interrupted.store(true, Ordering::Relaxed))?,
-                    Err(cause) => return Err(PyRuntimeError::new_err(cause.to_string())),
-                }
-            }
-        })
-    })
+/// Tells work on another thread to end.
+#[pyclass(frozen, module = "prff._native")]
+#[derive(Default)]
+pub struct Stop(AtomicBool);
+
+#[pymethods]
+impl Stop {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Stop {
+    /// A progress callback that cancels a fit once this is set.
+    pub fn watch(&self) -> impl FnMut(Progress) -> ControlFlow<()> + Send {
+        |_| match self.0.load(Ordering::Relaxed) {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! An estimator's parameters, as a pipeline's settings.
 
 use prff::burn::tensor::Device;
-use prff::{Bandwidth, FitConfig, PipelineConfig};
+use prff::{Bandwidth, FitConfig, Landmarks, PipelineConfig};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -10,6 +10,7 @@ pub struct Settings {
     features: usize,
     method: String,
     kernel: String,
+    landmarks: String,
     gamma: Option<f64>,
     seed: u64,
     effort: f64,
@@ -23,6 +24,10 @@ impl Settings {
         let map = FitConfig::new(self.features)
             .with_method(self.method.parse()?)
             .with_kernel(self.kernel.parse()?)
+            .with_landmarks(match self.landmarks.as_str() {
+                "kmeans" => Landmarks::KMeans,
+                _ => Landmarks::Uniform,
+            })
             .with_bandwidth(self.gamma.map_or(Bandwidth::Auto, Bandwidth::Gamma))
             .with_seed(self.seed)
             .with_effort(self.effort);
@@ -34,5 +39,12 @@ impl Settings {
 }
 
 pub fn device(name: Option<&str>) -> prff::Result<Device> {
-    name.map_or_else(prff::default_device, prff::device)
+    match name {
+        None => prff::default_device(),
+        Some("cpu") if cfg!(feature = "ndarray") && !cfg!(feature = "flex") => {
+            prff::device("ndarray")
+        }
+        Some("cpu") => prff::device("flex"),
+        Some(name) => prff::device(name),
+    }
 }

@@ -3,6 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArray1};
 use prff::RidgeStatistics;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::{pool, value_error};
 
@@ -25,9 +26,9 @@ impl Statistics {
         })
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> (usize, usize, Bound<'py, PyArray1<f64>>) {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         let sums = PyArray1::from_slice(py, self.statistics.sums());
-        (self.features, self.outputs, sums)
+        (py.get_type::<Self>(), (self.features, self.outputs, sums)).into_pyobject(py)
     }
 
     fn merged(&self, py: Python<'_>, other: &Self) -> PyResult<Self> {

@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 
 
 @pytest.fixture
@@ -25,3 +26,13 @@ def cli(tmp_path):
     return lambda line: subprocess.run(
         [binary, *line.split()], cwd=tmp_path, capture_output=True, text=True
     )
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two worker processes, on loopback."""
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        yield client

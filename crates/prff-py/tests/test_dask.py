@@ -6,7 +6,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
@@ -16,14 +15,7 @@ from prff import PRFFClassifier, PRFFRegressor, PRFFSampler
 
 QUICK = {"n_components": 16, "effort": 0.02, "random_state": 0, "gamma": 0.3}
 
-
-@pytest.fixture(scope="module", autouse=True)
-def client():
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
-        yield client
+pytestmark = pytest.mark.usefixtures("client")
 
 
 @pytest.mark.parametrize("targets", [lambda X: X[:, 0] * X[:, 1], lambda X: np.sin(X[:, :2])])

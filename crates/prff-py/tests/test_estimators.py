@@ -13,8 +13,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from prff import PRFFClassifier, PRFFRegressor, PRFFSampler
+from prff import Nystroem, PRFFClassifier, PRFFRegressor, PRFFSampler
 
+METHODS = ["refined", "boost", "paper", "rff", "orf", "nystroem"]
 QUICK = {"n_components": 20, "effort": 0.03, "random_state": 0}
 
 
@@ -22,7 +23,10 @@ QUICK = {"n_components": 20, "effort": 0.03, "random_state": 0}
 @pytest.mark.parametrize(
     "estimator",
     [
-        PRFFSampler(**QUICK),
+        *(PRFFSampler(**QUICK, method=method) for method in METHODS),
+        PRFFSampler(method="nystroem", landmarks="kmeans"),
+        PRFFClassifier(method="nystroem"),
+        Nystroem(n_components=10),
         PRFFClassifier(**QUICK),
         PRFFRegressor(**{**QUICK, "n_components": 60}),
         PRFFClassifier(**{**QUICK, "effort": 0.005}, finetune=True),
@@ -32,8 +36,8 @@ QUICK = {"n_components": 20, "effort": 0.03, "random_state": 0}
 def test_scikit_learn_accepts_the_estimator(estimator):
     results = check_estimator(estimator, on_fail=None, on_skip=None)
     unmet = {r["check_name"]: r["exception"] for r in results if r["status"] != "passed"}
-    # This one runs only where SCIPY_ARRAY_API is set, for estimators that claim the array API.
-    unmet.pop("check_array_api_input", None)
+    # These run only where SCIPY_ARRAY_API is set.
+    unmet = {name: error for name, error in unmet.items() if "array_api" not in name}
     assert len(results) > 40 and unmet == {}
 
 
@@ -119,7 +123,7 @@ def test_data_frames_keep_their_names_and_index(X):
         ({"method": "magic"}, "use refined, boost"),
         ({"kernel": "cubic"}, "gaussian"),
         ({"device": "cuda"}, "--features cuda"),
-        ({"method": "nystroem", "n_components": 401}, "400"),
+        ({"landmarks": "grid"}, "kmeans"),
     ],
 )
 def test_a_bad_parameter_is_a_value_error_and_leaves_no_model(X, parameters, message):
@@ -133,3 +137,23 @@ def test_a_bad_parameter_is_a_value_error_and_leaves_no_model(X, parameters, mes
 def test_a_useless_bandwidth_warns(X):
     with pytest.warns(UserWarning, match="nearly the identity"):
         PRFFSampler(gamma=1e4, method="rff").fit(X)
+
+
+def test_k_means_landmarks_beat_uniform_ones(X):
+    def error(landmarks):
+        settings = {"gamma": 0.5, "n_components": 15, "random_state": 0}
+        Z = PRFFSampler(method="nystroem", landmarks=landmarks, **settings).fit_transform(X)
+        return np.mean((Z @ Z.T - rbf_kernel(X, gamma=0.5)) ** 2)
+
+    assert error("kmeans") < 0.7 * error("uniform")
+
+
+def test_more_landmarks_than_rows_give_the_exact_kernel_and_a_warning(X):
+    with pytest.warns(UserWarning, match="12 features in place of 100"):
+        Z = PRFFSampler(method="nystroem").fit_transform(X[:12])
+    assert_allclose(Z @ Z.T, rbf_kernel(X[:12], gamma=1), atol=1e-4)
+
+
+def test_cpu_names_the_default_device(X):
+    named, default = (PRFFSampler(device=name, **QUICK).fit_transform(X) for name in ("cpu", None))
+    assert_array_equal(named, default)

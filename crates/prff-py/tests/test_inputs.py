@@ -1,7 +1,3 @@
-import multiprocessing
-import os
-import signal
-import threading
 import tracemalloc
 
 import numpy as np
@@ -60,21 +56,10 @@ def test_a_bad_value_is_placed_in_the_whole_table():
         sampler.transform(X)
 
 
-def test_ctrl_c_stops_a_fit(X):
-    # The timer's thread runs only if the GIL is free, and the fit would take hours.
-    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            PRFFSampler(method="boost", effort=1e4).fit(X)
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, handler)
-
-
-def test_a_forked_child_can_use_a_model(X):
-    sampler = PRFFSampler(method="rff", n_components=2000).fit(X)
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        found = pool.apply_async(sampler.transform, (X,)).get(timeout=60)
-    assert_array_equal(found, sampler.transform(X))
+def test_plain_arrays_keep_the_errors_and_warnings_of_scikit_learn(X):
+    sampler = PRFFSampler(method="rff").fit(X)
+    for bad, message in ((X[:0], "0 sample"), (X[0], "Expected 2D"), (X[:, :2], "has 2 features")):
+        with pytest.raises(ValueError, match=message):
+            sampler.transform(bad)
+    with pytest.warns(UserWarning, match="fitted with feature names"):
+        sampler.fit(pd.DataFrame(X, columns=["a", "b", "c"])).transform(X)

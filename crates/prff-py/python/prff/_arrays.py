@@ -17,6 +17,17 @@ _VIEWED_VALUES = 1 << 26
 _LARGEST_EXACT_WHOLE = 2**53
 
 
+def is_plain(X: Table, estimator: Any) -> bool:
+    """Whether scikit-learn's checks, which take longer than a row does, would pass X as it is."""
+    return (
+        type(X) is np.ndarray
+        and X.dtype in (np.float32, np.float64)
+        and X.shape[1:] == (estimator.n_features_in_,)
+        and len(X) > 0
+        and "feature_names_in_" not in vars(estimator)
+    )
+
+
 def _is_ready(table: Table) -> bool:
     if type(table) is not np.ndarray or table.dtype != np.float32:
         return False

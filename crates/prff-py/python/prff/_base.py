@@ -1,4 +1,4 @@
-"""What the estimators share: parameters, fitting, and the model file."""
+"""What all estimators share: parameters, input, and the model file."""
 
 import json
 import warnings
@@ -8,17 +8,18 @@ from os import PathLike
 from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, assert_all_finite, check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from prff import _arrays
-from prff._arrays import Labels, Table
-from prff._native import Model
+from prff._arrays import Table
+from prff._native import Model, Statistics
 
 Gamma: TypeAlias = float | Literal["scale", "percentile"]
 Seed: TypeAlias = int | np.random.RandomState | None
+Facts: TypeAlias = dict[str, Any]
+"""What `Model.describe` tells."""
 Estimator = TypeVar("Estimator", bound="PRFFBase")
 
 # The Rust layer finds values that are not finite as it goes, which saves a pass.
@@ -28,17 +29,34 @@ TABLE_CHECKS = {
     "ensure_all_finite": False,
 }
 
+_FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
+_NAME = (lambda value: isinstance(value, str), "a name")
+_NUMBER = (lambda value: isinstance(value, Real), "a positive number")
+_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "gamma": (
+        lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
+        'a positive number, "scale" or "percentile"',
+    ),
+    "n_components": (
+        lambda value: isinstance(value, Integral) and 0 < int(value) < 2**63,
+        "a positive whole number",
+    ),
+    "device": (lambda value: value is None or isinstance(value, str), "a name or None"),
+    "landmarks": (lambda value: str(value) in ("uniform", "kmeans"), '"uniform" or "kmeans"'),
+    "effort": _NUMBER,
+    "method": _NAME,
+    "kernel": _NAME,
+    "scale": _FLAG,
+    "finetune": _FLAG,
+}
+
 
 class PRFFBase(BaseEstimator):
     _task: ClassVar[str | None] = None
+    _takes_weights: ClassVar[bool] = False
 
-    gamma: Gamma
-    n_components: int
     random_state: Seed
-    method: str
-    kernel: str
     device: str | None
-    scale: bool
     effort: float
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -63,17 +81,10 @@ class PRFFBase(BaseEstimator):
                 f"{path}: the model has no head to {cls._task} with: "
                 f"open it with {fitting[facts['task']]}.load"
             )
-        settings = facts["settings"]
         estimator = cls()
+        settings = facts["settings"]
         estimator.set_params(
-            gamma="percentile" if settings["bandwidth"] == "auto" else facts["gamma"],
-            n_components=settings["features"],
-            random_state=settings["seed"],
-            method=settings["method"],
-            kernel=settings["kernel"],
-            device=device,
-            scale=facts["scale"],
-            effort=settings["effort"],
+            random_state=settings["seed"], effort=settings["effort"], device=device
         )
         estimator.n_features_in_ = len(facts["names"])
         if any(column.get("name") for column in facts["schema"].get("columns", [])):
@@ -90,49 +101,28 @@ class PRFFBase(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _restore(self, facts: dict[str, Any]) -> None:
+    def _restore(self, facts: Facts) -> None:
         """Sets from a model file what `fit` would take from the parameters and the labels."""
 
-    def _adopt(self, model: Model) -> dict[str, Any]:
-        facts: dict[str, Any] = json.loads(model.describe())
+    def _adopt(self, model: Model) -> Facts:
+        facts: Facts = json.loads(model.describe())
         self._model = model
         self._n_features_out: int = facts["settings"]["features"]
-        self.gamma_: float = facts["gamma"]
-        self.gram_error_: float | None = facts["report"]["gram_error"]
         return facts
+
+    def _adopt_fitted(self, model: Model) -> None:
+        for warning in self._adopt(model)["report"]["warnings"]:
+            warnings.warn(warning, UserWarning, stacklevel=4)
 
     def _forget(self) -> None:
         """A fit that fails must not leave the old model beside the new columns and classes."""
         self.__dict__.pop("_model", None)
 
-    def _fit(self, table: Table, labels: Labels | None, finetune: bool = False) -> None:
-        self._check_parameters()
-        if sparse.issparse(table):
-            assert_all_finite(table, input_name="X")
-        settings = {
-            "features": int(self.n_components),
-            "method": self.method,
-            "kernel": self.kernel,
-            "gamma": self._given_gamma(table),
-            "seed": self._seed(),
-            "effort": float(self.effort),
-            "scale": bool(self.scale),
-            "task": self._task,
-            "finetune": finetune,
-        }
-        names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
-        facts = self._adopt(Model.fit(_arrays.whole(table), labels, names, settings, self.device))
-        for warning in facts["report"]["warnings"]:
-            warnings.warn(warning, UserWarning, stacklevel=3)
-
     def _fitted_table(self, X: Table) -> Table:
+        if "_model" in self.__dict__ and _arrays.is_plain(X, self):
+            return X
         check_is_fitted(self)
         return validate_data(self, X, reset=False, **TABLE_CHECKS)
-
-    def _given_gamma(self, table: Table) -> float | None:
-        if self.gamma == "scale":
-            return _arrays.scale_gamma(table, self.scale)
-        return None if self.gamma == "percentile" else float(self.gamma)
 
     def _seed(self) -> int:
         if isinstance(self.random_state, (int, np.integer)) and 0 <= self.random_state < 2**64:
@@ -141,24 +131,23 @@ class PRFFBase(BaseEstimator):
 
     def _check_parameters(self) -> None:
         """Checks the types. The Rust layer checks the values."""
-        flag = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
-        name = (lambda value: isinstance(value, str), "a name")
-        rules: dict[str, tuple[Callable[[Any], bool], str]] = {
-            "gamma": (
-                lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
-                'a positive number, "scale" or "percentile"',
-            ),
-            "n_components": (
-                lambda value: isinstance(value, Integral) and 0 < int(value) < 2**63,
-                "a positive whole number",
-            ),
-            "effort": (lambda value: isinstance(value, Real), "a positive number"),
-            "device": (lambda value: value is None or isinstance(value, str), "a name or None"),
-            "method": name,
-            "kernel": name,
-            "scale": flag,
-            "finetune": flag,
-        }
         for parameter, value in self.get_params(deep=False).items():
-            if parameter in rules and not rules[parameter][0](value):
-                raise ValueError(f"{parameter} cannot be {value!r}: give {rules[parameter][1]}")
+            if parameter in _RULES and not _RULES[parameter][0](value):
+                raise ValueError(f"{parameter} cannot be {value!r}: give {_RULES[parameter][1]}")
+
+    # `prff.dask.fit` is made of the steps below.
+
+    def _useful_rows(self) -> int:
+        """The size of the sample that a fit in one process would draw."""
+        return 67_584
+
+    def _fit_sample(self, X: Table, *companions: Table) -> bool:
+        """Fits to a sample, and tells whether a head is still to be solved from all rows."""
+        self.fit(X, *companions)
+        return False
+
+    def _statistics(self, X: Table, y: Table) -> Statistics:
+        raise NotImplementedError
+
+    def _solve_head(self, statistics: Statistics) -> None:
+        raise NotImplementedError

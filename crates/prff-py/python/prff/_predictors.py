@@ -1,21 +1,23 @@
-"""A learned map with a linear head."""
+"""A learned map with a ridge head."""
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from prff import _arrays
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Gamma, PRFFBase, Seed
-from prff._native import Model
+from prff._base import TABLE_CHECKS, Facts, Gamma, Seed
+from prff._heads import WithClasses, WithHead, WithTargets
+from prff._kernel import KernelEstimator
+from prff._native import Model, Statistics
+from prff._threads import interruptibly
+
+Predictor = TypeVar("Predictor", bound="PRFFPredictor")
 
 
-class PRFFPredictor(PRFFBase):
+class PRFFPredictor(WithHead, KernelEstimator):
     def __init__(
         self,
         *,
@@ -27,6 +29,7 @@ class PRFFPredictor(PRFFBase):
         device: str | None = None,
         scale: bool = False,
         effort: float = 1.0,
+        landmarks: str = "uniform",
         finetune: bool = False,
     ) -> None:
         self.gamma = gamma
@@ -37,27 +40,50 @@ class PRFFPredictor(PRFFBase):
         self.device = device
         self.scale = scale
         self.effort = effort
+        self.landmarks = landmarks
         self.finetune = finetune
 
-    def _restore(self, facts: dict[str, Any]) -> None:
+    def fit(self: Predictor, X: Table, y: Table) -> Predictor:
+        """Learns the features from X, and the head from X and y."""
+        self._forget()
+        table, y = validate_data(self, X, y, **self._label_checks, **TABLE_CHECKS)
+        labels = self._learn_labels(y)
+        self._adopt_fitted(self._fitted_model(table, labels, finetune=bool(self.finetune)))
+        return self
+
+    def _restore(self, facts: Facts) -> None:
+        super()._restore(facts)
         self.finetune = facts["finetuning"] is not None
 
-    def _adopt(self, model: Model) -> dict[str, Any]:
+    def _adopt(self, model: Model) -> Facts:
         facts = super()._adopt(model)
-        self._outputs: int = facts["outputs"]
         self.alpha_: float | None = facts["penalty"]
         self.finetuned_: bool = bool(facts["finetuning"] and facts["finetuning"]["kept"])
         return facts
 
-    def _scores(self, X: Table) -> NDArray[np.float64]:
-        table = self._fitted_table(X)
-        scores = np.empty((table.shape[0], self._outputs))
-        for span, rows in _arrays.blocks(table, self._n_features_out):
-            scores[span] = self._model.scores(rows, span.start).reshape(len(rows), -1)
-        return scores
+    def _useful_rows(self) -> int:
+        return 250_000 if self.finetune else super()._useful_rows()
+
+    def _fit_sample(self, X: Table, *companions: Table) -> bool:
+        if self.finetune:
+            return not self.fit(X, *companions).finetuned_
+        table, y = validate_data(self, X, *companions, **self._label_checks, **TABLE_CHECKS)
+        self._learn_labels(y)
+        if self._task == "classify" and len(self.classes_) < 2:
+            raise ValueError("the labels hold only one class: give rows of at least two")
+        self._model = self._fitted_model(table, None)
+        return True
+
+    def _statistics(self, X: Table, y: Table) -> Statistics:
+        rows = _arrays.whole(self._fitted_table(X))
+        return self._model.statistics(rows, self._encoded(y), self._stored_classes())
+
+    def _solve_head(self, statistics: Statistics) -> None:
+        model, classes = self._model, self._stored_classes()
+        self._adopt_fitted(interruptibly(lambda _: model.with_solved_head(statistics, classes)))
 
 
-class PRFFClassifier(ClassifierMixin, PRFFPredictor):
+class PRFFClassifier(WithClasses, PRFFPredictor):
     """Ridge classification on learned kernel features.
 
     It takes the parameters of `PRFFSampler`, with the defaults `gamma="percentile"` and
@@ -78,78 +104,14 @@ class PRFFClassifier(ClassifierMixin, PRFFPredictor):
         Whether fine-tuning validated better than the ridge head, and was kept.
     """
 
-    _task = "classify"
-
-    def fit(self, X: Table, y: Table) -> "PRFFClassifier":
-        """Learns the features from X, and the head from X and the classes in y."""
-        self._forget()
-        table, y = validate_data(self, X, y, **TABLE_CHECKS)
-        check_classification_targets(y)
-        self.classes_: NDArray[Any] = np.unique(y)
-        self._fit(table, _arrays.class_labels(y, self.classes_), bool(self.finetune))
-        return self
-
     def decision_function(self, X: Table) -> NDArray[np.float64]:
         """A score for each class. With two classes, one score that is positive for the second."""
         scores = self._scores(X)[:, self._output_order]
         return (scores[:, 1] - scores[:, 0]) / 2 if len(self.classes_) == 2 else scores
 
-    def predict(self, X: Table) -> NDArray[Any]:
-        """The class with the highest score."""
-        winners = self._scores(X)[:, self._output_order].argmax(axis=1)
-        predicted: NDArray[Any] = self.classes_[winners]
-        return predicted
 
-    def _restore(self, facts: dict[str, Any]) -> None:
-        super()._restore(facts)
-        classes = np.unique(_stored_classes(facts))
-        if classes.tolist() == ["False", "True"]:
-            classes = np.array([False, True])
-        is_whole = classes.dtype.kind == "f" and all(c.is_integer() for c in classes.tolist())
-        fits = is_whole and np.abs(classes).max() <= 2**53
-        self.classes_ = classes.astype(np.int64) if fits else classes
-
-    def _adopt(self, model: Model) -> dict[str, Any]:
-        facts = super()._adopt(model)
-        outputs = {label: output for output, label in enumerate(_stored_classes(facts))}
-        labels = _arrays.class_labels(self.classes_, self.classes_)
-        names = labels if isinstance(labels, list) else labels.ravel().tolist()
-        self._output_order = [outputs[name] for name in names]
-        return facts
-
-
-class PRFFRegressor(RegressorMixin, PRFFPredictor):
+class PRFFRegressor(WithTargets, PRFFPredictor):
     """Ridge regression on learned kernel features, for one target or many.
 
     It has the parameters of `PRFFClassifier`, and its attributes but for `classes_`.
     """
-
-    _task = "regress"
-
-    def fit(self, X: Table, y: Table) -> "PRFFRegressor":
-        """Learns the features from X, and the head from X and the targets in y."""
-        self._forget()
-        table, y = validate_data(self, X, y, multi_output=True, y_numeric=True, **TABLE_CHECKS)
-        y = y.toarray() if hasattr(y, "toarray") else y
-        self._flat: bool = y.ndim == 1
-        self._fit(table, _arrays.number_labels(y), bool(self.finetune))
-        return self
-
-    def predict(self, X: Table) -> NDArray[np.float64]:
-        """The predicted targets, with as many axes as y had."""
-        scores = self._scores(X)
-        return scores[:, 0] if self._flat else scores
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
-
-    def _restore(self, facts: dict[str, Any]) -> None:
-        super()._restore(facts)
-        self._flat = facts["outputs"] == 1
-
-
-def _stored_classes(facts: dict[str, Any]) -> list[Any]:
-    classes = facts["classes"]
-    return list(classes["text"] if "text" in classes else classes["numbers"]["values"])

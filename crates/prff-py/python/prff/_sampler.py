@@ -1,4 +1,4 @@
-"""The replacement for RBFSampler and Nystroem."""
+"""The replacement for RBFSampler."""
 
 from typing import Any
 
@@ -10,10 +10,11 @@ from sklearn.utils.validation import validate_data
 
 from prff import _arrays
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Gamma, PRFFBase, Seed
+from prff._base import TABLE_CHECKS, Gamma, Seed
+from prff._kernel import KernelEstimator
 
 
-class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, PRFFBase):
+class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstimator):
     """Learns features whose dot products approximate a kernel.
 
     Parameters
@@ -35,9 +36,13 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, PRFFBase):
         Whether the columns are standardised first.
     effort : float, default=1.0
         Multiplies the number of training steps.
+    landmarks : {"uniform", "kmeans"}, default="uniform"
+        Where the method "nystroem" takes its landmarks from.
 
     Attributes
     ----------
+    method_ : str
+        The method that ran. Where the default cannot serve, that is another.
     gamma_ : float
         The gamma that was used.
     gram_error_ : float or None
@@ -63,6 +68,7 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, PRFFBase):
         device: str | None = None,
         scale: bool = False,
         effort: float = 1.0,
+        landmarks: str = "uniform",
     ) -> None:
         self.gamma = gamma
         self.n_components = n_components
@@ -72,16 +78,19 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, PRFFBase):
         self.device = device
         self.scale = scale
         self.effort = effort
+        self.landmarks = landmarks
 
     def fit(self, X: Table, y: object = None) -> "PRFFSampler":
         """Learns the features from the rows of X. y is ignored."""
         self._forget()
-        self._fit(validate_data(self, X, **TABLE_CHECKS), None)
+        self._adopt_fitted(self._fitted_model(validate_data(self, X, **TABLE_CHECKS), None))
         return self
 
     def transform(self, X: Table) -> NDArray[np.floating[Any]]:
         """The features of each row. They are computed in f32, and are f64 unless X is f32."""
-        table = self._fitted_table(X)
+        return self._features(self._fitted_table(X))
+
+    def _features(self, table: Table) -> NDArray[np.floating[Any]]:
         features = np.empty((table.shape[0], self._n_features_out), table.dtype)
         for span, rows in _arrays.blocks(table, self._n_features_out):
             if features.dtype == np.float32:

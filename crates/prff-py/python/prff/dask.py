@@ -3,73 +3,89 @@
 Every task is a pure function of its partition, so Dask may schedule or repeat it anywhere.
 """
 
+from collections.abc import Callable
 from copy import copy
 from functools import reduce
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 try:
     import dask
-    import dask.array as da
     import dask.dataframe as dd
     import pandas as pd
 except ImportError as missing:
     raise ImportError("prff.dask needs Dask: install prff with its `dask` extra") from missing
 
-from prff import _arrays
 from prff._base import PRFFBase
-from prff._native import Model, Statistics
-from prff._predictors import PRFFClassifier, PRFFPredictor, PRFFRegressor
+from prff._native import Statistics
+from prff._partitions import (
+    Block,
+    Collection,
+    Partitions,
+    expect_matrix,
+    partitions,
+    plain,
+    renumbered,
+    stacked,
+    taken,
+)
 from prff._sampler import PRFFSampler
 
-__all__ = ["fit", "predict", "transform"]
+__all__ = ["fit", "predict", "predict_proba", "transform"]
 
-Collection: TypeAlias = Any
-"""A Dask array, data frame or series."""
 Estimator = TypeVar("Estimator", bound=PRFFBase)
 
-# What a fit in one process would sample too.
-_SAMPLE_ROWS = 67_584
-_FINETUNE_SAMPLE_ROWS = 250_000
 _SAMPLE_VALUES = 1 << 26
 _MERGED_AT_ONCE = 8
 
 
+class _Drawn(NamedTuple):
+    """Rows with their companions, and how an error names each."""
+
+    blocks: list[Block]
+    places: NDArray[Any]
+
+
 def fit(
-    estimator: Estimator, X: Collection, y: Collection = None, *, sample_rows: int | None = None
+    estimator: Estimator,
+    X: Collection,
+    y: Any = None,
+    *,
+    sample_weight: Any = None,
+    sample_rows: int | None = None,
 ) -> Estimator:
     """Fits `estimator` in place, and returns it.
 
-    The map, its scaling and any fine-tuning use a uniform sample of at most `sample_rows` rows,
-    which is brought to this process. A ridge head uses all rows. The result does not depend on
-    how the rows are partitioned.
+    y and `sample_weight` are Dask collections, or held in memory. Whatever is trained uses a
+    uniform sample of at most `sample_rows` rows, which is brought to this process. A ridge or
+    Gaussian-process head uses all rows. The result does not depend on how the rows are partitioned.
     """
+    if not isinstance(estimator, PRFFBase):
+        raise ValueError(f"{type(estimator).__name__} does not run on Dask: give a PRFF estimator")
     if sample_rows is not None and sample_rows < 1:
         raise ValueError(f"sample_rows cannot be {sample_rows}: give a positive whole number")
-    rows = _row_blocks(X)
-    targets = _aligned(y, rows) if isinstance(estimator, PRFFPredictor) else None
+    if estimator._task and y is None:
+        raise ValueError("a classifier or a regressor needs labels: give y")
+    if sample_weight is not None and not estimator._takes_weights:
+        raise ValueError(f"{type(estimator).__name__} takes no sample_weight: leave it out")
+    given = {"y": y if estimator._task else None, "sample_weight": sample_weight}
+    parts = partitions(X, {name: each for name, each in given.items() if each is not None})
+    rows = sum(parts.lengths)
     if sample_rows is None:
-        most = _FINETUNE_SAMPLE_ROWS if getattr(estimator, "finetune", False) else _SAMPLE_ROWS
-        sample_rows = max(1, min(most, _SAMPLE_VALUES // max(1, rows.shape[1])))
-    picks = _picks(rows.shape[0], sample_rows, estimator._seed())
-    sample, labels = dask.compute(
-        _take(rows, picks), None if targets is None else _take(targets, picks)
-    )
-    if isinstance(X, dd.DataFrame):
-        sample = pd.DataFrame(sample, columns=X.columns)
+        affordable = _SAMPLE_VALUES * rows // max(1, parts.values)
+        sample_rows = max(1, min(estimator._useful_rows(), affordable))
 
     fitted = clone(estimator)
-    if targets is None or fitted.finetune:
-        fitted.fit(sample, labels)
-    else:
-        _fit_map_alone(fitted, sample)
-    if targets is not None and not getattr(fitted, "finetuned_", False):
-        _fit_head(fitted, rows, targets)
+    picks = np.random.default_rng(estimator._seed()).choice(rows, min(rows, sample_rows), False)
+    sample = _sample(parts, np.sort(picks), is_classifier(estimator))
+    with renumbered(lambda row: _row_name(sample.places[row], parts.shuffled)):
+        needs_head = fitted._fit_sample(*sample.blocks)
+    if needs_head:
+        _fit_head(fitted, parts)
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
     learned = {name: value for name, value in vars(fitted).items() if "_" in (name[0], name[-1])}
@@ -85,144 +101,179 @@ def transform(sampler: PRFFSampler, X: Collection) -> Collection:
     return _by_block(sampler, "transform", X, list(sampler.get_feature_names_out()), dtype)
 
 
-def predict(predictor: PRFFClassifier | PRFFRegressor, X: Collection) -> Collection:
+def predict(predictor: PRFFBase, X: Collection) -> Collection:
     """The predictions for X, lazily: an array for an array, and else a series or a data frame."""
     check_is_fitted(predictor)
-    if isinstance(predictor, PRFFClassifier):
+    if is_classifier(predictor):
         return _by_block(predictor, "predict", X, None, predictor.classes_.dtype)
     names = None if predictor._flat else [f"target{i + 1}" for i in range(predictor._outputs)]
     return _by_block(predictor, "predict", X, names, np.float64)
 
 
-def _array(X: Collection) -> Collection:
-    if not isinstance(X, da.Array) or X.ndim != 2:
-        raise ValueError(
-            f"X is a {type(X).__name__}: give a Dask data frame, or a Dask array with two axes"
+def predict_proba(classifier: PRFFBase, X: Collection) -> Collection:
+    """The probability of each class, lazily, as an array or a data frame."""
+    check_is_fitted(classifier, "predict_proba")
+    return _by_block(classifier, "predict_proba", X, classifier.classes_.tolist(), np.float64)
+
+
+def _places(rows: Block, start: int, shuffled: bool) -> NDArray[Any]:
+    """Shuffled rows have no lasting position, so they go by their index."""
+    if shuffled and isinstance(rows, pd.DataFrame):
+        return np.asarray(rows.index, object)
+    return np.arange(start + 1, start + 1 + rows.shape[0])
+
+
+def _row_name(place: Any, shuffled: bool) -> str:
+    return f"the row with index {place}" if shuffled else f"row {place}"
+
+
+def _sample(parts: Partitions, picks: NDArray[np.int64], has_classes: bool) -> _Drawn:
+    """The picked rows, and after them one row of each class that they lack."""
+    starts = parts.starts()
+    groups = np.split(picks, np.searchsorted(picks, starts[1:-1]))
+    found = dask.compute(
+        *(
+            dask.delayed(_draw)(task, group - start, start, parts.shuffled, has_classes)
+            for task, group, start in zip(parts.tasks, groups, starts, strict=False)
+            if len(group) or has_classes
         )
+    )
+    sample = _join([picked for picked, _ in found])
+    if not has_classes:
+        return sample
+    spare = _join([spare for _, spare in found])
+    classes, firsts = np.unique(spare.blocks[1], return_index=True)
+    return _join([sample, _select(spare, firsts[~np.isin(classes, sample.blocks[1])])])
+
+
+def _draw(
+    part: tuple[Block, ...], picks: NDArray[np.intp], start: int, shuffled: bool, has_classes: bool
+) -> tuple[_Drawn, _Drawn | None]:
+    whole = _opened(part, start, shuffled, has_classes)
+    if shuffled and isinstance(part[0], pd.DataFrame):
+        # In an order that their content sets, the same seed picks the same rows again.
+        keys = [pd.util.hash_pandas_object(pd.DataFrame(each), index=False) for each in part]
+        whole = _select(whole, np.lexsort(keys))
+    picked = _select(whole, picks[picks < len(whole.places)])
+    if not has_classes:
+        return picked, None
+    return picked, _select(whole, np.unique(whole.blocks[1], return_index=True)[1])
+
+
+def _opened(part: tuple[Block, ...], start: int, shuffled: bool, has_classes: bool) -> _Drawn:
+    """A partition, with its labels and weights as arrays in which nothing is missing."""
+    rows, *companions = plain(part[0]), *map(np.asarray, part[1:])
+    places = _places(rows, start, shuffled)
+    for name, values in zip(("y", "sample_weight"), companions, strict=False):
+        gaps = pd.isna(values) | (np.isinf(values) if values.dtype.kind == "f" else False)
+        if gaps.any():
+            row = _row_name(places[np.nonzero(gaps)[0][0]], shuffled)
+            raise ValueError(f"{name} is missing or infinite in {row}: correct it, or drop the row")
+    if has_classes:
+        if companions[0].shape[1:] not in ((), (1,)):
+            raise ValueError(f"y has the shape {companions[0].shape[1:]} in a row: give one class")
+        companions[0] = companions[0].ravel()
+    return _Drawn([rows, *companions], places)
+
+
+def _select(drawn: _Drawn, rows: NDArray[np.intp]) -> _Drawn:
+    return _Drawn([taken(block, rows) for block in drawn.blocks], drawn.places[rows])
+
+
+def _join(pieces: list[_Drawn]) -> _Drawn:
+    # An empty partition may have other dtypes than the rest.
+    pieces = [piece for piece in pieces if len(piece.places)] or pieces[:1]
+    columns = zip(*(piece.blocks for piece in pieces), strict=True)
+    places = np.concatenate([piece.places for piece in pieces])
+    return _Drawn([stacked(list(column)) for column in columns], places)
+
+
+def _fit_head(predictor: PRFFBase, parts: Partitions) -> None:
+    shared = dask.delayed(copy(predictor), traverse=False)
+    sums = [
+        dask.delayed(_statistics)(shared, task, start, parts.shuffled)
+        for task, start in zip(parts.tasks, parts.starts(), strict=False)
+    ]
+    while len(sums) > 1:
+        firsts = range(0, len(sums), _MERGED_AT_ONCE)
+        sums = [dask.delayed(_merge)(sums[i : i + _MERGED_AT_ONCE]) for i in firsts]
+    predictor._solve_head(sums[0].compute())
+
+
+def _statistics(
+    predictor: PRFFBase, part: tuple[Block, ...], start: int, shuffled: bool
+) -> Statistics | None:
+    (rows, labels), places = _opened(part, start, shuffled, is_classifier(predictor))
+    if not len(places):
+        return None
+    with renumbered(lambda row: _row_name(places[row], shuffled)):
+        statistics: Statistics = predictor._statistics(rows, labels)
+    return statistics
+
+
+def _merge(parts: list[Statistics | None]) -> Statistics | None:
+    filled = [part for part in parts if part is not None]
+    return reduce(Statistics.merged, filled) if filled else None
+
+
+def _array(X: Collection) -> Collection:
+    expect_matrix(X)
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
 
 
-def _sized(collection: Collection) -> Collection:
-    """An array that knows the lengths of its blocks, which may take a pass over the data."""
-    if isinstance(collection, (dd.DataFrame, dd.Series)):
-        # `to_dask_array(lengths=True)` fails when Dask merges small Parquet partitions.
-        parts = [dask.delayed(np.asarray)(part) for part in collection.to_delayed()]
-        shapes = dask.compute(*(part.shape for part in parts))
-        empty = np.asarray(collection._meta)
-        pairs = zip(parts, shapes, strict=True)
-        return da.concatenate([da.from_delayed(*pair, meta=empty) for pair in pairs])
-    array = da.asarray(collection)
-    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
-
-
-def _row_blocks(X: Collection) -> Collection:
-    rows = _array(_sized(X if isinstance(X, dd.DataFrame) else _array(X)))
-    if rows.shape[0] == 0:
-        raise ValueError("X has no rows: give at least one")
-    return rows
-
-
-def _aligned(y: Collection, rows: Collection) -> Collection:
-    if y is None:
-        raise ValueError("a classifier or a regressor needs labels: give y")
-    targets = _sized(y)
-    if targets.shape[0] != rows.shape[0]:
-        raise ValueError(
-            f"X has {rows.shape[0]} rows, and y has {targets.shape[0]}: give each row its labels"
-        )
-    return targets.rechunk((rows.chunks[0], *targets.shape[1:]))
-
-
-def _picks(rows: int, size: int, seed: int) -> NDArray[np.int64]:
-    return np.sort(np.random.default_rng(seed).choice(rows, min(rows, size), replace=False))
-
-
-def _take(array: Collection, picks: NDArray[np.int64]) -> Collection:
-    starts = np.cumsum([0, *array.chunks[0]])
-    groups = np.split(picks, np.searchsorted(picks, starts[1:-1]))
-    parts = zip(array.to_delayed().ravel(), groups, starts[:-1], strict=True)
-    taken = [block[group - start] for block, group, start in parts if len(group)]
-    return dask.delayed(np.concatenate)(taken)
-
-
-def _fit_map_alone(predictor: PRFFPredictor, sample: Any) -> None:
-    """The sample's labels are not used, since they may lack some of the classes."""
-    parameters = predictor.get_params()
-    del parameters["finetune"]
-    predictor.__dict__.update(vars(PRFFSampler(**parameters).fit(sample)))
-
-
-def _fit_head(predictor: PRFFPredictor, rows: Collection, targets: Collection) -> None:
-    pairs = zip(
-        rows.to_delayed().ravel(), targets.to_delayed().ravel(), rows.chunks[0], strict=True
-    )
-    blocks = [(block, labels) for block, labels, length in pairs if length]
-    classes, stored = None, None
-    if isinstance(predictor, PRFFClassifier):
-        found = [dask.delayed(_classes)(labels) for _, labels in blocks]
-        classes = predictor.classes_ = _tree(found, _union).compute()
-        if len(classes) < 2:
-            raise ValueError("the labels hold only one class: give rows of at least two")
-        stored = _arrays.class_labels(classes, classes)
-    else:
-        predictor._flat = targets.ndim == 1
-    model = dask.delayed(predictor._model, traverse=False)
-    parts = [dask.delayed(_statistics)(model, *block, classes) for block in blocks]
-    predictor._adopt(predictor._model.with_solved_head(_tree(parts, _merge).compute(), stored))
-
-
-def _tree(parts: list[Any], combine: Any) -> Any:
-    while len(parts) > 1:
-        firsts = range(0, len(parts), _MERGED_AT_ONCE)
-        parts = [dask.delayed(combine)(parts[i : i + _MERGED_AT_ONCE]) for i in firsts]
-    return parts[0]
-
-
-def _classes(labels: NDArray[Any]) -> NDArray[Any]:
-    labels = np.asarray(labels)
-    if pd.isna(labels).any():
-        raise ValueError("y has a missing label: drop its row")
-    check_classification_targets(labels)
-    return np.unique(labels)
-
-
-def _union(parts: list[NDArray[Any]]) -> NDArray[Any]:
-    return np.unique(np.concatenate(parts))
-
-
-def _statistics(model: Model, block: Any, labels: Any, classes: NDArray[Any] | None) -> Statistics:
-    rows, labels = _arrays.dense_rows(block), np.asarray(labels)
-    if classes is None:
-        return model.statistics(rows, _arrays.number_labels(labels), None)
-    return model.statistics(rows, *(_arrays.class_labels(y, classes) for y in (labels, classes)))
-
-
-def _merge(parts: list[Statistics]) -> Statistics:
-    return reduce(Statistics.merged, parts)
-
-
 def _by_block(
-    estimator: PRFFBase, method: str, X: Collection, columns: list[str] | None, dtype: Any
+    estimator: PRFFBase, method: str, X: Collection, columns: list[Any] | None, dtype: Any
 ) -> Collection:
     """Applies a method whose output has these columns, or one axis if there are none."""
     # A copy, so that a later fit of the estimator does not change what is still lazy.
     shared = dask.delayed(copy(estimator), traverse=False)
     if isinstance(X, dd.DataFrame):
-        meta = _apply(X._meta, None, method, columns, dtype)
-        return X.map_partitions(_apply, shared, method, columns, dtype, meta=meta)
+        meta = _apply_to_frame(X._meta, None, method, columns, dtype)
+        return X.map_partitions(_apply_to_frame, shared, method, columns, dtype, meta=meta)
     rows = _array(X)
     empty = np.empty((0,) if columns is None else (0, len(columns)), dtype)
     shape = {"drop_axis": 1} if columns is None else {"chunks": (rows.chunks[0], (len(columns),))}
-    return rows.map_blocks(_apply, shared, method, columns, dtype, meta=empty, **shape)
+    return rows.map_blocks(_apply_to_array, shared, method, columns, dtype, meta=empty, **shape)
 
 
-def _apply(block: Any, estimator: Any, method: str, columns: list[str] | None, dtype: Any) -> Any:
-    if block.shape[0]:
-        values = np.asarray(getattr(estimator, method)(block), dtype)
-    else:
-        values = np.empty((0,) if columns is None else (0, len(columns)), dtype)
-    if not isinstance(block, pd.DataFrame):
-        return values
+def _apply_to_frame(
+    block: Block, estimator: Any, method: str, columns: list[Any] | None, dtype: Any
+) -> Block:
+    def name_row(row: int) -> str:
+        return _row_name(block.index[row], True)
+
+    values = _apply(block, estimator, method, columns, dtype, name_row)
     if columns is None:
         return pd.Series(values, block.index, name="prediction")
     return pd.DataFrame(values, block.index, columns)
+
+
+def _apply_to_array(
+    block: Block,
+    estimator: Any,
+    method: str,
+    columns: list[Any] | None,
+    dtype: Any,
+    block_info: Any = None,
+) -> NDArray[Any]:
+    def name_row(row: int) -> str:
+        start, number = block_info[0]["array-location"][0][0], block_info[0]["chunk-location"][0]
+        if np.isnan(start):
+            return f"row {row + 1} of block {number + 1}"
+        return f"row {int(start) + row + 1}"
+
+    return _apply(plain(block), estimator, method, columns, dtype, name_row)
+
+
+def _apply(
+    block: Block,
+    estimator: Any,
+    method: str,
+    columns: list[Any] | None,
+    dtype: Any,
+    name_row: Callable[[int], str],
+) -> NDArray[Any]:
+    if not block.shape[0]:
+        return np.empty((0,) if columns is None else (0, len(columns)), dtype)
+    with renumbered(name_row):
+        return np.asarray(getattr(estimator, method)(block), dtype)

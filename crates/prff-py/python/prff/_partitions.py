@@ -1,0 +1,254 @@
+"""A Dask collection and its labels, as tasks that each give some rows with their own labels.
+
+A shuffle (`merge`, `set_index`, `sort_values` and others) gives its rows in another order each
+time that it runs, and Dask's optimiser turns `frame[columns]` and `frame["y"]` into two shuffles.
+So rows and labels are only ever computed together, and nothing of one pass is matched to another.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+Collection: TypeAlias = Any
+"""A Dask array, data frame or series."""
+Block: TypeAlias = Any
+"""A computed partition: an array, a CSR matrix, or a pandas data frame or series."""
+Delayed: TypeAlias = Any
+
+_FRAMES = (dd.DataFrame, dd.Series)
+_PANDAS = (pd.DataFrame, pd.Series)
+_SHUFFLE = re.compile(r"(?:(?:disk|task|simple|p2p)shuffle|hashjoinp2p)-[0-9a-f]+")
+# From this width on, the size of a sample depends on whether the blocks are sparse.
+_WIDE = 256
+
+
+class Summary(NamedTuple):
+    """What a pass learns of a block."""
+
+    rows: int
+    values: int
+    index_sum: int = 0
+    """The sum of the hashes of a pandas index, which its order does not change."""
+    index_moment: int = 0
+    """The same sum, with each hash multiplied by its position."""
+
+
+@dataclass(frozen=True)
+class Partitions:
+    """Each task gives a tuple: rows, and then an array for each of their companions."""
+
+    tasks: list[Delayed]
+    lengths: list[int]
+    values: int
+    shuffled: bool
+
+    def starts(self) -> list[int]:
+        """The number of rows before each partition, and last that of all."""
+        return [0, *np.cumsum(self.lengths).tolist()]
+
+
+def partitions(X: Collection, companions: dict[str, Any]) -> Partitions:
+    """Pairs X with its labels and weights, which are Dask collections or held in memory."""
+    if not isinstance(X, dd.DataFrame):
+        expect_matrix(X)
+    shuffles = _shuffles(X)
+    for name, companion in companions.items():
+        if _shuffles(companion) != shuffles:
+            raise ValueError(
+                f"X and {name} do not come from the same shuffle (as in merge, set_index or "
+                f"sort_values), so their rows are in different orders: give both as columns of one "
+                f"Dask data frame"
+            )
+    collections = [X, *companions.values()]
+    if all(_is_beside(X, other) for other in collections):
+        tasks = _joined(collections, optimise=not shuffles or not companions)
+        found = dask.compute(*(dask.delayed(_summaries)(task) for task in tasks))
+        summaries = [list(column) for column in zip(*found, strict=True)]
+        if all(len({summary.rows for summary in each}) == 1 for each in found):
+            return _checked(tasks, summaries, list(companions), bool(shuffles))
+    blocks, lazy = zip(*(_blocks(each, not shuffles) for each in collections), strict=True)
+    summaries = list(dask.compute(*lazy))
+    lengths = [[summary.rows for summary in column] for column in summaries]
+    cut = [_recut(*pair, lengths[0]) for pair in zip(blocks[1:], lengths[1:], strict=True)]
+    tasks = [dask.delayed(_together)(*each) for each in zip(blocks[0], *cut, strict=True)]
+    return _checked(tasks, summaries, list(companions), bool(shuffles))
+
+
+def expect_matrix(X: Collection) -> None:
+    if not isinstance(X, da.Array) or X.ndim != 2:
+        raise ValueError(
+            f"X is a {type(X).__name__}: give a Dask data frame, or a Dask array with two axes"
+        )
+
+
+def plain(block: Block) -> Block:
+    """Sparse blocks, of SciPy or of the `sparse` package, as CSR."""
+    return block.tocsr() if hasattr(block, "tocsr") else block
+
+
+def taken(block: Block, rows: NDArray[np.intp] | slice) -> Block:
+    return block.iloc[rows] if isinstance(block, _PANDAS) else block[rows]
+
+
+def stacked(blocks: list[Block]) -> Block:
+    if isinstance(blocks[0], _PANDAS):
+        return pd.concat(blocks)
+    if any(map(sparse.issparse, blocks)):
+        return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+    return np.concatenate(blocks)
+
+
+@contextmanager
+def renumbered(name_row: Any) -> Iterator[None]:
+    """Rewrites the row in an error. `name_row` takes its position among the rows at hand."""
+    try:
+        yield
+    except ValueError as error:
+        told = re.sub(r"\brow (\d+)", lambda row: name_row(int(row[1]) - 1), str(error), count=1)
+        if told == str(error):
+            raise
+        raise ValueError(told) from None
+
+
+def _shuffles(collection: Any) -> set[str]:
+    if not isinstance(collection, (da.Array, *_FRAMES)):
+        return set()
+    names = {key[0] if isinstance(key, tuple) else key for key in collection.__dask_graph__()}
+    return {found for name in names for found in _SHUFFLE.findall(str(name))}
+
+
+def _is_beside(X: Collection, other: Any) -> bool:
+    """Whether both are made from one frame, in as many partitions."""
+    if not (isinstance(X, _FRAMES) and isinstance(other, _FRAMES)):
+        return False
+    steps = {step._name for step in X.expr.walk()}
+    return X.npartitions == other.npartitions and any(s._name in steps for s in other.expr.walk())
+
+
+def _joined(frames: list[Collection], optimise: bool) -> list[Delayed]:
+    first, *rest = frames
+    joint = first.map_partitions(
+        _side_by_side, *rest, meta=first._meta, enforce_metadata=False, align_dataframes=False
+    )
+    if not optimise:
+        # Fusing alone leaves one shuffle, and one task that takes all columns from its partition.
+        joint = type(joint)(joint.expr.lower_completely().fuse())
+    return list(joint.to_delayed(optimize_graph=optimise))
+
+
+def _side_by_side(*blocks: Block) -> tuple[Block, ...]:
+    return blocks
+
+
+def _blocks(collection: Any, optimise: bool) -> tuple[list[Any], list[Any]]:
+    """The blocks of whole rows, and the summary of each. Both may be lazy."""
+    if isinstance(collection, _FRAMES):
+        blocks = list(collection.to_delayed(optimize_graph=optimise))
+    elif isinstance(collection, da.Array):
+        # Optimising two arrays apart could compute what they share twice.
+        grid = collection.to_delayed(optimize_graph=False).reshape(collection.numblocks[0], -1)
+        blocks = [dask.delayed(_whole_rows)(*row) for row in grid]
+        width = np.prod(collection.shape[1:])
+        if not np.isnan(collection.shape).any() and width < _WIDE:
+            return blocks, [Summary(rows, rows * int(width)) for rows in collection.chunks[0]]
+    else:
+        held = collection if isinstance(collection, _PANDAS) else _dense(collection)
+        return [held], [_summary(held)]
+    return blocks, [dask.delayed(_summary)(block) for block in blocks]
+
+
+def _whole_rows(*blocks: Block) -> Block:
+    pieces = [plain(block) for block in blocks]
+    if len(pieces) == 1:
+        return pieces[0]
+    return sparse.hstack(pieces, format="csr") if sparse.issparse(pieces[0]) else np.hstack(pieces)
+
+
+def _dense(block: Block) -> NDArray[Any]:
+    return np.atleast_1d(np.asarray(block.toarray() if sparse.issparse(block) else block))
+
+
+def _summary(block: Block) -> Summary:
+    if not isinstance(block, _PANDAS):
+        return Summary(block.shape[0], block.size)
+    hashes = pd.util.hash_pandas_object(block.index).to_numpy()
+    moment = hashes @ np.arange(len(block), dtype=np.uint64)
+    return Summary(len(block), block.size, int(hashes.sum()), int(moment))
+
+
+def _summaries(blocks: tuple[Block, ...]) -> list[Summary]:
+    return [_summary(block) for block in blocks]
+
+
+def _whole(summaries: list[Summary]) -> Summary:
+    rows = values = total = moment = 0
+    for part in summaries:
+        moment += rows * part.index_sum + part.index_moment
+        rows, values, total = rows + part.rows, values + part.values, total + part.index_sum
+    return Summary(rows, values, total % 2**64, moment % 2**64)
+
+
+def _checked(
+    tasks: list[Delayed], summaries: list[list[Summary]], names: list[str], shuffled: bool
+) -> Partitions:
+    X, *others = map(_whole, summaries)
+    if X.rows == 0:
+        raise ValueError("X has no rows: give at least one")
+    for name, other in zip(names, others, strict=True):
+        if other.rows != X.rows:
+            raise ValueError(
+                f"X has {X.rows} rows, and {name} has {other.rows}: give each row its own"
+            )
+        if other.index_sum == X.index_sum and other.index_moment != X.index_moment:
+            raise ValueError(
+                f"X and {name} have the same index in different orders (`from_pandas` sorts it, "
+                f"and a shuffle mixes it): give both as columns of one Dask data frame"
+            )
+    return Partitions(tasks, [summary.rows for summary in summaries[0]], X.values, shuffled)
+
+
+def _recut(blocks: list[Any], lengths: list[int], wanted: list[int]) -> list[Any]:
+    """The same rows in blocks of other lengths."""
+    have, want = np.cumsum([0, *lengths]), np.cumsum([0, *wanted])
+    cut = []
+    for start, end in zip(want[:-1], want[1:], strict=True):
+        first = min(int(np.searchsorted(have, start, "right")), len(blocks)) - 1
+        last = max(first, min(int(np.searchsorted(have, end)), len(blocks)) - 1)
+        pieces = []
+        for at in range(first, last + 1):
+            span = slice(max(0, start - have[at]), end - have[at])
+            lazy = dask.is_dask_collection(blocks[at])
+            piece = dask.delayed(_piece) if lazy else _piece
+            pieces.append(piece(blocks[at], span, lengths[at]))
+        cut.append(pieces)
+    return cut
+
+
+def _piece(block: Block, span: slice, length: int) -> NDArray[Any]:
+    if block.shape[0] != length:
+        raise _changed()
+    return _dense(taken(block, span))
+
+
+def _together(rows: Block, *companions: list[NDArray[Any]]) -> tuple[Block, ...]:
+    joined = [np.concatenate(pieces) for pieces in companions]
+    if any(len(companion) != rows.shape[0] for companion in joined):
+        raise _changed()
+    return rows, *joined
+
+
+def _changed() -> ValueError:
+    return ValueError(
+        "a partition does not have the length that it was said or seen to have, so its rows "
+        "cannot be paired with their labels: give both as columns of one Dask data frame"
+    )
