@@ -48,6 +48,7 @@ impl Console {
 
     pub fn notices_of(&mut self, source: &Source<'_>) {
         source.notices().iter().for_each(|line| self.notice(line));
+        source.warnings().iter().for_each(|line| self.warning(line));
     }
 
     /// A callback that shows a fit's progress, and the source's notices as they come.

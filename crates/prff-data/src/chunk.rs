@@ -9,13 +9,14 @@ pub struct Chunk {
     values: Vec<f32>,
     width: usize,
     labels: Option<Labels>,
+    weights: Option<Vec<f64>>,
 }
 
 impl Chunk {
     /// Wraps rows of `width` values each. Fails on a partial row or a value that is not finite.
     pub fn new(values: Vec<f32>, width: usize) -> Result<Self> {
         check_rows(&values, width, 0)?;
-        Ok(Self::from_checked(values, width, None))
+        Ok(Self::from_checked(values, width, None, None))
     }
 
     /// Adds labels. Fails unless there is one finite row of them for each row.
@@ -25,11 +26,17 @@ impl Chunk {
         Ok(self)
     }
 
-    pub(crate) fn from_checked(values: Vec<f32>, width: usize, labels: Option<Labels>) -> Self {
+    pub(crate) fn from_checked(
+        values: Vec<f32>,
+        width: usize,
+        labels: Option<Labels>,
+        weights: Option<Vec<f64>>,
+    ) -> Self {
         Self {
             values,
             width,
             labels,
+            weights,
         }
     }
 
@@ -56,6 +63,11 @@ impl Chunk {
     /// The labels, if the rows have any.
     pub fn labels(&self) -> Option<&Labels> {
         self.labels.as_ref()
+    }
+
+    /// The weight of each row, if the rows were read with labels and have weights.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref()
     }
 
     /// The values and the labels.

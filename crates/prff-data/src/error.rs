@@ -40,6 +40,9 @@ pub enum Error {
     /// An argument is not valid.
     #[error("{0}")]
     Invalid(String),
+    /// A large buffer could not be reserved.
+    #[error("{0}")]
+    Memory(String),
 }
 
 impl Error {

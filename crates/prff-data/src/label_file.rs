@@ -3,7 +3,7 @@
 use crate::detect::detect_format;
 use crate::source::{Inferred, Source};
 use crate::wording::counted;
-use crate::{Error, Format, Labels, ReadOptions, Result, array, table};
+use crate::{Error, Format, ReadOptions, Result, Targets, array, table};
 
 pub(crate) struct LabelFile {
     file: String,
@@ -48,29 +48,22 @@ impl LabelFile {
     }
 
     /// The labels of the next `rows` rows, with which the file must end if `is_last`.
-    pub(crate) fn read(
-        &mut self,
-        data: &str,
-        rows: usize,
-        is_last: bool,
-    ) -> Result<Option<Labels>> {
-        let batch = self
-            .source
-            .read(rows + usize::from(is_last), &mut Vec::new())?;
+    pub(crate) fn read(&mut self, data: &str, rows: usize, is_last: bool) -> Result<Targets> {
+        let batch = self.source.read(rows + usize::from(is_last))?;
         let data_rows = self.rows_read + rows as u64;
-        self.rows_read += batch.rows as u64;
-        if batch.rows < rows {
+        self.rows_read += batch.rows() as u64;
+        if batch.rows() < rows {
             let labels = counted(self.rows_read, "label");
-            let rows = match self.is_text && is_last && batch.rows + 1 == rows {
+            let rows = match self.is_text && is_last && batch.rows() + 1 == rows {
                 true => "one more row (if the first line here is a label, put a name above it)",
                 false => "more rows",
             };
             return Err(self.mismatch(data, &labels, rows));
         }
-        if batch.rows > rows {
+        if batch.rows() > rows {
             return Err(self.mismatch(data, "more labels", &counted(data_rows, "row")));
         }
-        Ok(batch.labels)
+        Ok(batch.targets)
     }
 
     pub(crate) fn notices(&self) -> Vec<String> {

@@ -26,6 +26,7 @@
 #![forbid(unsafe_code)]
 
 mod array;
+mod batch;
 mod chunk;
 mod detect;
 mod error;
@@ -35,6 +36,7 @@ mod labels;
 mod libsvm;
 pub mod limits;
 mod matching;
+mod memory;
 mod options;
 mod output;
 mod reader;
@@ -61,7 +63,9 @@ pub use survey::{Survey, survey};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
+    batch::{Batch, Targets, Values},
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
     survey::Surveyor,
+    text::loose_key,
     wording::counted,
 };

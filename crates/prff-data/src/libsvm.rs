@@ -2,10 +2,10 @@
 
 use crate::limits::MAX_COLUMNS;
 use crate::schema::unnamed_targets;
-use crate::source::{Batch, Inferred, Source, push_row};
+use crate::source::{Inferred, Source, Wanted};
 use crate::text::{Lines, parse_plain};
 use crate::wording::{counted, quoted};
-use crate::{Error, Input, Labels, ReadOptions, Result, Schema};
+use crate::{Batch, Error, Input, Labels, ReadOptions, Result, Schema, Values};
 
 const SNIFFED_ROWS: usize = 100;
 
@@ -49,13 +49,14 @@ struct SparseRows {
     has_label: bool,
     /// `None` if the label is absent or no finite number.
     label: Option<f64>,
-    pairs: Vec<(u32, f32)>,
+    pairs: Vec<(u32, f64)>,
 }
 
 impl SparseRows {
     fn open(input: &Input, options: &ReadOptions) -> Result<Self> {
         let flags = [
             ("--target", &options.targets),
+            ("--weights", &Vec::from_iter(options.weights.clone())),
             ("--ignore", &options.ignored),
             ("--categorical", &options.categorical),
         ];
@@ -105,7 +106,7 @@ impl SparseRows {
                     "has a value that is not a finite 32-bit number; correct it".into()
                 }
                 Some((index, value)) => {
-                    self.pairs.push((index as u32, value as f32));
+                    self.pairs.push((index as u32, value));
                     continue;
                 }
             };
@@ -162,7 +163,7 @@ pub(crate) fn infer(input: &Input, options: &ReadOptions) -> Result<Inferred> {
     }
     let mut schema = Schema::numeric(width);
     schema.index_base = Some(base);
-    let source = open(input, options, &schema, options.labels.is_none())?;
+    let source = open(input, options, &schema, Wanted::labelled(options))?;
     schema.targets = unnamed_targets(source.label_width());
     Ok(Inferred { schema, source })
 }
@@ -171,7 +172,7 @@ pub(crate) fn open(
     input: &Input,
     options: &ReadOptions,
     schema: &Schema,
-    labelled: bool,
+    wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
     let rows = || SparseRows::open(input, options);
     let mut notices = Vec::new();
@@ -191,7 +192,7 @@ pub(crate) fn open(
     };
     let mut first = rows()?;
     Ok(Box::new(LibsvmSource {
-        labelled: labelled && first.advance()? && first.has_label,
+        labelled: wanted == Wanted::Labels && first.advance()? && first.has_label,
         rows: rows()?,
         base,
         width: schema.width,
@@ -213,7 +214,7 @@ struct LibsvmSource {
 }
 
 impl LibsvmSource {
-    fn densify(&mut self, row: &mut [f32]) -> Result<()> {
+    fn densify(&mut self, row: &mut [f64]) -> Result<()> {
         for &(index, value) in &self.rows.pairs {
             let Some(column) = index.checked_sub(self.base) else {
                 let problem = "index 0 appears, but indices were taken to start at 1; pass \
@@ -236,8 +237,8 @@ impl LibsvmSource {
 }
 
 impl Source for LibsvmSource {
-    fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch> {
-        values.clear();
+    fn read(&mut self, max_rows: usize) -> Result<Batch<'static>> {
+        let mut values = Vec::new();
         let (mut rows, mut labels) = (0, Vec::new());
         while rows < max_rows && self.rows.advance()? {
             if self.labelled {
@@ -245,14 +246,17 @@ impl Source for LibsvmSource {
             } else if self.rows.label.is_none() && self.rows.pairs.is_empty() {
                 return Err(self.rows.lines.error("this is not a LIBSVM row; remove it"));
             }
-            self.densify(push_row(values, self.width))?;
+            values.resize((rows + 1) * self.width, 0.0);
+            self.densify(&mut values[rows * self.width..])?;
             rows += 1;
         }
         let labels = self.labelled.then_some(Labels::Numbers {
             values: labels,
             width: 1,
         });
-        Ok(Batch { rows, labels })
+        let mut batch = Batch::new(Values::Wide(values.into()), self.width);
+        batch.targets.labels = labels;
+        Ok(batch)
     }
 
     fn label_width(&self) -> usize {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::schema::{Field, Role};
+use crate::source::Wanted;
 use crate::text::canonical;
 use crate::wording::{column_title, counted, listed, quoted};
 use crate::{Column, Error, ReadOptions, Result, Schema};
@@ -30,10 +31,12 @@ pub(crate) struct FileColumns<'a> {
 /// What to do with each column of a file.
 pub(crate) struct Plan {
     /// The file's column and its encoding, in the order of the features.
-    pub(crate) features: Vec<(usize, Role)>,
+    pub(crate) features: Vec<(usize, Field)>,
     /// The file's columns that hold the labels to read.
     pub(crate) targets: Vec<usize>,
-    /// Whether those are the columns that the schema knows as its targets.
+    /// The file's column that holds the weights to read.
+    pub(crate) weights: Option<usize>,
+    /// Whether the targets are the columns that the schema knows as its targets.
     pub(crate) has_known_targets: bool,
     pub(crate) notices: Vec<String>,
 }
@@ -50,20 +53,21 @@ impl Plan {
             match &field.role {
                 Role::Target { index } => targets.push((*index, column)),
                 Role::Ignored => {}
-                role => features.push((column, role.clone())),
+                _ => features.push((column, field.clone())),
             }
         }
         targets.sort_unstable();
         Self {
             features,
             targets: targets.into_iter().map(|(_, column)| column).collect(),
+            weights: None,
             has_known_targets: true,
             notices: Vec::new(),
         }
     }
 
     fn of_numbers(columns: &[usize]) -> Self {
-        let number = |&column| (column, Role::Number { mean: None });
+        let number = |&column| (column, Field::new(None, Role::Number { mean: None }));
         Self {
             features: columns.iter().map(number).collect(),
             ..Self::of_fields(&[])
@@ -131,10 +135,17 @@ impl<'a> FileColumns<'a> {
         )
     }
 
+    pub(crate) fn weights(&self, options: &ReadOptions) -> Result<Option<usize>> {
+        Ok(self.resolve(options.weights.as_slice(), "--weights")?.pop())
+    }
+
     /// The roles that the options give to a training file's columns.
     pub(crate) fn given_roles(&self, options: &ReadOptions) -> Result<Vec<Option<Role>>> {
         let mut roles = vec![None; self.count + self.spare];
         for column in self.resolve(&options.ignored, "--ignore")? {
+            roles[column] = Some(Role::Ignored);
+        }
+        if let Some(column) = self.weights(options)? {
             roles[column] = Some(Role::Ignored);
         }
         for (index, column) in self
@@ -144,7 +155,7 @@ impl<'a> FileColumns<'a> {
         {
             if roles[column].replace(Role::Target { index }).is_some() {
                 let problem = format!(
-                    "column {} is given to both --target and --ignore; drop one of them",
+                    "column {} is given to --target and also to --ignore or --weights; drop one of them",
                     self.title(column)
                 );
                 return Err(Error::content(self.file, problem));
@@ -158,8 +169,9 @@ impl<'a> FileColumns<'a> {
         &self,
         options: &ReadOptions,
         schema: &Schema,
-        labelled: bool,
+        wanted: Wanted,
     ) -> Result<Plan> {
+        let labelled = wanted == Wanted::Labels;
         let found = |columns: &[Column]| -> Vec<usize> {
             columns
                 .iter()
@@ -174,7 +186,7 @@ impl<'a> FileColumns<'a> {
         let mut plan = match self.names {
             Some(names) if has_names => self.plan_by_name(names, schema)?,
             _ => {
-                let ignored = found(&options.ignored);
+                let ignored = [found(&options.ignored), found(options.weights.as_slice())].concat();
                 let plan = self.plan_by_position(schema, &targets, &ignored);
                 // The options of the fit may be repeated for a file that lacks the target.
                 plan.or_else(|| {
@@ -186,6 +198,9 @@ impl<'a> FileColumns<'a> {
         };
         if !labelled || plan.targets.len() < schema.targets.len() {
             plan.targets.clear();
+        }
+        if wanted != Wanted::Features {
+            plan.weights = self.weights(options)?;
         }
         if labelled && !targets.is_empty() {
             plan.has_known_targets = plan.targets == targets;
@@ -211,7 +226,7 @@ impl<'a> FileColumns<'a> {
                     let exact = columns.iter().position(|&column| names[column] == name);
                     pairs.push((columns.remove(exact.unwrap_or(0)), field));
                 }
-                None if field.role.width() > 0 => absent.push(quoted(name)),
+                None if field.width() > 0 => absent.push(quoted(name)),
                 None => {}
             }
         }
@@ -292,7 +307,7 @@ impl<'a> FileColumns<'a> {
         let whole = || {
             let is_unused = |&column: &usize| {
                 let field = schema.columns.get(column);
-                field.is_some_and(|field| field.role.width() == 0)
+                field.is_some_and(|field| field.width() == 0)
             };
             let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
             (fits && targets.iter().chain(ignored).all(is_unused))
@@ -309,7 +324,7 @@ impl<'a> FileColumns<'a> {
             false => schema
                 .columns
                 .iter()
-                .filter(|field| field.role.width() > 0)
+                .filter(|field| field.width() > 0)
                 .count(),
         };
         let found = self.count.saturating_sub(set_aside);

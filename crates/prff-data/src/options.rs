@@ -197,6 +197,7 @@ pub struct ReadOptions {
     pub(crate) index_base: Option<u32>,
     pub(crate) targets: Vec<Column>,
     pub(crate) labels: Option<Input>,
+    pub(crate) weights: Option<Column>,
     pub(crate) ignored: Vec<Column>,
     pub(crate) categorical: Vec<Column>,
     pub(crate) kept: Vec<Column>,
@@ -254,6 +255,13 @@ impl ReadOptions {
     /// Takes the labels from a file of their own (`.npy`, IDX or text), one row for each data row.
     pub fn with_labels(mut self, labels: Input) -> Self {
         self.labels = Some(labels);
+        self
+    }
+
+    /// Takes a weight for each row from a column, which is then no feature. Weights are read
+    /// along with labels.
+    pub fn with_weights(mut self, column: Column) -> Self {
+        self.weights = Some(column);
         self
     }
 

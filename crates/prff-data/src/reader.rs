@@ -4,11 +4,17 @@ use std::fmt;
 
 use crate::detect::detect_format;
 use crate::label_file::LabelFile;
-use crate::source::{Batch, Source};
-use crate::{Chunk, Error, Format, Input, ReadOptions, Result, Schema, array, libsvm, table};
+use crate::source::{Inferred, Source, Wanted};
+use crate::wording::counted;
+use crate::{
+    Batch, Chunk, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema, array, libsvm,
+    table,
+};
 
 /// 1 MiB of features.
 const CHUNK_VALUES: usize = 1 << 18;
+/// Small enough that a chunk stays in the cache while it is checked, summed and sampled.
+const SURVEY_CHUNK_VALUES: usize = 1 << 16;
 /// Narrow rows become much wider ones downstream, so their number is capped too.
 const MAX_DEFAULT_ROWS: usize = 1 << 14;
 
@@ -20,28 +26,50 @@ pub struct Reader {
     gzipped: bool,
     source: Box<dyn Source>,
     label_file: Option<LabelFile>,
-    width: usize,
     chunk_rows: usize,
     rows_read: u64,
+    unlabelled_rows: u64,
     ended: bool,
 }
 
 impl Reader {
     /// Reads the features alone. The target's column may be absent or hold anything.
     pub fn open(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
-        let source = open_source(input, options, schema, false)?;
+        let source = open_source(input, options, schema, Wanted::Features)?;
         Self::new(input, source, None, schema.width, CHUNK_VALUES)
     }
 
     /// Reads labels too: those that the options name, or else the schema's target if the file
-    /// has it. [`has_labels`](Self::has_labels) tells whether any were found.
+    /// has it. [`has_labels`](Self::has_labels) tells whether any were found. Rows whose
+    /// label is missing are left out, and counted in a notice.
     pub fn open_labelled(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
-        let source = open_source(input, options, schema, options.labels.is_none())?;
+        let source = open_source(input, options, schema, Wanted::labelled(options))?;
         let label_file = LabelFile::open(options, schema.text_labels)?;
         Self::new(input, source, label_file, schema.width, CHUNK_VALUES)
     }
 
-    pub(crate) fn new(
+    /// Infers the schema of a training file, and starts to read its rows with their labels.
+    #[doc(hidden)]
+    pub fn infer(
+        input: &Input,
+        options: &ReadOptions,
+        sample: &SampleOptions,
+    ) -> Result<(Schema, Self)> {
+        options.validate()?;
+        let Inferred { mut schema, source } = match detect_format(input, options, None)? {
+            Format::Table => table::infer(input, options, sample)?,
+            Format::Libsvm => libsvm::infer(input, options)?,
+            format @ (Format::Npy | Format::Idx) => array::infer(input, format, options)?,
+        };
+        let label_file = LabelFile::open(options, false)?;
+        if let Some(file) = &label_file {
+            (schema.targets, schema.text_labels) = (file.names.clone(), file.is_text);
+        }
+        let reader = Self::new(input, source, label_file, schema.width, SURVEY_CHUNK_VALUES)?;
+        Ok((schema, reader))
+    }
+
+    fn new(
         input: &Input,
         source: Box<dyn Source>,
         label_file: Option<LabelFile>,
@@ -58,9 +86,9 @@ impl Reader {
             gzipped: input.is_gzipped(),
             source,
             label_file,
-            width,
             chunk_rows: (chunk_values / (width + label_width)).clamp(1, MAX_DEFAULT_ROWS),
             rows_read: 0,
+            unlabelled_rows: 0,
             ended: false,
         })
     }
@@ -87,7 +115,19 @@ impl Reader {
     pub fn notices(&self) -> Vec<String> {
         let mut notices = self.source.notices();
         notices.extend(self.label_file.iter().flat_map(LabelFile::notices));
+        if self.unlabelled_rows > 0 {
+            let rows = counted(self.unlabelled_rows, "row");
+            notices.push(format!(
+                "left {rows} without a label out of the head and its scores"
+            ));
+        }
         notices
+    }
+
+    /// What puts the result in doubt, such as a column whose categories are mostly unknown.
+    /// Complete after the last chunk.
+    pub fn warnings(&self) -> Vec<String> {
+        self.source.warnings()
     }
 
     /// The number of rows, if the file states it.
@@ -95,22 +135,27 @@ impl Reader {
         self.source.rows_hint()
     }
 
-    /// Replaces `values` with the next chunk's, so that one buffer can serve a whole file.
-    pub(crate) fn read_into(&mut self, values: &mut Vec<f32>) -> Result<Option<Batch>> {
+    /// The next rows in their file's precision, with those that lack a label.
+    #[doc(hidden)]
+    pub fn next_batch(&mut self) -> Result<Option<Batch<'static>>> {
         if std::mem::replace(&mut self.ended, true) {
             return Ok(None);
         }
-        let mut batch = self.source.read(self.chunk_rows, values)?;
-        self.rows_read += batch.rows as u64;
+        let mut batch = self.source.read(self.chunk_rows)?;
+        let rows = batch.rows();
+        self.rows_read += rows as u64;
         if self.rows_read == 0 {
             return Err(Error::no_rows(&self.name));
         }
-        let is_last = batch.rows < self.chunk_rows;
+        let is_last = rows < self.chunk_rows;
         if let Some(file) = &mut self.label_file {
-            batch.labels = file.read(&self.name, batch.rows, is_last)?;
+            let weights = batch.targets.weights.take();
+            batch.targets = file.read(&self.name, rows, is_last)?;
+            batch.targets.weights = weights;
         }
+        self.unlabelled_rows += batch.targets.unlabelled.len() as u64;
         self.ended = is_last;
-        Ok((batch.rows > 0).then_some(batch))
+        Ok((rows > 0).then_some(batch))
     }
 }
 
@@ -118,16 +163,14 @@ fn open_source(
     input: &Input,
     options: &ReadOptions,
     schema: &Schema,
-    labelled: bool,
+    wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
     options.validate()?;
     schema.validate()?;
     match detect_format(input, options, Some(schema))? {
-        Format::Table => table::open(input, options, schema, labelled),
-        Format::Libsvm => libsvm::open(input, options, schema, labelled),
-        format @ (Format::Npy | Format::Idx) => {
-            array::open(input, format, options, schema, labelled)
-        }
+        Format::Table => table::open(input, options, schema, wanted),
+        Format::Libsvm => libsvm::open(input, options, schema, wanted),
+        format @ (Format::Npy | Format::Idx) => array::open(input, format, options, schema, wanted),
     }
 }
 
@@ -135,9 +178,15 @@ impl Iterator for Reader {
     type Item = Result<Chunk>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let mut values = Vec::new();
-        let batch = self.read_into(&mut values).transpose()?;
-        Some(batch.map(|batch| Chunk::from_checked(values, self.width, batch.labels)))
+        loop {
+            let chunk = self
+                .next_batch()
+                .transpose()?
+                .map(|batch| batch.into_chunk(None));
+            if !chunk.as_ref().is_ok_and(|chunk| chunk.rows() == 0) {
+                return Some(chunk);
+            }
+        }
     }
 }
 

@@ -4,7 +4,8 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
 use crate::labels::swap_rows;
-use crate::{Chunk, Labels};
+use crate::memory::reserve;
+use crate::{Chunk, Labels, Result, Targets};
 
 /// How large a sample a survey draws, and whether it measures a [`Scaling`](crate::Scaling).
 #[derive(Clone, Debug)]
@@ -14,6 +15,9 @@ pub struct SampleOptions {
     max_rows: usize,
     max_values: usize,
     pub(crate) scaling: bool,
+    pub(crate) unlabelled: bool,
+    pub(crate) missing_flags: bool,
+    pub(crate) classes: Option<bool>,
 }
 
 impl SampleOptions {
@@ -24,6 +28,9 @@ impl SampleOptions {
             max_rows: 100_000,
             max_values: 1 << 25,
             scaling: true,
+            unlabelled: false,
+            missing_flags: false,
+            classes: None,
         }
     }
 
@@ -44,6 +51,27 @@ impl SampleOptions {
         self.scaling = scaling;
         self
     }
+
+    /// Samples rows without a label too. The sample's labels then only show their kind.
+    #[doc(hidden)]
+    pub fn with_unlabelled(mut self, unlabelled: bool) -> Self {
+        self.unlabelled = unlabelled;
+        self
+    }
+
+    /// Gives each column of a table that has missing cells a further feature, which is 1 there.
+    #[doc(hidden)]
+    pub fn with_missing_flags(mut self, flags: bool) -> Self {
+        self.missing_flags = flags;
+        self
+    }
+
+    /// Says whether the labels are classes, which keep their spelling, if that is known.
+    #[doc(hidden)]
+    pub fn with_classes(mut self, classes: Option<bool>) -> Self {
+        self.classes = classes;
+        self
+    }
 }
 
 /// Reservoir sampling with one draw for each row, so that chunk sizes change nothing.
@@ -51,10 +79,12 @@ impl SampleOptions {
 pub(crate) struct Reservoir {
     random: ChaCha8Rng,
     capacity: usize,
+    takes_unlabelled: bool,
     pub(crate) width: usize,
-    pub(crate) rows_seen: u64,
+    rows_seen: u64,
     values: Vec<f32>,
     pub(crate) labels: Option<Labels>,
+    weights: Vec<f64>,
 }
 
 impl Reservoir {
@@ -62,20 +92,25 @@ impl Reservoir {
         Self {
             random: ChaCha8Rng::seed_from_u64(options.seed),
             capacity: options.max_rows.min(options.max_values / width).max(1),
+            takes_unlabelled: options.unlabelled,
             width,
             rows_seen: 0,
             values: Vec::new(),
             labels: labels.map(Labels::empty_like),
+            weights: Vec::new(),
         }
     }
 
-    pub(crate) fn add(&mut self, values: &[f32], labels: Option<&Labels>) {
+    pub(crate) fn add(&mut self, values: &[f32], targets: &Targets) -> Result<()> {
         let (width, capacity) = (self.width, self.capacity as u64);
         for (index, row) in values.chunks_exact(width).enumerate() {
+            if !self.takes_unlabelled && !targets.has_label(index) {
+                continue;
+            }
             let seen = self.rows_seen;
             self.rows_seen += 1;
             let slot = if seen < capacity {
-                self.append(row);
+                self.append(row)?;
                 seen as usize
             } else {
                 let slot = self.random.random_range(0..=seen);
@@ -85,31 +120,45 @@ impl Reservoir {
                 self.values[slot as usize * width..][..width].copy_from_slice(row);
                 slot as usize
             };
-            if let (Some(kept), Some(labels)) = (&mut self.labels, labels) {
+            if let (Some(kept), Some(labels)) = (&mut self.labels, &targets.labels) {
                 kept.put(slot, labels, index);
             }
+            if let Some(weights) = &targets.weights {
+                self.weights.resize(self.weights.len().max(slot + 1), 0.0);
+                self.weights[slot] = weights[index];
+            }
         }
+        Ok(())
     }
 
-    fn append(&mut self, row: &[f32]) {
+    fn append(&mut self, row: &[f32]) -> Result<()> {
         let length = self.values.len();
         if length + row.len() > self.values.capacity() {
             // Doubling, but never past the size of the full sample.
-            let room = self.capacity * self.width - length;
-            self.values.reserve_exact(length.max(row.len()).min(room));
+            let more = length
+                .max(row.len())
+                .min(self.capacity * self.width - length);
+            let what = format!("a sample of rows with {} columns", self.width);
+            let fix = "leave columns out with --ignore, or free some memory";
+            reserve(&mut self.values, more, &what, fix)?;
         }
         self.values.extend_from_slice(row);
+        Ok(())
     }
 
     pub(crate) fn into_shuffled(mut self) -> Chunk {
+        let mut weights = Some(self.weights).filter(|weights| !weights.is_empty());
         for later in 1..self.values.len() / self.width {
             let earlier = self.random.random_range(0..=later as u64) as usize;
             swap_rows(&mut self.values, self.width, earlier, later);
             if let Some(labels) = &mut self.labels {
                 labels.swap(earlier, later);
             }
+            if let Some(weights) = &mut weights {
+                weights.swap(earlier, later);
+            }
         }
         self.values.shrink_to_fit();
-        Chunk::from_checked(self.values, self.width, self.labels)
+        Chunk::from_checked(self.values, self.width, self.labels, weights)
     }
 }

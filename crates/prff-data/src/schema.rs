@@ -1,5 +1,7 @@
 //! What a model remembers of its training file's columns.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS};
@@ -22,6 +24,9 @@ pub struct Schema {
     pub(crate) text_labels: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) index_base: Option<u32>,
+    /// No scaling was asked for, and the model's only centres columns that are far from zero.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) only_centred: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,6 +35,38 @@ pub(crate) struct Field {
     pub(crate) name: Option<String>,
     #[serde(flatten)]
     pub(crate) role: Role,
+    /// A further feature follows the column's own, and is 1 where the cell is missing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) missing_flag: bool,
+}
+
+impl Field {
+    pub(crate) fn new(name: Option<String>, role: Role) -> Self {
+        Self {
+            name,
+            role,
+            missing_flag: false,
+        }
+    }
+
+    /// The number of features that the column becomes.
+    pub(crate) fn width(&self) -> usize {
+        usize::from(self.missing_flag)
+            + match &self.role {
+                Role::Number { .. } => 1,
+                Role::Category { categories, .. } => categories.len(),
+                Role::Target { .. } | Role::Ignored => 0,
+            }
+    }
+
+    fn shown_name(&self, index: usize) -> String {
+        let name = self.name.clone().filter(|name| !name.is_empty());
+        name.unwrap_or_else(|| unnamed_feature(index))
+    }
+}
+
+fn unnamed_feature(index: usize) -> String {
+    format!("x{}", index + 1)
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,17 +89,6 @@ pub(crate) enum Role {
     Ignored,
 }
 
-impl Role {
-    /// The number of features that the column becomes.
-    pub(crate) fn width(&self) -> usize {
-        match self {
-            Self::Number { .. } => 1,
-            Self::Category { categories, .. } => categories.len(),
-            Self::Target { .. } | Self::Ignored => 0,
-        }
-    }
-}
-
 impl Schema {
     /// A schema of `width` unnamed numeric columns.
     pub fn numeric(width: usize) -> Self {
@@ -72,15 +98,13 @@ impl Schema {
             targets: Vec::new(),
             text_labels: false,
             index_base: None,
+            only_centred: false,
         }
     }
 
     /// A schema of numeric columns, which a table with a header is matched to by name.
     pub fn named(names: Vec<String>) -> Self {
-        let field = |name| Field {
-            name: Some(name),
-            role: Role::Number { mean: None },
-        };
+        let field = |name| Field::new(Some(name), Role::Number { mean: None });
         Self::from_fields(names.into_iter().map(field).collect())
     }
 
@@ -95,7 +119,7 @@ impl Schema {
     }
 
     pub(crate) fn from_fields(columns: Vec<Field>) -> Self {
-        let mut schema = Self::numeric(columns.iter().map(|field| field.role.width()).sum());
+        let mut schema = Self::numeric(columns.iter().map(Field::width).sum());
         schema.columns = columns;
         schema
     }
@@ -108,16 +132,14 @@ impl Schema {
     /// One name for each feature: the column's, `x3` for an unnamed third column, and
     /// `column=category` for a one-hot feature.
     pub fn feature_names(&self) -> Vec<String> {
-        let unnamed = |index: usize| format!("x{}", index + 1);
         if self.columns.is_empty() {
-            return (0..self.width).map(unnamed).collect();
+            return (0..self.width).map(unnamed_feature).collect();
         }
         let mut names = Vec::new();
         for (index, field) in self.columns.iter().enumerate() {
-            let name = field.name.clone().filter(|name| !name.is_empty());
-            let name = name.unwrap_or_else(|| unnamed(index));
+            let name = field.shown_name(index);
             match &field.role {
-                Role::Number { .. } => names.push(name),
+                Role::Number { .. } => names.push(name.clone()),
                 Role::Category { categories, .. } => {
                     names.extend(
                         categories
@@ -127,8 +149,38 @@ impl Schema {
                 }
                 Role::Target { .. } | Role::Ignored => {}
             }
+            names.extend(field.missing_flag.then(|| format!("{name} is missing")));
         }
         names
+    }
+
+    /// The name of each column that is used, and the features that it becomes.
+    #[doc(hidden)]
+    pub fn feature_columns(&self) -> Vec<(String, Range<usize>)> {
+        if self.columns.is_empty() {
+            let column = |index| (unnamed_feature(index), index..index + 1);
+            return (0..self.width).map(column).collect();
+        }
+        let (mut columns, mut start) = (Vec::new(), 0);
+        for (index, field) in self.columns.iter().enumerate() {
+            if field.width() > 0 {
+                columns.push((field.shown_name(index), start..start + field.width()));
+                start += field.width();
+            }
+        }
+        columns
+    }
+
+    /// Whether the model's scaling was not asked for, and only centres columns far from zero.
+    #[doc(hidden)]
+    pub fn is_only_centred(&self) -> bool {
+        self.only_centred
+    }
+
+    /// Whether a reader of format version 1 would refuse this schema, or misread its training file.
+    #[doc(hidden)]
+    pub fn needs_version_2(&self) -> bool {
+        self.columns.iter().any(|field| field.missing_flag)
     }
 
     /// One name for each target: the column's, or else `target` (`target1`, `target2`, … for
@@ -173,6 +225,7 @@ impl Schema {
                         && means.len() == categories.len()
                         && means.iter().all(fits)
                 }
+                _ if field.missing_flag => false,
                 Role::Target { index } => placed
                     .get_mut(*index)
                     .is_some_and(|placed| !std::mem::replace(placed, true)),
@@ -185,7 +238,7 @@ impl Schema {
         if placed.contains(&true) && placed.contains(&false) {
             return Some("only some of its targets have a column".into());
         }
-        let encoded: usize = self.columns.iter().map(|field| field.role.width()).sum();
+        let encoded: usize = self.columns.iter().map(Field::width).sum();
         (!self.columns.is_empty() && encoded != self.width)
             .then(|| format!("its columns make {encoded} features, not {}", self.width))
     }

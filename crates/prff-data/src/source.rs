@@ -1,11 +1,11 @@
 //! What the readers of all formats have in common.
 
-use crate::{Labels, Result, Schema};
+use crate::{Batch, ReadOptions, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
 pub(crate) trait Source: Send {
-    /// Replaces `values` with the next rows. Fewer than `max_rows` means the end of the file.
-    fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch>;
+    /// The next rows. Fewer than `max_rows` means the end of the file.
+    fn read(&mut self, max_rows: usize) -> Result<Batch<'static>>;
 
     /// The number of labels in a row: 0 if there are none.
     fn label_width(&self) -> usize;
@@ -14,16 +14,18 @@ pub(crate) trait Source: Send {
     fn description(&self) -> String;
 
     /// What the user should know about the rows read so far.
-    fn notices(&self) -> Vec<String>;
+    fn notices(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What puts the result in doubt.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
 
     fn rows_hint(&self) -> Option<u64> {
         None
     }
-}
-
-pub(crate) struct Batch {
-    pub(crate) rows: usize,
-    pub(crate) labels: Option<Labels>,
 }
 
 /// The schema of a training file, and a source of its rows.
@@ -32,9 +34,21 @@ pub(crate) struct Inferred {
     pub(crate) source: Box<dyn Source>,
 }
 
-/// Adds a row of zeros to `values` and returns it.
-pub(crate) fn push_row(values: &mut Vec<f32>, width: usize) -> &mut [f32] {
-    let start = values.len();
-    values.resize(start + width, 0.0);
-    &mut values[start..]
+/// What is read of a file's rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Wanted {
+    Features,
+    /// Features and weights, for labels that have a file of their own.
+    Weights,
+    /// Features, weights and labels.
+    Labels,
+}
+
+impl Wanted {
+    pub(crate) fn labelled(options: &ReadOptions) -> Self {
+        match options.labels {
+            Some(_) => Self::Weights,
+            None => Self::Labels,
+        }
+    }
 }

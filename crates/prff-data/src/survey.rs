@@ -1,22 +1,16 @@
 //! One look at all the training rows.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use crate::chunk::{check_labels, check_rows};
-use crate::detect::detect_format;
-use crate::label_file::LabelFile;
 use crate::limits::{MAX_CLASSES, MAX_COLUMNS};
 use crate::sample::Reservoir;
 use crate::scaling::Moments;
-use crate::source::Inferred;
 use crate::wording::counted;
 use crate::{
-    Chunk, Error, Format, Input, Labels, ReadOptions, Reader, Result, SampleOptions, Scaling,
-    Schema, array, libsvm, table,
+    Batch, Chunk, Error, Input, Labels, ReadOptions, Reader, Result, SampleOptions, Scaling,
+    Schema, Targets, Values,
 };
-
-/// Small enough that a chunk stays in the cache while it is checked, summed and sampled.
-const SURVEY_CHUNK_VALUES: usize = 1 << 16;
 
 /// What a fit needs to know about its training data.
 #[derive(Clone, Debug)]
@@ -26,8 +20,10 @@ pub struct Survey {
     pub schema: Schema,
     /// The number of rows in all.
     pub rows: u64,
+    /// The number of rows that have a label.
+    pub labelled_rows: u64,
     /// A uniform sample of the rows with their labels, unscaled and in random order. It depends
-    /// on the [`SampleOptions`] and the rows alone.
+    /// on the [`SampleOptions`] and the rows alone. Rows whose label is missing are not in it.
     pub sample: Chunk,
     /// Means and standard deviations over all rows, if they were asked for.
     pub scaling: Option<Scaling>,
@@ -42,26 +38,15 @@ pub struct Survey {
 
 /// Reads a whole training file, infers its schema and draws a sample.
 pub fn survey(input: &Input, options: &ReadOptions, sample: &SampleOptions) -> Result<Survey> {
-    options.validate()?;
-    let Inferred { mut schema, source } = match detect_format(input, options, None)? {
-        Format::Table => table::infer(input, options)?,
-        Format::Libsvm => libsvm::infer(input, options)?,
-        format @ (Format::Npy | Format::Idx) => array::infer(input, format, options)?,
-    };
-    let label_file = LabelFile::open(options, false)?;
-    if let Some(file) = &label_file {
-        (schema.targets, schema.text_labels) = (file.names.clone(), file.is_text);
-    }
-    let mut reader = Reader::new(input, source, label_file, schema.width, SURVEY_CHUNK_VALUES)?;
+    let (schema, mut reader) = Reader::infer(input, options, sample)?;
     let mut surveyor = Surveyor::new(sample);
-    let mut values = Vec::new();
-    while let Some(batch) = reader.read_into(&mut values)? {
-        surveyor.push_checked(&values, schema.width, batch.labels.as_ref());
+    while let Some(batch) = reader.next_batch()? {
+        surveyor.add(batch)?;
     }
     let survey = surveyor.finish()?;
     Ok(Survey {
         description: format!("{}; {}", reader.description(), survey.description),
-        notices: reader.notices(),
+        notices: [reader.notices(), reader.warnings()].concat(),
         schema,
         ..survey
     })
@@ -83,9 +68,12 @@ pub fn survey(input: &Input, options: &ReadOptions, sample: &SampleOptions) -> R
 #[derive(Debug)]
 pub struct Surveyor {
     options: SampleOptions,
-    reservoir: Option<Reservoir>,
-    moments: Option<Moments>,
+    seen: Option<(Reservoir, Moments)>,
     classes: Classes,
+    rows: u64,
+    labelled_rows: u64,
+    /// The moments of f64 values, before they were narrowed.
+    wide: Option<Moments>,
 }
 
 impl Surveyor {
@@ -93,79 +81,140 @@ impl Surveyor {
     pub fn new(options: &SampleOptions) -> Self {
         Self {
             options: options.clone(),
-            reservoir: None,
-            moments: None,
+            seen: None,
             classes: Classes::default(),
+            rows: 0,
+            labelled_rows: 0,
+            wide: None,
         }
     }
 
     /// Adds row-major rows. Every call must have the same width and the same kind of labels.
     pub fn push(&mut self, values: &[f32], width: usize, labels: Option<&Labels>) -> Result<()> {
+        let mut batch = Batch::new(Values::Narrow(Cow::Borrowed(values)), width);
+        batch.targets.labels = labels.cloned();
+        batch.check(self.rows)?;
+        self.add(batch)
+    }
+
+    /// As [`push`](Self::push), for rows whose values are checked.
+    pub fn add(&mut self, batch: Batch<'_>) -> Result<()> {
+        let (rows, width, labels) = (batch.rows(), batch.width, batch.targets.labels.as_ref());
         if width > MAX_COLUMNS {
             return Err(Error::Invalid(format!(
                 "the rows have {width} columns, and the limit is {MAX_COLUMNS}"
             )));
         }
-        let mut rows_before = 0;
-        if let Some(earlier) = &self.reservoir {
-            rows_before = earlier.rows_seen;
-            if width != earlier.width {
-                return Err(Error::Invalid(format!(
-                    "these rows have {}, but earlier ones had {}",
-                    counted(width, "column"),
-                    earlier.width
-                )));
-            }
-            if labels.map(Labels::empty_like) != earlier.labels.as_ref().map(Labels::empty_like) {
-                return Err(Error::Invalid(
-                    "these rows and earlier ones do not have the same kind of labels".into(),
-                ));
-            }
+        if rows == 0 {
+            return Ok(());
         }
-        check_rows(values, width, rows_before)?;
-        if let Some(labels) = labels {
-            check_labels(labels, values.len() / width, rows_before)?;
+        let start = || {
+            (
+                Reservoir::new(&self.options, width, labels),
+                Moments::new(width),
+            )
+        };
+        let (reservoir, moments) = self.seen.get_or_insert_with(start);
+        if width != reservoir.width {
+            return Err(Error::Invalid(format!(
+                "these rows have {}, but earlier ones had {}",
+                counted(width, "column"),
+                reservoir.width
+            )));
         }
-        self.push_checked(values, width, labels);
-        Ok(())
+        if labels.map(Labels::empty_like) != reservoir.labels.as_ref().map(Labels::empty_like) {
+            return Err(Error::Invalid(
+                "these rows and earlier ones do not have the same kind of labels".into(),
+            ));
+        }
+        self.rows += rows as u64;
+        if labels.is_some() {
+            self.labelled_rows += (rows - batch.targets.unlabelled.len()) as u64;
+        }
+        self.classes.add(&batch.targets);
+        if let Values::Wide(values) = &batch.values {
+            self.wide
+                .get_or_insert_with(|| Moments::new(width))
+                .add(values);
+        }
+        let values = batch.values.scaled(None);
+        moments.add(&values);
+        reservoir.add(&values, &batch.targets)
     }
 
-    fn push_checked(&mut self, values: &[f32], width: usize, labels: Option<&Labels>) {
-        if values.is_empty() {
-            return;
+    /// Ends the survey with a scaled sample. Columns that are far from zero are centred even if no
+    /// scaling was asked for. Where the sample has lost their digits, `draw_again` must survey the
+    /// same rows with the given scaling applied.
+    pub fn finish_scaled<E: From<Error>>(
+        self,
+        schema: Schema,
+        draw_again: impl FnOnce(&Schema, &Scaling) -> std::result::Result<Survey, E>,
+    ) -> std::result::Result<Survey, E> {
+        let far = self.moments().filter(|moments| moments.has_far_column());
+        let centring = far.map(|moments| moments.scaling(false));
+        let has_lost_digits = centring.is_some() && self.wide.is_some();
+        let mut survey = Survey {
+            schema,
+            ..self.finish()?
+        };
+        survey.schema.only_centred = survey.scaling.is_none() && centring.is_some();
+        survey.scaling = survey.scaling.or(centring);
+        match &survey.scaling {
+            Some(scaling) if has_lost_digits => {
+                // The old sample goes first, so that there are never two.
+                survey.sample = Chunk::from_checked(Vec::new(), 1, None, None);
+                survey.sample = draw_again(&survey.schema, scaling)?.sample;
+            }
+            Some(scaling) => scaling.apply(survey.sample.values_mut()),
+            None => {}
         }
-        self.reservoir
-            .get_or_insert_with(|| Reservoir::new(&self.options, width, labels))
-            .add(values, labels);
-        if self.options.scaling {
-            let start = || Moments::new(&values[..width]);
-            self.moments.get_or_insert_with(start).add(values);
-        }
-        if let Some(labels) = labels {
-            self.classes.add(labels);
-        }
+        Ok(survey)
+    }
+
+    /// Where f32 is enough, its moments count, so that the type of a file changes no bit.
+    fn moments(&self) -> Option<&Moments> {
+        let wide = self.wide.as_ref().filter(|wide| wide.has_far_column());
+        wide.or(self.seen.as_ref().map(|(_, moments)| moments))
+    }
+
+    /// The schema of unnamed numeric columns that suits the rows so far.
+    pub fn plain_schema(&self) -> Schema {
+        Schema::numeric(
+            self.seen
+                .as_ref()
+                .map_or(0, |(reservoir, _)| reservoir.width),
+        )
     }
 
     /// Ends the survey. Fails if no rows were pushed.
     pub fn finish(self) -> Result<Survey> {
-        let Some(reservoir) = self.reservoir else {
+        let mut schema = self.plain_schema();
+        let scaling = self
+            .moments()
+            .filter(|_| self.options.scaling)
+            .map(|moments| moments.scaling(true));
+        let Some((reservoir, _)) = self.seen else {
             return Err(Error::Invalid("there are no data rows".into()));
         };
-        let rows = reservoir.rows_seen;
-        let mut schema = Schema::numeric(reservoir.width);
         if let Some(labels) = &reservoir.labels {
             schema = schema.with_targets_for(labels);
+        }
+        let sample = reservoir.into_shuffled();
+        if sample.rows() == 0 {
+            let problem = "every row's label is missing; fill some in, or check --target";
+            return Err(Error::Invalid(problem.into()));
         }
         Ok(Survey {
             description: format!(
                 "{}, {}",
-                counted(rows, "row"),
+                counted(self.rows, "row"),
                 counted(schema.width, "feature")
             ),
             schema,
-            rows,
-            sample: reservoir.into_shuffled(),
-            scaling: self.moments.map(Moments::into_scaling),
+            rows: self.rows,
+            labelled_rows: self.labelled_rows,
+            sample,
+            scaling,
             distinct_labels: self.classes.into_sorted(),
             notices: Vec::new(),
         })
@@ -180,24 +229,20 @@ struct Classes {
 }
 
 impl Classes {
-    fn add(&mut self, labels: &Labels) {
-        match labels {
-            Labels::Numbers { values, width: 1 } => {
-                for value in values {
-                    if self.number_bits.len() <= MAX_CLASSES {
-                        // Adding zero turns −0 into 0.
-                        self.number_bits.insert((value + 0.0).to_bits());
-                    }
+    fn add(&mut self, targets: &Targets) {
+        let Some(labels) = targets.labels.as_ref().filter(|labels| labels.width() == 1) else {
+            return;
+        };
+        for row in (0..labels.len()).filter(|&row| targets.has_label(row)) {
+            match labels {
+                _ if self.number_bits.len() + self.names.len() > MAX_CLASSES => return,
+                // Adding zero turns −0 into 0.
+                Labels::Numbers { values, .. } => {
+                    self.number_bits.insert((values[row] + 0.0).to_bits())
                 }
-            }
-            Labels::Numbers { .. } => {}
-            Labels::Text(names) => {
-                for name in names {
-                    if self.names.len() <= MAX_CLASSES && !self.names.contains(name) {
-                        self.names.insert(name.clone());
-                    }
-                }
-            }
+                Labels::Text(names) if self.names.contains(&names[row]) => false,
+                Labels::Text(names) => self.names.insert(names[row].clone()),
+            };
         }
     }
 

@@ -78,7 +78,7 @@ impl Model {
             "settings": pipeline.settings(),
             "method": pipeline.settings().method,
             "gamma": pipeline.kernel().gamma(),
-            "scale": pipeline.scaling().is_some(),
+            "scale": pipeline.is_standardised(),
             "schema": pipeline.schema(),
             "names": pipeline.schema().feature_names(),
             "task": pipeline.task(),

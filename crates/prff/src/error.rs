@@ -33,6 +33,13 @@ pub enum Error {
     Source(Box<dyn std::error::Error + Send + Sync>),
 }
 
+impl Error {
+    /// Whether a large buffer could not be reserved.
+    pub fn is_out_of_memory(&self) -> bool {
+        matches!(self, Self::Data(prff_data::Error::Memory(_)))
+    }
+}
+
 impl From<KernelError> for Error {
     fn from(error: KernelError) -> Self {
         Self::Fit(error.into())

@@ -54,7 +54,7 @@ pub fn class_names(classes: &Labels) -> Vec<String> {
 }
 
 fn scaling(pipeline: &Pipeline) -> &'static str {
-    if pipeline.scaling().is_some() {
+    if pipeline.is_standardised() {
         "standard"
     } else {
         "none"

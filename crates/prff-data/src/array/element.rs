@@ -38,6 +38,11 @@ impl Element {
             && self.big_endian == cfg!(target_endian = "big")
     }
 
+    /// Whether f32 holds every value of the type exactly.
+    pub(super) fn fits_f32(self) -> bool {
+        self.bytes <= 2 || (self.kind == Kind::Float && self.bytes == 4)
+    }
+
     /// Fills `values` with the elements in `bytes`, each passed through `narrow`.
     pub(super) fn decode<T>(self, bytes: &[u8], values: &mut [T], narrow: impl Fn(f64) -> T) {
         macro_rules! each {

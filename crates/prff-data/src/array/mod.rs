@@ -8,11 +8,12 @@ use header::Header;
 pub(crate) use header::{NPY_MAGIC, format_of};
 use rows::RawRows;
 
+use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
 use crate::matching::{FileColumns, Plan, identity_plan, no_features};
 use crate::schema::{Field, Role, unnamed_targets};
-use crate::source::{Batch, Inferred, Source};
-use crate::{Error, Format, Input, Labels, ReadOptions, Result, Schema};
+use crate::source::{Inferred, Source, Wanted};
+use crate::{Batch, Error, Format, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
 
 fn columns_of<'a>(input: &'a Input, header: &Header) -> FileColumns<'a> {
     FileColumns {
@@ -34,15 +35,13 @@ pub(crate) fn infer(input: &Input, format: Format, options: &ReadOptions) -> Res
         return Err(Error::content(input.name(), problem));
     }
     let is_plain = roles.iter().all(Option::is_none);
-    let field = |role: Option<Role>| Field {
-        name: None,
-        role: role.unwrap_or(Role::Number { mean: None }),
-    };
+    let field = |role: Option<Role>| Field::new(None, role.unwrap_or(Role::Number { mean: None }));
     let mut schema = Schema::from_fields(roles.into_iter().map(field).collect());
     if schema.width == 0 {
         return Err(no_features(input.name(), &[]));
     }
-    let plan = Plan::of_fields(&schema.columns);
+    let mut plan = Plan::of_fields(&schema.columns);
+    plan.weights = columns.weights(options)?;
     schema.targets = unnamed_targets(plan.targets.len());
     if is_plain {
         schema.columns = Vec::new();
@@ -67,17 +66,17 @@ pub(crate) fn open(
     format: Format,
     options: &ReadOptions,
     schema: &Schema,
-    labelled: bool,
+    wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
     let header = Header::read(input, format)?;
-    // An array holds no text, so its categories must be encoded already.
+    // An array holds no text and no gaps, so those must be encoded already.
     let has_text = schema
         .columns
         .iter()
-        .any(|field| matches!(field.role, Role::Category { .. }));
+        .any(|field| field.missing_flag || matches!(field.role, Role::Category { .. }));
     let encoded = Schema::numeric(schema.width);
     let schema = if has_text { &encoded } else { schema };
-    let plan = columns_of(input, &header).plan(options, schema, labelled)?;
+    let plan = columns_of(input, &header).plan(options, schema, wanted)?;
     ArraySource::open(input, header, plan)
 }
 
@@ -86,6 +85,7 @@ struct ArraySource {
     raw: RawRows,
     features: Vec<usize>,
     targets: Vec<usize>,
+    weights: Option<usize>,
     bytes: Vec<u8>,
 }
 
@@ -96,92 +96,104 @@ impl ArraySource {
             raw: RawRows::open(input, header)?,
             features: plan.features.iter().map(|(column, _)| *column).collect(),
             targets: plan.targets,
+            weights: plan.weights,
             bytes: Vec::new(),
         }))
     }
 
-    fn not_finite(&self, row: u64, column: usize, value: f64) -> Error {
+    fn error(&self, row: u64, column: usize, problem: &str) -> Error {
         let place = format!("{}, row {}, column {}", self.file, row + 1, column + 1);
-        let problem = match value.is_nan() {
-            true => {
-                "the value is NaN; fill it in or remove the row (a CSV file may have missing \
-                     features)"
-            }
-            false => "the value is infinite or too large for a 32-bit float; correct it",
-        };
         Error::content(place, problem)
     }
 
     /// Reads rows whose columns are all features.
-    fn read_whole(&mut self, rows: usize, values: &mut Vec<f32>) -> Result<()> {
+    fn read_whole(&mut self, rows: usize) -> Result<Values<'static>> {
         let Header { element, width, .. } = self.raw.header;
-        if values.capacity() == 0 {
-            // Fresh zeroed memory costs nothing until it is written.
-            *values = vec![0.0; rows * width];
-        }
-        values.resize(rows * width, 0.0);
         if element.is_native_f32() {
-            return self.raw.read(bytemuck::cast_slice_mut(values));
+            let mut values = vec![0.0; rows * width];
+            self.raw.read(bytemuck::cast_slice_mut(&mut values))?;
+            return Ok(Values::Narrow(values.into()));
         }
-        self.bytes.resize(values.len() * element.bytes, 0);
+        self.bytes.resize(rows * width * element.bytes, 0);
         self.raw.read(&mut self.bytes)?;
-        element.decode(&self.bytes, values, |value| value as f32);
-        Ok(())
+        Ok(if element.fits_f32() {
+            let mut values = vec![0.0; rows * width];
+            element.decode(&self.bytes, &mut values, |value| value as f32);
+            Values::Narrow(values.into())
+        } else {
+            let mut values = vec![0.0; rows * width];
+            element.decode(&self.bytes, &mut values, |value| value);
+            Values::Wide(values.into())
+        })
     }
 
-    /// Reads rows and picks their features and targets. Returns the targets.
-    fn read_picked(&mut self, rows: usize, values: &mut Vec<f32>) -> Result<Vec<f64>> {
+    /// Reads rows and picks their features, targets and weights.
+    fn read_picked(&mut self, rows: usize, targets: &mut Targets) -> Result<Values<'static>> {
         let Header { element, width, .. } = self.raw.header;
         let first_row = self.raw.rows_read;
         // The columns that are not picked must not make the buffer large.
         let block_rows = ((1 << 20) / width).max(1);
-        let (mut row, mut labels) = (vec![0.0; width], Vec::new());
-        values.clear();
+        let mut row = vec![0.0; width];
+        let mut values = Vec::with_capacity(rows * self.features.len());
         for start in (0..rows).step_by(block_rows) {
             self.bytes
                 .resize(block_rows.min(rows - start) * width * element.bytes, 0);
             self.raw.read(&mut self.bytes)?;
-            for bytes in self.bytes.chunks_exact(width * element.bytes) {
+            for (index, bytes) in (start..).zip(self.bytes.chunks_exact(width * element.bytes)) {
+                let refuse =
+                    |column, problem| self.error(first_row + index as u64, column, problem);
                 element.decode(bytes, &mut row, |value| value);
-                values.extend(self.features.iter().map(|&column| row[column] as f32));
-                labels.extend(self.targets.iter().map(|&column| row[column]));
+                values.extend(self.features.iter().map(|&column| row[column]));
+                for &column in &self.targets {
+                    if row[column].is_infinite() {
+                        return Err(refuse(column, "the label is infinite; correct it"));
+                    }
+                    targets.push_number(index, row[column]);
+                }
+                if let Some(column) = self.weights {
+                    if !is_weight(row[column]) {
+                        return Err(refuse(column, WEIGHT_RULE));
+                    }
+                    targets.weights.get_or_insert_default().push(row[column]);
+                }
             }
         }
-        if let Some(index) = labels.iter().position(|label| !label.is_finite()) {
-            let (row, target) = (index / self.targets.len(), index % self.targets.len());
-            return Err(self.not_finite(
-                first_row + row as u64,
-                self.targets[target],
-                labels[index],
-            ));
-        }
-        Ok(labels)
+        Ok(Values::Wide(values.into()))
     }
 }
 
 impl Source for ArraySource {
-    fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch> {
+    fn read(&mut self, max_rows: usize) -> Result<Batch<'static>> {
         let first_row = self.raw.rows_read;
         let rows = (self.raw.header.rows - first_row).min(max_rows as u64) as usize;
-        let (width, mut labels) = (self.features.len(), Vec::new());
-        if width == self.raw.header.width && self.targets.is_empty() {
-            self.read_whole(rows, values)?;
-        } else {
-            labels = self.read_picked(rows, values)?;
+        let width = self.features.len();
+        let mut targets = Targets {
+            labels: (!self.targets.is_empty()).then(|| Labels::numbers(self.targets.len())),
+            ..Targets::default()
+        };
+        let values = match width == self.raw.header.width
+            && self.targets.is_empty()
+            && self.weights.is_none()
+        {
+            true => self.read_whole(rows)?,
+            false => self.read_picked(rows, &mut targets)?,
+        };
+        let narrow = values.part(0..values.count()).scaled(None);
+        if let Some(index) = first_non_finite(&narrow) {
+            let problem = match narrow[index].is_nan() {
+                true => {
+                    "the value is NaN; fill it in or remove the row (a table may have missing features)"
+                }
+                false => "the value is infinite or too large for a 32-bit float; correct it",
+            };
+            let row = first_row + (index / width) as u64;
+            return Err(self.error(row, self.features[index % width], problem));
         }
-        if let Some(index) = first_non_finite(values) {
-            let (row, column) = (
-                first_row + (index / width) as u64,
-                self.features[index % width],
-            );
-            return Err(self.not_finite(row, column, values[index].into()));
-        }
-        let width = self.targets.len();
-        let labels = (width > 0).then_some(Labels::Numbers {
-            values: labels,
+        Ok(Batch {
+            values,
             width,
-        });
-        Ok(Batch { rows, labels })
+            targets,
+        })
     }
 
     fn label_width(&self) -> usize {
@@ -190,10 +202,6 @@ impl Source for ArraySource {
 
     fn description(&self) -> String {
         self.raw.header.to_string()
-    }
-
-    fn notices(&self) -> Vec<String> {
-        Vec::new()
     }
 
     fn rows_hint(&self) -> Option<u64> {

@@ -11,7 +11,7 @@ use crate::matching::{FileColumns, Plan, no_features};
 use crate::schema::{Field, Role, target_names};
 use crate::text::loose_key;
 use crate::wording::{column_argument, counted, listed, quoted};
-use crate::{Error, ReadOptions, Result, Schema};
+use crate::{Error, ReadOptions, Result, SampleOptions, Schema};
 
 /// Whether a column holds text. A few words among numbers are typos, and the first is an error.
 fn is_text(layout: &Layout, column: usize, profile: &Profile) -> Result<bool> {
@@ -60,6 +60,7 @@ pub(super) fn has_text_labels(
 pub(super) fn infer_schema(
     layout: &Layout,
     options: &ReadOptions,
+    sample: &SampleOptions,
 ) -> Result<(Schema, Vec<String>)> {
     let columns = layout.columns();
     let given = columns.given_roles(options)?;
@@ -108,10 +109,11 @@ pub(super) fn infer_schema(
             Some(role) => role,
             None => decider.decide(column, profile, kept.contains(&column))?,
         };
-        fields.push(Field {
-            name: columns.name(column).map(str::to_owned),
-            role,
-        });
+        let mut field = Field::new(columns.name(column).map(str::to_owned), role);
+        let is_number = matches!(field.role, Role::Number { .. });
+        let has_gaps = profile.missing > 0 || (is_number && profile.placeholders > 0);
+        field.missing_flag = sample.missing_flags && has_gaps && field.width() > 0;
+        fields.push(field);
     }
     while fields.len() > columns.count
         && fields.last().is_some_and(|last| last.role == Role::Ignored)

@@ -129,7 +129,7 @@ fn expectation(options: &ReadOptions, schema: Option<&Schema>) -> Expectation {
         &options.categorical,
         &options.kept,
     ];
-    for column in given.into_iter().flatten() {
+    for column in given.into_iter().flatten().chain(&options.weights) {
         if let Column::Name(name) = column {
             expected.names.insert(folded(name));
         }

@@ -20,14 +20,19 @@ use suspects::{is_identifier_name, is_row_index};
 
 use crate::matching::{Plan, identity_plan};
 use crate::schema::target_names;
-use crate::source::{Inferred, Source};
-use crate::{Delimiter, Input, ReadOptions, Result, Schema};
+use crate::source::{Inferred, Source, Wanted};
+use crate::{Delimiter, Input, ReadOptions, Result, SampleOptions, Schema};
 
-pub(crate) fn infer(input: &Input, options: &ReadOptions) -> Result<Inferred> {
+pub(crate) fn infer(
+    input: &Input,
+    options: &ReadOptions,
+    sample: &SampleOptions,
+) -> Result<Inferred> {
     let layout = Layout::detect(input, options, None)?;
-    let (schema, notices) = infer_schema(&layout, options)?;
+    let (schema, notices) = infer_schema(&layout, options, sample)?;
     let plan = Plan {
         notices,
+        weights: layout.columns().weights(options)?,
         ..Plan::of_fields(&schema.columns)
     };
     let kind = label_kind(&layout, options, &plan.targets, schema.text_labels);
@@ -39,10 +44,10 @@ pub(crate) fn open(
     input: &Input,
     options: &ReadOptions,
     schema: &Schema,
-    labelled: bool,
+    wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
     let layout = Layout::detect(input, options, Some(schema))?;
-    let plan = layout.columns().plan(options, schema, labelled)?;
+    let plan = layout.columns().plan(options, schema, wanted)?;
     let is_text = (schema.text_labels && plan.targets.len() == 1)
         || (!plan.has_known_targets && holds_text(&layout, &plan.targets)?);
     let kind = label_kind(&layout, options, &plan.targets, is_text);

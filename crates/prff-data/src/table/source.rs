@@ -7,13 +7,14 @@ use rayon::prelude::*;
 use super::layout::{DataRows, Layout};
 use super::profile::category_of;
 use super::records::Record;
+use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::limits::MAX_TEXT_BYTES;
 use crate::matching::Plan;
-use crate::schema::Role;
-use crate::source::{Batch, Source};
+use crate::schema::{Field, Role};
+use crate::source::Source;
 use crate::text::{Cell, NumberStyle, canonical, is_missing};
 use crate::wording::{column_argument, counted, listed, quoted};
-use crate::{Decimal, Error, Labels, Result};
+use crate::{Batch, Decimal, Error, Labels, Result, Targets, Values};
 
 pub(super) fn not_a_number(
     layout: &Layout,
@@ -52,50 +53,56 @@ struct Feature {
     /// The place of its first value in a row.
     offset: usize,
     encoder: Encoder,
+    /// The place of the feature that says that the cell is missing.
+    flag: Option<usize>,
     missing: u64,
 }
 
 enum Encoder {
-    Number { mean: Option<f32> },
+    Number { mean: Option<f64> },
     Category(Box<OneHot>),
 }
 
 struct OneHot {
     places: HashMap<String, usize>,
-    means: Vec<f32>,
+    means: Vec<f64>,
     unseen: u64,
     first_unseen: String,
 }
 
 impl Feature {
-    fn new(column: usize, offset: usize, role: Role) -> Self {
-        let encoder = match role {
+    fn new(column: usize, offset: usize, field: Field) -> Self {
+        let flag = field.missing_flag.then(|| offset + field.width() - 1);
+        let encoder = match field.role {
             Role::Category { categories, means } => Encoder::Category(Box::new(OneHot {
                 places: categories.into_iter().zip(0..).collect(),
-                means: means.into_iter().map(|mean| mean as f32).collect(),
+                means: if field.missing_flag {
+                    Vec::new()
+                } else {
+                    means
+                },
                 unseen: 0,
                 first_unseen: String::new(),
             })),
-            Role::Number { mean } => Encoder::Number {
-                mean: mean.map(|mean| mean as f32),
-            },
+            Role::Number { mean } => Encoder::Number { mean },
             Role::Target { .. } | Role::Ignored => unreachable!("a plan lists features alone"),
         };
         Self {
             column,
             offset,
             encoder,
+            flag,
             missing: 0,
         }
     }
 
     /// Encodes a finite number, or a word that is one of the categories. False for anything else.
     #[inline]
-    fn encode_plain(&self, layout: &Layout, record: &Record, row: &mut [f32]) -> bool {
+    fn encode_plain(&self, layout: &Layout, record: &Record, row: &mut [f64]) -> bool {
         let cell = record.cell(self.column);
         let found = match &self.encoder {
             Encoder::Number { .. } => match layout.style.classify(cell) {
-                Cell::Number(value) if (value as f32).is_finite() => Some((0, value as f32)),
+                Cell::Number(value) if (value as f32).is_finite() => Some((0, value)),
                 _ => None,
             },
             Encoder::Category(one_hot) if cell.starts_with(char::is_alphabetic) => {
@@ -109,14 +116,15 @@ impl Feature {
     }
 
     #[inline]
-    fn encode(&mut self, layout: &Layout, line: u64, cell: &str, row: &mut [f32]) -> Result<()> {
+    fn encode(&mut self, layout: &Layout, line: u64, cell: &str, row: &mut [f64]) -> Result<()> {
         match (&mut self.encoder, layout.style.classify(cell)) {
             (Encoder::Number { .. }, Cell::Number(value)) if (value as f32).is_finite() => {
-                row[self.offset] = value as f32;
+                row[self.offset] = value;
             }
             (Encoder::Number { mean: Some(mean) }, Cell::Missing | Cell::Placeholder) => {
                 row[self.offset] = *mean;
                 self.missing += 1;
+                self.flag.inspect(|&flag| row[flag] = 1.0);
             }
             (Encoder::Number { .. }, kind) => {
                 return Err(bad_number(layout, line, self.column, cell, kind));
@@ -124,6 +132,7 @@ impl Feature {
             (Encoder::Category(one_hot), Cell::Missing) => {
                 row[self.offset..][..one_hot.means.len()].copy_from_slice(&one_hot.means);
                 self.missing += 1;
+                self.flag.inspect(|&flag| row[flag] = 1.0);
             }
             (Encoder::Category(one_hot), kind) => {
                 match one_hot.places.get(&*category_of(cell, kind)) {
@@ -169,6 +178,7 @@ struct RowEncoder {
     features: Vec<Feature>,
     width: usize,
     targets: Vec<usize>,
+    weights: Option<usize>,
     label_kind: LabelKind,
 }
 
@@ -179,10 +189,10 @@ impl TableSource {
         label_kind: LabelKind,
     ) -> Result<Box<dyn Source>> {
         let (mut features, mut width) = (Vec::new(), 0);
-        for (column, role) in plan.features {
+        for (column, field) in plan.features {
             let offset = width;
-            width += role.width();
-            features.push(Feature::new(column, offset, role));
+            width += field.width();
+            features.push(Feature::new(column, offset, field));
         }
         Ok(Box::new(Self {
             rows: layout.rows()?,
@@ -192,6 +202,7 @@ impl TableSource {
                 features,
                 width,
                 targets: plan.targets,
+                weights: plan.weights,
                 label_kind,
             },
         }))
@@ -200,7 +211,13 @@ impl TableSource {
 
 impl RowEncoder {
     /// Plain rows are encoded on all threads. What is counted or can fail follows in file order.
-    fn append(&mut self, run: &[Record], values: &mut Vec<f32>, labels: &mut Labels) -> Result<()> {
+    fn append(
+        &mut self,
+        run: &[Record],
+        first: usize,
+        values: &mut Vec<f64>,
+        targets: &mut Targets,
+    ) -> Result<()> {
         let start = values.len();
         values.resize(start + run.len() * self.width, 0.0);
         let (values, stride) = (&mut values[start..], self.width.max(1));
@@ -218,54 +235,65 @@ impl RowEncoder {
                 feature.encode(&self.layout, record.line, record.cell(feature.column), row)?;
             }
             for &column in &self.targets {
-                self.push_label(record, column, labels)?;
+                self.push_label(record, column, first + index, targets)?;
+            }
+            if let Some(column) = self.weights {
+                let weight = self
+                    .layout
+                    .style
+                    .parse(record.cell(column))
+                    .filter(|&w| is_weight(w));
+                let refuse = || self.layout.cell_error(record.line, column, WEIGHT_RULE);
+                targets
+                    .weights
+                    .get_or_insert_default()
+                    .push(weight.ok_or_else(refuse)?);
             }
         }
         Ok(())
     }
 
-    fn push_label(&self, record: &Record, column: usize, labels: &mut Labels) -> Result<()> {
+    fn push_label(
+        &self,
+        record: &Record,
+        column: usize,
+        row: usize,
+        targets: &mut Targets,
+    ) -> Result<()> {
         let (line, cell) = (record.line, record.cell(column));
         let refuse = |problem: String| Err(self.layout.cell_error(line, column, problem));
-        let missing = || {
-            format!(
-                "the label is missing ({}); fill it in or remove the row",
-                quoted(cell)
-            )
-        };
-        match labels {
-            Labels::Numbers { values, .. } => match self.layout.style.classify(cell) {
-                Cell::Number(value) if value.is_finite() => values.push(value),
-                Cell::Missing | Cell::Placeholder => return refuse(missing()),
-                Cell::Number(_) => return refuse("the label is infinite; correct it".into()),
-                Cell::Text => return Err(not_a_number(&self.layout, line, column, cell, false)),
-            },
-            Labels::Text(_) if cell.is_empty() => return refuse(missing()),
-            Labels::Text(_) if self.label_kind == LabelKind::Text && is_missing(cell) => {
-                let argument = column_argument(column, self.layout.columns().name(column));
-                return refuse(format!(
-                    "{}, or make it a class with --categorical {argument}",
-                    missing()
-                ));
+        match &mut targets.labels {
+            Some(Labels::Text(names))
+                if cell.is_empty() || (self.label_kind == LabelKind::Text && is_missing(cell)) =>
+            {
+                names.push(String::new());
+                targets.unlabelled.push(row);
             }
-            Labels::Text(_) if cell.len() > MAX_TEXT_BYTES => {
+            Some(Labels::Text(_)) if cell.len() > MAX_TEXT_BYTES => {
                 return refuse(format!(
                     "the label is longer than the limit of {MAX_TEXT_BYTES} bytes; check --target"
                 ));
             }
-            Labels::Text(names) => names.push(canonical(cell).into_owned()),
+            Some(Labels::Text(names)) => names.push(canonical(cell).into_owned()),
+            _ => match self.layout.style.classify(cell) {
+                Cell::Number(value) if value.is_finite() => targets.push_number(row, value),
+                Cell::Missing | Cell::Placeholder => targets.push_number(row, f64::NAN),
+                Cell::Number(_) => return refuse("the label is infinite; correct it".into()),
+                Cell::Text => return Err(not_a_number(&self.layout, line, column, cell, false)),
+            },
         }
         Ok(())
     }
 }
 
 impl Source for TableSource {
-    fn read(&mut self, max_rows: usize, values: &mut Vec<f32>) -> Result<Batch> {
-        values.clear();
-        let mut labels = match self.encoder.label_kind {
+    fn read(&mut self, max_rows: usize) -> Result<Batch<'static>> {
+        let labels = match self.encoder.label_kind {
             LabelKind::Numbers => Labels::numbers(self.encoder.targets.len()),
             LabelKind::Text | LabelKind::Verbatim => Labels::Text(Vec::new()),
         };
+        let (mut values, mut targets) = (Vec::new(), Targets::default());
+        targets.labels = (!self.encoder.targets.is_empty()).then_some(labels);
         let (mut run, mut next, mut rows) = (Vec::new(), Vec::new(), 0);
         let mut read = self.rows.read_run(max_rows, &mut run);
         while !run.is_empty() {
@@ -273,15 +301,21 @@ impl Source for TableSource {
             let wanted = if read.is_ok() { max_rows - rows } else { 0 };
             let (read_next, encoded) = rayon::join(
                 || self.rows.read_run(wanted, &mut next),
-                || self.encoder.append(&run, values, &mut labels),
+                || {
+                    self.encoder
+                        .append(&run, rows - run.len(), &mut values, &mut targets)
+                },
             );
             encoded?;
             read = read.and(read_next);
             std::mem::swap(&mut run, &mut next);
         }
         read?;
-        let labels = (!self.encoder.targets.is_empty()).then_some(labels);
-        Ok(Batch { rows, labels })
+        Ok(Batch {
+            values: Values::Wide(values.into()),
+            width: self.encoder.width,
+            targets,
+        })
     }
 
     fn label_width(&self) -> usize {

@@ -19,8 +19,13 @@ pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
     text.nfc().map(plain_space).collect()
 }
 
-/// The same for texts that differ only in letter case, width, spacing or a final full stop.
-pub(crate) fn loose_key(text: &str) -> String {
+/// The same for texts that differ only in letter case, width, spacing or a final full stop, and
+/// for numerals of one value.
+pub fn loose_key(text: &str) -> String {
+    // Longer numerals are codes, whose last digits a float would lose.
+    if let Some(value) = super::parse_plain(text).filter(|value| value.abs() < 1e15) {
+        return (value + 0.0).to_string();
+    }
     let letters = text
         .trim_end_matches('.')
         .nfkc()

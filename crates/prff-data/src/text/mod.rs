@@ -5,7 +5,8 @@ mod decode;
 mod lines;
 mod number;
 
-pub(crate) use canonical::{canonical, loose_key};
+pub(crate) use canonical::canonical;
+pub use canonical::loose_key;
 pub(crate) use decode::marked_encoding;
 pub(crate) use lines::Lines;
 pub(crate) use number::{Cell, NumberStyle, is_missing, parse_plain};

@@ -122,16 +122,19 @@ fn too_many_categories_are_refused() {
 }
 
 #[test]
-fn a_missing_label_is_an_error_at_its_cell() {
-    assert_fails(
-        try_fit("x,y\n1,2\n2,\n3,4\n", &target("y")),
-        &["line 3, column 2", "missing"],
+fn rows_without_a_label_are_left_out_and_counted() {
+    let loaded = apply(
+        "x,y\n1,2\n2,\n3,4\n",
+        &plain(),
+        &schema("x,y\n1,2\n", &target("y")),
+    )
+    .unwrap();
+    assert_eq!(
+        (loaded.values, loaded.labels),
+        (vec![1.0, 3.0], numbers(&[2.0, 4.0]))
     );
+    assert_mentions(&loaded.notices, &["1 row without a label"]);
     let regions = "x,y\n1,EU\n2,NA\n";
-    assert_fails(
-        try_fit(regions, &target("y")),
-        &["line 3", "--categorical y"],
-    );
     assert_eq!(
         load(regions, &target("y").with_categorical(column("y"))).labels,
         text(&["EU", "NA"])

@@ -31,23 +31,24 @@ pub struct Evaluation {
 impl Pipeline {
     /// Measures the Gram error, and the predictions if there are a head and labels.
     pub fn evaluate(&self, source: &Source<'_>) -> Result<Evaluation> {
-        let options = SampleOptions::new(0).with_max_rows(GRAM_ROWS);
+        let options = SampleOptions::new(0)
+            .with_max_rows(GRAM_ROWS)
+            .with_unlabelled(true);
         let survey = self.survey(source, &options, self.predictor.is_some())?;
         let mut evaluation = Evaluation {
             rows: survey.rows,
             ..Evaluation::default()
         };
-        match (&self.predictor, survey.sample.labels()) {
-            (Some(predictor), Some(_)) => self.score(predictor, source, &mut evaluation)?,
-            (Some(_), None) => source.notify([
+        match (&self.predictor, survey.labelled_rows) {
+            (Some(predictor), 1..) => self.score(predictor, source, &mut evaluation)?,
+            (Some(_), 0) => source.notify([
                 "the data has no labels, so predictions are not scored: give --target or --labels"
                     .to_owned(),
             ]),
             (None, _) => {}
         }
         if !self.is_finetuned() {
-            let sample = self.scaled(survey.sample.values());
-            let sample = Rows::new(&sample, self.map.d_input())?;
+            let sample = Rows::new(survey.sample.values(), self.map.d_input())?;
             self.expect_usable(source, sample)?;
             evaluation.gram_error = Some(gram_error(&self.map, &self.kernel, sample)?);
             evaluation.gram_rows = sample.len();
@@ -65,7 +66,7 @@ impl Pipeline {
         let encoder = Encoder::new(outputs, predictor.classes.as_ref());
         let (mut right, mut unknown) = (0, Unknown::default());
         let mut targets = vec![TargetSums::default(); outputs];
-        let mut reading = source.read(&self.schema, true)?;
+        let mut reading = self.read(source, true)?;
         let rows = self.stream(source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(super::task::no_labels)?;
             let scores = predictor
@@ -85,7 +86,10 @@ impl Pipeline {
             }
             Ok(())
         })? as f64;
-        source.notify(unknown.notice());
+        match 2.0 * unknown.rows as f64 > rows {
+            true => source.warn(unknown.notice()),
+            false => source.notify(unknown.notice()),
+        }
         if predictor.classes.is_some() {
             evaluation.accuracy = Some(right as f64 / rows);
             return Ok(());

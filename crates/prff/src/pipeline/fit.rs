@@ -115,16 +115,16 @@ impl PipelineConfig {
         } else {
             MAP_SAMPLE
         };
-        let mut survey = sample(&self.map, size, |options| {
-            source.survey(&options.with_scaling(self.scale))
+        let survey = sample(&self.map, size, |options| {
+            let options = options
+                .with_scaling(self.scale)
+                .with_unlabelled(!self.finetune);
+            source.survey(&options.with_classes(self.task.map(|task| task == Task::Classify)))
         })?;
         let outputs = self.outputs(&survey, source)?;
-        if let Some(scaling) = &survey.scaling {
-            scaling.apply(survey.sample.values_mut());
-        }
         let rows = Rows::new(survey.sample.values(), survey.sample.width())?;
         if rows.check().is_err() {
-            return Err(too_large(source, &survey.schema));
+            return Err(source.unusable(&survey.schema, survey.scaling.as_ref()));
         }
         let fit = self.map.fit_with_progress(rows, device, &mut progress)?;
         let mut pipeline = Pipeline {
@@ -159,13 +159,13 @@ impl PipelineConfig {
             }
         }
         drop(survey.sample);
-        pipeline.fit_ridge(source, outputs, survey.rows, &mut progress)
+        pipeline.fit_ridge(source, outputs, survey.labelled_rows, &mut progress)
     }
 
     /// The head's outputs, if there is to be a head.
     fn outputs(&self, survey: &Survey, source: &Source<'_>) -> Result<Option<Outputs>> {
         let demanded = self.task.is_some() || self.finetune;
-        if !self.head || (!demanded && survey.sample.labels().is_none()) {
+        if !self.head || (!demanded && survey.labelled_rows == 0) {
             return Ok(None);
         }
         if !demanded
@@ -201,8 +201,7 @@ impl Pipeline {
         let survey = sample(&settings, MAP_SAMPLE, |options| {
             self.survey(source, &options, false)
         })?;
-        let values = self.scaled(survey.sample.values());
-        let rows = Rows::new(&values, self.map.d_input())?;
+        let rows = Rows::new(survey.sample.values(), self.map.d_input())?;
         self.expect_usable(source, rows)?;
         let fit = settings.grow(&self.map, &self.kernel, rows, progress)?;
         Ok(Self {
@@ -217,7 +216,9 @@ impl Pipeline {
     }
 
     pub(super) fn expect_usable(&self, source: &Source<'_>, sample: Rows<'_>) -> Result<()> {
-        sample.check().map_err(|_| too_large(source, &self.schema))
+        sample
+            .check()
+            .map_err(|_| source.unusable(&self.schema, self.scaling.as_ref()))
     }
 }
 
@@ -244,21 +245,4 @@ fn sample(
     }
     drop(first);
     survey(options(needed, usize::MAX))
-}
-
-/// A sample is shuffled, so the place of a value that it cannot use is looked up in the source.
-fn too_large(source: &Source<'_>, schema: &prff_data::Schema) -> Error {
-    let find = || -> Result<()> {
-        let (mut reading, mut before) = (source.read(schema, false)?, 0);
-        while let Some(chunk) = reading.next_chunk()? {
-            let checked = Rows::new(chunk.values(), chunk.width())?.check();
-            checked.map_err(|error| source.locate(error.after_rows(before)))?;
-            before += chunk.rows();
-        }
-        Ok(())
-    };
-    find().err().unwrap_or_else(|| {
-        let cause = "a value is too far from the training rows to compute with: check the units";
-        Error::Invalid(cause.to_owned())
-    })
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 
-use prff_data::{Labels, SampleOptions};
+use prff_data::{Labels, SampleOptions, loose_key};
 use prff_train::{Head, Progress, RidgeStatistics, Rows, Stage, Targets};
 
 use super::task::{Outputs, no_labels};
@@ -82,6 +82,8 @@ pub(super) fn label_name(labels: &Labels, row: usize) -> Cow<'_, str> {
 pub(super) struct Encoder {
     outputs: usize,
     positions: Option<HashMap<String, usize>>,
+    /// For labels in another spelling, such as `TRUE` for `True`. Unknown if several classes fit.
+    loose_positions: HashMap<String, usize>,
 }
 
 pub(super) enum Encoded<'a> {
@@ -103,11 +105,22 @@ impl Encoder {
     pub const UNKNOWN: usize = usize::MAX;
 
     pub fn new(outputs: usize, classes: Option<&Labels>) -> Self {
-        let positions = classes.map(|classes| {
+        let positions: Option<HashMap<_, _>> = classes.map(|classes| {
             let position = |class| (label_name(classes, class).into_owned(), class);
             (0..classes.len()).map(position).collect()
         });
-        Self { outputs, positions }
+        let mut loose_positions = HashMap::new();
+        for (name, &class) in positions.iter().flatten() {
+            let position = loose_positions.entry(loose_key(name));
+            position
+                .and_modify(|class| *class = Self::UNKNOWN)
+                .or_insert(class);
+        }
+        Self {
+            outputs,
+            positions,
+            loose_positions,
+        }
     }
 
     pub fn encode<'a>(&self, labels: &'a Labels) -> Result<Encoded<'a>> {
@@ -122,7 +135,11 @@ impl Encoder {
                 labels.width()
             ))),
             (Some(positions), _) => {
-                let find = |row| positions.get(&*label_name(labels, row)).copied();
+                let find = |row| {
+                    let name = label_name(labels, row);
+                    let loose = || self.loose_positions.get(&loose_key(&name));
+                    positions.get(&*name).or_else(loose).copied()
+                };
                 let found = (0..labels.len()).map(|row| find(row).unwrap_or(Self::UNKNOWN));
                 Ok(Encoded::Classes(found.collect()))
             }
@@ -145,7 +162,7 @@ impl Pipeline {
     ) -> Result<Self> {
         let survey = self.survey(source, &SampleOptions::new(0).with_max_rows(1), true)?;
         let outputs = Outputs::settle(task, &survey, source)?;
-        self.fit_ridge(source, outputs, survey.rows, &mut progress)
+        self.fit_ridge(source, outputs, survey.labelled_rows, &mut progress)
     }
 
     /// The ridge statistics of the rows of `source`, for these classes or else for regression.
@@ -201,7 +218,7 @@ impl Pipeline {
     ) -> Result<RidgeStatistics> {
         let features = self.map.d_output();
         let mut state: Option<(RidgeStatistics, Encoder)> = None;
-        let mut reading = source.read(&self.schema, true)?;
+        let mut reading = self.read(source, true)?;
         self.stream(source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(no_labels)?;
             let (statistics, encoder) = match &mut state {

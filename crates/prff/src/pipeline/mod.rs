@@ -8,7 +8,7 @@ mod task;
 
 use std::borrow::Cow;
 
-use prff_data::{Labels, Scaling, Schema};
+use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::StandardKernel;
 use prff_model::internal::zeroed;
 use prff_train::{FeatureMap, FitConfig, FitReport, Head, Rows};
@@ -19,6 +19,7 @@ pub use fit::PipelineConfig;
 pub(crate) use head::Predictor;
 pub use task::Task;
 
+use crate::source::{expect_whole_rows, with_raw_value};
 use crate::{Error, Result};
 
 /// A block has about this many values, since a larger buffer costs more in page faults than it
@@ -74,9 +75,16 @@ impl Pipeline {
         &self.schema
     }
 
-    /// The scaling that rows get before the map.
+    /// The scaling that rows get before the map. A model that was fitted without one may still
+    /// centre columns that are far from zero.
     pub fn scaling(&self) -> Option<&Scaling> {
         self.scaling.as_ref()
+    }
+
+    /// Whether the fit was asked to standardise the columns.
+    #[doc(hidden)]
+    pub fn is_standardised(&self) -> bool {
+        self.scaling.is_some() && !self.schema.is_only_centred()
     }
 
     /// The feature map. It takes scaled rows.
@@ -131,7 +139,7 @@ impl Pipeline {
 
     /// The features of unscaled rows, one row after the other.
     pub fn transform(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
-        self.expect_width(rows)?;
+        self.expect_width(rows.width())?;
         let mut output = zeroed(rows.len() * self.map.d_output());
         self.transform_into(rows, &mut output)?;
         Ok(output)
@@ -139,33 +147,43 @@ impl Pipeline {
 
     /// Writes the features of unscaled rows to `output`, which holds a row of them for each.
     pub fn transform_into(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<()> {
-        self.expect_width(rows)?;
-        let features = self.map.d_output();
-        if self.scaling.is_none() || output.len() != rows.len() * features {
+        self.expect_width(rows.width())?;
+        if self.scaling.is_none() || output.len() != rows.len() * self.map.d_output() {
             return Ok(self.map.transform_into(rows, output)?);
         }
-        let size = self.block_rows();
-        let blocks = rows.values().chunks(size * rows.width());
-        for (index, (values, output)) in blocks.zip(output.chunks_mut(size * features)).enumerate()
-        {
-            self.features_into(values, output)
-                .map_err(|error| error.after_rows(index * size))?;
+        self.features_of(&Values::Narrow(Cow::Borrowed(rows.values())), output)
+    }
+
+    /// As [`transform_into`](Self::transform_into), for rows of f64.
+    #[doc(hidden)]
+    pub fn transform_wide_into(
+        &self,
+        values: &[f64],
+        width: usize,
+        output: &mut [f32],
+    ) -> Result<()> {
+        expect_whole_rows(values, width)?;
+        self.expect_width(width)?;
+        if output.len() != values.len() / width * self.map.d_output() {
+            return Err(Error::Invalid(
+                "the output must hold a row of features for each row".to_owned(),
+            ));
         }
-        Ok(())
+        self.features_of(&Values::Wide(Cow::Borrowed(values)), output)
     }
 
     /// The head's outputs for unscaled rows: a value for each target, or a score for each class.
     pub fn scores(&self, rows: Rows<'_>) -> Result<Vec<f64>> {
-        self.expect_width(rows)?;
-        let head = &self.predictor()?.head;
-        let (size, mut scores, mut features) = (self.block_rows(), Vec::new(), Vec::new());
-        for (index, values) in rows.values().chunks(size * rows.width()).enumerate() {
-            features.resize(values.len() / rows.width() * head.d_input(), 0.0);
-            self.features_into(values, &mut features)
-                .map_err(|error| error.after_rows(index * size))?;
-            scores.extend(head.predict(Rows::new(&features, head.d_input())?)?);
-        }
-        Ok(scores)
+        self.expect_width(rows.width())?;
+        self.scores_in_memory(&Values::Narrow(Cow::Borrowed(rows.values())))
+    }
+
+    /// As [`scores`](Self::scores), for rows of f64.
+    #[doc(hidden)]
+    pub fn scores_wide(&self, values: &[f64], width: usize) -> Result<Vec<f64>> {
+        expect_whole_rows(values, width)?;
+        self.expect_width(width)?;
+        self.scores_in_memory(&Values::Wide(Cow::Borrowed(values)))
     }
 
     /// The predicted targets or classes of unscaled rows.
@@ -198,11 +216,9 @@ impl Pipeline {
         })
     }
 
-    fn expect_width(&self, rows: Rows<'_>) -> Result<()> {
+    fn expect_width(&self, width: usize) -> Result<()> {
         // With no rows, the map only compares the widths.
-        Ok(self
-            .map
-            .transform_into(Rows::new(&[], rows.width())?, &mut [])?)
+        Ok(self.map.transform_into(Rows::new(&[], width)?, &mut [])?)
     }
 
     fn block_rows(&self) -> usize {
@@ -212,26 +228,40 @@ impl Pipeline {
         rows.max((4 * rows).min(1024))
     }
 
-    fn scaled<'a>(&self, values: &'a [f32]) -> Cow<'a, [f32]> {
-        let mut values = Cow::Borrowed(values);
-        if let Some(scaling) = &self.scaling {
-            scaling.apply(values.to_mut());
-        }
-        values
+    fn features_of(&self, values: &Values<'_>, output: &mut [f32]) -> Result<()> {
+        let features = self.map.d_output();
+        self.each_block(values, |first, rows| {
+            let output = &mut output[first * features..][..rows.len() * features];
+            self.map.transform_into(rows, output)
+        })
     }
 
-    fn features_into(&self, values: &[f32], output: &mut [f32]) -> prff_train::Result<()> {
+    fn scores_in_memory(&self, values: &Values<'_>) -> Result<Vec<f64>> {
+        let head = &self.predictor()?.head;
+        let (mut scores, mut features) = (Vec::new(), Vec::new());
+        self.each_block(values, |_, rows| {
+            features.resize(rows.len() * head.d_input(), 0.0);
+            self.map.transform_into(rows, &mut features)?;
+            scores.extend(head.predict(Rows::new(&features, head.d_input())?)?);
+            Ok(())
+        })?;
+        Ok(scores)
+    }
+
+    /// Scales rows of the model's width a block at a time. `work` also gets a block's first row.
+    fn each_block(
+        &self,
+        values: &Values<'_>,
+        mut work: impl FnMut(usize, Rows<'_>) -> prff_train::Result<()>,
+    ) -> Result<()> {
         let width = self.map.d_input();
-        let mut outcome = self
-            .map
-            .transform_into(Rows::new(&self.scaled(values), width)?, output);
-        // The message should show the value as the user knows it.
-        if let Err(prff_train::Error::Value {
-            row, column, value, ..
-        }) = &mut outcome
-        {
-            *value = values[(*row - 1) * width + *column - 1];
+        let size = self.block_rows() * width;
+        for start in (0..values.count()).step_by(size) {
+            let raw = values.part(start..values.count().min(start + size));
+            let scaled = raw.clone().scaled(self.scaling.as_ref());
+            work(start / width, Rows::new(&scaled, width)?)
+                .map_err(|error| with_raw_value(error, &raw, width).after_rows(start / width))?;
         }
-        outcome
+        Ok(())
     }
 }

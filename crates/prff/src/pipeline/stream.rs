@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use prff_data::{Chunk, Labels, SampleOptions, Survey, Surveyor, TableWriter};
+use prff_data::{Chunk, Labels, SampleOptions, Survey, TableWriter};
 use prff_train::Rows;
 
 use super::Pipeline;
@@ -25,12 +25,23 @@ impl Pipeline {
         source: &Source<'_>,
         mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
     ) -> Result<u64> {
-        let mut reading = source.read(&self.schema, false)?;
+        let mut reading = self.read(source, false)?;
         let rows = self.stream(source, &mut reading, |block| {
             sink(Rows::new(&block.features, self.map.d_output())?)
         });
-        source.notify(reading.notices());
+        source.finish(&reading);
         rows
+    }
+
+    /// The head's outputs for all rows of `source`.
+    #[doc(hidden)]
+    pub fn scores_of(&self, source: &Source<'_>) -> Result<Vec<f64>> {
+        let (head, mut scores) = (&self.predictor()?.head, Vec::new());
+        self.transform_each(source, |features| {
+            scores.extend(head.predict(features)?);
+            Ok(())
+        })?;
+        Ok(scores)
     }
 
     /// Writes the features of `source` to a `.npy`, `.csv` or `.tsv` file, atomically. Returns
@@ -68,31 +79,34 @@ impl Pipeline {
         names: &[String],
         append: impl Fn(&mut TableWriter, &[f32]) -> Result<()> + Sync,
     ) -> Result<u64> {
-        let mut reading = source.read(&self.schema, false)?;
+        let mut reading = self.read(source, false)?;
         let mut writer = TableWriter::create(path, names, reading.rows_hint())?;
         let rows = self.stream(source, &mut reading, |block| {
             append(&mut writer, &block.features)
         });
-        source.notify(reading.notices());
+        source.finish(&reading);
         let rows = rows?;
         writer.finish()?;
         Ok(rows)
     }
 
-    /// A survey of rows that have this model's columns.
+    /// A survey of rows that have this model's columns. Its sample is scaled.
     pub(super) fn survey(
         &self,
         source: &Source<'_>,
         sample: &SampleOptions,
         labelled: bool,
     ) -> Result<Survey> {
-        let mut reading = source.read(&self.schema, labelled)?;
-        let mut surveyor = Surveyor::new(&sample.clone().with_scaling(false));
-        while let Some(chunk) = reading.next_chunk()? {
-            surveyor.push(chunk.values(), chunk.width(), chunk.labels())?;
-        }
-        source.notify(reading.notices());
-        Ok(surveyor.finish()?)
+        source.survey_as(&self.schema, self.scaling.as_ref(), sample, labelled)
+    }
+
+    /// Starts a pass over scaled rows. If they are `labelled`, those without a label are left out.
+    pub(super) fn read<'a>(
+        &'a self,
+        source: &'a Source<'_>,
+        labelled: bool,
+    ) -> Result<Reading<'a>> {
+        source.read(&self.schema, self.scaling.as_ref(), labelled)
     }
 
     /// While one block is computed, the one before it is consumed and the next chunk is read.
@@ -118,7 +132,12 @@ impl Pipeline {
                             || self.compute(&chunk, start, rows, &mut working),
                         );
                         consumed?;
-                        rows += computed.map_err(|error| source.locate(error.after_rows(rows)))?;
+                        rows += computed.map_err(|error| match error {
+                            prff_train::Error::Value { .. } => {
+                                source.unusable(&self.schema, self.scaling.as_ref())
+                            }
+                            error => error.into(),
+                        })?;
                         std::mem::swap(&mut ready, &mut working);
                     }
                     Ok(())
@@ -152,7 +171,8 @@ impl Pipeline {
             .features
             .resize((end - start) * self.map.d_output(), 0.0);
         let values = &chunk.values()[start * chunk.width()..end * chunk.width()];
-        self.features_into(values, &mut block.features)?;
+        self.map
+            .transform_into(Rows::new(values, chunk.width())?, &mut block.features)?;
         Ok(end - start)
     }
 }

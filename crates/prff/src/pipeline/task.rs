@@ -55,7 +55,8 @@ pub(super) struct Outputs {
 impl Outputs {
     /// Checks a given task against the labels, or infers one and says so.
     pub fn settle(task: Option<Task>, survey: &Survey, source: &Source<'_>) -> Result<Self> {
-        let labels = survey.sample.labels().ok_or_else(no_labels)?;
+        let labels = survey.sample.labels().filter(|_| survey.labelled_rows > 0);
+        let labels = labels.ok_or_else(no_labels)?;
         let distinct = survey.distinct_labels.as_ref();
         let task = task.unwrap_or_else(|| {
             let (task, notice) = infer(labels, distinct);
@@ -70,7 +71,9 @@ impl Outputs {
                 });
             }
             (Task::Regress, Labels::Text(names), _) => {
-                let text = names.iter().find(|name| name.parse::<f64>().is_err());
+                let text = names
+                    .iter()
+                    .find(|name| !name.is_empty() && name.parse::<f64>().is_err());
                 format!(
                     "regression needs numbers, and the labels include {:?}: mend them, or use \
                      --task classify",
@@ -79,10 +82,10 @@ impl Outputs {
             }
             (Task::Classify, _, Some(classes)) if classes.len() > 1 => {
                 let count = classes.len();
-                if count > MOST_INFERRED_CLASSES && 2 * count as u64 > survey.rows {
+                if count > MOST_INFERRED_CLASSES && 2 * count as u64 > survey.labelled_rows {
                     source.notify([format!(
                         "{count} classes in {} rows leave little to learn from: check the target",
-                        survey.rows
+                        survey.labelled_rows
                     )]);
                 }
                 return Ok(Self {

@@ -1,0 +1,14 @@
+//! Reserving large buffers without aborting.
+
+use crate::{Error, Result};
+
+/// Makes room for exactly `more` further items. `what` names them, and `fix` says how to need less.
+pub(crate) fn reserve<T>(buffer: &mut Vec<T>, more: usize, what: &str, fix: &str) -> Result<()> {
+    buffer.try_reserve_exact(more).map_err(|_| {
+        let bytes = (buffer.len() + more).saturating_mul(size_of::<T>());
+        Error::Memory(format!(
+            "there is not enough memory for {what} ({} MiB); {fix}",
+            bytes.div_ceil(1 << 20)
+        ))
+    })
+}
