@@ -1,4 +1,4 @@
-use burn_dataset::{Dataset, InMemDataset};
+use burn::data::dataset::{Dataset, InMemDataset};
 use prff::data::Chunk;
 use prff::{Bandwidth, Labels, Method, Pipeline, PipelineConfig, Rows, Source, Task};
 use prff_tests::*;

@@ -1,21 +1,55 @@
 //! The bridge between Burn's tensors and the SIMD code, and from there into the autodiff graph.
 
+use std::cell::Cell;
+
 use burn::tensor::{Device, Tensor, TensorData};
 
 pub(crate) use backend::{Operand, record};
 
+thread_local! {
+    static PLAIN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` with flex on plain tensor ops, like every other backend, so that the fused values
+/// and gradients can be checked against Burn's own graph. Other threads are not affected.
+///
+/// ```
+/// use burn::tensor::{Device, Distribution, Tensor};
+///
+/// let device = Device::flex().autodiff();
+/// let layer = prff_model::CosineFeaturesConfig::new(3, 8).init(&device);
+/// let rows = Tensor::<2>::random([5, 3], Distribution::Default, &device);
+/// let slope = || layer.weight.grad(&layer.forward(rows.clone()).sum().backward()).unwrap();
+/// let difference = slope() - prff_model::with_plain_ops(slope);
+/// assert!(difference.abs().max().into_scalar::<f32>() < 1e-4);
+/// ```
+pub fn with_plain_ops<T>(work: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            PLAIN.set(self.0);
+        }
+    }
+    let _restore = Restore(PLAIN.replace(true));
+    work()
+}
+
 /// Whether the fused ops run on this device.
 pub fn is_fused(device: &Device) -> bool {
-    backend::is_fused(device)
+    !PLAIN.get() && backend::is_fused(device)
 }
 
 /// An f32 tensor of row-major values.
-pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {
+pub(crate) fn tensor<const D: usize>(
+    values: Vec<f32>,
+    shape: [usize; D],
+    device: &Device,
+) -> Tensor<D> {
     Tensor::from_data(TensorData::new(values, shape), device)
 }
 
 /// A tensor's values, row-major. This waits for the device.
-pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
+pub(crate) fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
     match Operand::new(&tensor) {
         Some(operand) => operand.values().to_vec(),
         None => tensor.into_data().iter::<f32>().collect(),
@@ -23,6 +57,15 @@ pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
 }
 
 impl Operand {
+    pub(crate) fn new<const D: usize>(tensor: &Tensor<D>) -> Option<Self> {
+        Self::read(tensor, true).filter(|_| !PLAIN.get())
+    }
+
+    /// As [`new`](Self::new), unless the values would have to be copied into order.
+    pub(crate) fn without_copy<const D: usize>(tensor: &Tensor<D>) -> Option<Self> {
+        Self::read(tensor, false).filter(|_| !PLAIN.get())
+    }
+
     /// The outer `None` means that the tensor is there but cannot be fused.
     pub(crate) fn optional<const D: usize>(tensor: Option<&Tensor<D>>) -> Option<Option<Self>> {
         tensor.map_or(Some(None), |tensor| Self::new(tensor).map(Some))
@@ -62,7 +105,7 @@ mod backend {
     }
 
     impl Operand {
-        pub fn new<const D: usize>(tensor: &Tensor<D>) -> Option<Self> {
+        pub fn read<const D: usize>(tensor: &Tensor<D>, may_copy: bool) -> Option<Self> {
             let DispatchTensor {
                 kind,
                 autodiff: context,
@@ -80,7 +123,7 @@ mod backend {
             if contiguous.dtype() != DType::F32 {
                 return None;
             }
-            if contiguous.as_slice::<f32>().is_none() {
+            if may_copy && contiguous.as_slice::<f32>().is_none() {
                 contiguous = contiguous.to_contiguous();
             }
             let filled = !contiguous.as_slice::<f32>()?.is_empty();
@@ -195,7 +238,7 @@ mod backend {
     pub struct Operand(Vec<f32>);
 
     impl Operand {
-        pub fn new<const D: usize>(_: &Tensor<D>) -> Option<Self> {
+        pub fn read<const D: usize>(_: &Tensor<D>, _: bool) -> Option<Self> {
             None
         }
 

@@ -4,14 +4,17 @@ use burn::config::Config;
 use burn::module::{Content, DisplaySettings, Module, ModuleDisplay};
 use burn::tensor::{Tensor, assert_shape};
 
+use crate::cosine::CosineTensors;
 use crate::cpu::{Metric, View, multiply, pairwise_within};
-use crate::fused::{Operand, record, tensor};
+use crate::fused::{Operand, record};
+use crate::{CosineFeatures, Kernel};
 
 /// Configuration to create a [`GramLoss`] with [`init`](Self::init).
 #[derive(Config, Debug)]
 #[non_exhaustive]
 pub struct GramLossConfig {
-    /// The penalty λ of [`GramLoss::forward_regularized`].
+    /// The penalty λ of [`GramLoss::forward_layer`] and [`GramLoss::forward_regularized`].
+    /// [`GramLoss::forward`] is given no weights, and so cannot apply it.
     #[config(default = 0.0)]
     pub l2: f64,
     /// The weight of the diagonal entries. A batch of B out of N rows holds too many of them:
@@ -56,7 +59,8 @@ pub struct GramLoss {
 }
 
 impl GramLoss {
-    /// Computes the loss of equation 4.
+    /// Computes the loss of equation 4, which has **no penalty**, whatever [`l2`](Self::l2) is.
+    /// [`forward_layer`](Self::forward_layer) applies it.
     ///
     /// # Shapes
     ///
@@ -71,7 +75,7 @@ impl GramLoss {
         let [batch, _] = features.dims();
         assert_shape!(kernel, [batch, batch]);
         if batch == 0 {
-            return Tensor::zeros([1], &features.device());
+            return features.sum();
         }
         self.forward_fused(&features, &kernel)
             .unwrap_or_else(|| self.forward_plain(features, kernel))
@@ -89,6 +93,23 @@ impl GramLoss {
         weight: Tensor<D>,
     ) -> Tensor<1> {
         self.forward(features, kernel) + weight.square().sum() * self.l2
+    }
+
+    /// Computes the loss of equation 5 for a layer on `[batch, d_input]` rows, with the penalty on
+    /// its frequencies.
+    ///
+    /// # Panics
+    ///
+    /// As [`CosineFeatures::forward`].
+    pub fn forward_layer(
+        &self,
+        layer: &CosineFeatures,
+        rows: Tensor<2>,
+        kernel: &dyn Kernel,
+    ) -> Tensor<1> {
+        let target = kernel.matrix(rows.clone(), rows.clone());
+        let frequencies = CosineTensors::of(layer).weight;
+        self.forward_regularized(layer.forward(rows), target, frequencies)
     }
 
     fn forward_plain(&self, features: Tensor<2>, kernel: Tensor<2>) -> Tensor<1> {
@@ -140,22 +161,6 @@ impl GramLoss {
                 ]
             },
         ))
-    }
-}
-
-/// The Gram matrix ZZᵀ of features that need no gradient.
-pub fn gram(features: Tensor<2>) -> Tensor<2> {
-    let [batch, width] = features.dims();
-    match Operand::new(&features) {
-        Some(operand) => {
-            let view = View::new(operand.values(), width);
-            tensor(
-                pairwise_within(Metric::Dot, view),
-                [batch, batch],
-                &features.device(),
-            )
-        }
-        None => features.clone().matmul(features.transpose()),
     }
 }
 

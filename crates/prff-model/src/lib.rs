@@ -1,8 +1,8 @@
 //! Kernel feature maps as Burn modules.
 //!
 //! [`CosineFeatures`] is the layer, [`GramLoss`] trains it towards a [`Kernel`], and [`Nystroem`]
-//! is the landmark baseline. On the `flex` backend each of them runs as one fused SIMD op, with or
-//! without autodiff. Other backends use plain tensor ops.
+//! is the landmark baseline. On the `flex` backend the first two each run as a fused SIMD op, with
+//! or without autodiff. Other backends use plain tensor ops, as flex does in [`with_plain_ops`].
 
 mod candidate;
 mod cosine;
@@ -12,9 +12,12 @@ mod fused;
 mod gram_loss;
 mod kernel;
 mod nystroem;
+mod ops;
+mod packed;
 
 pub use cosine::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 pub use error::KernelError;
+pub use fused::with_plain_ops;
 pub use gram_loss::{GramLoss, GramLossConfig};
 pub use kernel::{Kernel, KernelKind, StandardKernel};
 pub use nystroem::{Nystroem, NystroemConfig};
@@ -23,10 +26,8 @@ pub use nystroem::{Nystroem, NystroemConfig};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::candidate::CandidateLoss;
-    pub use crate::cosine::{CosineTensors, EnvelopeTensors};
-    pub use crate::cpu::{
-        CosineMap, Metric, NystroemMap, Panels, View, multiply, pairwise, zeroed,
-    };
-    pub use crate::fused::{is_fused, tensor, values};
-    pub use crate::gram_loss::gram;
+    pub use crate::cpu::zeroed;
+    pub use crate::fused::is_fused;
+    pub use crate::ops::{distances, over_rows, product};
+    pub use crate::packed::Packed;
 }

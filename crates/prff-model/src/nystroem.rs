@@ -1,12 +1,16 @@
 //! The Nyström layer.
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param};
+use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param, ParamId};
 use burn::tensor::{Device, Tensor, assert_shape};
 
-use crate::cpu::NystroemMap;
-use crate::fused::{Operand, tensor, values};
-use crate::{Kernel, StandardKernel};
+use crate::fused::{tensor, values};
+use crate::ops::{over_rows, product};
+use crate::{Kernel, KernelKind, StandardKernel};
+
+/// A record keeps each parameter's id, and σ is never trained, so its id is free to carry the
+/// kernel's kind after this mark. One more tensor would make older records fail to load.
+const KIND_MARK: u64 = 0x09e3_779b;
 
 /// Configuration to create an empty [`Nystroem`] layer, to load a record into.
 #[derive(Config, Debug)]
@@ -16,7 +20,8 @@ pub struct NystroemConfig {
     pub d_input: usize,
     /// The number of landmarks.
     pub d_output: usize,
-    /// The kernel. A record restores its bandwidth, but its kind must be given here.
+    /// The kernel. A record restores it. Those of prff 0.1 hold only its bandwidth, so for them
+    /// its kind must be given here.
     #[config(default = "StandardKernel::default()")]
     pub kernel: StandardKernel,
 }
@@ -26,11 +31,13 @@ impl NystroemConfig {
     pub fn init(&self, device: &Device) -> Nystroem {
         let (width, features) = (self.d_input, self.d_output);
         let sigma = tensor(vec![self.kernel.sigma() as f32], [1], device);
+        let (number, shape) = self.kernel.kind().code();
+        let id = KIND_MARK << 36 | u64::from(number) << 32 | u64::from(shape.to_bits());
         Nystroem {
             landmarks: Param::from_tensor(Tensor::zeros([features, width], device)),
             mixing: Param::from_tensor(Tensor::zeros([features, features], device)),
-            sigma: Param::from_tensor(sigma).set_require_grad(false),
-            unit_kernel: StandardKernel::unit(self.kernel.kind()),
+            sigma: Param::initialized(ParamId::from(id), sigma),
+            configured_kind: self.kernel.kind(),
         }
     }
 }
@@ -54,7 +61,7 @@ pub struct Nystroem {
     /// The kernel's bandwidth, of shape `[1]`. It is never trained.
     pub sigma: Param<Tensor<1>>,
     #[module(skip)]
-    unit_kernel: StandardKernel,
+    configured_kind: KernelKind,
 }
 
 impl Nystroem {
@@ -71,44 +78,33 @@ impl Nystroem {
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
         let [d_output, d_input] = self.landmarks.dims();
         assert_shape!(input, [.., d_input]);
-        let mut shape = input.dims();
-        let rows: usize = shape[..D - 1].iter().product();
-        shape[D - 1] = d_output;
-        if rows * d_input * d_output == 0 {
-            return Tensor::zeros(shape, &input.device());
-        }
-        // Centring comes before the division, which would round away small differences.
-        let origin = self.landmarks.val().detach().mean_dim(0);
-        let sigma = self.sigma.val().detach().unsqueeze::<2>();
-        let in_units = |rows: Tensor<2>| (rows - origin.clone()) / sigma.clone();
-        let input = in_units(input.reshape([rows, d_input]));
-        let similarities = self
-            .unit_kernel
-            .matrix(input, in_units(self.landmarks.val()));
-        similarities.matmul(self.mixing.val()).reshape(shape)
+        let forward = |rows: Tensor<2>| {
+            // Centring comes before the division, which would round away small differences.
+            let origin = self.landmarks.val().detach().mean_dim(0);
+            let sigma = self.sigma.val().without_autodiff().unsqueeze::<2>();
+            let in_units = |rows: Tensor<2>| (rows - origin.clone()) / sigma.clone();
+            let similarities = StandardKernel::unit(self.kind())
+                .matrix(in_units(rows), in_units(self.landmarks.val()));
+            product(similarities, self.mixing.val())
+        };
+        over_rows(input, d_output, || self.mixing.val(), forward)
+    }
+
+    fn kind(&self) -> KernelKind {
+        let id = self.sigma.id.val();
+        let code = ((id >> 32) as u8 & 0xf, f32::from_bits(id as u32));
+        let differs = id >> 36 == KIND_MARK && code != self.configured_kind.code();
+        let recorded = KernelKind::from_code(code).filter(|_| differs);
+        recorded.unwrap_or(self.configured_kind)
     }
 
     /// A configuration with this layer's shape and kernel, to load its record into.
     pub fn config(&self) -> NystroemConfig {
         let [d_output, d_input] = self.landmarks.dims();
         let sigma = f64::from(values(self.sigma.val())[0]);
-        let kernel = StandardKernel::new(self.unit_kernel.kind(), sigma);
-        NystroemConfig::new(d_input, d_output).with_kernel(kernel.unwrap_or(self.unit_kernel))
-    }
-}
-
-impl NystroemMap {
-    /// The layer's parameters packed for the CPU, if they are on the flex backend.
-    pub fn of(layer: &Nystroem) -> Option<Self> {
-        let landmarks = Operand::new(&layer.landmarks.val())?;
-        let mixing = Operand::new(&layer.mixing.val())?;
-        let config = layer.config();
-        Some(Self::new(
-            config.kernel,
-            landmarks.values(),
-            mixing.values(),
-            config.d_output,
-        ))
+        let kernel = StandardKernel::new(self.kind(), sigma);
+        let kernel = kernel.unwrap_or(StandardKernel::unit(self.kind()));
+        NystroemConfig::new(d_input, d_output).with_kernel(kernel)
     }
 }
 
@@ -124,7 +120,7 @@ impl ModuleDisplay for Nystroem {
         content
             .add("d_input", &d_input)
             .add("d_output", &d_output)
-            .add("kernel", &self.unit_kernel.kind().to_string())
+            .add("kernel", &self.kind().to_string())
             .optional()
     }
 }

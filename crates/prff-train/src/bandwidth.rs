@@ -1,9 +1,9 @@
 //! How wide a kernel is, next to the data.
 
 use burn::tensor::Device;
-use prff_model::internal::{Metric, Panels, View, pairwise, values};
 use prff_model::{Kernel, KernelKind};
 
+use crate::tensors::{distances, values};
 use crate::{Error, Result, Rows};
 
 const RULE_ROWS: usize = 1024;
@@ -13,23 +13,12 @@ const PROBE_ROWS: usize = 128;
 /// The paper's σ from rows in random order, or `None` if they are all the same.
 ///
 /// Zero distances are left out, or duplicate rows would give σ = 0.
-pub(crate) fn percentile_rule(kind: KernelKind, rows: Rows<'_>) -> Option<f64> {
-    let metric = if kind == KernelKind::Laplacian {
-        Metric::Absolute
-    } else {
-        Metric::Squared
-    };
-    let mut distances = pair_distances(metric, rows.head(RULE_ROWS));
+pub(crate) fn percentile_rule(kind: KernelKind, rows: Rows<'_>, device: &Device) -> Option<f64> {
+    let mut distances = pair_distances(kind, rows.head(RULE_ROWS), device);
     distances.retain(|&distance| distance > 0.0);
     let found = percentile(&mut distances, RULE_PERCENTILE)?;
-    Some(
-        if metric == Metric::Squared {
-            found.sqrt()
-        } else {
-            found
-        }
-        .clamp(1e-15, 1e15),
-    )
+    let is_squared = kind != KernelKind::Laplacian;
+    Some(if is_squared { found.sqrt() } else { found }.clamp(1e-15, 1e15))
 }
 
 fn percentile(values: &mut [f32], share: f64) -> Option<f64> {
@@ -39,9 +28,9 @@ fn percentile(values: &mut [f32], share: f64) -> Option<f64> {
     ))
 }
 
-fn pair_distances(metric: Metric, rows: Rows<'_>) -> Vec<f32> {
-    let view = View::new(rows.values(), rows.width());
-    let matrix = pairwise(metric, view, &Panels::new(view.t()));
+fn pair_distances(kind: KernelKind, rows: Rows<'_>, device: &Device) -> Vec<f32> {
+    let points = rows.to_tensor(device);
+    let matrix = values(distances(kind, points.clone(), points));
     pairs(rows.len())
         .map(|(i, j)| matrix[i * rows.len() + j])
         .collect()
@@ -72,7 +61,7 @@ impl Probe {
             similarities: pairs(count)
                 .map(|(i, j)| matrix[i * count + j] / norm(i) / norm(j))
                 .collect(),
-            distances: pair_distances(Metric::Squared, rows),
+            distances: pair_distances(KernelKind::Gaussian, rows, device),
         })
     }
 

@@ -115,3 +115,13 @@ fn side_by_side<A: Send, B: Send>(
         outcome
     })
 }
+
+/// Runs `work` on the thread pool when the fused ops will use it. From outside the pool, each
+/// of them would have to wake a thread and sleep.
+pub(crate) fn on_pool<T: Send>(device: &Device, work: impl FnOnce() -> T + Send) -> T {
+    if is_fused(device) {
+        rayon::scope(|_| work())
+    } else {
+        work()
+    }
+}

@@ -2,16 +2,18 @@
 
 use std::ops::ControlFlow;
 
-use burn::tensor::Device;
-use prff_model::internal::{CosineTensors, is_fused};
-use prff_model::{Kernel, StandardKernel};
+use burn::tensor::{Device, Tensor};
+use prff_model::{CosineFeatures, Kernel, StandardKernel};
 use serde::{Deserialize, Serialize};
 
 use crate::bandwidth::{Probe, percentile_rule};
+use crate::batches::on_pool;
 use crate::error::expect_size;
-use crate::methods::{Problem, boost, nystroem, orf, paper, refined, rff};
+use crate::methods::Problem;
+use crate::parts::completed;
 use crate::progress::Reporter;
 use crate::split::Split;
+use crate::tensors::values;
 use crate::{Error, FeatureMap, FitConfig, Method, Progress, Result, Rows, Stage, gram_error};
 
 /// A fitted map, and what was measured about it.
@@ -31,6 +33,9 @@ pub struct Fit {
 #[serde(default)]
 #[non_exhaustive]
 pub struct FitReport {
+    /// The method that ran, which is another where [`Method::Span`] could not serve. Models of
+    /// prff 0.1 do not have it.
+    pub method: Option<Method>,
     /// The rows that the method drew on.
     pub train_rows: usize,
     /// The rows kept from both training and validation. None are kept from fewer than 64.
@@ -51,6 +56,12 @@ impl FitConfig {
     /// Fits a map to `rows`, which are used as they are: scale them first if need be.
     pub fn fit(&self, rows: Rows<'_>, device: &Device) -> Result<Fit> {
         self.fit_with_progress(rows, device, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`fit`](Self::fit), for `[rows, d_input]` values, on their device.
+    pub fn fit_tensor(&self, rows: Tensor<2>) -> Result<Fit> {
+        let ([_, width], device) = (rows.dims(), rows.device());
+        self.fit(Rows::new(&values(rows), width)?, &device)
     }
 
     /// As [`fit`](Self::fit), with a callback that may cancel it.
@@ -114,20 +125,10 @@ impl FitConfig {
     }
 }
 
-/// Runs `work` on the thread pool when the fused ops will use it. From outside the pool, each
-/// of them would have to wake a thread and sleep.
-pub(crate) fn on_pool<T: Send>(device: &Device, work: impl FnOnce() -> T + Send) -> T {
-    if is_fused(device) {
-        rayon::scope(|_| work())
-    } else {
-        work()
-    }
-}
-
 struct Job<'a> {
     config: &'a FitConfig,
     kernel: Option<&'a dyn Kernel>,
-    start: Option<CosineTensors>,
+    start: Option<CosineFeatures>,
 }
 
 impl Job<'_> {
@@ -145,14 +146,11 @@ impl Job<'_> {
 
     fn fit(self, rows: Rows<'_>, device: &Device, reporter: &mut Reporter<'_>) -> Result<Fit> {
         let config = self.config;
-        let needed = if config.method == Method::Nystroem {
-            config.features
-        } else {
-            1
-        };
-        let split = Split::new(rows, needed, config.seed);
+        let algorithm = config.method.algorithm();
+        let split = Split::new(rows, algorithm.rows_needed(config.features), config.seed);
         let (train, held_out) = (rows.like(&split.train), rows.like(&split.held_out));
         let mut report = FitReport {
+            method: Some(config.method),
             train_rows: train.len(),
             held_out_rows: held_out.len(),
             ..FitReport::default()
@@ -161,7 +159,7 @@ impl Job<'_> {
         let (kernel, standard): (&dyn Kernel, _) = match self.kernel {
             Some(kernel) => (kernel, None),
             None => {
-                settled = settle_kernel(config, train, &mut report.warnings)?;
+                settled = settle_kernel(config, train, device, &mut report.warnings)?;
                 (&settled, Some(settled))
             }
         };
@@ -173,26 +171,23 @@ impl Job<'_> {
         let problem = Problem {
             config,
             kernel,
+            standard,
             train,
             validation,
+            validates: !held_out.is_empty(),
+            start: self.start,
             probe,
             device,
         };
 
-        let map: FeatureMap = match config.method {
-            Method::Refined => refined::fit(&problem, reporter)?.into_layer().into(),
-            Method::Boost => boost::fit(&problem, self.start, reporter)?
-                .into_layer()
-                .into(),
-            Method::Paper => {
-                let (tensors, rates) = paper::fit(&problem, reporter)?;
-                (report.learning_rate, report.l2) = (Some(rates.learning_rate), Some(rates.l2));
-                tensors.into_layer().into()
+        let mut map = algorithm.fit(&problem, &mut report, reporter)?;
+        if let Some(mut layer) = map.as_cosine().cloned() {
+            layer.kernel = problem.nominal_kernel();
+            if config.fixed_parts {
+                layer = completed(layer, &config.layer_config(rows.width())?);
             }
-            Method::Rff => rff::fit(&problem)?.into_layer().into(),
-            Method::Orf => orf::fit(&problem, standard)?.into_layer().into(),
-            Method::Nystroem => nystroem::fit(&problem, standard)?.into(),
-        };
+            map = layer.into();
+        }
         if map.transform(validation).is_err() {
             return Err(Error::Diverged(
                 "training gave features that are not finite: scale the data, and check that the \
@@ -214,12 +209,13 @@ impl Job<'_> {
 fn settle_kernel(
     config: &FitConfig,
     rows: Rows<'_>,
+    device: &Device,
     warnings: &mut Vec<String>,
 ) -> Result<StandardKernel> {
     if let Some(kernel) = config.given_kernel()? {
         return Ok(kernel);
     }
-    let sigma = percentile_rule(config.kernel, rows).unwrap_or_else(|| {
+    let sigma = percentile_rule(config.kernel, rows, device).unwrap_or_else(|| {
         warnings.push("the sampled rows are all the same, so sigma is set to 1".to_owned());
         1.0
     });
@@ -234,21 +230,13 @@ fn measure(
 ) -> Result<()> {
     let error = gram_error(map, problem.kernel, held_out)?;
     report.gram_error = Some(error);
-    report.rff_gram_error = match (problem.config.method, rff::fit(problem)) {
-        (Method::Rff, _) => Some(error),
-        (_, Ok(rff)) => Some(gram_error(
-            &rff.into_layer().into(),
-            problem.kernel,
-            held_out,
-        )?),
-        (_, Err(_)) => None,
+    let Some(random) = problem.random_map() else {
+        return Ok(());
     };
-    let advice = match problem.config.method {
-        Method::Paper => "leave the learning rate and l2 on auto, or use the method refined",
-        Method::Refined | Method::Boost => "raise the effort or sigma, or give more rows",
-        _ => return Ok(()),
-    };
-    if report.rff_gram_error.is_some_and(|rff| error > rff) {
+    report.rff_gram_error = Some(gram_error(&random, problem.kernel, held_out)?);
+    if let Some(advice) = problem.config.method.algorithm().advice()
+        && problem.is_worse(map, &random, held_out)
+    {
         let finding = "the trained map is worse than random Fourier features on held-out rows";
         report.warnings.push(format!("{finding}: {advice}"));
     }

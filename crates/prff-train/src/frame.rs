@@ -1,17 +1,15 @@
 //! The coordinates that joint training works in: centred, along the principal axes, and in units
 //! of the kernel's length. There one learning rate suits any data, and wide data costs less.
 
-use std::f64::consts::TAU;
-
+use burn::module::Param;
 use burn::tensor::{Device, Tensor};
 use faer::Mat;
-use prff_model::internal::{
-    CosineTensors, EnvelopeTensors, Metric, Panels, View, multiply, pairwise, tensor, values,
-};
+use prff_model::{CosineFeatures, Envelope};
 
-use crate::linalg::{eigen, from_rows, orthonormal, to_rows};
+use crate::linalg::{eigen, from_rows, from_tensor, orthonormal, to_tensor};
 use crate::random::{Purpose, Random};
-use crate::{Result, Rows};
+use crate::tensors::{product, tensor, values};
+use crate::{Result, Rows, parts};
 
 const SAMPLE_ROWS: usize = 8192;
 const BLOCK_ROWS: usize = 512;
@@ -20,8 +18,8 @@ const WIDEST_DECOMPOSED: usize = 1024;
 
 pub(crate) struct Frame {
     origin: Vec<f32>,
-    /// Orthonormal columns, row-major, of shape `[width, axes]`.
-    basis: Vec<f32>,
+    /// Orthonormal columns, of shape `[width, axes]`.
+    basis: Tensor<2>,
     axes: usize,
     length: f32,
     /// The share of the variance along each axis.
@@ -30,27 +28,33 @@ pub(crate) struct Frame {
 
 impl Frame {
     /// A frame with at most `axes` axes, from rows in random order.
-    pub fn new(rows: Rows<'_>, axes: usize, length: f32, seed: u64) -> Result<Self> {
+    pub fn new(
+        rows: Rows<'_>,
+        axes: usize,
+        length: f32,
+        seed: u64,
+        device: &Device,
+    ) -> Result<Self> {
         let (rows, width) = (rows.head(SAMPLE_ROWS), rows.width());
         let (origin, axes) = (rows.mean(), axes.min(width));
         let mut centred = rows.minus(&origin);
         let total: f64 = centred.iter().map(|&value| f64::from(value).powi(2)).sum();
         let unit = (1.0 / total.sqrt().max(1e-30)) as f32;
         centred.iter_mut().for_each(|value| *value *= unit);
-        let centred = rows.like(&centred);
+        let blocks = rows.like(&centred).blocks(BLOCK_ROWS);
+        let blocks: Vec<_> = blocks.map(|block| block.to_tensor(device)).collect();
 
         let (shares, basis) = if width <= WIDEST_DECOMPOSED.max(2 * axes) {
-            eigen(cross_product(centred, centred).as_ref())?
+            eigen(cross_product(&blocks, &blocks).as_ref())?
         } else {
-            let subspace = leading_subspace(centred, axes, seed)?;
-            let reduced = times(centred, &subspace);
-            let reduced = Rows::new(&reduced, axes)?;
-            let (shares, rotation) = eigen(cross_product(reduced, reduced).as_ref())?;
+            let subspace = leading_subspace(&blocks, axes, seed);
+            let reduced = times(&blocks, &subspace);
+            let (shares, rotation) = eigen(cross_product(&reduced, &reduced).as_ref())?;
             (shares, subspace * rotation)
         };
         Ok(Self {
             origin,
-            basis: to_rows(basis.subcols(0, axes)),
+            basis: to_tensor(basis.subcols(0, axes), device),
             axes,
             length,
             shares,
@@ -79,22 +83,32 @@ impl Frame {
     }
 
     /// What keeps that row at zero when multiplied into a gradient.
-    pub fn mask(&self, features: usize, device: &Device) -> Option<Tensor<2>> {
+    pub fn mask(&self, features: usize) -> Option<Tensor<2>> {
         self.is_truncated().then(|| {
             let mut mask = vec![1.0; self.width() * features];
             self.clear_remainder(&mut mask);
-            tensor(mask, [self.width(), features], device)
+            tensor(mask, [self.width(), features], &self.basis.device())
         })
     }
 
+    /// Projected rows as the columns of a `[width, rows]` matrix, without their remainder.
+    pub fn columns_of(&self, rows: &[f32]) -> Tensor<2> {
+        let (width, count) = (self.width(), rows.len() / self.width());
+        let turned = (0..rows.len()).map(|i| rows[i % count * width + i / count]);
+        let mut columns: Vec<f32> = turned.collect();
+        self.clear_remainder(&mut columns);
+        tensor(columns, [width, count], &self.basis.device())
+    }
+
     pub fn project(&self, rows: Rows<'_>) -> Vec<f32> {
-        let basis = Panels::new(View::new(&self.basis, self.axes));
+        let device = self.basis.device();
         let mut projected = Vec::with_capacity(rows.len() * self.width());
         let square = |values: &[f32]| values.iter().map(|value| value * value).sum::<f32>();
         for block in rows.blocks(BLOCK_ROWS) {
             let mut centred = block.minus(&self.origin);
             centred.iter_mut().for_each(|value| *value /= self.length);
-            let kept = pairwise(Metric::Dot, View::new(&centred, rows.width()), &basis);
+            let whole = block.like(&centred).to_tensor(&device);
+            let kept = values(product(whole, self.basis.clone()));
             for (kept, whole) in kept
                 .chunks_exact(self.axes)
                 .zip(block.like(&centred).iter())
@@ -109,83 +123,40 @@ impl Frame {
     }
 
     /// The same features, as a function of the original rows.
-    pub fn restore(&self, trained: CosineTensors) -> CosineTensors {
-        let ([_, features], device) = (trained.weight.dims(), trained.weight.device());
-        let rotate = |matrix: Tensor<2>, factor: f32| {
-            let kept = &values(matrix)[..self.axes * features];
-            let matrix = multiply(View::new(&self.basis, self.axes), View::new(kept, features));
-            let scaled = matrix.iter().map(|value| value * factor).collect();
-            tensor(scaled, [self.origin.len(), features], &device)
+    pub fn restore(&self, trained: CosineFeatures) -> CosineFeatures {
+        let rotate = |matrix: Param<Tensor<2>>, factor: f32| {
+            product(self.basis.clone(), matrix.val().narrow(0, 0, self.axes)) * factor
         };
-        let restored = CosineTensors {
-            weight: rotate(trained.weight, 1.0 / self.length),
-            envelope: trained.envelope.map(|envelope| EnvelopeTensors {
-                origin: None,
-                centres: envelope.centres.map(|centres| rotate(centres, self.length)),
-                log_decay: envelope.log_decay - 2.0 * self.length.ln(),
-                chirp: envelope.chirp / self.length.powi(2),
-            }),
-            ..trained
-        };
-        measured_from(restored, &self.origin)
+        let weight = rotate(trained.weight, 1.0 / self.length);
+        let mut layer = CosineFeatures::new(weight, trained.phase.val());
+        layer.amplitude = trained.amplitude;
+        layer.envelope = trained.envelope.map(|envelope| {
+            Envelope::new(
+                envelope.origin.val(),
+                envelope.centres.map(|centres| rotate(centres, self.length)),
+                envelope.log_decay.val() - 2.0 * self.length.ln(),
+                envelope.chirp.val() / self.length.powi(2),
+            )
+        });
+        parts::measured_from(layer, &self.origin)
     }
 }
 
-/// Turns features of `x − origin` into features of `x`.
-pub(crate) fn measured_from(mut tensors: CosineTensors, origin: &[f32]) -> CosineTensors {
-    let ([width, features], device) = (tensors.weight.dims(), tensors.weight.device());
-    if let Some(envelope) = &mut tensors.envelope {
-        envelope.origin = Some(tensor(origin.to_vec(), [width], &device));
-        return tensors;
-    }
-    let mut phases: Vec<f64> = values(tensors.phase).into_iter().map(f64::from).collect();
-    for (weights, &origin) in values(tensors.weight.clone())
-        .chunks_exact(features)
-        .zip(origin)
-    {
-        for (phase, &weight) in phases.iter_mut().zip(weights) {
-            *phase -= f64::from(weight) * f64::from(origin);
-        }
-    }
-    let phases = phases
-        .iter()
-        .map(|phase| phase.rem_euclid(TAU) as f32)
-        .collect();
-    CosineTensors {
-        phase: tensor(phases, [features], &device),
-        ..tensors
-    }
+/// `leftᵀ · right`, of two matrices in the same blocks of rows.
+fn cross_product(left: &[Tensor<2>], right: &[Tensor<2>]) -> Mat<f64> {
+    let part = |at: usize| product(left[at].clone().transpose(), right[at].clone());
+    from_tensor((1..left.len()).fold(part(0), |sum, at| sum + part(at)))
 }
 
-/// `leftᵀ · right`, in blocks that stay in cache.
-fn cross_product(left: Rows<'_>, right: Rows<'_>) -> Mat<f64> {
-    let mut sums = vec![0.0; left.width() * right.width()];
-    for (a, b) in left.blocks(BLOCK_ROWS).zip(right.blocks(BLOCK_ROWS)) {
-        let part = multiply(
-            View::new(a.values(), a.width()).t(),
-            View::new(b.values(), b.width()),
-        );
-        sums.iter_mut()
-            .zip(part)
-            .for_each(|(sum, part)| *sum += part);
-    }
-    from_rows(&sums, right.width())
+fn times(blocks: &[Tensor<2>], matrix: &Mat<f64>) -> Vec<Tensor<2>> {
+    let matrix = to_tensor(matrix.as_ref(), &blocks[0].device());
+    let times = |block: &Tensor<2>| product(block.clone(), matrix.clone());
+    blocks.iter().map(times).collect()
 }
 
-fn times(rows: Rows<'_>, matrix: &Mat<f64>) -> Vec<f32> {
-    let values = to_rows(matrix.as_ref());
-    multiply(
-        View::new(rows.values(), rows.width()),
-        View::new(&values, matrix.ncols()),
-    )
-}
-
-fn leading_subspace(rows: Rows<'_>, axes: usize, seed: u64) -> Result<Mat<f64>> {
-    let start = Random::new(seed, Purpose::Frame).normals(rows.width() * axes, 1.0);
-    let mut subspace = from_rows(&start, axes);
-    for _ in 0..3 {
-        let images = times(rows, &subspace);
-        subspace = orthonormal(cross_product(rows, Rows::new(&images, axes)?).as_ref());
-    }
-    Ok(subspace)
+fn leading_subspace(blocks: &[Tensor<2>], axes: usize, seed: u64) -> Mat<f64> {
+    let start = Random::new(seed, Purpose::Frame).normals(blocks[0].dims()[1] * axes, 1.0);
+    (0..3).fold(from_rows(&start, axes), |subspace, _| {
+        orthonormal(cross_product(blocks, &times(blocks, &subspace)).as_ref())
+    })
 }

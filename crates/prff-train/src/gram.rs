@@ -1,9 +1,9 @@
 //! The Gram error of a map.
 
 use prff_model::Kernel;
-use prff_model::internal::{Metric, Panels, View, pairwise, values};
 
 use crate::error::expect_size;
+use crate::tensors::{product, values};
 use crate::{Error, FeatureMap, Result, Rows};
 
 const BLOCK_ROWS: usize = 512;
@@ -13,7 +13,7 @@ const BLOCK_ROWS: usize = 512;
 /// The matrices are made in blocks, so memory grows with the number of rows and not its square.
 pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Result<f64> {
     rows.check()?;
-    let (features, device) = (map.transform(rows)?, map.device());
+    let (features, device) = (map.transform(rows)?, map.device().without_autodiff());
     let features = Rows::new(&features, map.d_output())?;
     let blocks: Vec<_> = rows
         .blocks(BLOCK_ROWS)
@@ -21,13 +21,10 @@ pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Resu
         .collect();
     let mut total = 0.0;
     for (i, (x, zx)) in blocks.iter().enumerate() {
-        let (x, zx) = (
-            x.to_tensor(&device),
-            Panels::new(View::new(zx.values(), zx.width()).t()),
-        );
+        let (x, zx) = (x.to_tensor(&device), zx.to_tensor(&device).transpose());
         for (j, (y, zy)) in blocks[..=i].iter().enumerate() {
             let exact = values(kernel.matrix(y.to_tensor(&device), x.clone()));
-            let found = pairwise(Metric::Dot, View::new(zy.values(), zy.width()), &zx);
+            let found = values(product(zy.to_tensor(&device), zx.clone()));
             expect_size("values in the kernel's matrix", found.len(), exact.len())?;
             let squares = exact
                 .iter()

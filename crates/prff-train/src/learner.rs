@@ -1,8 +1,9 @@
 //! Adam on the tensors of a cosine layer.
 
+use burn::module::Param;
 use burn::optim::{Adam, AdamConfig, AdamState, Optimizer};
 use burn::tensor::{Gradients, Tensor};
-use prff_model::internal::{CosineTensors, EnvelopeTensors};
+use prff_model::CosineFeatures;
 
 /// One tensor with its learning rate and its optimiser's state.
 #[derive(Clone)]
@@ -40,8 +41,11 @@ impl<const D: usize> Learned<D> {
         self.average.as_ref().unwrap_or(&self.value).clone()
     }
 
-    /// The value as a leaf of a new graph.
+    /// The value as a leaf of a new graph, or as a constant if its rate is zero.
     pub fn track(&mut self) -> Tensor<D> {
+        if self.rate == 0.0 {
+            return self.value.clone();
+        }
         self.tracked
             .insert(self.value.clone().autodiff().require_grad())
             .clone()
@@ -108,6 +112,7 @@ impl Rates {
 /// A layer in training, on centred rows. Amplitudes are learned as logarithms.
 pub(crate) struct Learner {
     adam: Adam,
+    start: CosineFeatures,
     weight: Learned<2>,
     phase: Learned<1>,
     log_amplitude: Option<Learned<1>>,
@@ -118,36 +123,31 @@ pub(crate) struct Learner {
 
 impl Learner {
     /// Weights and centres change only where `mask` is one.
-    pub fn new(start: CosineTensors, rates: Rates, mask: Option<Tensor<2>>) -> Self {
-        let masked = |value, rate| Learned {
+    pub fn new(start: CosineFeatures, rates: Rates, mask: Option<Tensor<2>>) -> Self {
+        let masked = |param: &Param<Tensor<2>>, rate| Learned {
             mask: mask.clone(),
-            ..Learned::new(value, rate)
+            ..Learned::new(param.val(), rate)
         };
-        let envelope = start.envelope;
+        let (amplitude, envelope) = (start.amplitude.as_ref(), start.envelope.as_ref());
         Self {
             adam: adam(),
-            weight: masked(start.weight, rates.weight),
-            phase: Learned::new(start.phase, rates.phase),
-            log_amplitude: start
-                .amplitude
-                .map(|value| Learned::new(value.log(), rates.amplitude)),
-            centres: envelope
-                .as_ref()
-                .and_then(|e| Some(masked(e.centres.clone()?, rates.centres))),
-            log_decay: envelope
-                .as_ref()
-                .map(|e| Learned::new(e.log_decay.clone(), rates.decay)),
-            chirp: envelope.map(|envelope| Learned::new(envelope.chirp, rates.chirp)),
+            weight: masked(&start.weight, rates.weight),
+            phase: Learned::new(start.phase.val(), rates.phase),
+            log_amplitude: amplitude.map(|a| Learned::new(a.val().log(), rates.amplitude)),
+            centres: envelope.and_then(|e| Some(masked(e.centres.as_ref()?, rates.centres))),
+            log_decay: envelope.map(|e| Learned::new(e.log_decay.val(), rates.decay)),
+            chirp: envelope.map(|e| Learned::new(e.chirp.val(), rates.chirp)),
+            start,
         }
     }
 
     /// The layer, as the leaves of a new graph.
-    pub fn track(&mut self) -> CosineTensors {
+    pub fn track(&mut self) -> CosineFeatures {
         self.assemble(Learned::track, Learned::track)
     }
 
     /// The layer, outside any graph.
-    pub fn current(&mut self) -> CosineTensors {
+    pub fn current(&mut self) -> CosineFeatures {
         self.assemble(
             |learned| learned.value.clone(),
             |learned| learned.value.clone(),
@@ -155,7 +155,7 @@ impl Learner {
     }
 
     /// The running average of the layer.
-    pub fn averaged(&mut self) -> CosineTensors {
+    pub fn averaged(&mut self) -> CosineFeatures {
         self.assemble(Learned::averaged, Learned::averaged)
     }
 
@@ -200,22 +200,25 @@ impl Learner {
         &mut self,
         matrix: fn(&mut Learned<2>) -> Tensor<2>,
         vector: fn(&mut Learned<1>) -> Tensor<1>,
-    ) -> CosineTensors {
-        let rates = self
-            .log_decay
-            .as_mut()
-            .map(vector)
-            .zip(self.chirp.as_mut().map(vector));
-        CosineTensors {
-            weight: matrix(&mut self.weight),
-            phase: vector(&mut self.phase),
-            amplitude: self.log_amplitude.as_mut().map(|log| vector(log).exp()),
-            envelope: rates.map(|(log_decay, chirp)| EnvelopeTensors {
-                origin: None,
-                centres: self.centres.as_mut().map(matrix),
-                log_decay,
-                chirp,
-            }),
+    ) -> CosineFeatures {
+        fn set<const D: usize>(param: &mut Param<Tensor<D>>, value: Tensor<D>) {
+            *param = param.clone().map(|_| value);
         }
+        let mut layer = self.start.clone();
+        set(&mut layer.weight, matrix(&mut self.weight));
+        set(&mut layer.phase, vector(&mut self.phase));
+        if let (Some(param), Some(log)) = (&mut layer.amplitude, &mut self.log_amplitude) {
+            set(param, vector(log).exp());
+        }
+        if let (Some(envelope), Some(log_decay), Some(chirp)) =
+            (&mut layer.envelope, &mut self.log_decay, &mut self.chirp)
+        {
+            set(&mut envelope.log_decay, vector(log_decay));
+            set(&mut envelope.chirp, vector(chirp));
+            if let (Some(param), Some(centres)) = (&mut envelope.centres, &mut self.centres) {
+                set(param, matrix(centres));
+            }
+        }
+        layer
     }
 }

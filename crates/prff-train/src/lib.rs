@@ -12,25 +12,35 @@ mod fit;
 mod frame;
 mod gram;
 mod kmeans;
+mod layer;
 mod learner;
 mod linalg;
 mod map;
 mod methods;
+mod parts;
+mod process;
 mod progress;
 mod random;
 mod ridge;
 mod rows;
 mod split;
+mod tensors;
 
-pub use config::{Bandwidth, FitConfig, Landmarks, Method, PaperConfig};
+pub use config::{Bandwidth, FitConfig};
 pub use error::{Error, Result};
 pub use finetune::{Finetuned, finetune};
 pub use fit::{Fit, FitReport};
 pub use gram::gram_error;
+pub use layer::MapLayer;
 pub use map::FeatureMap;
+pub use methods::{Landmarks, Method, PaperConfig};
+pub use process::{GaussianProcess, GaussianProcessConfig, ProcessStatistics};
 pub use progress::{Progress, Stage};
 pub use ridge::{Head, RidgeStatistics, Targets};
 pub use rows::Rows;
+// Shared with the other prff crates, which pin this crate's version. Not a supported API.
+#[doc(hidden)]
+pub use tensors::{placed, tensor, values};
 
 /// Sizes past which a fit is refused, before anything is allocated.
 pub mod limits {
@@ -40,6 +50,8 @@ pub mod limits {
     pub const MAX_MATRIX_VALUES: usize = 1 << 28;
     /// The most features where an M×M matrix is decomposed: for Nyström and for a ridge head.
     pub const MAX_DECOMPOSED_FEATURES: usize = 8192;
+    /// The most features that [`Method::Span`](crate::Method::Span) mixes. Its time is cubic in them.
+    pub const MAX_MIXED_FEATURES: usize = 4096;
     /// The fewest rows for fine-tuning, which validates on a tenth of them.
     pub const MIN_FINETUNE_ROWS: usize = 20;
 }

@@ -1,9 +1,17 @@
-//! The decompositions that Burn lacks, on the host. They run on one thread, so that their
-//! results do not depend on how many there are.
+//! The decompositions that Burn lacks, on the host and in f64. Work is cut into pieces of a fixed
+//! size, so that results do not depend on the number of threads.
 
-use faer::{Mat, MatRef, Side};
+use burn::tensor::{Device, Tensor};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::solvers::{Llt, Solve};
+use faer::{Accum, Mat, MatRef, Par, Side};
+use rayon::prelude::*;
 
+use crate::tensors::{tensor, values};
 use crate::{Error, Result};
+
+/// The columns of a result that one thread works on.
+const STRIP: usize = 64;
 
 /// The eigenvalues of a symmetric matrix, largest first, and its eigenvectors as columns.
 pub(crate) fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
@@ -43,4 +51,112 @@ pub(crate) fn to_rows(matrix: MatRef<'_, f64>) -> Vec<f32> {
         .row_iter()
         .flat_map(|row| row.iter().map(|&value| value as f32))
         .collect()
+}
+
+pub(crate) fn from_tensor(matrix: Tensor<2>) -> Mat<f64> {
+    let [_, columns] = matrix.dims();
+    from_rows(&values(matrix), columns)
+}
+
+pub(crate) fn to_tensor(matrix: MatRef<'_, f64>, device: &Device) -> Tensor<2> {
+    tensor(to_rows(matrix), [matrix.nrows(), matrix.ncols()], device)
+}
+
+/// The lower triangle of GᵀG.
+pub(crate) fn squares(features: Tensor<2>) -> Mat<f64> {
+    let [_, size] = features.dims();
+    let (all, mut sums) = (values(features), vec![0.0; size * size]);
+    for block in all.chunks(2048 * size) {
+        let block: Vec<f64> = block.iter().map(|&value| f64::from(value)).collect();
+        let block = MatRef::from_column_major_slice(&block, size, block.len() / size);
+        let strips = sums.par_chunks_mut(STRIP * size).enumerate();
+        strips.for_each(|(strip, sums)| {
+            let (first, width) = (strip * STRIP, sums.len() / size);
+            let sums = faer::MatMut::from_column_major_slice_mut(sums, size, width);
+            let whole = BlockStructure::Rectangular;
+            matmul(
+                sums.subrows_mut(first, size - first),
+                whole,
+                Accum::Add,
+                block.subrows(first, size - first),
+                whole,
+                block.subrows(first, width).transpose(),
+                whole,
+                1.0,
+                Par::Seq,
+            );
+        });
+    }
+    MatRef::from_column_major_slice(&sums, size, size).to_owned()
+}
+
+/// The Cholesky factor L of a symmetric matrix plus a ridge.
+pub(crate) struct Ridged(Llt<f64>);
+
+impl Ridged {
+    /// From a lower triangle, with a ridge of `share` of the mean diagonal. `None` if the sum is
+    /// not positive definite.
+    pub fn new(matrix: MatRef<'_, f64>, share: f64) -> Option<Self> {
+        let size = matrix.nrows();
+        let mean = (0..size).map(|i| matrix[(i, i)]).sum::<f64>() / size as f64;
+        let mut sum = matrix.to_owned();
+        (0..size).for_each(|i| sum[(i, i)] += (share * mean).max(1e-30));
+        let factor = sum.llt(Side::Lower).ok();
+        factor.filter(|_| mean.is_finite()).map(Self)
+    }
+
+    /// With the first of `share` and its next few multiples of ten that is enough.
+    pub fn at_least(matrix: MatRef<'_, f64>, share: f64) -> Option<Self> {
+        (0..6).find_map(|power| Self::new(matrix, share * 10f64.powi(power)))
+    }
+
+    pub fn lower(&self) -> MatRef<'_, f64> {
+        self.0.L()
+    }
+
+    /// (LLᵀ)⁻¹ times `right_side`.
+    pub fn solve(&self, right_side: MatRef<'_, f64>) -> Mat<f64> {
+        let (rows, columns) = right_side.shape();
+        let mut solved = Mat::zeros(rows, columns);
+        solved.copy_from(right_side);
+        let (mut rest, mut strips) = (solved.as_mut(), Vec::new());
+        while rest.ncols() > 0 {
+            let width = rest.ncols().min(2 * STRIP);
+            let (strip, others) = rest.split_at_col_mut(width);
+            strips.push(strip);
+            rest = others;
+        }
+        let strips = strips.into_par_iter();
+        strips.for_each(|strip| self.0.solve_in_place(strip));
+        solved
+    }
+
+    /// L⁻¹ times `columns`.
+    pub fn whiten(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
+        let mut columns = columns.to_owned();
+        self.lower().solve_lower_triangular_in_place(&mut columns);
+        columns
+    }
+}
+
+/// An R with RRᵀ nearest to a symmetric matrix that is positive but for its rounding.
+pub(crate) fn root(matrix: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    let mut factors = [1e-8, 1e-6].iter();
+    if let Some(factor) = factors.find_map(|&share| Ridged::new(matrix, share)) {
+        return Ok(factor.lower().to_owned());
+    }
+    let (values, vectors) = eigen(matrix)?;
+    let scaled = |i, j| vectors[(i, j)] * f64::sqrt(values[j]);
+    Ok(Mat::from_fn(values.len(), values.len(), scaled))
+}
+
+/// The upper triangular U with UUᵀ = BBᵀ.
+pub(crate) fn upper_triangular(matrix: MatRef<'_, f64>) -> Mat<f64> {
+    let qr = matrix.reverse_rows().transpose().qr();
+    let (r, last) = (qr.thin_R(), matrix.nrows() - 1);
+    // Fixing each column's sign makes U unique.
+    Mat::from_fn(last + 1, last + 1, |i, j| match i <= j {
+        true => r[(last - j, last - i)] * 1f64.copysign(r[(last - j, last - j)]),
+        false => 0.0,
+    })
 }

@@ -2,18 +2,20 @@
 
 use std::sync::OnceLock;
 
-use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use prff_model::internal::{CosineMap, CosineTensors, NystroemMap, values, zeroed};
+use prff_model::internal::{Packed, is_fused, zeroed};
 use prff_model::{CosineFeatures, Nystroem};
 
 use crate::error::expect_size;
-use crate::{Error, Result, Rows};
+use crate::tensors::{placed, tensor, values};
+use crate::{Error, Head, MapLayer, Result, Rows};
 
 /// Bounds the tensors of one step on backends without the fused op.
 const BLOCK_VALUES: usize = 1 << 22;
 
 /// A fitted map from rows to features: a [`CosineFeatures`] or a [`Nystroem`] layer.
+///
+/// It works on slices, and checks them. [`to_layer`](Self::to_layer) gives the Burn module.
 ///
 /// ```
 /// use prff_train::{FeatureMap, Rows};
@@ -25,43 +27,32 @@ const BLOCK_VALUES: usize = 1 << 22;
 /// ```
 #[derive(Debug, Clone)]
 pub struct FeatureMap {
-    layer: Layer,
+    layer: Box<MapLayer>,
     shape: [usize; 2],
+    device: Device,
     packed: OnceLock<Option<Packed>>,
 }
 
-#[derive(Debug, Clone)]
-enum Layer {
-    Cosine(Box<CosineFeatures>),
-    Nystroem(Box<Nystroem>),
-}
-
-#[derive(Debug, Clone)]
-enum Packed {
-    Cosine(Box<CosineMap>),
-    Nystroem(NystroemMap),
-}
-
-impl From<CosineFeatures> for FeatureMap {
-    fn from(layer: CosineFeatures) -> Self {
-        let shape = layer.weight.dims();
+impl From<MapLayer> for FeatureMap {
+    fn from(layer: MapLayer) -> Self {
         Self {
-            layer: Layer::Cosine(Box::new(layer)),
-            shape,
+            shape: layer.dims(),
+            device: layer.device(),
+            layer: Box::new(layer),
             packed: OnceLock::new(),
         }
     }
 }
 
+impl From<CosineFeatures> for FeatureMap {
+    fn from(layer: CosineFeatures) -> Self {
+        MapLayer::Cosine(layer).into()
+    }
+}
+
 impl From<Nystroem> for FeatureMap {
     fn from(layer: Nystroem) -> Self {
-        let [d_output, d_input] = layer.landmarks.dims();
-        let layer = Layer::Nystroem(Box::new(layer));
-        Self {
-            layer,
-            shape: [d_input, d_output],
-            packed: OnceLock::new(),
-        }
+        MapLayer::Nystroem(layer).into()
     }
 }
 
@@ -78,43 +69,58 @@ impl FeatureMap {
 
     /// The device that holds the map.
     pub fn device(&self) -> Device {
-        match &self.layer {
-            Layer::Cosine(layer) => layer.weight.val().device(),
-            Layer::Nystroem(layer) => layer.landmarks.val().device(),
-        }
+        self.device.clone()
     }
 
-    /// The Burn layer, unless this is a Nyström map.
+    /// The Burn layer, if this is a cosine map. It learns only if the map's device has autodiff,
+    /// or after `Module::train`.
     pub fn as_cosine(&self) -> Option<&CosineFeatures> {
-        match &self.layer {
-            Layer::Cosine(layer) => Some(layer),
-            Layer::Nystroem(_) => None,
+        match &*self.layer {
+            MapLayer::Cosine(layer) => Some(layer),
+            _ => None,
         }
     }
 
     /// The Burn layer, if this is a Nyström map.
     pub fn as_nystroem(&self) -> Option<&Nystroem> {
-        match &self.layer {
-            Layer::Nystroem(layer) => Some(layer),
-            Layer::Cosine(_) => None,
+        match &*self.layer {
+            MapLayer::Nystroem(layer) => Some(layer),
+            _ => None,
         }
+    }
+
+    #[doc(hidden)]
+    pub fn layer(&self) -> &MapLayer {
+        &self.layer
+    }
+
+    /// The layer for a network on `device`, wherever it was fitted. If that device has autodiff,
+    /// the layer learns, and is safe at an ordinary rate.
+    pub fn to_layer(&self, device: &Device) -> MapLayer {
+        placed(&*self.layer, device).with_units()
     }
 
     /// A copy on another device. If that has autodiff, the copy is trainable.
     #[must_use]
     pub fn to_device(&self, device: &Device) -> Self {
-        fn moved<M: Module>(layer: &M, device: &Device) -> M {
-            let layer = layer.valid().fork(device);
-            if device.is_autodiff() {
-                layer.train()
-            } else {
-                layer
+        placed(&*self.layer, device).into()
+    }
+
+    /// A map and a head with the outputs of this map and `head`, where the head has taken over
+    /// the mixing. `None` if that saves nothing.
+    #[doc(hidden)]
+    pub fn folded(&self, head: &Head) -> Option<(Self, Head)> {
+        let mut layer = self.as_cosine()?.clone();
+        let mixing = values(layer.mixing.take()?.val());
+        let mut weight = vec![0.0; head.weight().len()];
+        let rows = mixing.chunks_exact(self.d_output());
+        for (sums, row) in weight.chunks_exact_mut(head.d_output()).zip(rows) {
+            for (&factor, weights) in row.iter().zip(head.weight().chunks_exact(sums.len())) {
+                let terms = sums.iter_mut().zip(weights);
+                terms.for_each(|(sum, weight)| *sum += f64::from(factor) * weight);
             }
         }
-        match &self.layer {
-            Layer::Cosine(layer) => moved(&**layer, device).into(),
-            Layer::Nystroem(layer) => moved(&**layer, device).into(),
-        }
+        Some((layer.into(), Head::new(weight, head.bias().to_vec()).ok()?))
     }
 
     /// The features of `rows`, one row after the other.
@@ -135,8 +141,7 @@ impl FeatureMap {
         )?;
         let finite = match self.packed() {
             _ if output.is_empty() => true,
-            Some(Packed::Cosine(map)) => map.transform_into(rows.values(), output),
-            Some(Packed::Nystroem(map)) => map.transform_into(rows.values(), output),
+            Some(packed) => packed.transform_into(rows.values(), output),
             None => self.transform_on_device(rows, output)?,
         };
         if finite {
@@ -161,35 +166,31 @@ impl FeatureMap {
     /// A map of the first `features` features, rescaled. It is a good map if this one was trained
     /// in sequence, by [`Boost`](crate::Method::Boost) or [`Paper`](crate::Method::Paper).
     pub fn truncate(&self, features: usize) -> Result<Self> {
-        let tensors = self.pure_cosines("truncated")?;
+        let layer = self.pure_cosines("truncated")?;
         if !(1..=self.d_output()).contains(&features) {
             let fix = format!("give 1 to {}, the map's width", self.d_output());
             return Err(Error::setting("the number of features", features, fix));
         }
         // A narrowed view would be copied again by every forward pass.
-        let weight = values(tensors.weight.narrow(1, 0, features));
-        let weight =
-            prff_model::internal::tensor(weight, [self.d_input(), features], &self.device());
-        let phase = tensors.phase.narrow(0, 0, features).detach();
-        Ok(CosineTensors {
-            weight,
-            phase,
-            ..tensors
-        }
-        .into_layer()
-        .into())
+        let weight = values(layer.weight.val().narrow(1, 0, features));
+        let weight = tensor(weight, [self.d_input(), features], &self.device);
+        let phase = layer.phase.val().narrow(0, 0, features).detach();
+        let mut narrow = CosineFeatures::new(weight, phase);
+        narrow.kernel = layer.kernel;
+        Ok(narrow.into())
     }
 
-    /// The tensors of a map without amplitudes or an envelope, whose features stand alone.
-    pub(crate) fn pure_cosines(&self, action: &str) -> Result<CosineTensors> {
-        match self.as_cosine().map(CosineTensors::of) {
+    /// The layer of a map without amplitudes, an envelope or a mixing, whose features stand alone.
+    pub(crate) fn pure_cosines(&self, action: &str) -> Result<CosineFeatures> {
+        match self.as_cosine() {
             Some(
-                tensors @ CosineTensors {
+                layer @ CosineFeatures {
                     amplitude: None,
                     envelope: None,
+                    mixing: None,
                     ..
                 },
-            ) => Ok(tensors),
+            ) => Ok(layer.clone().without_units()),
             _ => Err(Error::Unsupported(format!(
                 "this map cannot be {action}, because its features only work together: fit one \
                  with the method boost"
@@ -198,13 +199,10 @@ impl FeatureMap {
     }
 
     fn packed(&self) -> Option<&Packed> {
-        let pack = || match &self.layer {
-            Layer::Cosine(layer) => {
-                Some(Packed::Cosine(Box::new(CosineTensors::of(layer).pack()?)))
-            }
-            Layer::Nystroem(layer) => NystroemMap::of(layer).map(Packed::Nystroem),
-        };
-        self.packed.get_or_init(pack).as_ref()
+        if !is_fused(&self.device) {
+            return None;
+        }
+        self.packed.get_or_init(|| self.layer.pack()).as_ref()
     }
 
     fn transform_on_device(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<bool> {
@@ -221,10 +219,7 @@ impl FeatureMap {
         Ok(output.iter().all(|value| value.is_finite()))
     }
 
-    fn forward(&self, rows: Tensor<2>) -> Tensor<2> {
-        match &self.layer {
-            Layer::Cosine(layer) => layer.forward(rows),
-            Layer::Nystroem(layer) => layer.forward(rows),
-        }
+    pub(crate) fn forward(&self, rows: Tensor<2>) -> Tensor<2> {
+        self.layer.forward(rows)
     }
 }

@@ -19,6 +19,8 @@ pub enum Stage {
     Ridge,
     /// Training the features and the head on labels.
     Finetune,
+    /// Solving for the mixing.
+    Mix,
 }
 
 impl fmt::Display for Stage {
@@ -27,6 +29,7 @@ impl fmt::Display for Stage {
             Self::Prepare => "preparing",
             Self::Search => "searching",
             Self::Train => "training",
+            Self::Mix => "mixing",
             Self::Ridge => "fitting the head",
             Self::Finetune => "fine-tuning",
         })

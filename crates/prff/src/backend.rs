@@ -1,28 +1,18 @@
-//! Devices by the name of their backend.
+//! Devices, with this crate's error.
 
 use burn::tensor::Device;
 
-use crate::{Error, Result};
+use crate::Result;
 
-/// In order of preference, each with whether it is built in.
-const BACKENDS: [(&str, bool); 6] = [
-    ("flex", cfg!(feature = "flex")),
-    ("ndarray", cfg!(feature = "ndarray")),
-    ("cuda", cfg!(feature = "cuda")),
-    ("metal", cfg!(feature = "metal")),
-    ("vulkan", cfg!(feature = "vulkan")),
-    ("wgpu", cfg!(feature = "wgpu")),
-];
-
-/// The names of the backends that are built in, the default first.
-pub fn backends() -> Vec<&'static str> {
-    let built_in = BACKENDS.iter().filter(|(_, built_in)| *built_in);
-    built_in.map(|(name, _)| *name).collect()
+/// The device of the first of [`backends`](crate::backends): the CPU, unless only GPU backends are
+/// built in. It has no autodiff.
+pub fn default_device() -> Result<Device> {
+    Ok(prff_core::default_device()?)
 }
 
-/// The device of the first of [`backends`]: the CPU, unless only GPU backends are built in.
-pub fn default_device() -> Result<Device> {
-    device(backends().first().unwrap_or(&"flex"))
+/// A GPU, if a backend for one is built in and the machine has one, and else [`default_device`].
+pub fn best_device() -> Result<Device> {
+    Ok(prff_core::best_device()?)
 }
 
 /// The default device of a backend, without autodiff. Fails if the backend is not built in, or
@@ -33,54 +23,5 @@ pub fn default_device() -> Result<Device> {
 /// assert!(prff::device("abacus").is_err());
 /// ```
 pub fn device(name: &str) -> Result<Device> {
-    #[cfg(any(feature = "wgpu", feature = "cuda"))]
-    use burn::tensor::DeviceType;
-
-    match name {
-        #[cfg(feature = "flex")]
-        "flex" => Ok(Device::flex()),
-        #[cfg(feature = "ndarray")]
-        #[allow(
-            deprecated,
-            reason = "prff supports this backend for as long as Burn has it"
-        )]
-        "ndarray" => Ok(Device::ndarray()),
-        #[cfg(feature = "wgpu")]
-        "wgpu" => expect_adapter(name, DeviceType::Wgpu).map(|()| Device::wgpu(Default::default())),
-        #[cfg(feature = "metal")]
-        "metal" => {
-            expect_adapter(name, DeviceType::Metal).map(|()| Device::metal(Default::default()))
-        }
-        #[cfg(feature = "vulkan")]
-        "vulkan" => {
-            expect_adapter(name, DeviceType::Vulkan).map(|()| Device::vulkan(Default::default()))
-        }
-        #[cfg(feature = "cuda")]
-        "cuda" => expect_adapter(name, DeviceType::Cuda).map(|()| Device::cuda(0)),
-        _ => Err(Error::Device(missing(name))),
-    }
-}
-
-fn missing(name: &str) -> String {
-    let built_in = backends().join(", ");
-    if BACKENDS.iter().any(|(known, _)| *known == name) {
-        format!(
-            "the {name} backend is not built in: build with `--features {name}`, or use one that \
-             is ({built_in})"
-        )
-    } else {
-        format!("there is no backend called {name:?}: use one that is built in ({built_in})")
-    }
-}
-
-/// Burn panics at the first tensor on a device that does not exist.
-#[cfg(any(feature = "wgpu", feature = "cuda"))]
-fn expect_adapter(name: &str, kind: burn::tensor::DeviceType) -> Result<()> {
-    if Device::enumerate(kind).is_empty() {
-        return Err(Error::Device(format!(
-            "the {name} backend found no adapter: install your GPU's driver (without a GPU, \
-             Debian's mesa-vulkan-drivers runs wgpu in software), or use the device flex"
-        )));
-    }
-    Ok(())
+    Ok(prff_core::device(name)?)
 }

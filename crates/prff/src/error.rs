@@ -45,3 +45,14 @@ impl From<KernelError> for Error {
         Self::Fit(error.into())
     }
 }
+
+impl From<prff_core::Error> for Error {
+    fn from(error: prff_core::Error) -> Self {
+        match error {
+            prff_core::Error::Fit(error) => Self::Fit(error),
+            prff_core::Error::Model { file, problem, .. } => Self::Model { file, problem },
+            prff_core::Error::Device(problem) => Self::Device(problem),
+            other => Self::Invalid(other.to_string()),
+        }
+    }
+}

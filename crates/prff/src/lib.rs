@@ -7,6 +7,7 @@
 //! |---|---|
 //! | fit a map to rows in memory | [`FitConfig`] |
 //! | put the layer in a Burn network, or train it yourself | [`CosineFeatures`], [`GramLoss`] |
+//! | put a whole fitted model in a Burn network, and save it again | [`Model`] |
 //! | go from a data file to a model file, with scaling and predictions | [`PipelineConfig`] |
 //!
 //! ```
@@ -29,11 +30,17 @@ mod model_file;
 mod pipeline;
 mod source;
 
-pub use backend::{backends, default_device, device};
+pub use backend::{best_device, default_device, device};
 /// The Burn that prff was built with.
 pub use burn;
 pub use error::{Error, Result};
 pub use pipeline::{Evaluation, Finetuning, Pipeline, PipelineConfig, Task};
+#[cfg(feature = "dataset")]
+pub use prff_core::sample_dataset;
+pub use prff_core::{
+    Error as ModelError, GaussianProcess, GaussianProcessConfig, InputScaling, LinearHead,
+    MapLayer, Model, ProcessStatistics, backends, with_plain_ops,
+};
 pub use prff_data as data;
 pub use prff_data::{Labels, ReadOptions};
 pub use prff_model::{
@@ -53,5 +60,5 @@ pub mod limits {
     pub use prff_train::limits::*;
 
     /// The largest model file, in bytes.
-    pub const MAX_MODEL_BYTES: u64 = 4 << 30;
+    pub const MAX_MODEL_BYTES: u64 = prff_core::file::MAX_MODEL_BYTES;
 }

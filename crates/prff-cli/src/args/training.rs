@@ -10,7 +10,7 @@ use prff::{
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelArgs {
-    /// refined, boost, paper, rff, orf or nystroem
+    /// span, refined, boost, paper, rff, orf or nystroem
     #[arg(long, value_name = "NAME", default_value_t)]
     method: Method,
     /// The number of features
@@ -48,7 +48,7 @@ pub struct MapArgs {
     /// The same seed gives the same model
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Multiplies the training steps of refined, boost and --finetune [default: 1]
+    /// Multiplies the training steps of span, refined, boost and --finetune [default: 1]
     #[arg(long, value_name = "E")]
     effort: Option<f64>,
     /// Where nystroem's landmarks come from [default: uniform]
@@ -162,7 +162,8 @@ impl ModelArgs {
 
     /// The given flags that the method makes no use of.
     pub fn idle_flags(&self) -> impl Iterator<Item = &'static str> {
-        let has_effort = self.finetune || matches!(self.method, Method::Refined | Method::Boost);
+        let has_effort =
+            self.finetune || matches!(self.method, Method::Span | Method::Refined | Method::Boost);
         let flags = [
             (
                 self.method != Method::Paper && self.map.paper != PaperArgs::default(),

@@ -30,7 +30,7 @@ pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result
         return console.print_json(&value);
     }
     let mut facts = Facts::default();
-    facts.add("Format", format!("version {}", Pipeline::FORMAT_VERSION));
+    facts.add("Format", format!("version {}", pipeline.format_version()));
     facts.add("Columns", some_of(&columns));
     facts.add("Scaling", scaling(pipeline));
     add_model(pipeline, &mut facts);
@@ -144,7 +144,7 @@ fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
 fn to_json(pipeline: &Pipeline) -> Value {
     let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
     json!({
-        "format_version": Pipeline::FORMAT_VERSION,
+        "format_version": pipeline.format_version(),
         "method": settings.method,
         "features": pipeline.map().d_output(),
         "columns": pipeline.map().d_input(),

@@ -1,6 +1,7 @@
 //! The cosine layer.
 
 mod tensors;
+mod units;
 
 use std::f32::consts::TAU;
 
@@ -13,8 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::StandardKernel;
 use crate::fused::{tensor, values};
-pub(crate) use tensors::cos;
-pub use tensors::{CosineTensors, EnvelopeTensors};
+use crate::ops::over_rows;
+pub(crate) use tensors::{CosineTensors, cos};
 
 /// Where the envelopes of a [`CosineFeatures`] layer are centred.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,13 +46,19 @@ pub struct CosineFeaturesConfig {
     pub amplitude: bool,
     /// The envelope, if any. It starts almost flat.
     pub envelope: Option<EnvelopeKind>,
+    /// Whether the layer has a [`mixing`](CosineFeatures::mixing), which starts as the identity.
+    /// Unset means no, so that a configuration saved without this field loads.
+    pub mixing: Option<bool>,
+    /// Whether the layer has [`units`](CosineFeatures::units). Unset means no.
+    pub units: Option<bool>,
 }
 
 /// Maps rows to features whose dot products approximate a kernel.
 ///
 /// Feature l is `aₗ · cos(wₗ·x + bₗ)`. A new layer holds random Fourier features. With an
 /// [`Envelope`], x is measured from its origin, and the feature is
-/// `aₗ · exp(−ρₗDₗ) · cos(wₗ·x + bₗ + κₗDₗ)`, where `Dₗ = ‖x − μₗ‖²`.
+/// `aₗ · exp(−ρₗDₗ) · cos(wₗ·x + bₗ + κₗDₗ)`, where `Dₗ = ‖x − μₗ‖²`. A
+/// [`mixing`](Self::mixing) then multiplies the row of features.
 ///
 /// A record holds every value that the output depends on. It loads into any layer with the same
 /// shape and parts, such as one made from [`config`](Self::config).
@@ -79,6 +86,16 @@ pub struct CosineFeatures {
     pub amplitude: Option<Param<Tensor<1>>>,
     /// What lets a feature fade with distance, as the kernel does and a cosine cannot.
     pub envelope: Option<Envelope>,
+    /// The matrix that mixes the features, of shape `[d_output, d_output]`. It is never trained.
+    /// An upper triangular one takes half the time.
+    pub mixing: Option<Param<Tensor<2>>>,
+    /// What the weight, phase, amplitude, centres, log decay and chirp are each multiplied by
+    /// before use, of shape `[6]`. They are never trained. See [`with_units`](Self::with_units).
+    pub units: Option<Param<Tensor<1>>>,
+    /// The kernel that the layer was made for. The output does not depend on it, and a record
+    /// does not hold it.
+    #[module(skip)]
+    pub kernel: StandardKernel,
 }
 
 /// The part of a [`CosineFeatures`] layer that depends on the distance from a centre.
@@ -110,21 +127,50 @@ impl CosineFeaturesConfig {
         let weight =
             (0..width * features).map(|i| frequencies[i % features * width + i / features]);
         let filled = |value: f64| tensor(vec![value as f32; features], [features], device);
-        CosineTensors {
-            weight: tensor(weight.collect(), [width, features], device),
-            phase: tensor(phases, [features], device),
-            amplitude: self
-                .amplitude
-                .then(|| filled((2.0 / features as f64).sqrt())),
-            envelope: self.envelope.map(|kind| EnvelopeTensors {
-                origin: Some(Tensor::zeros([width], device)),
-                centres: (kind == EnvelopeKind::PerFeature)
-                    .then(|| Tensor::zeros([width, features], device)),
-                log_decay: filled((0.01 / self.kernel.sigma().powi(2)).ln()),
-                chirp: filled(0.0),
-            }),
+        let mut layer = CosineFeatures::new(
+            tensor(weight.collect(), [width, features], device),
+            tensor(phases, [features], device),
+        );
+        layer.kernel = self.kernel;
+        let amplitude = || Param::from_tensor(filled((2.0 / features as f64).sqrt()));
+        layer.amplitude = self.amplitude.then(amplitude);
+        layer.envelope = self.envelope.map(|kind| {
+            let centres = || Tensor::zeros([width, features], device);
+            Envelope::new(
+                Tensor::zeros([width], device),
+                (kind == EnvelopeKind::PerFeature).then(centres),
+                filled((0.01 / self.kernel.sigma().powi(2)).ln()),
+                filled(0.0),
+            )
+        });
+        if self.mixing == Some(true) {
+            layer.mixing = Some(fixed(Tensor::eye(features, device)));
         }
-        .into_layer()
+        match self.units {
+            Some(true) => layer.with_units(),
+            _ => layer,
+        }
+    }
+}
+
+fn fixed<const D: usize>(value: Tensor<D>) -> Param<Tensor<D>> {
+    Param::from_tensor(value).set_require_grad(false)
+}
+
+impl Envelope {
+    /// An envelope with these values, which have the shapes of its fields.
+    pub fn new(
+        origin: Tensor<1>,
+        centres: Option<Tensor<2>>,
+        log_decay: Tensor<1>,
+        chirp: Tensor<1>,
+    ) -> Self {
+        Self {
+            origin: fixed(origin),
+            centres: centres.map(Param::from_tensor),
+            log_decay: Param::from_tensor(log_decay),
+            chirp: Param::from_tensor(chirp),
+        }
     }
 }
 
@@ -136,6 +182,20 @@ fn draw_seed(device: &Device) -> u64 {
 }
 
 impl CosineFeatures {
+    /// A layer of pure cosines with these `[d_input, d_output]` frequencies and `[d_output]`
+    /// phases. Its other parts can then be set.
+    pub fn new(weight: Tensor<2>, phase: Tensor<1>) -> Self {
+        Self {
+            weight: Param::from_tensor(weight),
+            phase: Param::from_tensor(phase),
+            amplitude: None,
+            envelope: None,
+            mixing: None,
+            units: None,
+            kernel: StandardKernel::default(),
+        }
+    }
+
     /// Applies the forward pass.
     ///
     /// # Shapes
@@ -149,15 +209,8 @@ impl CosineFeatures {
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
         let [d_input, d_output] = self.weight.dims();
         assert_shape!(input, [.., d_input]);
-        let mut shape = input.dims();
-        let rows: usize = shape[..D - 1].iter().product();
-        shape[D - 1] = d_output;
-        if rows * d_input * d_output == 0 {
-            return Tensor::zeros(shape, &input.device());
-        }
-        CosineTensors::of(self)
-            .forward(input.reshape([rows, d_input]))
-            .reshape(shape)
+        let forward = |rows| CosineTensors::of(self).forward(rows);
+        over_rows(input, d_output, || self.weight.val(), forward)
     }
 
     /// The size of the input features.
@@ -170,7 +223,7 @@ impl CosineFeatures {
         self.weight.dims()[1]
     }
 
-    /// A configuration with this layer's shape and parts, to load its record into.
+    /// A configuration with this layer's shape, parts and kernel, to load its record into.
     pub fn config(&self) -> CosineFeaturesConfig {
         let envelope = self
             .envelope
@@ -182,6 +235,9 @@ impl CosineFeatures {
         CosineFeaturesConfig::new(self.d_input(), self.d_output())
             .with_amplitude(self.amplitude.is_some())
             .with_envelope(envelope)
+            .with_mixing(self.mixing.as_ref().map(|_| true))
+            .with_units(self.units.as_ref().map(|_| true))
+            .with_kernel(self.kernel)
     }
 }
 
@@ -202,6 +258,7 @@ impl ModuleDisplay for CosineFeatures {
             .add("d_output", &config.d_output)
             .add("amplitude", &config.amplitude)
             .add("envelope", &envelope)
+            .add("mixing", &self.mixing.is_some())
             .optional()
     }
 }

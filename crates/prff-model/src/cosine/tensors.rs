@@ -5,63 +5,60 @@ use std::f64::consts::TAU;
 use burn::module::Param;
 use burn::tensor::Tensor;
 
-use super::{CosineFeatures, Envelope};
+use super::CosineFeatures;
 use crate::cpu::{CosineMap, EnvelopeValues, zeroed};
 use crate::fused::{Operand, record};
 use crate::kernel::squared_distances;
+use crate::ops::product;
 
-/// The values of a [`CosineFeatures`] layer. Training loops use these, to skip the cost of
-/// visiting a module at every step.
-#[derive(Debug, Clone)]
-#[allow(missing_docs)]
-pub struct CosineTensors {
+/// The values in a [`CosineFeatures`] layer's formula.
+pub(crate) struct CosineTensors {
     pub weight: Tensor<2>,
     pub phase: Tensor<1>,
     pub amplitude: Option<Tensor<1>>,
     pub envelope: Option<EnvelopeTensors>,
+    pub mixing: Option<Tensor<2>>,
 }
 
-/// The values of an [`Envelope`]. No origin means that rows are centred already.
-#[derive(Debug, Clone)]
-#[allow(missing_docs)]
-pub struct EnvelopeTensors {
-    pub origin: Option<Tensor<1>>,
+pub(crate) struct EnvelopeTensors {
+    pub origin: Tensor<1>,
     pub centres: Option<Tensor<2>>,
     pub log_decay: Tensor<1>,
     pub chirp: Tensor<1>,
 }
 
+/// `unfreeze` reaches every parameter, so those that are never trained are read as constants.
+fn constant<const D: usize>(param: &Param<Tensor<D>>) -> Tensor<D> {
+    param.val().without_autodiff()
+}
+
+fn in_unit<const D: usize>(
+    param: &Param<Tensor<D>>,
+    units: Option<&Tensor<1>>,
+    part: usize,
+) -> Tensor<D> {
+    match units {
+        Some(units) => param.val() * units.clone().narrow(0, part, 1).reshape([1; D]),
+        None => param.val(),
+    }
+}
+
 impl CosineTensors {
     /// The layer's current values, tracked where its parameters are.
     pub fn of(layer: &CosineFeatures) -> Self {
+        let units = layer.units.as_ref().map(constant);
+        let units = units.as_ref();
         Self {
-            weight: layer.weight.val(),
-            phase: layer.phase.val(),
-            amplitude: layer.amplitude.as_ref().map(Param::val),
+            weight: in_unit(&layer.weight, units, 0),
+            phase: in_unit(&layer.phase, units, 1),
+            amplitude: layer.amplitude.as_ref().map(|a| in_unit(a, units, 2)),
             envelope: layer.envelope.as_ref().map(|envelope| EnvelopeTensors {
-                origin: Some(envelope.origin.val()),
-                centres: envelope.centres.as_ref().map(Param::val),
-                log_decay: envelope.log_decay.val(),
-                chirp: envelope.chirp.val(),
+                origin: constant(&envelope.origin),
+                centres: envelope.centres.as_ref().map(|c| in_unit(c, units, 3)),
+                log_decay: in_unit(&envelope.log_decay, units, 4),
+                chirp: in_unit(&envelope.chirp, units, 5),
             }),
-        }
-    }
-
-    /// A layer with these values as its parameters.
-    pub fn into_layer(self) -> CosineFeatures {
-        let zeros = || Tensor::zeros([self.weight.dims()[0]], &self.weight.device());
-        let envelope = self.envelope.map(|envelope| Envelope {
-            origin: Param::from_tensor(envelope.origin.unwrap_or_else(zeros))
-                .set_require_grad(false),
-            centres: envelope.centres.map(Param::from_tensor),
-            log_decay: Param::from_tensor(envelope.log_decay),
-            chirp: Param::from_tensor(envelope.chirp),
-        });
-        CosineFeatures {
-            weight: Param::from_tensor(self.weight),
-            phase: Param::from_tensor(self.phase),
-            amplitude: self.amplitude.map(Param::from_tensor),
-            envelope,
+            mixing: layer.mixing.as_ref().map(constant),
         }
     }
 
@@ -71,15 +68,17 @@ impl CosineTensors {
             .unwrap_or_else(|| self.forward_plain(rows))
     }
 
-    /// The same by plain tensor ops.
-    pub fn forward_plain(&self, mut rows: Tensor<2>) -> Tensor<2> {
+    fn mix(&self, features: Tensor<2>) -> Tensor<2> {
+        match &self.mixing {
+            Some(mixing) => product(features, mixing.clone()),
+            None => features,
+        }
+    }
+
+    fn forward_plain(&self, mut rows: Tensor<2>) -> Tensor<2> {
         let across = |vector: &Tensor<1>| vector.clone().unsqueeze::<2>();
-        if let Some(EnvelopeTensors {
-            origin: Some(origin),
-            ..
-        }) = &self.envelope
-        {
-            rows = rows - across(origin).detach();
+        if let Some(envelope) = &self.envelope {
+            rows = rows - across(&envelope.origin);
         }
         let angle = rows.clone().matmul(self.weight.clone()) + across(&self.phase);
         let waves = match &self.envelope {
@@ -93,21 +92,20 @@ impl CosineTensors {
                 fading * cos(angle + distance * across(&envelope.chirp))
             }
         };
-        match &self.amplitude {
+        self.mix(match &self.amplitude {
             Some(amplitude) => waves * across(amplitude),
             None => waves * (2.0 / self.phase.dims()[0] as f64).sqrt(),
-        }
+        })
     }
 
     /// The parameters packed for the CPU, if they are on the flex backend.
     pub fn pack(&self) -> Option<CosineMap> {
-        Some(Operands::new(self)?.pack())
+        Some(Operands::new(self)?.pack_mixed())
     }
 
     fn forward_fused(&self, rows: &Tensor<2>) -> Option<Tensor<2>> {
         let shape = [rows.dims()[0], self.phase.dims()[0]];
         let (rows, operands) = (Operand::new(rows)?, Operands::new(self)?);
-        let map = operands.pack();
         let inputs = [
             Some(&rows),
             Some(&operands.weight),
@@ -118,14 +116,15 @@ impl CosineTensors {
             operands.chirp.as_ref(),
         ];
         let mut output = zeroed(shape[0] * shape[1]);
-        let mut tiles = Vec::new();
-        if inputs.iter().flatten().any(|input| input.is_tracked()) {
-            tiles = map.transform_keeping(rows.values(), &mut output);
-        } else {
+        if !inputs.iter().flatten().any(|input| input.is_tracked()) {
+            let map = operands.pack_mixed();
             map.transform_into(rows.values(), &mut output);
+            return Some(record(inputs, output, shape, |_, _| Default::default()));
         }
+        let map = operands.pack();
+        let tiles = map.transform_keeping(rows.values(), &mut output);
         let kept_rows = rows.clone().detach();
-        Some(record(inputs, output, shape, move |upstream, wanted| {
+        let features = record(inputs, output, shape, move |upstream, wanted| {
             let by = map.backward(kept_rows.values(), &tiles, upstream, wanted[0]);
             [
                 by.input,
@@ -136,7 +135,8 @@ impl CosineTensors {
                 by.log_decay,
                 by.chirp,
             ]
-        }))
+        });
+        Some(self.mix(features))
     }
 }
 
@@ -156,6 +156,7 @@ struct Operands {
     centres: Option<Operand>,
     log_decay: Option<Operand>,
     chirp: Option<Operand>,
+    mixing: Option<Operand>,
 }
 
 impl Operands {
@@ -165,17 +166,23 @@ impl Operands {
             weight: Operand::new(&tensors.weight)?,
             phase: Operand::new(&tensors.phase)?,
             amplitude: Operand::optional(tensors.amplitude.as_ref())?,
-            origin: Operand::optional(envelope.and_then(|e| e.origin.as_ref()))?,
+            origin: Operand::optional(envelope.map(|e| &e.origin))?,
             centres: Operand::optional(envelope.and_then(|e| e.centres.as_ref()))?,
             log_decay: Operand::optional(envelope.map(|e| &e.log_decay))?,
             chirp: Operand::optional(envelope.map(|e| &e.chirp))?,
+            mixing: Operand::optional(tensors.mixing.as_ref())?,
         })
+    }
+
+    fn pack_mixed(&self) -> CosineMap {
+        self.pack().mixed(self.mixing.as_ref().map(Operand::values))
     }
 
     fn pack(&self) -> CosineMap {
         let rates = self.log_decay.as_ref().zip(self.chirp.as_ref());
         let envelope = rates.map(|(log_decay, chirp)| EnvelopeValues {
-            origin: self.origin.as_ref().map(Operand::values),
+            origin: (self.origin.as_ref().map(Operand::values))
+                .filter(|origin| origin.iter().any(|&value| value != 0.0)),
             centres: self.centres.as_ref().map(Operand::values),
             log_decay: log_decay.values(),
             chirp: chirp.values(),

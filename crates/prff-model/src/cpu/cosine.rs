@@ -3,9 +3,10 @@
 use pulp::Simd;
 
 use super::memory::prefetch;
+use super::mixing::Mixing;
 use super::product::{Line, Metric, PANEL, Panels, View};
 use super::simd::{Lanes, vectorised};
-use super::{rows_per_task, run_all};
+use super::{all_finite, rows_per_task, run_all};
 
 /// A cosine and an envelope cost about as much as this many multiply-adds.
 pub(super) const FINISH_WORK: usize = 64;
@@ -20,6 +21,9 @@ pub struct CosineMap {
     pub(super) phase: Panels,
     pub(super) amplitude: Panels,
     pub(super) envelope: Option<PackedEnvelope>,
+    /// Whether any frequency is not zero. If none is, their product is skipped.
+    has_frequencies: bool,
+    mixing: Option<Mixing>,
 }
 
 #[derive(Clone, Debug)]
@@ -70,7 +74,15 @@ impl CosineMap {
                     chirp: Panels::row(envelope.chirp),
                 }
             }),
+            has_frequencies: weight.iter().any(|&frequency| frequency != 0.0),
+            mixing: None,
         }
+    }
+
+    /// The map with its features mixed while they are in cache. It has no backward pass.
+    pub(crate) fn mixed(self, matrix: Option<&[f32]>) -> Self {
+        let mixing = matrix.map(|matrix| Mixing::new(matrix, self.weight.columns()));
+        Self { mixing, ..self }
     }
 
     /// Writes the features of row-major `rows`, and tells whether all of them are finite.
@@ -85,7 +97,8 @@ impl CosineMap {
 
     fn run(&self, rows: &[f32], output: &mut [f32], keep: bool) -> (bool, Vec<Tile>) {
         let (width, features) = (self.weight.depth(), self.weight.columns());
-        let work = output.len() * (width + FINISH_WORK);
+        let mixing_work = self.mixing.as_ref().map_or(0, |_| features / 2);
+        let work = output.len() * (width + FINISH_WORK + mixing_work);
         let task_rows = rows_per_task(rows.len() / width);
         let tasks = rows
             .chunks(task_rows * width)
@@ -99,9 +112,18 @@ impl CosineMap {
                     ..Scratch::default()
                 };
                 let blocks = rows.chunks(BLOCK_ROWS * width);
-                let mut finite = true;
+                let (mut finite, mut unmixed, mut tile) = (true, Vec::new(), Vec::new());
                 for (rows, output) in blocks.zip(output.chunks_mut(BLOCK_ROWS * features)) {
-                    finite &= self.run_block(rows, output, &mut scratch);
+                    finite &= match &self.mixing {
+                        None => self.run_block(rows, output, &mut scratch),
+                        Some(mixing) => {
+                            unmixed.resize(output.len(), 0.0);
+                            tile.resize(output.len() / features, Line::ZERO);
+                            let finite = self.run_block(rows, &mut unmixed, &mut scratch);
+                            mixing.apply(&unmixed, &mut tile, output);
+                            finite && all_finite(output)
+                        }
+                    };
                 }
                 (finite, scratch.kept.unwrap_or_default())
             },
@@ -132,7 +154,9 @@ impl CosineMap {
         }
         let mut finite = true;
         for panel in 0..self.weight.count() {
-            self.weight.fill(Metric::Dot, view, panel, projections);
+            if self.has_frequencies {
+                self.weight.fill(Metric::Dot, view, panel, projections);
+            }
             if let Some(PackedEnvelope {
                 centres: Some(centres),
                 ..

@@ -6,17 +6,16 @@
 mod cosine;
 mod cosine_grad;
 mod memory;
+mod mixing;
 mod nystroem;
 mod product;
 mod profile;
 mod simd;
 
-pub use cosine::CosineMap;
-pub(crate) use cosine::EnvelopeValues;
+pub(crate) use cosine::{CosineMap, EnvelopeValues};
 pub use memory::zeroed;
-pub use nystroem::NystroemMap;
-pub(crate) use product::pairwise_within;
-pub use product::{Metric, Panels, View, multiply, pairwise};
+pub(crate) use nystroem::NystroemMap;
+pub(crate) use product::{Metric, Panels, View, multiply, pairwise, pairwise_within};
 pub(crate) use profile::{kernel_matrix, kernel_matrix_within, sines_and_cosines};
 
 use rayon::prelude::*;
@@ -36,4 +35,11 @@ fn run_all<T: Send, R: Send>(items: Vec<T>, work: usize, job: impl Fn(T) -> R + 
 /// How many rows one task takes: enough to reuse a panel, few enough to give every thread some.
 fn rows_per_task(rows: usize) -> usize {
     (rows / 16).next_multiple_of(32).clamp(32, 384)
+}
+
+fn all_finite(values: &[f32]) -> bool {
+    // No early exit, so that the loop is vectorised.
+    values
+        .iter()
+        .fold(true, |finite, value| finite & value.is_finite())
 }

@@ -2,7 +2,7 @@
 
 use super::product::{Metric, Panels, View, pairwise_into};
 use super::profile::kernel_matrix;
-use super::run_all;
+use super::{all_finite, run_all};
 use crate::StandardKernel;
 
 const BLOCK_ROWS: usize = 96;
@@ -48,11 +48,4 @@ impl NystroemMap {
         );
         !finite.contains(&false)
     }
-}
-
-fn all_finite(values: &[f32]) -> bool {
-    // No early exit, so that the loop is vectorised.
-    values
-        .iter()
-        .fold(true, |finite, value| finite & value.is_finite())
 }

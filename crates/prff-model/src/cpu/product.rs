@@ -65,6 +65,10 @@ impl<'a> View<'a> {
         }
     }
 
+    pub(super) fn first_columns(self, columns: usize) -> Self {
+        Self { columns, ..self }
+    }
+
     pub(super) fn slice(self, first: usize, rows: usize) -> Self {
         Self {
             values: &self.values[first * self.row_stride..],

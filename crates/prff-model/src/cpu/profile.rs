@@ -5,7 +5,8 @@ use pulp::Simd;
 use super::product::{Panels, View, pairwise_into, pairwise_within};
 use super::simd::{Lanes, vectorised};
 use super::zeroed;
-use crate::{KernelKind, StandardKernel};
+use crate::StandardKernel;
+use crate::kernel::Real;
 
 /// The kernel between each row of `left` and each column of `right`, row-major.
 pub(crate) fn kernel_matrix(kernel: &StandardKernel, left: &[f32], right: &Panels) -> Vec<f32> {
@@ -32,36 +33,40 @@ pub(crate) fn kernel_matrix_within(kernel: &StandardKernel, rows: View<'_>) -> V
 
 #[inline(always)]
 fn apply_profile<S: Simd>(simd: S, kernel: &StandardKernel, distances: &mut [f32]) {
-    let kind = kernel.kind();
-    if matches!(kind, KernelKind::RationalQuadratic { alpha } if alpha != 1.0) {
-        for value in distances {
-            *value = kernel.profile(f64::from(*value)) as f32;
-        }
-        return;
-    }
-    let rate = Lanes::splat(simd, kernel.rate() as f32);
-    let [zero, one, third] = [
-        rate.constant(0.0),
-        rate.constant(1.0),
-        rate.constant(1.0 / 3.0),
-    ];
+    let (kind, rate) = (kernel.kind(), Lanes::splat(simd, kernel.rate() as f32));
     for values in distances.chunks_mut(Lanes::<S>::COUNT) {
-        let scaled = Lanes::load(simd, values) * rate;
-        let value = match kind {
-            KernelKind::Gaussian | KernelKind::Laplacian => (zero - scaled).exp(),
-            KernelKind::RationalQuadratic { .. } => one / (one + scaled),
-            KernelKind::Matern12 | KernelKind::Matern32 | KernelKind::Matern52 => {
-                // The cap keeps an overflowed distance from giving ∞ × 0.
-                let r = scaled.at_most(1e4).sqrt();
-                let factor = match kind {
-                    KernelKind::Matern12 => one,
-                    KernelKind::Matern32 => one + r,
-                    _ => (r * r).mul_add(third, one + r),
-                };
-                factor * (zero - r).exp()
-            }
-        };
-        value.store(values);
+        kind.profile(Lanes::load(simd, values) * rate).store(values);
+    }
+}
+
+impl<S: Simd> Real for Lanes<S> {
+    #[inline(always)]
+    fn fading(self) -> Self {
+        (self.constant(0.0) - self).exp()
+    }
+
+    #[inline(always)]
+    fn root(self) -> Self {
+        // The cap keeps an overflowed distance from giving ∞ × 0.
+        self.at_most(1e4).sqrt()
+    }
+
+    #[inline(always)]
+    fn line(self, slope: f32) -> Self {
+        self.mul_add(self.constant(slope), self.constant(1.0))
+    }
+
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        self * other
+    }
+
+    #[inline(always)]
+    fn inverse_power(self, alpha: f64) -> Self {
+        if alpha == 1.0 {
+            return self.constant(1.0) / self.line(1.0);
+        }
+        self.each(|value| f64::from(value).inverse_power(alpha) as f32)
     }
 }
 

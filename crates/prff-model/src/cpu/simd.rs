@@ -148,6 +148,16 @@ impl<S: Simd> Lanes<S> {
         self.with(self.simd.select_f32s(over, limit, self.raw))
     }
 
+    /// A function that has no vector form, applied to each lane.
+    #[inline(always)]
+    pub fn each(self, function: impl Fn(f32) -> f32) -> Self {
+        let mut lanes = [self.raw];
+        for value in bytemuck::cast_slice_mut::<_, f32>(&mut lanes) {
+            *value = function(*value);
+        }
+        self.with(lanes[0])
+    }
+
     #[inline(always)]
     pub fn sum(self) -> f32 {
         self.simd.reduce_sum_f32s(self.raw)

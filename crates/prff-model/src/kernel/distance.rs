@@ -17,7 +17,7 @@ pub(crate) fn squared_distances(x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
 }
 
 /// The metric between the rows of `x` and `y`, from their differences, in blocks of rows.
-pub(super) fn summed_differences(metric: Metric, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+pub(crate) fn summed_differences(metric: Metric, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
     let ([n, width], [m, _]) = (x.dims(), y.dims());
     let block = (BLOCK_VALUES / (m * width)).max(1);
     let blocks = (0..n).step_by(block).map(|first| {

@@ -1,10 +1,12 @@
-//! The families of built-in kernels, and their names.
+//! The families of built-in kernels: their names and their formulas.
 
 use std::fmt;
+use std::mem::discriminant;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::Real;
 use crate::KernelError;
 use crate::cpu::Metric;
 
@@ -49,6 +51,55 @@ impl KernelKind {
             Self::Laplacian => Metric::Absolute,
             _ => Metric::Squared,
         }
+    }
+
+    /// The multiple of γ that the metric is scaled by before [`profile`](Self::profile).
+    pub(super) fn rate(self) -> f64 {
+        match self {
+            Self::Gaussian | Self::Laplacian => 1.0,
+            Self::Matern12 => 2.0,
+            Self::Matern32 => 6.0,
+            Self::Matern52 => 10.0,
+            Self::RationalQuadratic { alpha } => alpha.recip(),
+        }
+    }
+
+    /// The kernel at a scaled metric.
+    #[inline(always)]
+    pub(crate) fn profile<R: Real>(self, scaled: R) -> R {
+        match self {
+            Self::Gaussian | Self::Laplacian => scaled.fading(),
+            Self::Matern12 => scaled.root().fading(),
+            Self::Matern32 => {
+                let r = scaled.root();
+                r.clone().line(1.0).times(r.fading())
+            }
+            Self::Matern52 => {
+                let r = scaled.root();
+                let polynomial = r.clone().line(1.0 / 3.0).times(r.clone()).line(1.0);
+                polynomial.times(r.fading())
+            }
+            Self::RationalQuadratic { alpha } => scaled.inverse_power(alpha),
+        }
+    }
+
+    /// The family as a small number and its shape, to be kept in a record. Numbers never change.
+    pub(crate) fn code(self) -> (u8, f32) {
+        let same_family = |(_, kind): &(&str, Self)| discriminant(kind) == discriminant(&self);
+        let number = NAMES.iter().position(same_family).unwrap_or_default() as u8;
+        match self {
+            Self::RationalQuadratic { alpha } => (number, alpha as f32),
+            _ => (number, 0.0),
+        }
+    }
+
+    pub(crate) fn from_code((number, shape): (u8, f32)) -> Option<Self> {
+        Some(match NAMES.get(usize::from(number))?.1 {
+            Self::RationalQuadratic { .. } => Self::RationalQuadratic {
+                alpha: f64::from(shape).clamp(0.01, 1e4),
+            },
+            kind => kind,
+        })
     }
 
     pub(crate) fn checked(self) -> Result<Self, KernelError> {

@@ -2,14 +2,16 @@
 
 mod distance;
 mod kind;
+mod real;
 mod spectrum;
 mod standard;
 
 use burn::tensor::{Tensor, assert_shape};
 
 use crate::fused::{tensor, values};
-pub(crate) use distance::squared_distances;
+pub(crate) use distance::{squared_distances, summed_differences};
 pub use kind::KernelKind;
+pub(crate) use real::Real;
 pub use standard::StandardKernel;
 
 /// A symmetric, positive semi-definite similarity between rows.

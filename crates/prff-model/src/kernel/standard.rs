@@ -95,26 +95,7 @@ impl StandardKernel {
 
     /// What the kind's metric is multiplied by before the profile is applied.
     pub(crate) fn rate(&self) -> f64 {
-        match self.kind {
-            KernelKind::Gaussian | KernelKind::Laplacian => self.gamma(),
-            KernelKind::Matern12 => 2.0 * self.gamma(),
-            KernelKind::Matern32 => 6.0 * self.gamma(),
-            KernelKind::Matern52 => 10.0 * self.gamma(),
-            KernelKind::RationalQuadratic { alpha } => self.gamma() / alpha,
-        }
-    }
-
-    /// The kernel at a value of the kind's metric.
-    pub(crate) fn profile(&self, metric: f64) -> f64 {
-        let scaled = metric * self.rate();
-        let r = scaled.sqrt();
-        match self.kind {
-            KernelKind::Gaussian | KernelKind::Laplacian => (-scaled).exp(),
-            KernelKind::Matern12 => (-r).exp(),
-            KernelKind::Matern32 => (1.0 + r) * (-r).exp(),
-            KernelKind::Matern52 => (1.0 + r + scaled / 3.0) * (-r).exp(),
-            KernelKind::RationalQuadratic { alpha } => (1.0 + scaled).powf(-alpha),
-        }
+        self.kind.rate() * self.gamma()
     }
 
     fn matrix_fused(&self, x: &Tensor<2>, y: &Tensor<2>) -> Option<Tensor<2>> {
@@ -141,33 +122,18 @@ impl StandardKernel {
             }
             _ => squared_distances(x, y),
         };
-        let scaled = metric * self.rate();
-        // The lower bound keeps the gradient of the root finite.
-        let root = || scaled.clone().clamp(1e-20, 1e4).sqrt();
-        match self.kind {
-            KernelKind::Gaussian | KernelKind::Laplacian => scaled.neg().exp(),
-            KernelKind::Matern12 => root().neg().exp(),
-            KernelKind::Matern32 => {
-                let r = root();
-                (r.clone() + 1.0) * r.neg().exp()
-            }
-            KernelKind::Matern52 => {
-                let r = root();
-                (r.clone().square() / 3.0 + r.clone() + 1.0) * r.neg().exp()
-            }
-            KernelKind::RationalQuadratic { alpha } => (scaled.log1p() * -alpha).exp(),
-        }
+        self.kind.profile(metric * self.rate())
     }
 }
 
 impl Kernel for StandardKernel {
     fn value(&self, x: &[f32], y: &[f32]) -> f32 {
         let differences = x.iter().zip(y).map(|(&a, &b)| f64::from(a) - f64::from(b));
-        let metric = match self.kind.metric() {
+        let metric: f64 = match self.kind.metric() {
             Metric::Absolute => differences.map(f64::abs).sum(),
             _ => differences.map(|difference| difference * difference).sum(),
         };
-        self.profile(metric) as f32
+        self.kind.profile(metric * self.rate()) as f32
     }
 
     fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {

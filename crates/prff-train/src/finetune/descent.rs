@@ -1,15 +1,16 @@
 //! The training loop of fine-tuning.
 
 use burn::tensor::{Int, Tensor};
-use prff_model::internal::{CosineTensors, EnvelopeTensors, tensor, values};
+use prff_model::CosineFeatures;
 
 use super::data::Data;
 use super::start::{Start, candidates};
 use super::wanted::Wanted;
 use crate::batches::{Batches, GROUP, check_interval};
-use crate::frame::measured_from;
 use crate::learner::{Learned, Learner, Rates, adam, schedule};
+use crate::parts::measured_from;
 use crate::progress::Reporter;
+use crate::tensors::{tensor, values};
 use crate::{FeatureMap, FitConfig, Head, Result, Stage};
 
 const BATCH_ROWS: usize = 256;
@@ -29,18 +30,15 @@ type Best = (f64, Option<(FeatureMap, Head)>);
 
 pub(super) fn tune(
     data: &Data<'_>,
-    fitted: CosineTensors,
+    fitted: CosineFeatures,
     config: &FitConfig,
     reporter: &mut Reporter<'_>,
 ) -> Result<Best> {
     let (width, device) = (data.rows.width(), fitted.weight.device());
     let mut pool = data.rows.gather(data.train);
     let origin = match &fitted.envelope {
-        Some(EnvelopeTensors {
-            origin: Some(origin),
-            ..
-        }) => values(origin.clone()),
-        _ => data.rows.like(&pool).mean(),
+        Some(envelope) => values(envelope.origin.val()),
+        None => data.rows.like(&pool).mean(),
     };
     for row in pool.chunks_exact_mut(width) {
         row.iter_mut().zip(&origin).for_each(|(x, o)| *x -= o);
@@ -48,7 +46,7 @@ pub(super) fn tune(
     let squares: f64 = pool.iter().map(|&x| f64::from(x).powi(2)).sum();
     let pool = tensor(pool, [data.train.len(), width], &device);
     let sample = pool.clone().narrow(0, 0, data.train.len().min(2048));
-    let starts = candidates(fitted, &origin, sample);
+    let starts = candidates(fitted, &origin, sample, config.seed);
     let descent = Descent {
         data,
         wanted: Wanted::new(data, &device),
@@ -142,8 +140,8 @@ impl Descent<'_> {
         Ok(best)
     }
 
-    fn validate(&self, layer: CosineTensors, head: &mut [Learned<2>; 2]) -> Result<Best> {
-        let map = measured_from(layer, &self.origin).into_layer().into();
+    fn validate(&self, layer: CosineFeatures, head: &mut [Learned<2>; 2]) -> Result<Best> {
+        let map = measured_from(layer, &self.origin).into();
         let [weight, bias] = head.each_mut().map(Learned::averaged);
         let head = self.wanted.head(weight, bias)?;
         Ok((self.data.error(&map, &head)?, Some((map, head))))

@@ -7,10 +7,8 @@ mod wanted;
 
 use std::ops::ControlFlow;
 
-use prff_model::internal::CosineTensors;
-
+use crate::batches::on_pool;
 use crate::error::expect_size;
-use crate::fit::on_pool;
 use crate::limits::MIN_FINETUNE_ROWS;
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
@@ -72,7 +70,7 @@ pub fn finetune(
 
     let mut outcome = on_pool(&device, || -> Result<Finetuned> {
         let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;
-        let start = CosineTensors::of(layer);
+        let start = layer.clone().without_units();
         let (tuned_error, model) =
             descent::tune(&data, start, config, &mut Reporter(&mut progress))?;
         let model = model.filter(|_| tuned_error < untuned_error);

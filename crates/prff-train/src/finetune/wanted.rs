@@ -2,9 +2,9 @@
 
 use burn::tensor::activation::log_softmax;
 use burn::tensor::{Device, Int, Tensor, TensorData};
-use prff_model::internal::{tensor, values};
 
 use super::data::Data;
+use crate::tensors::{tensor, values};
 use crate::{Head, Result, Targets};
 
 const LABEL_SMOOTHING: f64 = 0.1;

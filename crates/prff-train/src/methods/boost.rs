@@ -1,15 +1,17 @@
 //! Pure cosines, added in small blocks that each fit what the earlier ones left.
 
 use burn::tensor::Tensor;
-use prff_model::internal::{CosineTensors, tensor};
+use prff_model::CosineFeatures;
 
-use super::{Problem, pure_cosines, residual};
+use super::problem::residual;
+use super::{Algorithm, Problem};
 use crate::batches::{Batches, batch_loss};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Result, Stage};
+use crate::tensors::tensor;
+use crate::{FeatureMap, FitReport, Result, Stage};
 
 const BATCH_ROWS: usize = 256;
 const AXES: usize = 256;
@@ -20,22 +22,36 @@ const EARLIER_PER_ADDED: usize = 4;
 const START_SPREAD: f32 = 0.6;
 const RATE: f64 = 0.1;
 
-pub(crate) fn fit(
-    problem: &Problem<'_>,
-    mut map: Option<CosineTensors>,
-    reporter: &mut Reporter<'_>,
-) -> Result<CosineTensors> {
+pub(super) struct Boost;
+
+impl Algorithm for Boost {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        _: &mut FitReport,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        Ok(train(problem, reporter)?.into())
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        Some("raise the effort or sigma, or give more rows")
+    }
+}
+
+fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
+    let mut map = problem.start.clone();
     let Problem {
         config,
         train,
         device,
         ..
     } = *problem;
-    let frame = Frame::new(train, AXES, problem.probe.length(), config.seed)?;
+    let frame = Frame::new(train, AXES, problem.probe.length(), config.seed, device)?;
     let pool = train.to_tensor(device);
     let projected = tensor(frame.project(train), [train.len(), frame.width()], device);
 
-    let mut done = map.as_ref().map_or(0, |map| map.phase.dims()[0]);
+    let mut done = map.as_ref().map_or(0, CosineFeatures::d_output);
     // Growing must not repeat the starting values of the first fit.
     let seed = config.seed.wrapping_add((done as u64) << 32);
     let mut random = Random::new(seed, Purpose::Start);
@@ -47,11 +63,11 @@ pub(crate) fn fit(
         let total = done + added;
         let mut weight = random.normals(frame.width() * added, START_SPREAD);
         frame.clear_remainder(&mut weight);
-        let start = pure_cosines(
+        let start = CosineFeatures::new(
             tensor(weight, [frame.width(), added], device),
             tensor(random.phases(added), [added], device),
         );
-        let mut learner = Learner::new(start, Rates::all(RATE), frame.mask(added, device));
+        let mut learner = Learner::new(start, Rates::all(RATE), frame.mask(added));
         // The block's own amplitude is √(2/added), so the target is scaled to match.
         let gain = total as f64 / added as f64;
         let prepare = |picks: Tensor<1, _>| {
@@ -77,9 +93,9 @@ pub(crate) fn fit(
         let block = frame.restore(learner.current());
         let grown = match map {
             None => block,
-            Some(map) => pure_cosines(
-                Tensor::cat(vec![map.weight, block.weight], 1),
-                Tensor::cat(vec![map.phase, block.phase], 0),
+            Some(map) => CosineFeatures::new(
+                Tensor::cat(vec![map.weight.val(), block.weight.val()], 1),
+                Tensor::cat(vec![map.phase.val(), block.phase.val()], 0),
             ),
         };
         if total == config.features {

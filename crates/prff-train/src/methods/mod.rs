@@ -1,52 +1,114 @@
-//! The ways to find a map's features.
+//! The ways to find a map's features. Each is an [`Algorithm`] in a file of its own, and a line in
+//! the list below.
 
-pub(crate) mod boost;
-pub(crate) mod nystroem;
-pub(crate) mod orf;
-pub(crate) mod paper;
-pub(crate) mod refined;
-pub(crate) mod rff;
+mod boost;
+mod nystroem;
+mod orf;
+mod paper;
+mod problem;
+mod refined;
+mod rff;
+mod span;
 
-use burn::tensor::{Device, Tensor};
-use prff_model::Kernel;
-use prff_model::internal::CosineTensors;
+use std::fmt;
+use std::str::FromStr;
 
-use crate::bandwidth::Probe;
-use crate::{FitConfig, Rows};
+use prff_model::CosineFeaturesConfig;
+use serde::{Deserialize, Serialize};
 
-/// What every method is given. The rows are in random order, and the device has no autodiff.
-pub(crate) struct Problem<'a> {
-    pub config: &'a FitConfig,
-    pub kernel: &'a dyn Kernel,
-    pub train: Rows<'a>,
-    pub validation: Rows<'a>,
-    pub probe: Probe,
-    pub device: &'a Device,
-}
+use crate::limits::MAX_FEATURES;
+use crate::progress::Reporter;
+use crate::{Error, FeatureMap, FitReport, Result};
+pub use nystroem::Landmarks;
+pub use paper::PaperConfig;
+pub(crate) use problem::Problem;
 
-impl Problem<'_> {
-    fn kernel_matrix(&self, rows: Tensor<2>) -> Tensor<2> {
-        self.kernel.matrix(rows.clone(), rows)
+pub(crate) trait Algorithm: Sync {
+    /// Finds the map, and notes in `report` what it chose on the way.
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        report: &mut FitReport,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<FeatureMap>;
+
+    fn most_features(&self) -> usize {
+        MAX_FEATURES
+    }
+
+    /// The training rows that it needs, even if none are then left to set aside.
+    fn rows_needed(&self, _features: usize) -> usize {
+        1
+    }
+
+    /// What to do about a map that is worse than random features, if the method trains.
+    fn advice(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Adds to `plain` every part that its layer can have. `None` if that is no cosine layer.
+    fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
+        Some(plain)
     }
 }
 
-fn pure_cosines(weight: Tensor<2>, phase: Tensor<1>) -> CosineTensors {
-    CosineTensors {
-        weight,
-        phase,
-        amplitude: None,
-        envelope: None,
+macro_rules! methods {
+    ($($(#[$attribute:meta])* $name:ident => $algorithm:expr,)*) => {
+        /// How the features are found.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+        #[serde(rename_all = "lowercase")]
+        #[non_exhaustive]
+        pub enum Method {
+            $($(#[$attribute])* $name,)*
+        }
+
+        impl Method {
+            /// Every method.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub(crate) fn algorithm(self) -> &'static dyn Algorithm {
+                match self {
+                    $(Self::$name => &$algorithm,)*
+                }
+            }
+        }
+    };
+}
+
+methods! {
+    /// All features trained together, with amplitudes and an envelope, and no mixing.
+    Refined => refined::Refined,
+    /// Pure cosines trained in sequence, so that the first k are a good map of width k.
+    Boost => boost::Boost,
+    /// Algorithm 1 of the paper.
+    Paper => paper::Paper,
+    /// Random Fourier features.
+    Rff => rff::Rff,
+    /// Orthogonal random features.
+    Orf => orf::Orf,
+    /// Kernel values at landmarks, whitened.
+    Nystroem => nystroem::Nystroem,
+    /// Features trained for what they span, and a mixing that makes the best of it. The most
+    /// accurate. Where it cannot serve, another method runs: see [`FitReport::method`].
+    #[default]
+    Span => span::Span,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
     }
 }
 
-/// What is left of `target` after the features of `earlier`, as part of a map of `total`.
-fn residual(
-    target: Tensor<2>,
-    earlier: &CosineTensors,
-    rows: Tensor<2>,
-    total: usize,
-) -> Tensor<2> {
-    let features = earlier.forward(rows);
-    let share = features.dims()[1] as f64 / total as f64;
-    target - prff_model::internal::gram(features) * share
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let names: Vec<String> = Self::ALL.iter().map(Self::to_string).collect();
+        let found = names.iter().position(|own| own.eq_ignore_ascii_case(name));
+        let fix = || format!("use one of {}", names.join(", "));
+        found
+            .map(|at| Self::ALL[at])
+            .ok_or_else(|| Error::setting("the method", format!("{name:?}"), fix()))
+    }
 }

@@ -1,16 +1,34 @@
 //! Orthogonal random features.
 
-use prff_model::internal::CosineTensors;
-use prff_model::{KernelKind, StandardKernel};
+use prff_model::{CosineFeatures, KernelKind, StandardKernel};
 
-use super::{Problem, rff};
+use super::{Algorithm, Problem, rff};
 use crate::linalg::{from_rows, orthonormal};
-use crate::{Error, Result};
+use crate::progress::Reporter;
+use crate::{Error, FeatureMap, FitReport, Result};
+
+pub(super) struct Orf;
+
+impl Algorithm for Orf {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        _: &mut FitReport,
+        _: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        Ok(layer(problem)?.into())
+    }
+}
+
+/// Whether the kernel is the same in every direction.
+pub(super) fn suits(kernel: StandardKernel) -> bool {
+    kernel.kind() != KernelKind::Laplacian
+}
 
 /// Makes each block of d frequencies orthogonal, and keeps their norms. For a round spectrum the
 /// norms are independent of the directions, so each frequency keeps its distribution.
-pub(crate) fn fit(problem: &Problem<'_>, kernel: Option<StandardKernel>) -> Result<CosineTensors> {
-    if kernel.is_some_and(|kernel| kernel.kind() == KernelKind::Laplacian) {
+pub(super) fn layer(problem: &Problem<'_>) -> Result<CosineFeatures> {
+    if !problem.standard.is_none_or(suits) {
         let cause = "the method orf needs a kernel that is the same in every direction, and the \
                      Laplacian is not: use rff";
         return Err(Error::Unsupported(cause.to_owned()));

@@ -1,16 +1,17 @@
 //! All features trained together, with amplitudes and an envelope.
 
+use burn::module::Param;
 use burn::tensor::Tensor;
-use prff_model::GramLoss;
-use prff_model::internal::{CosineTensors, EnvelopeTensors, gram, tensor, values};
+use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss};
 
-use super::Problem;
+use super::{Algorithm, Problem};
 use crate::batches::{Batches, batch_loss, check_interval};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Result, Rows, Stage, kmeans};
+use crate::tensors::{gram, tensor, values};
+use crate::{FeatureMap, FitReport, Result, Rows, Stage, kmeans};
 
 const STEPS: usize = 1500;
 const BATCH_ROWS: usize = 256;
@@ -26,7 +27,29 @@ const VALIDATION_ROWS: usize = 512;
 const WIDEST_WITH_CENTRES: usize = 64;
 const NARROW_SUBSPACE: usize = 24;
 
-pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineTensors> {
+pub(super) struct Refined;
+
+impl Algorithm for Refined {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        _: &mut FitReport,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        Ok(train(problem, reporter)?.into())
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        Some("raise the effort or sigma, or give more rows")
+    }
+
+    fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
+        let envelope = Some(EnvelopeKind::PerFeature);
+        Some(plain.with_amplitude(true).with_envelope(envelope))
+    }
+}
+
+pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
     let Problem {
         config,
         train,
@@ -36,7 +59,7 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
     let features = config.features;
     // M features cannot use many more than M directions.
     let axes = (3 * features + 16).min(features + 64);
-    let frame = Frame::new(train, axes, problem.probe.length(), config.seed)?;
+    let frame = Frame::new(train, axes, problem.probe.length(), config.seed, device)?;
     let projected = frame.project(train);
     let with_centres =
         train.width() <= WIDEST_WITH_CENTRES || frame.variance_within(NARROW_SUBSPACE) > 0.95;
@@ -54,7 +77,7 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
         chirp: 0.3 * rate,
         ..Rates::all(rate)
     };
-    let mut learner = Learner::new(start, rates, frame.mask(features, device));
+    let mut learner = Learner::new(start, rates, frame.mask(features));
     let steps = config.steps(STEPS);
     let mut batches = Batches::new(train.len(), BATCH_ROWS, config.seed, device);
     let loss = batch_loss(BATCH_ROWS, train.len());
@@ -92,33 +115,23 @@ pub(crate) fn fit(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<
 }
 
 /// Low frequencies under envelopes about as wide as the kernel, at the best common amplitude.
-fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) -> CosineTensors {
+fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) -> CosineFeatures {
     let Problem { config, device, .. } = *problem;
     let (width, features) = (frame.width(), config.features);
     let mut random = Random::new(config.seed, Purpose::Start);
     let mut weight = random.normals(width * features, START_SPREAD);
     frame.clear_remainder(&mut weight);
-    let centres = centred.then(|| {
-        let found = kmeans::centres(rows, features, 1.0, config.seed);
-        let mut centres: Vec<f32> = (0..width * features)
-            .map(|i| found[i % features * width + i / features])
-            .collect();
-        frame.clear_remainder(&mut centres);
-        tensor(centres, [width, features], device)
-    });
+    let centres = centred
+        .then(|| frame.columns_of(&kmeans::centres(rows, features, 1.0, config.seed, device)));
     let filled = |value: f32| tensor(vec![value; features], [features], device);
     let decay: f32 = if centred { 0.7 } else { 0.5 };
-    let mut start = CosineTensors {
-        weight: tensor(weight, [width, features], device),
-        phase: tensor(random.phases(features), [features], device),
-        amplitude: Some(filled(1.0)),
-        envelope: Some(EnvelopeTensors {
-            origin: None,
-            centres,
-            log_decay: filled(decay.ln()),
-            chirp: filled(0.0),
-        }),
-    };
+    let mut start = CosineFeatures::new(
+        tensor(weight, [width, features], device),
+        tensor(random.phases(features), [features], device),
+    );
+    start.amplitude = Some(Param::from_tensor(filled(1.0)));
+    let (origin, log_decay) = (Tensor::zeros([width], device), filled(decay.ln()));
+    start.envelope = Some(Envelope::new(origin, centres, log_decay, filled(0.0)));
     let found = values(gram(start.forward(rows.head(256).to_tensor(device))));
     let exact = values(problem.kernel_matrix(problem.train.head(256).to_tensor(device)));
     let dot = |a: &[f32]| {
@@ -138,7 +151,7 @@ fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) ->
     } else {
         ceiling / features as f32
     };
-    start.amplitude = Some(filled(scale.max(1e-30).sqrt()));
+    start.amplitude = Some(Param::from_tensor(filled(scale.max(1e-30).sqrt())));
     start
 }
 
@@ -147,13 +160,13 @@ struct Validation {
     rows: Tensor<2>,
     target: Tensor<2>,
     loss: GramLoss,
-    best: CosineTensors,
+    best: CosineFeatures,
     lowest: f32,
     stale_checks: usize,
 }
 
 impl Validation {
-    fn new(problem: &Problem<'_>, frame: &Frame, start: CosineTensors) -> Self {
+    fn new(problem: &Problem<'_>, frame: &Frame, start: CosineFeatures) -> Self {
         let rows = problem.validation.head(VALIDATION_ROWS);
         Self {
             rows: tensor(
@@ -169,7 +182,7 @@ impl Validation {
         }
     }
 
-    fn check(&mut self, state: CosineTensors) {
+    fn check(&mut self, state: CosineFeatures) {
         let features = state.forward(self.rows.clone());
         let error = values(self.loss.forward(features, self.target.clone()))[0];
         self.stale_checks += 1;

@@ -1,13 +1,28 @@
 //! Random Fourier features.
 
-use prff_model::internal::{CosineTensors, tensor};
+use prff_model::CosineFeatures;
 
-use super::{Problem, pure_cosines};
+use super::{Algorithm, Problem};
 use crate::error::expect_size;
+use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Error, Result};
+use crate::tensors::tensor;
+use crate::{Error, FeatureMap, FitReport, Result};
 
-pub(crate) fn fit(problem: &Problem<'_>) -> Result<CosineTensors> {
+pub(super) struct Rff;
+
+impl Algorithm for Rff {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        _: &mut FitReport,
+        _: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        Ok(layer(problem)?.into())
+    }
+}
+
+pub(super) fn layer(problem: &Problem<'_>) -> Result<CosineFeatures> {
     Ok(with_random_phases(problem, &frequencies(problem)?))
 }
 
@@ -20,7 +35,7 @@ pub(super) fn frequencies(problem: &Problem<'_>) -> Result<Vec<f32>> {
     else {
         return Err(Error::Unsupported(format!(
             "the method {} starts from the kernel's spectrum, and this kernel gives none: use \
-             refined or boost, or implement Kernel::sample_frequencies",
+             span, refined or boost, or implement Kernel::sample_frequencies",
             config.method
         )));
     };
@@ -32,11 +47,11 @@ pub(super) fn frequencies(problem: &Problem<'_>) -> Result<Vec<f32>> {
     Ok(drawn)
 }
 
-pub(super) fn with_random_phases(problem: &Problem<'_>, frequencies: &[f32]) -> CosineTensors {
+pub(super) fn with_random_phases(problem: &Problem<'_>, frequencies: &[f32]) -> CosineFeatures {
     let (width, features) = (problem.train.width(), problem.config.features);
     let weight = (0..width * features).map(|i| frequencies[i % features * width + i / features]);
     let phases = Random::new(problem.config.seed, Purpose::Start).phases(features);
-    pure_cosines(
+    CosineFeatures::new(
         tensor(weight.collect(), [width, features], problem.device),
         tensor(phases, [features], problem.device),
     )

@@ -3,10 +3,10 @@
 use burn::module::Param;
 use burn::nn::Linear;
 use burn::tensor::Device;
-use prff_model::internal::tensor;
 use rayon::prelude::*;
 
 use crate::error::expect_size;
+use crate::tensors::tensor;
 use crate::{Error, Result, Rows};
 
 /// Computes `features · weight + bias`, in f64: a small penalty gives large weights that cancel.

@@ -67,11 +67,10 @@ impl Pipeline {
         let (mut right, mut unknown) = (0, Unknown::default());
         let mut targets = vec![TargetSums::default(); outputs];
         let mut reading = self.read(source, true)?;
-        let rows = self.stream(source, &mut reading, |block| {
+        let (map, head) = self.scorer()?;
+        let rows = self.stream(map, source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(super::task::no_labels)?;
-            let scores = predictor
-                .head
-                .predict(Rows::new(&block.features, self.map.d_output())?)?;
+            let scores = head.predict(Rows::new(&block.features, self.map.d_output())?)?;
             match encoder.encode(labels)? {
                 Encoded::Classes(classes) => {
                     let winners = predictor.winners(&scores);

@@ -127,13 +127,20 @@ impl PipelineConfig {
             return Err(source.unusable(&survey.schema, survey.scaling.as_ref()));
         }
         let fit = self.map.fit_with_progress(rows, device, &mut progress)?;
+        let method = fit.report.method.unwrap_or(self.map.method);
+        if method != self.map.method {
+            source.notify([format!(
+                "the method {method} ran, since it suits these rows and this width better than {}",
+                self.map.method
+            )]);
+        }
         let mut pipeline = Pipeline {
             schema: survey.schema,
             scaling: survey.scaling,
             map: fit.map,
             predictor: None,
             kernel: fit.kernel.unwrap_or_default(),
-            settings: self.map.clone(),
+            settings: self.map.clone().with_method(method),
             rows: survey.rows,
             report: fit.report,
             finetuning: None,

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use prff_data::{Labels, SampleOptions, loose_key};
-use prff_train::{Head, Progress, RidgeStatistics, Rows, Stage, Targets};
+use prff_train::{FeatureMap, Head, Progress, RidgeStatistics, Rows, Stage, Targets};
 
 use super::task::{Outputs, no_labels};
 use super::{Pipeline, Task};
@@ -16,10 +16,13 @@ use crate::{Error, Result, Source};
 pub(crate) struct Predictor {
     pub head: Head,
     pub classes: Option<Labels>,
+    /// The map without its mixing, and the head with it.
+    folded: Option<(FeatureMap, Head)>,
 }
 
 impl Predictor {
-    pub fn new(head: Head, classes: Option<Labels>, features: usize) -> Result<Self> {
+    pub fn new(head: Head, classes: Option<Labels>, map: &FeatureMap) -> Result<Self> {
+        let features = map.d_output();
         let problem = match &classes {
             _ if head.d_input() != features => {
                 format!(
@@ -32,7 +35,13 @@ impl Predictor {
                 head.d_output(),
                 classes.len()
             ),
-            _ => return Ok(Self { head, classes }),
+            _ => {
+                return Ok(Self {
+                    folded: map.folded(&head),
+                    head,
+                    classes,
+                });
+            }
         };
         Err(Error::Invalid(problem))
     }
@@ -152,6 +161,15 @@ impl Encoder {
 }
 
 impl Pipeline {
+    /// The cheapest map and head that give the model's scores.
+    pub(super) fn scorer(&self) -> Result<(&FeatureMap, &Head)> {
+        let predictor = self.predictor()?;
+        Ok(match &predictor.folded {
+            Some((map, head)) => (map, head),
+            None => (&self.map, &predictor.head),
+        })
+    }
+
     /// The same map with a new ridge head, fitted to all rows of `source`. Without a `task`, it
     /// is inferred from the labels.
     pub fn fit_head(
@@ -179,7 +197,7 @@ impl Pipeline {
 
     /// The same map with this head, whose outputs stand for `classes` if it is a classifier.
     pub fn with_head(&self, head: Head, classes: Option<Labels>) -> Result<Self> {
-        let predictor = Predictor::new(head, classes, self.map.d_output())?;
+        let predictor = Predictor::new(head, classes, &self.map)?;
         let schema = self
             .schema
             .clone()
@@ -219,7 +237,7 @@ impl Pipeline {
         let features = self.map.d_output();
         let mut state: Option<(RidgeStatistics, Encoder)> = None;
         let mut reading = self.read(source, true)?;
-        self.stream(source, &mut reading, |block| {
+        self.stream(&self.map, source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(no_labels)?;
             let (statistics, encoder) = match &mut state {
                 Some(state) => state,

@@ -196,7 +196,7 @@ impl Pipeline {
     pub fn truncate(&self, features: usize) -> Result<Self> {
         // What was measured holds for the old width only.
         let mut report = FitReport::default();
-        report.train_rows = self.report.train_rows;
+        (report.method, report.train_rows) = (self.report.method, self.report.train_rows);
         (report.learning_rate, report.l2) = (self.report.learning_rate, self.report.l2);
         Ok(Self {
             map: self.map.truncate(features)?,
@@ -237,11 +237,11 @@ impl Pipeline {
     }
 
     fn scores_in_memory(&self, values: &Values<'_>) -> Result<Vec<f64>> {
-        let head = &self.predictor()?.head;
+        let (map, head) = self.scorer()?;
         let (mut scores, mut features) = (Vec::new(), Vec::new());
         self.each_block(values, |_, rows| {
             features.resize(rows.len() * head.d_input(), 0.0);
-            self.map.transform_into(rows, &mut features)?;
+            map.transform_into(rows, &mut features)?;
             scores.extend(head.predict(Rows::new(&features, head.d_input())?)?);
             Ok(())
         })?;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use prff_data::{Chunk, Labels, SampleOptions, Survey, TableWriter};
-use prff_train::Rows;
+use prff_train::{FeatureMap, Rows};
 
 use super::Pipeline;
 use crate::source::Reading;
@@ -23,34 +23,47 @@ impl Pipeline {
     pub fn transform_each(
         &self,
         source: &Source<'_>,
-        mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
+        sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
     ) -> Result<u64> {
-        let mut reading = self.read(source, false)?;
-        let rows = self.stream(source, &mut reading, |block| {
-            sink(Rows::new(&block.features, self.map.d_output())?)
-        });
-        source.finish(&reading);
-        rows
+        self.each(&self.map, source, sink)
     }
 
     /// The head's outputs for all rows of `source`.
     #[doc(hidden)]
     pub fn scores_of(&self, source: &Source<'_>) -> Result<Vec<f64>> {
-        let (head, mut scores) = (&self.predictor()?.head, Vec::new());
-        self.transform_each(source, |features| {
+        let ((map, head), mut scores) = (self.scorer()?, Vec::new());
+        self.each(map, source, |features| {
             scores.extend(head.predict(features)?);
             Ok(())
         })?;
         Ok(scores)
     }
 
+    fn each(
+        &self,
+        map: &FeatureMap,
+        source: &Source<'_>,
+        mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let mut reading = self.read(source, false)?;
+        let rows = self.stream(map, source, &mut reading, |block| {
+            sink(Rows::new(&block.features, map.d_output())?)
+        });
+        source.finish(&reading);
+        rows
+    }
+
     /// Writes the features of `source` to a `.npy`, `.csv` or `.tsv` file, atomically. Returns
     /// the number of rows.
     pub fn transform_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
         let names: Vec<String> = (1..=self.map.d_output()).map(|l| format!("z{l}")).collect();
-        self.write(source, path.as_ref(), &names, |writer, features| {
-            Ok(writer.write_f32(features)?)
-        })
+        self.write(
+            &self.map,
+            source,
+            path.as_ref(),
+            &names,
+            |writer, features| Ok(writer.write_f32(features)?),
+        )
     }
 
     /// Writes the predictions for `source` to a `.csv`, `.tsv` or `.npy` file, atomically.
@@ -64,16 +77,16 @@ impl Pipeline {
                 .map(|target| format!("target{target}"))
                 .collect();
         }
-        self.write(source, path.as_ref(), &names, |writer, features| {
-            let scores = predictor
-                .head
-                .predict(Rows::new(features, self.map.d_output())?)?;
+        let (map, head) = self.scorer()?;
+        self.write(map, source, path.as_ref(), &names, |writer, features| {
+            let scores = head.predict(Rows::new(features, self.map.d_output())?)?;
             Ok(writer.write_labels(&predictor.decide(scores))?)
         })
     }
 
     fn write(
         &self,
+        map: &FeatureMap,
         source: &Source<'_>,
         path: &Path,
         names: &[String],
@@ -81,7 +94,7 @@ impl Pipeline {
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
         let mut writer = TableWriter::create(path, names, reading.rows_hint())?;
-        let rows = self.stream(source, &mut reading, |block| {
+        let rows = self.stream(map, source, &mut reading, |block| {
             append(&mut writer, &block.features)
         });
         source.finish(&reading);
@@ -113,6 +126,7 @@ impl Pipeline {
     /// All three run on rayon's pool, so its size bounds the threads.
     pub(super) fn stream(
         &self,
+        map: &FeatureMap,
         source: &Source<'_>,
         reading: &mut Reading<'_>,
         mut consume: impl FnMut(&Block) -> Result<()> + Send,
@@ -129,7 +143,7 @@ impl Pipeline {
                                 true => Ok(()),
                                 false => consume(&ready),
                             },
-                            || self.compute(&chunk, start, rows, &mut working),
+                            || self.compute(map, &chunk, start, rows, &mut working),
                         );
                         consumed?;
                         rows += computed.map_err(|error| match error {
@@ -157,6 +171,7 @@ impl Pipeline {
     /// Fills `block` from the chunk's rows at `start`, and returns how many it took.
     fn compute(
         &self,
+        map: &FeatureMap,
         chunk: &Chunk,
         start: usize,
         first_row: usize,
@@ -171,8 +186,7 @@ impl Pipeline {
             .features
             .resize((end - start) * self.map.d_output(), 0.0);
         let values = &chunk.values()[start * chunk.width()..end * chunk.width()];
-        self.map
-            .transform_into(Rows::new(values, chunk.width())?, &mut block.features)?;
+        map.transform_into(Rows::new(values, chunk.width())?, &mut block.features)?;
         Ok(end - start)
     }
 }

@@ -1,16 +1,21 @@
 //! Algorithm 1 of the paper: one feature at a time, by SGD on one mini-batch.
 
+mod config;
+
 use burn::optim::decay::WeightDecayConfig;
 use burn::optim::{Optimizer, Sgd, SgdConfig};
 use burn::tensor::Tensor;
-use prff_model::GramLossConfig;
-use prff_model::internal::{CandidateLoss, CosineTensors, tensor, values};
+use prff_model::internal::CandidateLoss;
+use prff_model::{CosineFeatures, GramLossConfig};
 
-use super::{Problem, pure_cosines, residual, rff};
+use super::problem::residual;
+use super::{Algorithm, Problem, rff};
 use crate::batches::Batches;
-use crate::frame::measured_from;
+use crate::parts::measured_from;
 use crate::progress::Reporter;
-use crate::{Error, Result, Stage};
+use crate::tensors::{tensor, values};
+use crate::{Error, FeatureMap, FitReport, Result, Stage};
+pub use config::PaperConfig;
 
 const LEARNING_RATES: [f64; 9] = [50.0, 25.0, 10.0, 5.0, 1.0, 0.5, 0.1, 0.01, 0.001];
 const PENALTIES: [f64; 7] = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1];
@@ -20,19 +25,35 @@ const PILOT_FEATURES: usize = 40;
 const CHECK_EVERY: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Rates {
-    pub learning_rate: f64,
-    pub l2: f64,
+struct Rates {
+    learning_rate: f64,
+    l2: f64,
 }
 
-pub(crate) fn fit(
-    problem: &Problem<'_>,
-    reporter: &mut Reporter<'_>,
-) -> Result<(CosineTensors, Rates)> {
+pub(super) struct Paper;
+
+impl Algorithm for Paper {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        report: &mut FitReport,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        let (layer, rates) = train(problem, reporter)?;
+        (report.learning_rate, report.l2) = (Some(rates.learning_rate), Some(rates.l2));
+        Ok(layer.into())
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        Some("leave the learning rate and l2 on auto, or use the method span")
+    }
+}
+
+fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(CosineFeatures, Rates)> {
     let trainer = Trainer::new(problem)?;
     let features = problem.config.features;
     let finalists = trainer.search(reporter)?;
-    let mut best: Option<(f32, CosineTensors, Rates)> = None;
+    let mut best: Option<(f32, CosineFeatures, Rates)> = None;
     for (index, &rates) in finalists.iter().enumerate() {
         let map = trainer.train(features, rates, &mut |done| {
             reporter.report(
@@ -46,7 +67,7 @@ pub(crate) fn fit(
         } else {
             0.0
         };
-        let finite = values(map.weight.clone())
+        let finite = values(map.weight.val())
             .iter()
             .all(|weight| weight.is_finite());
         if finite && best.as_ref().is_none_or(|(lowest, ..)| error < *lowest) {
@@ -62,7 +83,7 @@ pub(crate) fn fit(
 
 struct Trainer<'a> {
     problem: &'a Problem<'a>,
-    start: CosineTensors,
+    start: CosineFeatures,
     pool: Tensor<2>,
     /// The gradient grows with the rows' distance from zero, so they are centred first.
     origin: Vec<f32>,
@@ -76,7 +97,7 @@ impl<'a> Trainer<'a> {
             .head(problem.config.features * paper.batch_size);
         Ok(Self {
             problem,
-            start: rff::fit(problem)?,
+            start: rff::layer(problem)?,
             pool: rows.to_tensor(problem.device),
             origin: rows.mean(),
         })
@@ -136,7 +157,7 @@ impl<'a> Trainer<'a> {
         })
     }
 
-    fn validation_error(&self, map: &CosineTensors) -> f32 {
+    fn validation_error(&self, map: &CosineFeatures) -> f32 {
         let rows = self.problem.validation.to_tensor(self.problem.device);
         let features = map.forward(self.centre(rows.clone()));
         let loss = GramLossConfig::new()
@@ -150,7 +171,7 @@ impl<'a> Trainer<'a> {
         features: usize,
         rates: Rates,
         report: &mut (dyn FnMut(usize) -> Result<()> + Send),
-    ) -> Result<CosineTensors> {
+    ) -> Result<CosineFeatures> {
         let Problem { config, device, .. } = *self.problem;
         let [pool_rows, width] = self.pool.dims();
         let decay = (rates.l2 > 0.0).then(|| WeightDecayConfig::new(rates.l2 as f32));
@@ -168,7 +189,8 @@ impl<'a> Trainer<'a> {
                 report(done)?;
                 if done > 0 {
                     let (weight, phase) = (weights.clone(), phases.clone());
-                    let earlier = pure_cosines(weight.narrow(1, 0, done), phase.narrow(0, 0, done));
+                    let earlier =
+                        CosineFeatures::new(weight.narrow(1, 0, done), phase.narrow(0, 0, done));
                     target = residual(target, &earlier, rows.clone(), done + 1);
                 }
                 let loss = CandidateLoss::new(rows, target, 2.0 / (done + 1) as f32);
@@ -181,7 +203,7 @@ impl<'a> Trainer<'a> {
             Ok(true)
         })?;
         report(features)?;
-        Ok(pure_cosines(weights, phases))
+        Ok(CosineFeatures::new(weights, phases))
     }
 
     fn descend(
@@ -195,10 +217,10 @@ impl<'a> Trainer<'a> {
         let mut weight = self
             .start
             .weight
-            .clone()
+            .val()
             .narrow(1, feature, 1)
             .flatten::<1>(0, 1);
-        let mut phase = self.start.phase.clone().narrow(0, feature, 1);
+        let mut phase = self.start.phase.val().narrow(0, feature, 1);
         for step in 1..=paper.steps {
             let before = (paper.tolerance > 0.0 && step % CHECK_EVERY == 0).then(|| weight.clone());
             let weight_leaf = weight.clone().autodiff().require_grad();

@@ -1,0 +1,36 @@
+//! Learned kernel feature maps for [Burn](https://burn.dev) programs: fit one, put it in a network,
+//! and save it. The `prff` crate has all of this, and adds data files and `Pipeline`.
+//!
+//! | To | Use |
+//! |---|---|
+//! | go from raw rows to features or scores, and to a model file | [`Model`] |
+//! | fit only the layer | [`FitConfig`], [`CosineFeatures`] |
+//! | train the layer in your own loop | [`GramLoss`] |
+//! | know how sure a prediction is | [`GaussianProcess`] |
+
+mod backend;
+#[cfg(feature = "dataset")]
+mod dataset;
+mod error;
+// Shared with the `prff` crate, which pins this crate's version. Not a supported API.
+#[doc(hidden)]
+pub mod file;
+mod model;
+
+pub use backend::{backends, best_device, default_device, device};
+/// The Burn that prff was built with.
+pub use burn;
+#[cfg(feature = "dataset")]
+pub use dataset::sample_dataset;
+pub use error::{Error, Result};
+pub use model::{InputScaling, LinearHead, Model};
+pub use prff_model::{
+    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig, Kernel,
+    KernelError, KernelKind, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
+};
+pub use prff_train::{
+    Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport,
+    GaussianProcess, GaussianProcessConfig, Head, Landmarks, MapLayer, Method, PaperConfig,
+    ProcessStatistics, Progress, RidgeStatistics, Rows, Stage, Targets, finetune, gram_error,
+    limits,
+};

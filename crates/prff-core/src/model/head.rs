@@ -1,0 +1,119 @@
+//! A model's head, in units that suit one learning rate.
+
+use burn::module::{Module, Param};
+use burn::tensor::{Device, Tensor, assert_shape};
+use prff_model::internal::{over_rows, product};
+use prff_train::{placed, tensor, values};
+
+use crate::{FeatureMap, FitError, Head, MapLayer, Rows};
+
+/// At a learning rate of 1, one step of Adam on the head, or on a part of the map, could move a
+/// score by about this many of its own standard deviations.
+const REACH: f64 = 8.0;
+
+/// Computes `(features · weight + bias) · units`.
+#[derive(Module, Debug)]
+#[non_exhaustive]
+pub struct LinearHead {
+    /// The weight, of shape `[d_input, d_output]`.
+    pub weight: Param<Tensor<2>>,
+    /// The bias, of shape `[d_output]`.
+    pub bias: Param<Tensor<1>>,
+    /// About the spread of each output, of shape `[d_output]`. It is never trained.
+    pub units: Param<Tensor<1>>,
+}
+
+impl LinearHead {
+    /// Maps `[..., d_input]` to `[..., d_output]`.
+    ///
+    /// # Panics
+    ///
+    /// Panics if the last axis of `features` is not `d_input`.
+    pub fn forward<const D: usize>(&self, features: Tensor<D>) -> Tensor<D> {
+        let [d_input, d_output] = self.weight.dims();
+        assert_shape!(features, [.., d_input]);
+        let forward = |rows| {
+            let scores = product(rows, self.weight.val()) + self.bias.val().unsqueeze();
+            scores * self.units.val().without_autodiff().unsqueeze()
+        };
+        over_rows(features, d_output, || self.weight.val(), forward)
+    }
+
+    /// The number of targets or classes.
+    pub fn d_output(&self) -> usize {
+        self.bias.dims()[0]
+    }
+
+    fn new(head: &Head, units: Vec<f32>, device: &Device) -> Self {
+        let in_units = |values: &[f64]| {
+            let pairs = values.iter().zip(units.iter().cycle());
+            Vec::from_iter(pairs.map(|(value, &unit)| (value / f64::from(unit)) as f32))
+        };
+        let (shape, outputs) = ([head.d_input(), head.d_output()], [head.d_output()]);
+        Self {
+            weight: Param::from_tensor(tensor(in_units(head.weight()), shape, device)),
+            bias: Param::from_tensor(tensor(in_units(head.bias()), outputs, device)),
+            units: Param::from_tensor(tensor(units, outputs, device)).no_grad(),
+        }
+    }
+
+    pub(super) fn to_head(&self) -> Result<Head, FitError> {
+        let units = values(self.units.val());
+        let whole = |values: Vec<f32>| {
+            let pairs = values.into_iter().zip(units.iter().cycle());
+            Vec::from_iter(pairs.map(|(value, &unit)| f64::from(value) * f64::from(unit)))
+        };
+        let (weight, bias) = (values(self.weight.val()), values(self.bias.val()));
+        Head::new(whole(weight), whole(bias))
+    }
+}
+
+/// The head as a module, and the map slowed down to suit it. A small ridge penalty gives large
+/// weights that cancel, and those magnify every change in the map.
+pub(super) fn attach(map: MapLayer, head: &Head, device: &Device) -> (MapLayer, LinearHead) {
+    let plain = FeatureMap::from(placed(&map, &device.clone().without_autodiff()));
+    let unmeasured = || (vec![1.0; head.d_output()], 1.0);
+    let (units, step) = measure(&plain, head).unwrap_or_else(unmeasured);
+    let map = match map {
+        MapLayer::Cosine(layer) => MapLayer::Cosine(layer.with_step_at_most(step)),
+        other => other,
+    };
+    (map, LinearHead::new(head, units, device))
+}
+
+/// The unit of each output, and the largest safe relative step in the features. `None` if the map
+/// does not tell which rows are typical.
+fn measure(map: &FeatureMap, head: &Head) -> Option<(Vec<f32>, f64)> {
+    let rows = values(map.layer().typical_rows());
+    let rows = Rows::new(&rows, map.d_input()).ok()?;
+    let count = rows.len() as f64;
+    let features = map.transform(rows).ok()?;
+    let size = features.iter().map(|z| f64::from(z.abs())).sum::<f64>() / count;
+    let scores = head.predict(Rows::new(&features, map.d_output()).ok()?);
+    let (scores, outputs) = (scores.ok()?, head.d_output());
+
+    let folded = map.folded(head);
+    let (unmixed, folded) = folded
+        .as_ref()
+        .map_or((map, head), |(map, head)| (map, head));
+    let mut sizes = vec![0.0; map.d_output()];
+    for row in unmixed.transform(rows).ok()?.chunks_exact(sizes.len()) {
+        let pairs = sizes.iter_mut().zip(row);
+        pairs.for_each(|(size, g)| *size += f64::from(g.abs()) / count);
+    }
+
+    let (mut units, mut step) = (Vec::new(), 1f64);
+    for output in 0..outputs {
+        let own = || scores[output..].iter().step_by(outputs);
+        let mean = own().sum::<f64>() / count;
+        let spread = (own().map(|score| (score - mean).powi(2)).sum::<f64>() / count).sqrt();
+        let spread = if spread > 0.0 { spread } else { 1.0 };
+        let weights = folded.weight()[output..].iter().step_by(outputs);
+        let pull: f64 = weights.zip(&sizes).map(|(w, size)| w.abs() * size).sum();
+        step = step.min(REACH * spread / pull);
+        // Powers of two change no digit of a value.
+        let unit = (spread * (REACH / size).min(1.0)).log2().round();
+        units.push(unit.clamp(-100.0, 100.0).exp2() as f32);
+    }
+    Some((units, step))
+}

@@ -1,0 +1,69 @@
+//! Features trained for what they span, and then the mixing that makes the best of that span.
+
+mod descent;
+mod mixing;
+
+use burn::module::Param;
+use prff_model::{CosineFeatures, CosineFeaturesConfig};
+
+use super::{Algorithm, Problem, orf, refined, rff};
+use crate::limits::MAX_MIXED_FEATURES;
+use crate::parts::centred_on;
+use crate::progress::Reporter;
+use crate::{FeatureMap, FitReport, Method, Result};
+
+pub(super) struct Span;
+
+impl Algorithm for Span {
+    fn fit(
+        &self,
+        problem: &Problem<'_>,
+        report: &mut FitReport,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<FeatureMap> {
+        let (method, mut layer) = match random_features(problem)? {
+            // So few rows say little about the next ones, and nothing could check a fit to them.
+            Some(random) if !problem.validates => random,
+            random => {
+                let trained = train(problem, report, reporter)?;
+                let is_better = |(_, random): &(Method, CosineFeatures)| {
+                    let [trained, random] = [&trained.1, random].map(|layer| layer.clone().into());
+                    problem.is_worse(&trained, &random, problem.validation)
+                };
+                random.filter(is_better).unwrap_or(trained)
+            }
+        };
+        report.method = Some(method);
+        layer.kernel = problem.nominal_kernel();
+        Ok(centred_on(layer, problem.train).with_units().into())
+    }
+
+    fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
+        let mixing = (plain.d_output <= MAX_MIXED_FEATURES).then_some(true);
+        let parts = refined::Refined.parts(plain)?;
+        Some(parts.with_mixing(mixing).with_units(Some(true)))
+    }
+}
+
+fn train(
+    problem: &Problem<'_>,
+    report: &mut FitReport,
+    reporter: &mut Reporter<'_>,
+) -> Result<(Method, CosineFeatures)> {
+    let _ = report;
+    if problem.config.features > MAX_MIXED_FEATURES.min(problem.train.len()) {
+        return Ok((Method::Refined, refined::train(problem, reporter)?));
+    }
+    let mut layer = descent::train(problem, reporter)?;
+    let mixing = mixing::solve(problem, &layer, reporter)?;
+    layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
+    Ok((Method::Span, layer))
+}
+
+/// The best features that need no data, if the kernel has a spectrum.
+fn random_features(problem: &Problem<'_>) -> Result<Option<(Method, CosineFeatures)>> {
+    if !problem.validates && problem.standard.is_some_and(orf::suits) {
+        return Ok(Some((Method::Orf, orf::layer(problem)?)));
+    }
+    Ok(rff::layer(problem).ok().map(|layer| (Method::Rff, layer)))
+}

@@ -1,0 +1,43 @@
+//! Between slices and tensors, and the ops that prff-model shares.
+
+use burn::module::{Module, ModuleMapper, Param};
+use burn::tensor::{Device, Tensor, TensorData};
+pub(crate) use prff_model::internal::{distances, over_rows, product};
+
+/// An f32 tensor of row-major values.
+pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {
+    Tensor::from_data(TensorData::new(values, shape), device)
+}
+
+/// A tensor's values, row-major. This waits for the device.
+pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
+    let data = tensor.into_data();
+    match data.as_slice() {
+        Ok(values) => values.to_vec(),
+        Err(_) => data.iter().collect(),
+    }
+}
+
+/// The Gram matrix ZZᵀ.
+pub(crate) fn gram(features: Tensor<2>) -> Tensor<2> {
+    product(features.clone(), features.transpose())
+}
+
+/// A copy of a module on `device`. If that has autodiff, the copy is trainable.
+pub fn placed<M: Module>(module: &M, device: &Device) -> M {
+    /// `Module::train` knows only the default strategy, and Burn panics where two meet.
+    struct Strategy<'a>(&'a Device);
+    impl ModuleMapper for Strategy<'_> {
+        fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            match self.0.gradient_checkpointing_strategy() {
+                Some(strategy) => param.map(|x| x.with_gradient_checkpointing_strategy(strategy)),
+                None => param,
+            }
+        }
+    }
+    let module = module.valid().fork(device);
+    match device.is_autodiff() {
+        true => module.train().map(&mut Strategy(device)),
+        false => module,
+    }
+}
