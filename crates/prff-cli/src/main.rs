@@ -19,6 +19,10 @@ const INTERRUPTED: i32 = 130;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
+    // A write past the file size limit then fails like any other, and no temporary file is left.
+    // Threads inherit this, so it comes before the first of them.
+    #[cfg(unix)]
+    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block();
     // Without the handler, an interrupt only leaves a temporary file behind.
     let _ = ctrlc::set_handler(|| {
         prff::data::remove_unfinished_outputs();

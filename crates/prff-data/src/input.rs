@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use flate2::read::MultiGzDecoder;
 
-use crate::{Error, Result};
+use crate::formats::frame::Frame;
+use crate::{Cells, Error, Result};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 0x08];
 
@@ -17,9 +18,16 @@ pub(crate) type ByteStream = Box<dyn Read + Send>;
 #[derive(Clone, Debug)]
 pub struct Input {
     name: Arc<str>,
-    file: Arc<Mutex<File>>,
+    content: Content,
     stored_bytes: u64,
     gzipped: bool,
+}
+
+#[derive(Clone, Debug)]
+enum Content {
+    File(Arc<Mutex<File>>),
+    /// Columns in memory, which have no bytes.
+    Frame(Arc<Frame>),
 }
 
 impl Input {
@@ -45,6 +53,24 @@ impl Input {
         }
     }
 
+    /// Named columns in memory, which are read as those of a file are. No row is ever skipped.
+    #[doc(hidden)]
+    pub fn frame(columns: Vec<(String, Cells)>) -> Result<Self> {
+        Ok(Self {
+            name: "the table".into(),
+            content: Content::Frame(Arc::new(Frame::new(columns)?)),
+            stored_bytes: 0,
+            gzipped: false,
+        })
+    }
+
+    pub(crate) fn as_frame(&self) -> Option<&Arc<Frame>> {
+        match &self.content {
+            Content::File(_) => None,
+            Content::Frame(frame) => Some(frame),
+        }
+    }
+
     /// The name that messages use for this file.
     pub fn name(&self) -> &str {
         &self.name
@@ -64,7 +90,7 @@ impl Input {
         let metadata = file.metadata().map_err(|cause| Error::read(name, cause))?;
         let mut input = Self {
             name: name.into(),
-            file: Arc::new(Mutex::new(file)),
+            content: Content::File(Arc::new(Mutex::new(file))),
             stored_bytes: metadata.len(),
             gzipped: false,
         };
@@ -90,9 +116,9 @@ impl Input {
     }
 
     /// The bytes as they are stored, from an offset on.
-    pub(crate) fn stored_from(&self, offset: u64) -> impl Read + Send + use<> {
-        let file = Arc::clone(&self.file);
-        Cursor { file, offset }
+    pub(crate) fn stored_from(&self, offset: u64) -> Cursor {
+        let input = self.clone();
+        Cursor { input, offset }
     }
 
     /// The same content in a form that allows random access.
@@ -112,18 +138,34 @@ impl Input {
     }
 }
 
-struct Cursor {
-    file: Arc<Mutex<File>>,
+/// A position of its own in the stored bytes of an input.
+pub(crate) struct Cursor {
+    input: Input,
     offset: u64,
 }
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let Content::File(file) = &self.input.content else {
+            return Ok(0);
+        };
+        let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(self.offset))?;
         let count = file.read(buffer)?;
         self.offset += count as u64;
         Ok(count)
+    }
+}
+
+impl Seek for Cursor {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        let offset = match position {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(step) => self.input.stored_bytes.checked_add_signed(step),
+            SeekFrom::Current(step) => self.offset.checked_add_signed(step),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.offset)
     }
 }
 

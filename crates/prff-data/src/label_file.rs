@@ -1,21 +1,41 @@
 //! Labels that come in a file of their own.
 
-use crate::detect::detect_format;
 use crate::source::{Inferred, Source};
 use crate::wording::counted;
-use crate::{Error, Format, ReadOptions, Result, Targets, array, table};
+use crate::{Error, ReadOptions, Result, Schema, Targets, formats};
 
 pub(crate) struct LabelFile {
     file: String,
     source: Box<dyn Source>,
     rows_read: u64,
-    pub(crate) names: Vec<String>,
-    pub(crate) is_text: bool,
+    schema: Schema,
 }
 
 impl LabelFile {
-    /// Opens the options' label file, if they have one. `as_text` keeps numerals as class names.
-    pub(crate) fn open(data_options: &ReadOptions, as_text: bool) -> Result<Option<Self>> {
+    /// Opens the options' label file, if they have one, and makes its columns a schema's targets.
+    pub(crate) fn infer(
+        options: &ReadOptions,
+        classes: Option<bool>,
+        schema: &mut Schema,
+    ) -> Result<Option<Self>> {
+        let file = Self::new(options, classes, false)?;
+        if let Some(Self { schema: found, .. }) = &file {
+            (schema.targets, schema.text_labels) = (found.targets.clone(), found.text_labels);
+        }
+        Ok(file)
+    }
+
+    /// Opens the options' label file, if they have one, for labels of the schema's kind.
+    pub(crate) fn open(options: &ReadOptions, schema: &Schema) -> Result<Option<Self>> {
+        let classes = Some(false).filter(|_| !schema.targets.is_empty());
+        Self::new(options, classes, schema.text_labels)
+    }
+
+    fn new(
+        data_options: &ReadOptions,
+        classes: Option<bool>,
+        as_text: bool,
+    ) -> Result<Option<Self>> {
         let Some(input) = &data_options.labels else {
             return Ok(None);
         };
@@ -25,17 +45,17 @@ impl LabelFile {
             decimal: data_options.decimal,
             ..ReadOptions::default()
         };
-        let Inferred { schema, source } = match detect_format(input, &options, None)? {
-            Format::Table | Format::Libsvm => table::infer_labels(input, &options, as_text)?,
-            format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format)?,
-        };
+        let Inferred { schema, source } = formats::infer_labels(input, &options, classes, as_text)?;
         Ok(Some(Self {
             file: input.name().to_owned(),
             source,
             rows_read: 0,
-            names: schema.targets,
-            is_text: schema.text_labels,
+            schema,
         }))
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.source.label_width()
     }
 
     pub(crate) fn check_row_count(&self, data: &str, data_rows: Option<u64>) -> Result<()> {
@@ -47,14 +67,20 @@ impl LabelFile {
         }
     }
 
-    /// The labels of the next `rows` rows, with which the file must end if `is_last`.
-    pub(crate) fn read(&mut self, data: &str, rows: usize, is_last: bool) -> Result<Targets> {
+    /// Gives the next `rows` rows their labels, with which the file must end if `is_last`.
+    pub(crate) fn read_into(
+        &mut self,
+        targets: &mut Targets,
+        data: &str,
+        rows: usize,
+        is_last: bool,
+    ) -> Result<()> {
         let batch = self.source.read(rows + usize::from(is_last))?;
         let data_rows = self.rows_read + rows as u64;
         self.rows_read += batch.rows() as u64;
         if batch.rows() < rows {
             let labels = counted(self.rows_read, "label");
-            let rows = match self.is_text && is_last && batch.rows() + 1 == rows {
+            let rows = match self.schema.text_labels && is_last && batch.rows() + 1 == rows {
                 true => "one more row (if the first line here is a label, put a name above it)",
                 false => "more rows",
             };
@@ -63,7 +89,8 @@ impl LabelFile {
         if batch.rows() > rows {
             return Err(self.mismatch(data, "more labels", &counted(data_rows, "row")));
         }
-        Ok(batch.targets)
+        (targets.labels, targets.unlabelled) = (batch.targets.labels, batch.targets.unlabelled);
+        Ok(())
     }
 
     pub(crate) fn notices(&self) -> Vec<String> {

@@ -2,8 +2,9 @@
 //!
 //! [`survey`] reads a training file and returns its [`Schema`], a uniform sample and its
 //! [`Scaling`]. A [`Reader`] then yields any file with those columns as dense [`Chunk`]s, and a
-//! [`TableWriter`] saves results. Tables, LIBSVM, `.npy` and IDX are told apart by their content,
-//! gzipped or not. Memory does not grow with the number of rows.
+//! [`TableWriter`] saves results. Delimited text, ARFF, LIBSVM, `.npy` and IDX are told apart by
+//! their content, gzipped or not, and so are Parquet and workbooks with the Cargo features
+//! `parquet` and `xlsx`. Except for a workbook, memory does not grow with the number of rows.
 //!
 //! ```
 //! use prff_data::{Input, ReadOptions, Reader, SampleOptions, survey};
@@ -25,15 +26,13 @@
 
 #![forbid(unsafe_code)]
 
-mod array;
 mod batch;
 mod chunk;
-mod detect;
 mod error;
+mod formats;
 mod input;
 mod label_file;
 mod labels;
-mod libsvm;
 pub mod limits;
 mod matching;
 mod memory;
@@ -64,6 +63,8 @@ pub use survey::{Survey, survey};
 #[doc(hidden)]
 pub use {
     batch::{Batch, Targets, Values},
+    formats::frame::Cells,
+    formats::libsvm::{SparseBatch, SparseFile, SparseReader},
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
     survey::Surveyor,
     text::loose_key,

@@ -6,6 +6,9 @@ pub const MAX_CLASSES: usize = 10_000;
 /// Most columns in a file, and most features after one-hot encoding.
 pub const MAX_COLUMNS: usize = 1_000_000;
 
+/// Most columns in sparse rows that are not made dense.
+pub const MAX_SPARSE_COLUMNS: usize = (1 << 31) - 1;
+
 /// Most categories in one text column.
 pub const MAX_CATEGORIES: usize = 1_000;
 
@@ -14,3 +17,6 @@ pub const MAX_TEXT_BYTES: usize = 1_024;
 
 /// Longest line of a text file, in bytes. The lines of a quoted cell count as one.
 pub const MAX_LINE_BYTES: usize = 32 << 20;
+
+/// Largest workbook once it is unpacked, in bytes.
+pub const MAX_WORKBOOK_BYTES: u64 = 1 << 30;

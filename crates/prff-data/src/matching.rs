@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use crate::schema::{Field, Role};
+use crate::schema::{Field, Notation, Role};
 use crate::source::Wanted;
-use crate::text::canonical;
+use crate::table::{Lookup, Record};
+use crate::text::{Cell, NumberStyle, canonical};
 use crate::wording::{column_title, counted, listed, quoted};
 use crate::{Column, Error, ReadOptions, Result, Schema};
 
@@ -13,9 +14,12 @@ pub(crate) fn folded(name: &str) -> String {
     canonical(name.trim()).to_lowercase()
 }
 
-/// Whether a header is one that pandas or R gives to the row index.
+/// Whether a header is one that pandas, Arrow or R gives to the row index.
 pub(crate) fn is_index_name(name: &str) -> bool {
-    name.is_empty() || folded(name).starts_with("unnamed: 0")
+    name.is_empty()
+        || folded(name).starts_with("unnamed: 0")
+        || name.starts_with("__index_level_")
+        || name == "__null_dask_index__"
 }
 
 /// The columns that a file has.
@@ -26,6 +30,8 @@ pub(crate) struct FileColumns<'a> {
     pub(crate) count: usize,
     /// Columns after `count` that are empty at the top of the file, and may be so throughout.
     pub(crate) spare: usize,
+    /// The first data rows of a table.
+    pub(crate) head: &'a [Record],
 }
 
 /// What to do with each column of a file.
@@ -38,6 +44,10 @@ pub(crate) struct Plan {
     pub(crate) weights: Option<usize>,
     /// Whether the targets are the columns that the schema knows as its targets.
     pub(crate) has_known_targets: bool,
+    /// How the file's columns wrote their numbers in training.
+    pub(crate) stored_marks: Vec<(usize, Notation)>,
+    /// The [`Field::spellings`] of the target.
+    pub(crate) spellings: Vec<String>,
     pub(crate) notices: Vec<String>,
 }
 
@@ -49,9 +59,14 @@ impl Plan {
 
     fn of_pairs<'a>(pairs: impl Iterator<Item = (usize, &'a Field)>) -> Self {
         let (mut features, mut targets) = (Vec::new(), Vec::new());
+        let (mut stored_marks, mut spellings) = (Vec::new(), Vec::new());
         for (column, field) in pairs {
+            stored_marks.extend(field.notation.map(|notation| (column, notation)));
             match &field.role {
-                Role::Target { index } => targets.push((*index, column)),
+                Role::Target { index } => {
+                    targets.push((*index, column));
+                    spellings.clone_from(&field.spellings);
+                }
                 Role::Ignored => {}
                 _ => features.push((column, field.clone())),
             }
@@ -62,6 +77,8 @@ impl Plan {
             targets: targets.into_iter().map(|(_, column)| column).collect(),
             weights: None,
             has_known_targets: true,
+            stored_marks,
+            spellings,
             notices: Vec::new(),
         }
     }
@@ -187,13 +204,12 @@ impl<'a> FileColumns<'a> {
             Some(names) if has_names => self.plan_by_name(names, schema)?,
             _ => {
                 let ignored = [found(&options.ignored), found(options.weights.as_slice())].concat();
-                let plan = self.plan_by_position(schema, &targets, &ignored);
-                // The options of the fit may be repeated for a file that lacks the target.
-                plan.or_else(|| {
-                    self.plan_by_position(schema, &[], &ignored)
-                        .filter(|_| !labelled)
-                })
-                .ok_or_else(|| self.wrong_width(schema, targets.len() + ignored.len()))?
+                let mut plan = self.plan_by_position(schema, &targets, &ignored)?;
+                if plan.is_none() && !labelled {
+                    // The options of the fit may be repeated for a file that lacks the target.
+                    plan = self.plan_by_position(schema, &[], &ignored)?;
+                }
+                plan.ok_or_else(|| self.wrong_width(schema, targets.len() + ignored.len()))?
             }
         };
         if !labelled || plan.targets.len() < schema.targets.len() {
@@ -266,7 +282,7 @@ impl<'a> FileColumns<'a> {
         schema: &Schema,
         targets: &[usize],
         ignored: &[usize],
-    ) -> Option<Plan> {
+    ) -> Result<Option<Plan>> {
         let remaining = |count: usize| -> Vec<usize> {
             let is_free = |column: &usize| !targets.contains(column) && !ignored.contains(column);
             (0..count).filter(is_free).collect()
@@ -285,7 +301,7 @@ impl<'a> FileColumns<'a> {
             (false, _) => [(false, true), (false, false), (true, true), (true, false)],
         };
         let fit = |columns: &[usize]| {
-            layouts.iter().find_map(|&(with_targets, with_ignored)| {
+            let plans = layouts.iter().filter_map(|&(with_targets, with_ignored)| {
                 let fields = schema.columns.iter().filter(|field| match field.role {
                     Role::Target { .. } => with_targets,
                     Role::Ignored => with_ignored,
@@ -293,14 +309,21 @@ impl<'a> FileColumns<'a> {
                 });
                 (!columns.is_empty() && fields.clone().count() == columns.len())
                     .then(|| Plan::of_pairs(columns.iter().copied().zip(fields)))
-            })
+            });
+            // A flag or an index says which columns are here.
+            let is_guess = targets.is_empty() && ignored.is_empty() && !has_index;
+            self.choose(
+                plans
+                    .take(if is_guess { layouts.len() } else { 1 })
+                    .collect(),
+            )
         };
         let spare_needed = schema.columns.len().saturating_sub(self.count);
         let widened = || fit(&remaining(self.count + spare_needed.min(self.spare)));
-        let plan = match self.spare > 0 && self.names.is_none() {
+        let plan = match fit(&columns)? {
             // An empty last cell is the missing target or feature before it is a stray delimiter.
-            true if fit(&columns).is_none() => widened(),
-            _ => fit(&columns),
+            None if self.spare > 0 && self.names.is_none() => widened()?,
+            plan => plan,
         };
         let encoded = || (columns.len() == schema.width).then(|| Plan::of_numbers(&columns));
         // The training file's own layout, with only some of its unused columns named again.
@@ -313,9 +336,49 @@ impl<'a> FileColumns<'a> {
             (fits && targets.iter().chain(ignored).all(is_unused))
                 .then(|| Plan::of_pairs(schema.columns.iter().enumerate()))
         };
-        plan.or_else(encoded)
+        Ok(plan
+            .or_else(encoded)
             .or_else(whole)
-            .map(|plan| Plan { notices, ..plan })
+            .map(|plan| Plan { notices, ..plan }))
+    }
+
+    /// Picks among plans that are equally wide, by what the first rows hold.
+    fn choose(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
+        let columns = |plan: &Plan| Vec::from_iter(plan.features.iter().map(|(column, _)| *column));
+        plans.dedup_by_key(|plan| columns(plan));
+        let suits = |plan: &Plan| {
+            plan.features
+                .iter()
+                .all(|(column, field)| self.suits(*column, &field.role))
+        };
+        if plans.len() > 1 && plans.iter().any(suits) {
+            plans.retain(suits);
+        }
+        if plans.len() > 1 {
+            let problem = format!(
+                "without matching names in a header, these {} may lack the training file's target or \
+                 the columns that it left out; add the header, or give the position of each column \
+                 that is no feature with --target or --ignore",
+                counted(self.count, "column")
+            );
+            return Err(Error::content(self.file, problem));
+        }
+        Ok(plans.pop())
+    }
+
+    /// Whether most of a column's first cells are numbers, or known categories, as its role asks.
+    fn suits(&self, column: usize, role: &Role) -> bool {
+        let known = match role {
+            Role::Category { categories, .. } => Some(Lookup::new(categories)),
+            _ => None,
+        };
+        let vote = |row: &Record| match (row.read(column, NumberStyle::Undecided), &known) {
+            ((Cell::Missing | Cell::Placeholder, _), _) => 0,
+            ((kind, cell), Some(known)) if known.find(cell, kind).is_some() => 1,
+            ((Cell::Number(_), _), None) => 1,
+            _ => -1,
+        };
+        self.head.iter().map(vote).sum::<i32>() >= 0
     }
 
     fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {
@@ -343,11 +406,6 @@ impl<'a> FileColumns<'a> {
         );
         Error::content(self.file, problem)
     }
-}
-
-/// The plan for an array that is as wide as the encoded features.
-pub(crate) fn identity_plan(width: usize) -> Plan {
-    Plan::of_numbers(&(0..width).collect::<Vec<_>>())
 }
 
 pub(crate) fn no_features(file: &str, reasons: &[String]) -> Error {

@@ -17,6 +17,12 @@ pub enum Format {
     Npy,
     /// The binary format of MNIST.
     Idx,
+    /// Apache Parquet. It needs the Cargo feature `parquet`.
+    Parquet,
+    /// An Excel workbook. It needs the Cargo feature `xlsx`.
+    Xlsx,
+    /// Weka's table with declared attributes.
+    Arff,
 }
 
 impl FromStr for Format {
@@ -28,7 +34,14 @@ impl FromStr for Format {
             "libsvm" | "svmlight" => Ok(Self::Libsvm),
             "npy" => Ok(Self::Npy),
             "idx" => Ok(Self::Idx),
-            _ => Err(unknown("format", text, "table, libsvm, npy or idx")),
+            "parquet" => Ok(Self::Parquet),
+            "xlsx" => Ok(Self::Xlsx),
+            "arff" => Ok(Self::Arff),
+            _ => Err(unknown(
+                "format",
+                text,
+                "table, parquet, xlsx, arff, libsvm, npy or idx",
+            )),
         }
     }
 }
@@ -193,6 +206,7 @@ pub struct ReadOptions {
     pub(crate) decimal: Option<Decimal>,
     pub(crate) header: Option<bool>,
     pub(crate) encoding: Option<Encoding>,
+    pub(crate) sheet: Option<String>,
     pub(crate) skip_rows: usize,
     pub(crate) index_base: Option<u32>,
     pub(crate) targets: Vec<Column>,
@@ -234,7 +248,14 @@ impl ReadOptions {
         self
     }
 
-    /// Skips this many lines at the top of a text file.
+    /// Picks a workbook's sheet, by its name or its position from 1. The default is the first
+    /// visible one that has data.
+    pub fn with_sheet(mut self, sheet: impl Into<String>) -> Self {
+        self.sheet = Some(sheet.into());
+        self
+    }
+
+    /// Skips this many lines at the top of a text file or a sheet.
     pub fn with_skip_rows(mut self, lines: usize) -> Self {
         self.skip_rows = lines;
         self

@@ -2,14 +2,11 @@
 
 use std::fmt;
 
-use crate::detect::detect_format;
 use crate::label_file::LabelFile;
+use crate::limits::MAX_COLUMNS;
 use crate::source::{Inferred, Source, Wanted};
 use crate::wording::counted;
-use crate::{
-    Batch, Chunk, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema, array, libsvm,
-    table,
-};
+use crate::{Batch, Chunk, Error, Input, ReadOptions, Result, SampleOptions, Schema, formats};
 
 /// 1 MiB of features.
 const CHUNK_VALUES: usize = 1 << 18;
@@ -44,7 +41,7 @@ impl Reader {
     /// label is missing are left out, and counted in a notice.
     pub fn open_labelled(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
         let source = open_source(input, options, schema, Wanted::labelled(options))?;
-        let label_file = LabelFile::open(options, schema.text_labels)?;
+        let label_file = LabelFile::open(options, schema)?;
         Self::new(input, source, label_file, schema.width, CHUNK_VALUES)
     }
 
@@ -56,15 +53,8 @@ impl Reader {
         sample: &SampleOptions,
     ) -> Result<(Schema, Self)> {
         options.validate()?;
-        let Inferred { mut schema, source } = match detect_format(input, options, None)? {
-            Format::Table => table::infer(input, options, sample)?,
-            Format::Libsvm => libsvm::infer(input, options)?,
-            format @ (Format::Npy | Format::Idx) => array::infer(input, format, options)?,
-        };
-        let label_file = LabelFile::open(options, false)?;
-        if let Some(file) = &label_file {
-            (schema.targets, schema.text_labels) = (file.names.clone(), file.is_text);
-        }
+        let Inferred { mut schema, source } = formats::infer(input, options, sample)?;
+        let label_file = LabelFile::infer(options, sample.classes, &mut schema)?;
         let reader = Self::new(input, source, label_file, schema.width, SURVEY_CHUNK_VALUES)?;
         Ok((schema, reader))
     }
@@ -79,7 +69,7 @@ impl Reader {
         let mut label_width = source.label_width();
         if let Some(file) = &label_file {
             file.check_row_count(input.name(), source.rows_hint())?;
-            label_width = file.names.len();
+            label_width = file.width();
         }
         Ok(Self {
             name: input.name().to_owned(),
@@ -115,12 +105,7 @@ impl Reader {
     pub fn notices(&self) -> Vec<String> {
         let mut notices = self.source.notices();
         notices.extend(self.label_file.iter().flat_map(LabelFile::notices));
-        if self.unlabelled_rows > 0 {
-            let rows = counted(self.unlabelled_rows, "row");
-            notices.push(format!(
-                "left {rows} without a label out of the head and its scores"
-            ));
-        }
+        notices.extend(unlabelled_notice(self.unlabelled_rows));
         notices
     }
 
@@ -149,9 +134,7 @@ impl Reader {
         }
         let is_last = rows < self.chunk_rows;
         if let Some(file) = &mut self.label_file {
-            let weights = batch.targets.weights.take();
-            batch.targets = file.read(&self.name, rows, is_last)?;
-            batch.targets.weights = weights;
+            file.read_into(&mut batch.targets, &self.name, rows, is_last)?;
         }
         self.unlabelled_rows += batch.targets.unlabelled.len() as u64;
         self.ended = is_last;
@@ -167,11 +150,22 @@ fn open_source(
 ) -> Result<Box<dyn Source>> {
     options.validate()?;
     schema.validate()?;
-    match detect_format(input, options, Some(schema))? {
-        Format::Table => table::open(input, options, schema, wanted),
-        Format::Libsvm => libsvm::open(input, options, schema, wanted),
-        format @ (Format::Npy | Format::Idx) => array::open(input, format, options, schema, wanted),
+    if schema.width > MAX_COLUMNS {
+        let problem = format!(
+            "the model has more than {MAX_COLUMNS} columns, which is the limit for dense rows; give a LIBSVM file"
+        );
+        return Err(Error::content(input.name(), problem));
     }
+    formats::open(input, options, schema, wanted)
+}
+
+pub(crate) fn unlabelled_notice(rows: u64) -> Option<String> {
+    (rows > 0).then(|| {
+        format!(
+            "left {} without a label out of the head and its scores",
+            counted(rows, "row")
+        )
+    })
 }
 
 impl Iterator for Reader {

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS};
-use crate::{Error, Labels, Result};
+use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_SPARSE_COLUMNS};
+use crate::table::is_padded;
+use crate::{Decimal, Error, Labels, Result};
 
 /// How a file's columns become features: names, categories, means for missing cells, and which
 /// columns were targets or ignored.
@@ -24,6 +25,9 @@ pub struct Schema {
     pub(crate) text_labels: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) index_base: Option<u32>,
+    /// The rows of a LIBSVM file began with `label:weight`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) label_weights: bool,
     /// No scaling was asked for, and the model's only centres columns that are far from zero.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) only_centred: bool,
@@ -38,6 +42,38 @@ pub(crate) struct Field {
     /// A further feature follows the column's own, and is 1 where the cell is missing.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) missing_flag: bool,
+    /// How the column wrote its numbers. `None` if every column had plain decimal points.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) notation: Option<Notation>,
+    /// The categories or classes that stood for several spellings, or look like another value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) spellings: Vec<String>,
+}
+
+/// A decimal mark, and whether the other mark was seen to group thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Notation {
+    #[serde(rename = "1234.5")]
+    Point,
+    #[serde(rename = "1,234.5")]
+    GroupedPoint,
+    #[serde(rename = "1234,5")]
+    Comma,
+    #[serde(rename = "1.234,5")]
+    GroupedComma,
+}
+
+impl Notation {
+    pub(crate) fn decimal(self) -> Decimal {
+        match self {
+            Self::Point | Self::GroupedPoint => Decimal::Point,
+            Self::Comma | Self::GroupedComma => Decimal::Comma,
+        }
+    }
+
+    pub(crate) fn is_grouped(self) -> bool {
+        matches!(self, Self::GroupedPoint | Self::GroupedComma)
+    }
 }
 
 impl Field {
@@ -46,6 +82,8 @@ impl Field {
             name,
             role,
             missing_flag: false,
+            notation: None,
+            spellings: Vec::new(),
         }
     }
 
@@ -98,6 +136,7 @@ impl Schema {
             targets: Vec::new(),
             text_labels: false,
             index_base: None,
+            label_weights: false,
             only_centred: false,
         }
     }
@@ -180,7 +219,20 @@ impl Schema {
     /// Whether a reader of format version 1 would refuse this schema, or misread its training file.
     #[doc(hidden)]
     pub fn needs_version_2(&self) -> bool {
-        self.columns.iter().any(|field| field.missing_flag)
+        let first_mark = self
+            .columns
+            .first()
+            .and_then(|field| field.notation)
+            .map(Notation::decimal);
+        let is_new = |field: &Field| {
+            let has_codes = matches!(&field.role, Role::Category { categories, .. } if categories.iter().any(|name| is_padded(name)));
+            field.missing_flag
+                || has_codes
+                || !field.spellings.is_empty()
+                || field.notation == Some(Notation::GroupedComma)
+                || field.notation.map(Notation::decimal) != first_mark
+        };
+        self.label_weights || self.width > MAX_COLUMNS || self.columns.iter().any(is_new)
     }
 
     /// One name for each target: the column's, or else `target` (`target1`, `target2`, … for
@@ -199,11 +251,13 @@ impl Schema {
     }
 
     fn find_fault(&self) -> Option<String> {
-        if !(1..=MAX_COLUMNS).contains(&self.width) {
-            return Some(format!(
-                "its width is {}, not from 1 to {MAX_COLUMNS}",
-                self.width
-            ));
+        let most = if self.columns.is_empty() {
+            MAX_SPARSE_COLUMNS
+        } else {
+            MAX_COLUMNS
+        };
+        if !(1..=most).contains(&self.width) {
+            return Some(format!("its width is {}, not from 1 to {most}", self.width));
         }
         if self.columns.len().max(self.targets.len()) > MAX_COLUMNS {
             return Some(format!("it has more than {MAX_COLUMNS} columns"));

@@ -36,9 +36,12 @@ pub struct DataArgs {
     /// Columns to leave out
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     ignore: Vec<Column>,
-    /// table, libsvm, npy or idx
+    /// table, parquet, xlsx, arff, libsvm, npy or idx
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
+    /// A workbook's sheet: a name, or a position from 1
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
     /// comma, semicolon, tab, pipe or space
     #[arg(long, value_name = "NAME")]
     delimiter: Option<Delimiter>,
@@ -76,6 +79,7 @@ impl DataArgs {
         let mut options = ReadOptions::default();
         options = with_each(options, self.ignore.clone(), ReadOptions::with_ignore);
         options = with_each(options, self.format, ReadOptions::with_format);
+        options = with_each(options, self.sheet.clone(), ReadOptions::with_sheet);
         options = with_each(options, self.delimiter, ReadOptions::with_delimiter);
         options = with_each(options, self.decimal, ReadOptions::with_decimal);
         options = with_each(options, header, ReadOptions::with_header);

@@ -4,6 +4,8 @@ mod atomic;
 mod csv;
 mod distinct;
 mod npy;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod writer;
 
 pub use atomic::{AtomicFile, remove_unfinished_outputs};

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek, Write};
 
 use super::AtomicFile;
-use crate::array::NPY_MAGIC;
+use crate::formats::array::NPY_MAGIC;
 
 /// Room for any shape, so that the header can be rewritten in place.
 const HEADER_BYTES: usize = 128;

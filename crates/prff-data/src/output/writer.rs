@@ -5,12 +5,15 @@ use std::path::Path;
 
 use super::atomic::is_stream;
 use super::npy::NpyBody;
+#[cfg(feature = "parquet")]
+use super::parquet::ParquetBody;
 use super::{AtomicFile, csv};
 use crate::chunk::{check_labels, check_rows};
 use crate::wording::counted;
 use crate::{Error, Labels, Result};
 
-/// Writes rows to a `.npy`, `.csv` or `.tsv` file, which appears on [`finish`](Self::finish).
+/// Writes rows to a `.npy`, `.csv`, `.tsv` or `.parquet` file, which appears on
+/// [`finish`](Self::finish). Parquet needs the Cargo feature `parquet`.
 ///
 /// Text has a header. An array is always 2-D: `float32` for features, `float64` for labels.
 #[derive(Debug)]
@@ -25,8 +28,12 @@ pub struct TableWriter {
 
 #[derive(Debug)]
 enum Body {
-    Text { delimiter: u8 },
+    Text {
+        delimiter: u8,
+    },
     Npy(NpyBody),
+    #[cfg(feature = "parquet")]
+    Parquet(Box<ParquetBody>),
 }
 
 impl TableWriter {
@@ -37,13 +44,20 @@ impl TableWriter {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let delimiter = match extension.to_str() {
             Some("npy") => None,
+            Some("parquet") if cfg!(feature = "parquet") => None,
+            Some("parquet") => {
+                return Err(Error::Invalid(format!(
+                    "this build cannot write {}; turn on the Cargo feature `parquet`, or end the name in .npy or .csv",
+                    path.display()
+                )));
+            }
             Some("csv") => Some(b','),
             Some("tsv") => Some(b'\t'),
             _ if is_stream(path) => Some(b','),
             _ => {
                 return Err(Error::Invalid(format!(
-                    "cannot tell which format to write to {}; end its name in .npy, .csv or .tsv, \
-                     or use - for CSV on standard output",
+                    "cannot tell which format to write to {}; end its name in .npy, .csv, .tsv or \
+                     .parquet, or use - for CSV on standard output",
                     path.display()
                 )));
             }
@@ -56,6 +70,8 @@ impl TableWriter {
             Some(delimiter) => {
                 csv::write_text_row(&mut file, names, delimiter).map(|()| Body::Text { delimiter })
             }
+            #[cfg(feature = "parquet")]
+            None if extension == "parquet" => Ok(Body::Parquet(Box::new(ParquetBody::new(names)))),
             None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
@@ -77,6 +93,8 @@ impl TableWriter {
                 csv::write_numbers(&mut self.file, values, self.width, *delimiter)
             }
             Body::Npy(body) => body.write(&mut self.file, values),
+            #[cfg(feature = "parquet")]
+            Body::Parquet(body) => body.write_floats(&mut self.file, values),
         };
         self.record(written, values.len() / self.width)
     }
@@ -99,6 +117,12 @@ impl TableWriter {
                 .chunks(1)
                 .try_for_each(|row| csv::write_text_row(&mut self.file, row, *delimiter)),
             (Body::Npy(body), Labels::Numbers { values, .. }) => body.write(&mut self.file, values),
+            #[cfg(feature = "parquet")]
+            (Body::Parquet(body), Labels::Numbers { values, .. }) => {
+                body.write_doubles(&mut self.file, values)
+            }
+            #[cfg(feature = "parquet")]
+            (Body::Parquet(body), Labels::Text(names)) => body.write_texts(&mut self.file, names),
             (Body::Npy(_), Labels::Text(_)) => Err(io::Error::other(
                 "the labels are text, and a .npy output holds numbers; end the name in .csv",
             )),
@@ -117,6 +141,8 @@ impl TableWriter {
         let ended = match self.body {
             _ if self.failed => Err(io::Error::other("an earlier write failed")),
             Body::Npy(body) => body.finish(&mut self.file),
+            #[cfg(feature = "parquet")]
+            Body::Parquet(body) => body.finish(&mut self.file),
             Body::Text { .. } => Ok(()),
         };
         ended.map_err(|cause| self.file.error(cause))?;

@@ -2,22 +2,15 @@
 
 use std::collections::HashSet;
 
-use super::dialect::Head;
-use super::records::Record;
+use super::head::{Expectation, Head};
+use super::numeric_header::numbers_are_names;
+use super::record::Record;
 use crate::matching::folded;
 use crate::text::{Cell, NumberStyle};
 use crate::wording::{counted, quoted};
-use crate::{Delimiter, Error, Result};
+use crate::{Error, Result};
 
-/// What is known about the header before the file is looked at.
-#[derive(Default)]
-pub(super) struct Expectation {
-    pub(super) header: Option<bool>,
-    /// Folded column names from the options and the schema.
-    pub(super) names: HashSet<String>,
-    /// Categories from the schema.
-    pub(super) categories: HashSet<String>,
-}
+const STYLE: NumberStyle = NumberStyle::Undecided;
 
 /// The top of a table.
 pub(super) struct Top {
@@ -40,7 +33,6 @@ enum Verdict {
 struct Judge<'a> {
     file: &'a str,
     head: &'a Head,
-    style: NumberStyle,
     expected: &'a Expectation,
     /// Whether each column of the body holds numbers.
     numeric: Vec<bool>,
@@ -48,15 +40,10 @@ struct Judge<'a> {
     filled: usize,
 }
 
-pub(super) fn find_top(
-    file: &str,
-    head: &Head,
-    style: NumberStyle,
-    expected: &Expectation,
-) -> Result<Top> {
+pub(super) fn find_top(file: &str, head: &Head, expected: &Expectation) -> Result<Top> {
     let body = head.body();
     let is_numeric = |column| {
-        let vote = |row: &&Record| match style.classify(row.cell(column)) {
+        let vote = |row: &&Record| match STYLE.classify(row.cell(column)) {
             Cell::Number(_) => 1,
             Cell::Text => -1,
             Cell::Missing | Cell::Placeholder => 0,
@@ -66,7 +53,6 @@ pub(super) fn find_top(
     let judge = Judge {
         file,
         head,
-        style,
         expected,
         numeric: (0..head.width).map(is_numeric).collect(),
         filled: body.iter().map(|row| row.filled_len()).max().unwrap_or(0),
@@ -143,7 +129,7 @@ impl Judge<'_> {
 
     fn unclear(&self, record: &Record) -> Error {
         let is_word =
-            |(cell, numeric): (&str, &bool)| *numeric && self.style.classify(cell) == Cell::Text;
+            |(cell, numeric): (&str, &bool)| *numeric && STYLE.classify(cell) == Cell::Text;
         let column = record
             .cells()
             .zip(&self.numeric)
@@ -179,7 +165,7 @@ impl Judge<'_> {
         let length = record.filled_len();
         (length * 2 <= self.filled
             || (length == 2 && self.filled == 3 && self.has_gap_after(index)))
-            && self.style.classify(record.cell(0)) == Cell::Text
+            && STYLE.classify(record.cell(0)) == Cell::Text
             && (self.numeric[0] || self.heads_words(index))
     }
 
@@ -209,7 +195,7 @@ impl Judge<'_> {
                 .is_some_and(|next| next.line == record.line + 1 && self.votes(next).0 == 0)
             && record
                 .cells()
-                .all(|cell| self.style.classify(cell) == Cell::Text)
+                .all(|cell| STYLE.classify(cell) == Cell::Text)
             && below
                 .iter()
                 .all(|row| is_row_name(row) && seen.insert(row.cell(0)))
@@ -223,7 +209,7 @@ impl Judge<'_> {
             .zip(&self.numeric)
             .filter(|(_, numeric)| **numeric)
         {
-            match self.style.classify(cell) {
+            match STYLE.classify(cell) {
                 Cell::Text => words += 1,
                 Cell::Number(_) => numbers += 1,
                 Cell::Missing | Cell::Placeholder => {}
@@ -233,7 +219,7 @@ impl Judge<'_> {
     }
 
     fn known_names(&self, record: &Record) -> usize {
-        let is_word = |cell: &&str| self.style.classify(cell) == Cell::Text;
+        let is_word = |cell: &&str| STYLE.classify(cell) == Cell::Text;
         let words = record.cells().filter(is_word);
         words
             .filter(|cell| self.expected.names.contains(&folded(cell)))
@@ -247,7 +233,7 @@ impl Judge<'_> {
             .cells()
             .enumerate()
             .any(|(column, cell)| {
-                self.style.classify(cell) == Cell::Text
+                STYLE.classify(cell) == Cell::Text
                     && (self.expected.categories.contains(cell)
                         || below.iter().any(|row| row.cell(column) == cell))
             })
@@ -263,7 +249,7 @@ impl Judge<'_> {
                 .cells()
                 .skip(1)
                 .take(self.filled.saturating_sub(1))
-                .any(|cell| self.style.classify(cell) == Cell::Missing)
+                .any(|cell| STYLE.classify(cell) == Cell::Missing)
         };
         match self.votes(record) {
             (0, 0) if self.recurs(index) || has_gaps() => Verdict::Data,
@@ -287,7 +273,7 @@ impl Judge<'_> {
         let is_unit_like = || !record.cells().any(has_digits) && !self.recurs(index);
         let dashes = record
             .cells()
-            .filter(|cell| self.style.classify(cell) == Cell::Placeholder)
+            .filter(|cell| STYLE.classify(cell) == Cell::Placeholder)
             .count();
         match self.votes(record) {
             (words, 0) if words + dashes >= 2 && is_unit_like() => Verdict::Words,
@@ -308,47 +294,13 @@ impl Judge<'_> {
         later > earlier || (later == earlier && is_set_apart)
     }
 
-    /// Whether a row's numbers label the columns: pandas' 0, 1, 2, …, or years or wavelengths.
+    /// Whether a row's numbers label the columns, as they did in the training file or by their look.
     fn numbers_are_names(&self, index: usize) -> bool {
         let (record, below) = (&self.head.records[index], &self.head.records[index + 1..]);
-        let numbers = |row: &Record| -> Vec<f64> {
-            row.cells()
-                .filter_map(|cell| self.style.parse(cell))
-                .collect()
-        };
-        let rises = |values: &[f64]| values.is_sorted_by(|a, b| a < b);
-        let values = numbers(record);
-        if values.len() < 2 || below.is_empty() || !rises(&values) {
-            return false;
-        }
-        let is_bare = |cell: &str| {
-            self.style.parse(cell).is_none() || cell.bytes().all(|b| b.is_ascii_digit())
-        };
-        let counts_from_zero = (0..)
-            .zip(&values)
-            .all(|(count, &value)| value == f64::from(count))
-            && record.cells().all(is_bare);
-        let has_words = values.len() < record.filled_len();
-        let later = || below.iter().take(20).map(numbers);
-        if counts_from_zero && !self.recurs(index) {
-            let has_fractions = later().flatten().any(|value| value.fract() != 0.0);
-            let is_long = values.len() >= 5 && !later().all(|row| rises(&row));
-            return self.votes(record).0 > 0
-                || record.cell(0).is_empty()
-                || is_long
-                || has_fractions;
-        }
-        let are_years = values
-            .iter()
-            .all(|value| value.fract() == 0.0 && (1900.0..2100.0).contains(value));
-        has_words
-            && !self.recurs(index)
-            && (are_years || values.len() >= 8)
-            && !later().any(|row| {
-                row.len() >= values.len()
-                    && rises(&row)
-                    && (!are_years || row[0] >= 1900.0 && row[0] < 2100.0)
-            })
+        let names: HashSet<String> = record.cells().map(folded).collect();
+        let are_known =
+            names.len() == record.len() && names.len() > 2 && names.is_subset(&self.expected.names);
+        are_known || numbers_are_names(record, below, self.votes(record).0 > 0, self.recurs(index))
     }
 
     /// The names in a comment just above the data, as `numpy.savetxt` writes them.
@@ -359,9 +311,9 @@ impl Judge<'_> {
             .comments
             .last()
             .filter(|comment| comment.line + 1 == data.line)?;
-        let is_word = |cell| self.style.classify(cell) == Cell::Text;
+        let is_word = |cell| STYLE.classify(cell) == Cell::Text;
         // Any sentence splits at spaces, and may have as many words as there are columns.
-        let may_be_prose = self.head.delimiter == Delimiter::Space || self.filled == 1;
+        let may_be_prose = self.head.is_spaced || self.filled == 1;
         (comment.len() == self.filled
             && comment.cells().all(is_word)
             && (self.known_names(comment) > 0 || !may_be_prose))
@@ -374,10 +326,10 @@ impl Judge<'_> {
         for record in skipped.iter().filter(|record| !self.has_full_width(record)) {
             let numbers = record
                 .cells()
-                .filter(|cell| self.style.parse(cell).is_some())
+                .filter(|cell| STYLE.parse(cell).is_some())
                 .count();
             let is_misfit_header = !has_header
-                && self.head.delimiter != Delimiter::Space
+                && !self.head.is_spaced
                 && record.filled_len() > (self.filled / 2).max(1)
                 && next_line == Some(record.line + 1);
             if numbers * 2 > record.filled_len() || is_misfit_header {

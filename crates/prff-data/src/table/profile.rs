@@ -1,12 +1,15 @@
-//! Statistics of each column, from one pass over a table.
+//! Statistics of each column, from a pass over a table.
 
-use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
-use super::layout::Layout;
-use super::suspects::looks_like_date;
+use super::Table;
+use super::categories::{category_of, has_final_zero, is_padded};
+use super::marks::{Evidence, Marks};
+use super::rows::Rows;
+use super::suspects::{looks_like_code, looks_like_date};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
-use crate::text::{Cell, NumberStyle, canonical};
+use crate::text::{Cell, NumberStyle};
 use crate::{Error, Result};
 
 /// How a column is to be looked at.
@@ -14,19 +17,10 @@ use crate::{Error, Result};
 pub(super) enum Reading {
     Skip,
     Detect,
+    /// As `Detect`, and the spelling of numerals is noted.
+    Target,
     /// Numbers are categories too.
     Categories,
-}
-
-/// The category that a cell stands for, so that `3` and `3.0` are the same.
-pub(super) fn category_of(cell: &str, kind: Cell) -> Cow<'_, str> {
-    match kind {
-        // Longer numerals are codes, whose last digits a float would lose.
-        Cell::Number(value) if value == 0.0 || (1e-9..1e15).contains(&value.abs()) => {
-            Cow::Owned((value + 0.0).to_string())
-        }
-        _ => canonical(cell),
-    }
 }
 
 #[derive(Clone, Default)]
@@ -51,6 +45,10 @@ pub(super) struct Numbers {
     pub(super) jumps: bool,
     /// Some value is outside the range of small counts and grades.
     pub(super) has_large: bool,
+    /// Some numeral has zeros in front.
+    pub(super) is_padded: bool,
+    /// Some numeral of a target has a final zero, or more digits than a float keeps.
+    pub(super) loses_spelling: bool,
 }
 
 #[derive(Clone, Default)]
@@ -58,9 +56,12 @@ pub(super) struct Words {
     /// Text cells, without placeholders.
     pub(super) count: u64,
     pub(super) dates: u64,
+    pub(super) codes: u64,
     /// The line and text of the first of them.
     pub(super) first: Option<(u64, String)>,
     pub(super) categories: HashMap<String, u64>,
+    /// The short words, such as `NA`, that were taken as missing values.
+    pub(super) absences: BTreeMap<String, u64>,
     /// The cells counted in `categories`.
     pub(super) tallied: u64,
     /// There are too many categories, and counting has stopped.
@@ -78,7 +79,7 @@ impl Numbers {
             self.falls |= value <= self.last;
             self.jumps |= value != self.last + 1.0;
         }
-        self.has_fractions |= value != (value as i64) as f64;
+        self.has_fractions |= value != (value as i64) as f64 && value.abs() < 1e18;
         self.has_large |= value.abs() > 20.0;
         self.count += 1;
         self.sum += value;
@@ -89,15 +90,27 @@ impl Numbers {
 impl Profile {
     /// Counts a cell, and says whether it is a new category.
     #[inline]
-    fn add(&mut self, cell: &str, line: u64, style: NumberStyle, reading: Reading) -> bool {
-        let kind = style.classify(cell);
+    fn add(&mut self, kind: Cell, cell: &str, line: u64, reading: Reading) -> bool {
         match kind {
             Cell::Missing => {
                 self.missing += 1;
+                if (2..=3).contains(&cell.len())
+                    && cell.bytes().all(|byte| byte.is_ascii_alphabetic())
+                {
+                    let absences = &mut self.words.get_or_insert_default().absences;
+                    *absences.entry(cell.to_owned()).or_default() += 1;
+                }
                 return false;
             }
-            Cell::Number(value) if reading == Reading::Detect => {
+            Cell::Number(value) if reading != Reading::Categories => {
                 self.numbers.add(value);
+                self.numbers.is_padded |= is_padded(cell);
+                if reading == Reading::Target {
+                    let is_long = !cell.is_empty() && value.abs() >= 1e15;
+                    let ends_in_zero = has_final_zero(cell, value)
+                        || (self.numbers.has_fractions && cell.ends_with(".0"));
+                    self.numbers.loses_spelling |= is_long || ends_in_zero;
+                }
                 return false;
             }
             Cell::Placeholder => self.placeholders += 1,
@@ -106,8 +119,9 @@ impl Profile {
         self.words.get_or_insert_default().add(cell, kind, line)
     }
 
-    pub(super) fn word_count(&self) -> u64 {
-        self.words.as_ref().map_or(0, |words| words.count)
+    /// The column's text, if it has any besides placeholders.
+    pub(super) fn text(&self) -> Option<&Words> {
+        self.words.as_deref().filter(|words| words.count > 0)
     }
 }
 
@@ -115,9 +129,12 @@ impl Words {
     fn add(&mut self, cell: &str, kind: Cell, line: u64) -> bool {
         if kind != Cell::Placeholder {
             self.count += 1;
-            self.dates += u64::from(kind == Cell::Text && looks_like_date(cell));
             self.first
                 .get_or_insert_with(|| (line, cell.chars().take(80).collect()));
+        }
+        if kind == Cell::Text {
+            self.dates += u64::from(looks_like_date(cell));
+            self.codes += u64::from(looks_like_code(cell));
         }
         self.has_prose |= cell.len() > MAX_TEXT_BYTES;
         if self.overflowed || self.has_prose {
@@ -137,29 +154,74 @@ impl Words {
     }
 }
 
-/// Reads the whole table, and returns a profile of each column.
-pub(super) fn profile(layout: &Layout, readings: &[Reading]) -> Result<Vec<Profile>> {
-    let mut profiles = vec![Profile::default(); readings.len()];
-    let (mut rows, mut categories) = (layout.rows()?, 0);
-    while rows.advance()? {
-        let record = &rows.record;
-        for (column, (profile, &reading)) in profiles.iter_mut().zip(readings).enumerate() {
-            if reading != Reading::Skip {
-                let is_new = profile.add(record.cell(column), record.line, layout.style, reading);
-                categories += usize::from(is_new);
-            }
-        }
-        if categories > MAX_COLUMNS {
-            return Err(too_many_features(layout));
-        }
+/// Reads the whole table, and returns a profile and the decimal mark of each column. If late rows
+/// overturn what the first ones suggested, it is read again.
+pub(super) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<Profile>, Marks)> {
+    let guessed = Marks::of_head(table, &[]).styles;
+    let (mut profiles, evidence) = count(table, readings, &guessed)?;
+    let marks = Marks::settle(table, evidence, &[]);
+    let was_misread = |column: usize| {
+        readings[column] != Reading::Skip
+            && marks
+                .evidence(column)
+                .depends_on(guessed[column], marks.styles[column])
+    };
+    if (0..readings.len()).any(was_misread) {
+        profiles = count(table, readings, &marks.styles)?.0;
     }
-    Ok(profiles)
+    Ok((profiles, marks))
 }
 
-pub(super) fn too_many_features(layout: &Layout) -> Error {
+/// Profiles some columns again, with their numerals as categories.
+pub(super) fn recount(
+    table: &Arc<Table>,
+    columns: &[usize],
+    marks: &Marks,
+    profiles: &mut [Profile],
+) -> Result<()> {
+    if !columns.is_empty() {
+        let mut readings = vec![Reading::Skip; profiles.len()];
+        columns
+            .iter()
+            .for_each(|&column| readings[column] = Reading::Categories);
+        let mut counted = count(table, &readings, &marks.styles)?.0;
+        for &column in columns {
+            profiles[column].words = counted[column].words.take();
+        }
+    }
+    Ok(())
+}
+
+fn count(
+    table: &Arc<Table>,
+    readings: &[Reading],
+    styles: &[NumberStyle],
+) -> Result<(Vec<Profile>, Vec<Evidence>)> {
+    let mut columns = vec![(Profile::default(), Evidence::default()); readings.len()];
+    let mut categories = 0;
+    Rows::open(table)?.each_run(usize::MAX, |run| {
+        for record in run {
+            let all = columns.iter_mut().zip(readings).zip(styles).enumerate();
+            for (column, (((profile, evidence), &reading), &style)) in all {
+                let (kind, cell) = record.read(column, style);
+                evidence.add(kind, cell, record.line);
+                if reading != Reading::Skip {
+                    categories += usize::from(profile.add(kind, cell, record.line, reading));
+                }
+            }
+            if categories > MAX_COLUMNS {
+                return Err(too_many_features(table));
+            }
+        }
+        Ok(())
+    })?;
+    Ok(columns.into_iter().unzip())
+}
+
+pub(super) fn too_many_features(table: &Table) -> Error {
     let problem = format!(
         "one-hot encoding would pass the limit of {MAX_COLUMNS} features; drop text columns with \
          --ignore, or check --decimal"
     );
-    Error::content(layout.columns().file, problem)
+    Error::content(&table.file, problem)
 }

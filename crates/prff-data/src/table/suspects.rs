@@ -48,6 +48,34 @@ fn ends_like_identifier(name: &str) -> bool {
     ["id", "uuid", "guid"].contains(&last_word(name).as_str())
 }
 
+/// Whether a name says that a column's numbers are no quantities.
+pub(super) fn is_code_name(name: &str) -> bool {
+    const WORDS: [&str; 9] = [
+        "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice",
+    ];
+    WORDS.contains(&last_word(name).as_str())
+}
+
+/// Whether a cell looks like `PC 17599` or `85123A`, and not like `12 kg`, `<5` or `EUR 20`.
+pub(super) fn looks_like_code(cell: &str) -> bool {
+    const CURRENCIES: [&str; 8] = ["USD", "EUR", "GBP", "CHF", "JPY", "INR", "CAD", "AUD"];
+    let rest = cell.trim_start_matches(|c: char| c.is_ascii_digit());
+    let is_lettered =
+        |text: &str| !text.contains(char::is_lowercase) && text.contains(char::is_uppercase);
+    match cell.len() - rest.len() {
+        0 => {
+            cell.starts_with(char::is_uppercase)
+                && cell.contains(|c: char| c.is_ascii_digit())
+                && !CURRENCIES.iter().any(|currency| cell.starts_with(currency))
+        }
+        digits => {
+            digits >= 4
+                && !rest.starts_with([' ', '.', ','])
+                && (is_lettered(rest) || rest.starts_with(['-', '/']))
+        }
+    }
+}
+
 pub(super) fn is_row_index(column: usize, name: Option<&str>) -> bool {
     name.is_some_and(|name| is_index_name(name) && (column == 0 || !name.is_empty()))
 }
@@ -72,7 +100,11 @@ pub(super) fn judge_numbers(name: Option<&str>, numbers: &Numbers) -> Option<Sus
     }
 }
 
-pub(super) fn judge_words(name: Option<&str>, words: &Words) -> Option<Suspicion> {
+pub(super) fn judge_words(
+    name: Option<&str>,
+    words: &Words,
+    has_numerals: bool,
+) -> Option<Suspicion> {
     let name = name.unwrap_or_default();
     let distinct = words.categories.len() as u64;
     let is_mostly_distinct = distinct * 2 > words.tallied;
@@ -81,6 +113,7 @@ pub(super) fn judge_words(name: Option<&str>, words: &Words) -> Option<Suspicion
     } else if words.has_prose {
         Some(Suspicion::LeaveOut("free text"))
     } else if is_identifier_name(name)
+        || (has_numerals && words.overflowed)
         || (is_mostly_distinct && (distinct >= MIN_ROWS || ends_like_identifier(name)))
     {
         Some(Suspicion::LeaveOut("an identifier or free text"))

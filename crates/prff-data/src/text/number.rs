@@ -22,7 +22,7 @@ pub(crate) enum Cell {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum NumberStyle {
     Known(Decimal),
-    /// Nothing at the top of the file showed the decimal mark. Either is taken, but `1,234` is not.
+    /// Either mark is taken, and the point where both make sense.
     Undecided,
 }
 
@@ -62,15 +62,9 @@ impl NumberStyle {
             Self::Known(Decimal::Point) => plain().or_else(|| parse_decorated(cell, '.', ',')),
             Self::Known(Decimal::Comma) if cell.contains('.') => parse_decorated(cell, ',', '.'),
             Self::Known(Decimal::Comma) => plain().or_else(|| parse_decorated(cell, ',', '.')),
-            Self::Undecided => plain().or_else(|| {
-                match (
-                    parse_decorated(cell, '.', ','),
-                    parse_decorated(cell, ',', '.'),
-                ) {
-                    (Some(point), Some(comma)) if point != comma => None,
-                    (point, comma) => point.or(comma),
-                }
-            }),
+            Self::Undecided => plain()
+                .or_else(|| parse_decorated(cell, '.', ','))
+                .or_else(|| parse_decorated(cell, ',', '.')),
         }
     }
 }

@@ -28,6 +28,11 @@ fn every_dtype_is_read_in_both_byte_orders() {
     }
     let read = |dtype, shape, data: &[u8]| load(npy(dtype, false, shape, data), &plain()).values;
     assert_eq!(read(">f4", "1,", &0.1_f32.to_be_bytes()), [0.1]);
+    for dtype in ["float64", "<d", "double"] {
+        assert_eq!(read(dtype, "1,", &2.5_f64.to_le_bytes()), [2.5]);
+    }
+    assert_eq!(read(">h", "1,", &[0xff, 0xfe]), [-2.0]);
+    assert_eq!(read("b", "1,", &[0xfe]), [-2.0]);
     assert_eq!(read("|b1", "2,", &[1, 0]), [1.0, 0.0]);
     assert_eq!(
         read(">f2", "3,", &[0x3e, 0, 0xc0, 0, 0, 1]),

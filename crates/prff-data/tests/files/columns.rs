@@ -1,14 +1,8 @@
 //! What becomes of each column of a training table.
 
-use prff_data::{Labels, Schema};
+use prff_data::{Labels, SampleOptions, Schema, survey};
 
 use crate::support::*;
-
-fn table(header: &str, rows: usize, row: impl Fn(usize) -> String) -> String {
-    (0..rows).fold(format!("{header}\n"), |table, index| {
-        table + &row(index) + "\n"
-    })
-}
 
 #[test]
 fn text_is_one_hot_encoded_and_gaps_take_the_mean() {
@@ -105,10 +99,54 @@ fn the_row_names_of_r_are_left_out() {
 }
 
 #[test]
-fn values_that_differ_only_in_case_are_mentioned() {
+fn values_that_look_alike_are_mentioned() {
+    let notices = |file| load(file, &plain()).notices;
     assert_mentions(
-        &load("x,c\n1,red\n2,Red\n", &plain()).notices,
-        &["\"Red\" and \"red\""],
+        &notices("x,c\n1,red\n2,Red\n"),
+        &["\"Red\" and \"red\"", "count as one"],
+    );
+    assert_mentions(
+        &notices("x,c\n1,red\n2,red.\n"),
+        &["\"red\" and \"red.\"", "different"],
+    );
+}
+
+#[test]
+fn a_column_with_gaps_can_get_a_feature_that_says_so() {
+    let file = "x,c,z\n1,a,5\n,b,6\n3,,7\n";
+    let flagged = SampleOptions::new(0).with_missing_flags(true);
+    let found = survey(&input(file), &plain(), &flagged).unwrap().schema;
+    assert_eq!(
+        found.feature_names(),
+        ["x", "x is missing", "c=a", "c=b", "c is missing", "z"]
+    );
+    assert_eq!(found.feature_columns()[1], ("c".to_owned(), 2..5));
+    let rows = apply(file, &plain(), &found).unwrap().values;
+    assert_eq!(rows[6..], [2., 1., 0., 1., 0., 6., 3., 0., 0., 0., 1., 7.]);
+    assert!(found.needs_version_2() && !schema(file, &plain()).needs_version_2());
+}
+
+#[test]
+fn weights_follow_their_rows_and_are_no_feature() {
+    let options = target("y").with_weights(column("w"));
+    let found = try_fit("x,w,y\n1,10,0\n2,20,1\n3,,\n4,40,1\n", &options).unwrap();
+    let expected: Vec<f64> = found
+        .sample
+        .values()
+        .iter()
+        .map(|&x| 10.0 * f64::from(x))
+        .collect();
+    assert_eq!(
+        (found.sample.weights(), found.labelled_rows),
+        (Some(&expected[..]), 3)
+    );
+    assert_eq!(
+        apply("x\n5\n", &plain(), &found.schema).unwrap().values,
+        [5.0]
+    );
+    assert_fails(
+        try_fit("x,w,y\n1,-1,0\n", &options),
+        &["line 2, column 2", "weight"],
     );
 }
 

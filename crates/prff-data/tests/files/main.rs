@@ -1,9 +1,13 @@
 //! Tests of the public API, on small files written here.
 
 mod arrays;
+#[cfg(all(feature = "parquet", feature = "xlsx"))]
+mod binary_formats;
 mod columns;
+mod formats;
 mod libsvm;
 mod matching;
+mod misreads;
 mod outputs;
 mod properties;
 mod sampling;

@@ -72,10 +72,8 @@ fn a_headerless_file_may_lack_a_target_that_came_first() {
 fn gaps_take_the_training_mean_and_unseen_categories_are_mentioned() {
     let loaded = apply("x,c\n,z\n9,\n", &plain(), &trained()).unwrap();
     assert_eq!(loaded.values, [1.5, 0.0, 0.0, 9.0, 0.5, 0.5]);
-    assert_mentions(
-        &loaded.notices,
-        &["unseen", "\"z\" on line 2", "training mean"],
-    );
+    assert_mentions(&loaded.warnings, &["unseen", "\"z\" on line 2"]);
+    assert_mentions(&loaded.notices, &["training mean"]);
     assert_fails(
         apply("1,2\nNA,3\n", &plain(), &Schema::numeric(2)),
         &["line 2, column 1", "no mean"],

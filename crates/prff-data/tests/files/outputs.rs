@@ -47,7 +47,7 @@ fn impossible_outputs_are_refused_at_once() {
     );
     assert_fails(
         written("out.xlsx", numbers(&[1.0])),
-        &[".npy, .csv or .tsv"],
+        &[".npy, .csv, .tsv or .parquet"],
     );
 }
 

@@ -4,7 +4,6 @@ use prff_data::{Labels, Schema, TableWriter};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
 
 use crate::support::*;
 
@@ -19,12 +18,7 @@ fn matrix() -> impl Strategy<Value = (Vec<f32>, usize)> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 128,
-        rng_seed: RngSeed::Fixed(0),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(128))]
 
     #[test]
     fn written_features_read_back_exactly(

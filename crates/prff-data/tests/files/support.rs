@@ -11,6 +11,21 @@ pub fn input(bytes: impl AsRef<[u8]>) -> Input {
     Input::open(file.path()).unwrap()
 }
 
+pub fn table(header: &str, rows: usize, row: impl Fn(usize) -> String) -> String {
+    (0..rows).fold(format!("{header}\n"), |table, index| {
+        table + &row(index) + "\n"
+    })
+}
+
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(0),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}
+
 pub fn plain() -> ReadOptions {
     ReadOptions::default()
 }
@@ -44,6 +59,7 @@ pub struct Loaded {
     pub values: Vec<f32>,
     pub labels: Option<Labels>,
     pub notices: String,
+    pub warnings: String,
 }
 
 pub fn try_fit(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Survey> {
@@ -65,6 +81,7 @@ pub fn apply(bytes: impl AsRef<[u8]>, options: &ReadOptions, schema: &Schema) ->
         values,
         labels,
         notices: reader.notices().join("\n"),
+        warnings: reader.warnings().join("\n"),
     })
 }
 
@@ -76,7 +93,7 @@ pub fn load(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Loaded {
         let loaded = apply(&bytes, options, &survey.schema)?;
         assert_eq!(
             loaded.values.len(),
-            survey.rows as usize * survey.schema.width(),
+            survey.sample.values().len(),
             "{shown:?}"
         );
         Ok(Loaded {

@@ -137,10 +137,7 @@ fn a_comma_before_three_digits_needs_the_decimal_flag() {
 fn a_decimal_comma_may_first_appear_late() {
     let table = format!("a;b\n{}2,5;1\n", "1;2\n".repeat(700));
     assert_eq!(load(&table, &plain()).values[1400], 2.5);
-    assert_fails(
-        try_fit(table + "2,500;1\n", &plain()),
-        &["line 703", "--decimal"],
-    );
+    assert_eq!(load(table + "2,500;1\n", &plain()).values[1402], 2.5);
 }
 
 #[test]

@@ -8,8 +8,8 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use prff_data::{
-    Chunk, Input, Labels, ReadOptions, Reader, SampleOptions, Scaling, Schema, Survey, Surveyor,
-    Values,
+    Cells, Chunk, Input, Labels, ReadOptions, Reader, SampleOptions, Scaling, Schema, Survey,
+    Surveyor, Values,
 };
 use prff_train::Rows;
 
@@ -61,9 +61,18 @@ enum Kind<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// A table, LIBSVM, `.npy` or IDX file, gzipped or not. `-` is standard input.
+    /// A file in any [`Format`](prff_data::Format), gzipped or not. `-` is standard input.
     pub fn file(path: impl AsRef<Path>, options: ReadOptions) -> Result<Self> {
         Ok(Self::new(Kind::File(Input::open(path)?, Box::new(options))))
+    }
+
+    /// Named columns in memory, which are read as those of a file are. No row is ever skipped.
+    #[doc(hidden)]
+    pub fn table(columns: Vec<(String, Cells)>, options: ReadOptions) -> Result<Self> {
+        Ok(Self::new(Kind::File(
+            Input::frame(columns)?,
+            Box::new(options),
+        )))
     }
 
     /// Rows in memory.

@@ -76,7 +76,7 @@ impl Element {
     }
 }
 
-fn widen_half(bits: u16) -> f64 {
+pub(crate) fn widen_half(bits: u16) -> f64 {
     let fraction = f64::from(bits & 0x3ff);
     let magnitude = match i32::from(bits >> 10 & 0x1f) {
         0 => fraction * 2_f64.powi(-24),

@@ -4,13 +4,15 @@ mod element;
 mod header;
 mod rows;
 
+#[cfg(feature = "parquet")]
+pub(super) use element::widen_half;
 use header::Header;
 pub(crate) use header::{NPY_MAGIC, format_of};
 use rows::RawRows;
 
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
-use crate::matching::{FileColumns, Plan, identity_plan, no_features};
+use crate::matching::{FileColumns, Plan, no_features};
 use crate::schema::{Field, Role, unnamed_targets};
 use crate::source::{Inferred, Source, Wanted};
 use crate::{Batch, Error, Format, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
@@ -21,6 +23,7 @@ fn columns_of<'a>(input: &'a Input, header: &Header) -> FileColumns<'a> {
         names: None,
         count: header.width,
         spare: 0,
+        head: &[],
     }
 }
 
@@ -55,7 +58,7 @@ pub(crate) fn infer_labels(input: &Input, format: Format) -> Result<Inferred> {
     let header = Header::read(input, format)?;
     let mut schema = Schema::numeric(0);
     schema.targets = unnamed_targets(header.width);
-    let mut plan = identity_plan(0);
+    let mut plan = Plan::of_fields(&[]);
     plan.targets = (0..header.width).collect();
     let source = ArraySource::open(input, header, plan)?;
     Ok(Inferred { schema, source })

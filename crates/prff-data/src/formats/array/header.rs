@@ -167,6 +167,27 @@ fn parse_shape(text: &str) -> Option<Vec<u64>> {
         .collect()
 }
 
+/// NumPy writes a type as its kind and bytes, and also reads its name and its C letter. The size
+/// of the file shows where `l` was meant as 4 bytes.
+fn short_code(dtype: &str) -> &str {
+    match dtype {
+        "float64" | "double" | "float" | "d" => "f8",
+        "float32" | "single" | "f" => "f4",
+        "float16" | "half" | "e" => "f2",
+        "int64" | "int" | "long" | "longlong" | "l" | "q" => "i8",
+        "int32" | "intc" | "i" => "i4",
+        "int16" | "short" | "h" => "i2",
+        "int8" | "byte" | "b" => "i1",
+        "uint64" | "uint" | "ulong" | "ulonglong" | "L" | "Q" => "u8",
+        "uint32" | "uintc" | "I" => "u4",
+        "uint16" | "ushort" | "H" => "u2",
+        "uint8" | "ubyte" | "B" => "u1",
+        "bool" | "?" => "b1",
+        "object" => "O",
+        code => code,
+    }
+}
+
 fn parse_dtype(text: &str) -> std::result::Result<Element, String> {
     if text.starts_with('[') {
         return Err("this is a structured array; save a plain numeric one, or write CSV".into());
@@ -175,7 +196,7 @@ fn parse_dtype(text: &str) -> std::result::Result<Element, String> {
         .strip_prefix('\'')
         .and_then(|rest| rest.split_once('\''))
         .ok_or(DAMAGED)?;
-    let code = dtype.trim_start_matches(['<', '>', '|', '=']);
+    let code = short_code(dtype.trim_start_matches(['<', '>', '|', '=']));
     let element = |kind| Element::new(kind, code[1..].parse().ok()?, dtype.starts_with('>'));
     let element = match code.bytes().next() {
         Some(b'f') => element(Kind::Float),

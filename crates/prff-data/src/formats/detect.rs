@@ -1,19 +1,19 @@
 //! Telling a file's format from its content.
 
+use super::{arff, array, libsvm};
 use crate::text::marked_encoding;
-use crate::{Error, Format, Input, ReadOptions, Result, Schema, array, libsvm};
+use crate::{Error, Format, Input, ReadOptions, Result, Schema};
 
 const SNIFFED_BYTES: usize = 1024;
-const SAVE_AS_CSV: &str = "save the sheet as CSV";
+const SAVE_AS_XLSX: &str = "save it as a plain .xlsx or as CSV";
 const DECOMPRESS: &str = "decompress it, or recompress it with gzip";
 
 /// The first bytes of formats that are not read, with their names and what to do.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook (.xls)", SAVE_AS_CSV),
     (
-        b"PAR1\x15",
-        "a Parquet file",
-        "convert it with pandas.read_parquet(...).to_csv(...)",
+        b"\xd0\xcf\x11\xe0",
+        "an old Excel workbook (.xls), or one with a password",
+        SAVE_AS_XLSX,
     ),
     (
         b"ARROW1\0",
@@ -54,6 +54,20 @@ pub(crate) fn detect_format(
     options: &ReadOptions,
     schema: Option<&Schema>,
 ) -> Result<Format> {
+    let format = sniff(input, options, schema)?;
+    match options.sheet.is_some() && format != Format::Xlsx {
+        true => Err(Error::content(
+            input.name(),
+            "--sheet applies to workbooks, and this is none; leave it out",
+        )),
+        false => Ok(format),
+    }
+}
+
+fn sniff(input: &Input, options: &ReadOptions, schema: Option<&Schema>) -> Result<Format> {
+    if input.as_frame().is_some() {
+        return Ok(Format::Table);
+    }
     let head = input.head(SNIFFED_BYTES)?;
     if head.is_empty() {
         let problem = "the file is empty; check that the export finished";
@@ -62,7 +76,7 @@ pub(crate) fn detect_format(
     if let Some(format) = options.format {
         return Ok(format);
     }
-    if let Some(format) = array::format_of(&head) {
+    if let Some(format) = array::format_of(&head).or_else(|| container_of(&head)) {
         return Ok(format);
     }
     if let Some((kind, fix)) = foreign_format(&head) {
@@ -72,14 +86,32 @@ pub(crate) fn detect_format(
         ));
     }
     if options.encoding.is_none() && marked_encoding(&head).is_none() && is_binary(&head) {
-        let problem = "this is a binary file of an unknown kind; give a table (CSV, TSV), LIBSVM, \
-                       .npy or IDX file, or name a text encoding with --encoding";
+        let problem = "this is a binary file of an unknown kind; give a table (CSV, Parquet, .xlsx, \
+                       ARFF), LIBSVM, .npy or IDX file, or name a text encoding with --encoding";
         return Err(Error::content(input.name(), problem));
+    }
+    if options.delimiter.is_none() && arff::recognises(input, options)? {
+        return Ok(Format::Arff);
     }
     let is_expected = schema.is_some_and(|schema| schema.index_base.is_some() && schema.width > 1);
     match options.delimiter.is_none() && libsvm::recognises(input, options, is_expected)? {
         true => Ok(Format::Libsvm),
         false => Ok(Format::Table),
+    }
+}
+
+fn container_of(head: &[u8]) -> Option<Format> {
+    let contains = |text: &&[u8]| memchr::memmem::find(head, text).is_some();
+    let parts: [&[u8]; 4] = [b"[Content_Types]", b"xl/", b"docProps/", b"_rels/"];
+    match head {
+        // A header may start with the same letters, but not go on with a control byte.
+        [b'P', b'A', b'R', b'1' | b'E', next, ..]
+            if !next.is_ascii_graphic() && !next.is_ascii_whitespace() =>
+        {
+            Some(Format::Parquet)
+        }
+        [b'P', b'K', 3, 4, ..] if parts.iter().any(contains) => Some(Format::Xlsx),
+        _ => None,
     }
 }
 
@@ -91,24 +123,14 @@ fn foreign_format(head: &[u8]) -> Option<(&'static str, &'static str)> {
         .filter(|byte| !byte.is_ascii_whitespace())
         .collect();
     if head.starts_with(b"PK\x03\x04") {
-        let parts: [&[u8]; 5] = [
-            b"[Content_Types]",
-            b"xl/",
-            b"docProps/",
-            b"_rels/",
-            b"opendocument",
-        ];
         Some(if contains(b".npy") {
             ("a NumPy .npz archive", "save one array with numpy.save")
-        } else if parts.into_iter().any(contains) {
-            (
-                "a spreadsheet workbook (Excel or OpenDocument)",
-                SAVE_AS_CSV,
-            )
+        } else if contains(b"opendocument") {
+            ("an OpenDocument workbook", SAVE_AS_XLSX)
         } else {
             (
-                "a zip archive or a workbook",
-                "unzip it, or save the sheet as CSV",
+                "a zip archive",
+                "unzip it, or pass --format xlsx if it is a workbook",
             )
         })
     } else if matches!(head, [0x80, 2..=5, ..]) {
@@ -127,11 +149,6 @@ fn foreign_format(head: &[u8]) -> Option<(&'static str, &'static str)> {
         Some((
             "a JSON file",
             "convert it with pandas.read_json(...).to_csv(...)",
-        ))
-    } else if contains(b"\n@attribute") || contains(b"\n@ATTRIBUTE") {
-        Some((
-            "an ARFF file",
-            "pass --format table --skip-rows N, with N the line of @data",
         ))
     } else if head.get(8..10) == Some(b"{\"") && head.get(4..8) == Some(&[0; 4]) {
         Some(("a model or safetensors file", "give the data file here"))

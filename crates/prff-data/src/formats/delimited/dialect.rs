@@ -1,0 +1,161 @@
+//! Detecting a table's delimiter from its first rows.
+
+use super::split::Splitter;
+use crate::table::{Head, Record, Records};
+use crate::text::{Cell, Lines, NumberStyle, parse_plain};
+use crate::{Decimal, Delimiter, Error, Input, ReadOptions, Result};
+
+const MAX_HEAD_COMMENTS: usize = 4;
+
+/// The first rows of a file, split with one delimiter.
+pub(super) struct Dialect {
+    pub(super) delimiter: Delimiter,
+    pub(super) head: Head,
+    /// What stopped the reading early.
+    pub(super) error: Option<Error>,
+}
+
+impl Dialect {
+    /// Reads the head with the delimiter that suits it best.
+    pub(super) fn detect(input: &Input, options: &ReadOptions) -> Result<Self> {
+        let mut first_line = String::new();
+        Lines::open(input, options)?.read(&mut first_line)?;
+        // Excel takes a first line `sep=;` as the delimiter.
+        let declared = first_line.trim_matches('"').strip_prefix("sep=");
+        let declared: Option<Delimiter> = declared.and_then(|text| text.parse().ok());
+        let read = |delimiter| Self::read(input, options, delimiter, declared.is_some());
+        if let Some(delimiter) = options.delimiter.or(declared) {
+            return read(delimiter);
+        }
+        let mut best: Option<(Self, f64)> = None;
+        for delimiter in [
+            Delimiter::Tab,
+            Delimiter::Semicolon,
+            Delimiter::Comma,
+            Delimiter::Pipe,
+        ] {
+            let dialect = read(delimiter)?;
+            if dialect.is_one_column_of_decimal_commas() && options.decimal != Some(Decimal::Point)
+            {
+                return read(Delimiter::Semicolon);
+            }
+            if dialect.head.width > 1 {
+                let score = dialect.head.agreement + dialect.numeric_share();
+                if best.as_ref().is_none_or(|(_, best)| score > *best) {
+                    best = Some((dialect, score));
+                }
+            }
+        }
+        // Spaces are common inside cells, so they separate only if nothing else does as well.
+        let spaced = read(Delimiter::Space)?;
+        let share = if spaced.head.width > 1 {
+            spaced.numeric_share()
+        } else {
+            0.0
+        };
+        match best {
+            Some((_, score)) if share == 1.0 && spaced.head.agreement + share > score => Ok(spaced),
+            Some((tabbed, _)) if share > 0.0 && tabbed.is_cut_short_of(&spaced) => Ok(spaced),
+            Some((dialect, _)) => Ok(dialect),
+            None if share > 0.0 => Ok(spaced),
+            None => read(Delimiter::Comma),
+        }
+    }
+
+    fn read(
+        input: &Input,
+        options: &ReadOptions,
+        delimiter: Delimiter,
+        skip_one: bool,
+    ) -> Result<Self> {
+        let mut lines = Lines::open(input, options)?;
+        if skip_one {
+            lines.read(&mut String::new())?;
+        }
+        let mut source = Splitter::new(lines, delimiter);
+        let (mut records, mut comments, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let (mut record, mut error) = (Record::default(), None);
+        while Head::wants_more(records.len(), bytes) {
+            match source.read(&mut record) {
+                Ok(true) if record.filled_len() == 0 => {}
+                Ok(true) if !record.is_comment => {
+                    bytes += record.bytes();
+                    records.push(record.clone());
+                }
+                Ok(true) if records.is_empty() => {
+                    comments.push(record.clone());
+                    comments.drain(..comments.len().saturating_sub(MAX_HEAD_COMMENTS));
+                }
+                Ok(true) => {}
+                ended => {
+                    error = ended.err();
+                    break;
+                }
+            }
+        }
+        let head = Head::new(records, comments, delimiter == Delimiter::Space);
+        Ok(Self {
+            delimiter,
+            head,
+            error,
+        })
+    }
+
+    /// Whether tabs are only some of the white space between the cells, as in `18.0   8\t"ford"`.
+    fn is_cut_short_of(&self, spaced: &Self) -> bool {
+        let holds_cells = |cell: &str| {
+            let numbers = cell
+                .split_ascii_whitespace()
+                .filter(|word| parse_plain(word).is_some());
+            numbers.count() > usize::from(!cell.contains("  "))
+                && NumberStyle::Undecided.parse(cell).is_none()
+        };
+        let (head, body) = (&self.head, self.head.body());
+        let has_own_header =
+            |first: &Record| first.len() == head.width && !first.cells().any(holds_cells);
+        let is_joined = body
+            .iter()
+            .filter(|row| row.cells().any(holds_cells))
+            .count()
+            * 2
+            > body.len();
+        let fits_header = spaced
+            .head
+            .records
+            .first()
+            .is_some_and(|first| first.len() == spaced.head.width);
+        self.delimiter == Delimiter::Tab
+            && spaced.head.width > head.width
+            && (fits_header || !head.records.first().is_some_and(has_own_header))
+            && spaced.head.agreement >= head.agreement.min(0.95)
+            && (is_joined || head.agreement < 0.9)
+    }
+
+    /// Whether one name stands right above rows that all look like `2,25`.
+    fn is_one_column_of_decimal_commas(&self) -> bool {
+        let [name, rows @ ..] = &self.head.records[..] else {
+            return false;
+        };
+        let style = NumberStyle::Known(Decimal::Comma);
+        let is_number = |row: &Record| {
+            let text = row.cells().collect::<Vec<_>>().join(",");
+            row.len() <= 2 && style.classify(&text) != Cell::Text
+        };
+        self.delimiter == Delimiter::Comma
+            && self.head.width == 2
+            && name.len() == 1
+            && !is_number(name)
+            && rows.first().is_some_and(|row| row.line == name.line + 1)
+            && rows.iter().all(is_number)
+    }
+
+    fn numeric_share(&self) -> f64 {
+        let is_number = |cell: &&str| NumberStyle::Undecided.classify(cell) != Cell::Text;
+        let body = self.head.body();
+        let cells = body
+            .iter()
+            .flat_map(|row| row.cells())
+            .filter(|cell| !cell.is_empty());
+        cells.clone().filter(is_number).count() as f64 / cells.count().max(1) as f64
+    }
+}

@@ -1,0 +1,56 @@
+//! Delimited text.
+
+mod dialect;
+mod split;
+
+use dialect::Dialect;
+use split::Splitter;
+
+use crate::table::{Records, Table};
+use crate::text::{Cell, Lines, NumberStyle};
+use crate::{Delimiter, Error, Input, ReadOptions, Result, Schema};
+
+pub(super) fn table(
+    input: &Input,
+    options: &ReadOptions,
+    schema: Option<&Schema>,
+) -> Result<Table> {
+    let Dialect {
+        delimiter,
+        head,
+        error,
+        ..
+    } = Dialect::detect(input, options)?;
+    let Some((shape, first_line)) = head.shape(input.name(), options, schema)? else {
+        return Err(error.unwrap_or_else(|| Error::no_rows(input.name())));
+    };
+    let mut lines = Lines::open(input, options)?;
+    let last_line = head.records.last().map_or(0, |row| row.line);
+    while lines.number() < last_line && lines.read(&mut String::new())? {}
+    let header = if shape.names.is_some() {
+        "header"
+    } else {
+        "no header"
+    };
+    let description = format!("{delimiter}-separated table, {header}");
+    let (source, options) = (
+        input.clone(),
+        options.clone().with_skip_rows(first_line as usize - 1),
+    );
+    let open = move || {
+        Ok(Box::new(Splitter::new(Lines::open(&source, &options)?, delimiter)) as Box<dyn Records>)
+    };
+    let mut table = Table::new(input.name(), shape, description, open);
+    table.description[1] = format!(", {}", lines.encoding_name());
+    table.unit = "line";
+    Ok(table)
+}
+
+/// Whether splitting at spaces would cut up names such as `class 1`.
+pub(super) fn has_spaced_words(input: &Input, options: &ReadOptions) -> Result<bool> {
+    let Dialect {
+        delimiter, head, ..
+    } = Dialect::detect(input, options)?;
+    let is_word = |cell| NumberStyle::Undecided.classify(cell) == Cell::Text;
+    Ok(delimiter == Delimiter::Space && head.body().iter().any(|row| row.cells().any(is_word)))
+}

@@ -1,0 +1,98 @@
+//! The formats of data files.
+//!
+//! Most give a [`Table`], whose columns may hold anything. Arrays and LIBSVM files hold numbers
+//! alone, and are encoded directly.
+
+mod arff;
+pub(crate) mod array;
+mod delimited;
+mod detect;
+pub(crate) mod frame;
+pub(crate) mod libsvm;
+#[cfg(feature = "parquet")]
+mod parquet;
+#[cfg(feature = "xlsx")]
+mod workbook;
+
+pub(crate) use detect::detect_format;
+
+use crate::source::{Inferred, Source, Wanted};
+use crate::table::Table;
+use crate::{Delimiter, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema};
+
+/// The schema of a training file, and a source of its rows.
+pub(crate) fn infer(
+    input: &Input,
+    options: &ReadOptions,
+    sample: &SampleOptions,
+) -> Result<Inferred> {
+    match detect_format(input, options, None)? {
+        Format::Libsvm => libsvm::infer(input, options),
+        format @ (Format::Npy | Format::Idx) => array::infer(input, format, options),
+        format => table(input, format, options, None)?.infer(options, sample),
+    }
+}
+
+/// A source of a file's rows, encoded to the schema of another.
+pub(crate) fn open(
+    input: &Input,
+    options: &ReadOptions,
+    schema: &Schema,
+    wanted: Wanted,
+) -> Result<Box<dyn Source>> {
+    match detect_format(input, options, Some(schema))? {
+        Format::Libsvm => libsvm::open(input, options, schema, wanted),
+        format @ (Format::Npy | Format::Idx) => array::open(input, format, options, schema, wanted),
+        format => table(input, format, options, Some(schema))?.open(options, schema, wanted),
+    }
+}
+
+/// A source of the labels that are all there is in a file. `as_text` keeps numerals as class names.
+pub(crate) fn infer_labels(
+    input: &Input,
+    options: &ReadOptions,
+    classes: Option<bool>,
+    as_text: bool,
+) -> Result<Inferred> {
+    let infer = |format, options| {
+        table(input, format, options, None)?.infer_labels(options, classes, as_text)
+    };
+    match detect_format(input, options, None)? {
+        format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format),
+        Format::Table | Format::Libsvm if delimited::has_spaced_words(input, options)? => infer(
+            Format::Table,
+            &options.clone().with_delimiter(Delimiter::Comma),
+        ),
+        format => infer(format, options),
+    }
+}
+
+fn table(
+    input: &Input,
+    format: Format,
+    options: &ReadOptions,
+    schema: Option<&Schema>,
+) -> Result<Table> {
+    if let Some(frame) = input.as_frame() {
+        return Ok(frame::table(input.name(), frame));
+    }
+    match format {
+        Format::Arff => arff::table(input, options),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => parquet::table(input),
+        #[cfg(feature = "xlsx")]
+        Format::Xlsx => workbook::table(input, options, schema),
+        Format::Table | Format::Libsvm => delimited::table(input, options, schema),
+        _ => {
+            let (kind, feature) = match format {
+                Format::Parquet => ("a Parquet file", "parquet"),
+                _ => ("a workbook", "xlsx"),
+            };
+            let problem = format!(
+                "this is {kind}, which this build does not read; turn on the Cargo feature \
+                 `{feature}`, or save the table as CSV"
+            );
+            Err(Error::content(input.name(), problem))
+        }
+    }
+}

@@ -1,0 +1,301 @@
+//! One sheet of an `.xlsx` workbook, which is held in memory.
+
+use std::fmt::Display;
+use std::io::BufReader;
+use std::sync::Arc;
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+
+use crate::input::Cursor;
+use crate::limits::MAX_WORKBOOK_BYTES;
+use crate::memory::reserve;
+use crate::table::{Head, Record, Records, Table};
+use crate::wording::{listed, quoted};
+use crate::{Error, Input, ReadOptions, Result, Schema};
+
+/// The last column of a sheet is XFD.
+const MAX_SHEET_COLUMNS: u32 = 1 << 14;
+const AS_CSV: &str = "save the sheet as CSV or Parquet, which are read a part at a time";
+
+type Book = Xlsx<BufReader<Cursor>>;
+
+/// The cells that are not empty, row after row.
+#[derive(Default)]
+struct Sheet {
+    cells: Vec<Stored>,
+    texts: Vec<u8>,
+    columns: Option<(u32, u32)>,
+}
+
+struct Stored {
+    row: u32,
+    column: u32,
+    /// NaN for text.
+    number: f64,
+    text: std::ops::Range<u32>,
+}
+
+fn damaged(file: &str, cause: impl Display) -> Error {
+    let problem =
+        format!("this is no sound .xlsx workbook ({cause}); save it again, without a password");
+    Error::content(file, problem)
+}
+
+pub(super) fn table(
+    input: &Input,
+    options: &ReadOptions,
+    schema: Option<&Schema>,
+) -> Result<Table> {
+    let (file, stored) = (input.name(), input.decompressed()?);
+    check_size(&stored)?;
+    let mut book =
+        Book::new(BufReader::new(stored.stored_from(0))).map_err(|cause| damaged(file, cause))?;
+    let all = book
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let all: Vec<(String, bool)> = all
+        .map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible))
+        .collect();
+    let names = || listed(all.iter().map(|(name, _)| quoted(name)));
+    let choices: Vec<&String> = match &options.sheet {
+        None => all
+            .iter()
+            .filter(|(_, is_visible)| *is_visible)
+            .map(|(name, _)| name)
+            .collect(),
+        Some(wanted) => {
+            let by_name = all
+                .iter()
+                .find(|(name, _)| name.to_lowercase() == wanted.to_lowercase());
+            let by_place = || all.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+            let problem = || {
+                format!(
+                    "--sheet {wanted} names no sheet; the sheets are {}",
+                    names()
+                )
+            };
+            vec![
+                &by_name
+                    .or_else(by_place)
+                    .ok_or_else(|| Error::content(file, problem()))?
+                    .0,
+            ]
+        }
+    };
+    for name in choices {
+        let sheet = Arc::new(Sheet::load(file, &mut book, name, options.skip_rows)?);
+        if sheet.cells.is_empty() {
+            continue;
+        }
+        let place = format!("{file}, sheet {}", quoted(name));
+        let Some((mut shape, first_row)) = sheet.head()?.shape(&place, options, schema)? else {
+            continue;
+        };
+        if options.sheet.is_none() && all.len() > 1 {
+            shape.notices.push(format!(
+                "the sheets are {}; read another with --sheet",
+                names()
+            ));
+        }
+        let header = if shape.names.is_some() {
+            "header"
+        } else {
+            "no header"
+        };
+        let open = move || Ok(Box::new(SheetRows::from(&sheet, first_row)) as Box<dyn Records>);
+        return Ok(Table::new(
+            &place,
+            shape,
+            format!("workbook, sheet {}, {header}", quoted(name)),
+            open,
+        ));
+    }
+    Err(Error::content(
+        file,
+        format!("there are no data rows; give --sheet one of {}", names()),
+    ))
+}
+
+/// The texts of a workbook are unpacked whole, so its stated size is checked first.
+fn check_size(input: &Input) -> Result<()> {
+    let file = input.name();
+    let mut archive = zip::ZipArchive::new(BufReader::new(input.stored_from(0)))
+        .map_err(|cause| damaged(file, cause))?;
+    let mut bytes = 0_u64;
+    for index in 0..archive.len() {
+        bytes = bytes.saturating_add(
+            archive
+                .by_index_raw(index)
+                .map_err(|cause| damaged(file, cause))?
+                .size(),
+        );
+    }
+    if bytes > MAX_WORKBOOK_BYTES {
+        let limit = MAX_WORKBOOK_BYTES >> 30;
+        return Err(Error::content(
+            file,
+            format!("unpacked, the workbook is past the limit of {limit} GiB; {AS_CSV}"),
+        ));
+    }
+    Ok(())
+}
+
+impl Sheet {
+    fn load(file: &str, book: &mut Book, name: &str, skipped_rows: usize) -> Result<Self> {
+        let unsound = |cause: XlsxError| damaged(file, cause);
+        let (mut cells, mut sheet) = (
+            book.worksheet_cells_reader(name).map_err(unsound)?,
+            Self::default(),
+        );
+        while let Some(cell) = cells.next_cell().map_err(unsound)? {
+            let (row, column) = cell.get_position();
+            let (number, text) = match cell.get_value() {
+                _ if (row as usize) < skipped_rows => continue,
+                DataRef::Empty => continue,
+                DataRef::Int(value) => (*value as f64, String::new()),
+                DataRef::Float(value) => (*value, String::new()),
+                value => (f64::NAN, spelled(value)),
+            };
+            if column >= MAX_SHEET_COLUMNS
+                || sheet
+                    .cells
+                    .last()
+                    .is_some_and(|last| (last.row, last.column) >= (row, column))
+            {
+                return Err(damaged(file, "its cells are out of order"));
+            }
+            if number.is_nan() && text.trim().is_empty() {
+                continue;
+            }
+            let start = sheet.texts.len();
+            if start as u64 > MAX_WORKBOOK_BYTES {
+                return Err(Error::content(
+                    file,
+                    format!("the sheet has too much text; {AS_CSV}"),
+                ));
+            }
+            grow(&mut sheet.cells, 1)?;
+            grow(&mut sheet.texts, text.len())?;
+            sheet.texts.extend(text.bytes());
+            sheet.cells.push(Stored {
+                row,
+                column,
+                number,
+                text: start as u32..sheet.texts.len() as u32,
+            });
+            let (first, last) = sheet.columns.unwrap_or((column, column));
+            sheet.columns = Some((first.min(column), last.max(column)));
+        }
+        Ok(sheet)
+    }
+
+    /// The first rows as text, in which a header is looked for.
+    fn head(self: &Arc<Self>) -> Result<Head> {
+        let (mut rows, mut record, mut records) =
+            (SheetRows::from(self, 1), Record::default(), Vec::new());
+        let mut bytes = 0;
+        while Head::wants_more(records.len(), bytes) && rows.read(&mut record)? {
+            if record.filled_len() > 0 {
+                let mut text = Record::default();
+                text.restart(record.line);
+                (0..record.len()).for_each(|column| text.push_text(&record.spelled(column)));
+                bytes += text.bytes();
+                records.push(text);
+            }
+        }
+        Ok(Head::new(records, Vec::new(), false))
+    }
+}
+
+fn grow<T>(buffer: &mut Vec<T>, more: usize) -> Result<()> {
+    match buffer.capacity() - buffer.len() < more {
+        true => reserve(
+            buffer,
+            more.max(buffer.len() / 2).max(1 << 10),
+            "the sheet",
+            AS_CSV,
+        ),
+        false => Ok(()),
+    }
+}
+
+/// A cell that is no number, as a CSV export would hold it.
+fn spelled(value: &DataRef<'_>) -> String {
+    match value {
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
+        DataRef::SharedString(text) => (*text).to_owned(),
+        DataRef::Bool(value) => if *value { "True" } else { "False" }.to_owned(),
+        DataRef::Error(error) => error.to_string(),
+        DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
+            _ if time.is_duration() => {
+                let seconds = (time.as_f64() * 86_400.0).round() as i64;
+                format!(
+                    "{:02}:{:02}:{:02}",
+                    seconds / 3600,
+                    seconds / 60 % 60,
+                    seconds % 60
+                )
+            }
+            (year, month, day, 0, 0, 0, _) => format!("{year:04}-{month:02}-{day:02}"),
+            (year, month, day, hour, minute, second, _) => {
+                format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+            }
+        },
+        DataRef::Int(_) | DataRef::Float(_) | DataRef::Empty => String::new(),
+    }
+}
+
+struct SheetRows {
+    sheet: Arc<Sheet>,
+    next_cell: usize,
+    /// The number of the row last given, from 1.
+    line: u64,
+}
+
+impl SheetRows {
+    fn from(sheet: &Arc<Sheet>, first_line: u64) -> Self {
+        let line = first_line - 1;
+        let next_cell = sheet
+            .cells
+            .partition_point(|cell| u64::from(cell.row) < line);
+        Self {
+            sheet: Arc::clone(sheet),
+            next_cell,
+            line,
+        }
+    }
+}
+
+impl Records for SheetRows {
+    fn read(&mut self, record: &mut Record) -> Result<bool> {
+        let Sheet {
+            cells,
+            texts,
+            columns,
+        } = &*self.sheet;
+        let (Some(next), Some((first, last))) = (cells.get(self.next_cell), *columns) else {
+            return Ok(false);
+        };
+        // One blank record stands for any gap.
+        self.line = u64::from(next.row).max(self.line + 1);
+        record.restart(self.line);
+        for column in first..=last {
+            let is_here =
+                |cell: &&Stored| (u64::from(cell.row) + 1, cell.column) == (self.line, column);
+            let cell = cells.get(self.next_cell).filter(is_here);
+            self.next_cell += usize::from(cell.is_some());
+            match cell {
+                Some(Stored { text, .. }) if !text.is_empty() => {
+                    record.push_text(&String::from_utf8_lossy(
+                        &texts[text.start as usize..text.end as usize],
+                    ));
+                }
+                cell => record.push_number(cell.map_or(f64::NAN, |cell| cell.number)),
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,140 @@
+//! The first rows of a text file or a sheet, among which the data starts.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::header::find_top;
+use super::{Record, Shape};
+use crate::matching::folded;
+use crate::schema::Role;
+use crate::{Column, ReadOptions, Result, Schema};
+
+const HEAD_ROWS: usize = 500;
+const HEAD_BYTES: usize = 1 << 18;
+/// Very wide rows pass `HEAD_BYTES` at once, and a header shows only against a few of them.
+const MIN_HEAD_ROWS: usize = 12;
+
+pub(crate) struct Head {
+    /// As text, without blank rows and comments.
+    pub(crate) records: Vec<Record>,
+    /// The last few comments above the first row.
+    pub(super) comments: Vec<Record>,
+    /// The usual number of cells.
+    pub(crate) width: usize,
+    /// The weighted share of rows that have it.
+    pub(crate) agreement: f64,
+    /// The rows were split at spaces, as any sentence can be.
+    pub(super) is_spaced: bool,
+}
+
+impl Head {
+    pub(crate) fn wants_more(rows: usize, bytes: usize) -> bool {
+        rows < MIN_HEAD_ROWS || (rows < HEAD_ROWS && bytes < HEAD_BYTES)
+    }
+
+    pub(crate) fn new(records: Vec<Record>, comments: Vec<Record>, is_spaced: bool) -> Self {
+        // Later rows weigh more, because titles come first.
+        let mut weights = BTreeMap::new();
+        let has_plain_rows = records.iter().any(|record| !record.has_hash);
+        let rows = records
+            .iter()
+            .filter(|record| !(record.has_hash && has_plain_rows));
+        for (weight, record) in (2_usize..).zip(rows) {
+            *weights.entry(record.len()).or_insert(0) += weight;
+        }
+        let total: usize = weights.values().sum();
+        let (width, weight) = weights
+            .into_iter()
+            .max_by_key(|entry| entry.1)
+            .unwrap_or((0, 0));
+        let agreement = weight as f64 / total.max(1) as f64;
+        Self {
+            records,
+            comments,
+            width,
+            agreement,
+            is_spaced,
+        }
+    }
+
+    /// The later half of the full rows, which is data whatever stands above it.
+    pub(crate) fn body(&self) -> Vec<&Record> {
+        let mut rows: Vec<&Record> = self
+            .records
+            .iter()
+            .filter(|row| row.len() == self.width)
+            .collect();
+        rows.split_off(rows.len() / 2)
+    }
+
+    /// The columns, and the line of the first data row. `None` if there is no such row.
+    pub(crate) fn shape(
+        &self,
+        file: &str,
+        options: &ReadOptions,
+        schema: Option<&Schema>,
+    ) -> Result<Option<(Shape, u64)>> {
+        if self.records.is_empty() {
+            return Ok(None);
+        }
+        let mut top = find_top(file, self, &Expectation::new(options, schema))?;
+        let data = &self.records[top.first_row..];
+        let full_rows = data.iter().filter(|row| row.len() == self.width);
+        let filled = full_rows
+            .map(Record::filled_len)
+            .max()
+            .unwrap_or(self.width);
+        let count = filled.max(top.names.as_ref().map_or(0, Vec::len));
+        let spare = self.width.saturating_sub(count);
+        if let Some(names) = &mut top.names {
+            names.resize(count + spare, String::new());
+        }
+        let shape = Shape {
+            names: top.names,
+            count,
+            spare,
+            notices: top.notices,
+        };
+        Ok(data.first().map(|first| (shape, first.line)))
+    }
+}
+
+/// What is known about the header before the file is looked at.
+#[derive(Default)]
+pub(super) struct Expectation {
+    pub(super) header: Option<bool>,
+    /// Folded column names from the options and the schema.
+    pub(super) names: HashSet<String>,
+    /// Categories from the schema.
+    pub(super) categories: HashSet<String>,
+}
+
+impl Expectation {
+    fn new(options: &ReadOptions, schema: Option<&Schema>) -> Self {
+        let mut expected = Self {
+            header: options.header,
+            ..Self::default()
+        };
+        let given = [
+            &options.targets,
+            &options.ignored,
+            &options.categorical,
+            &options.kept,
+        ];
+        for column in given.into_iter().flatten().chain(&options.weights) {
+            if let Column::Name(name) = column {
+                expected.names.insert(folded(name));
+            }
+        }
+        for field in schema.iter().flat_map(|schema| &schema.columns) {
+            expected.names.extend(field.name.as_deref().map(folded));
+            if let Role::Category { categories, .. } = &field.role {
+                expected.categories.extend(categories.iter().cloned());
+            }
+        }
+        // A word that is both a name and a value proves nothing.
+        for category in &expected.categories {
+            expected.names.remove(&folded(category));
+        }
+        expected
+    }
+}

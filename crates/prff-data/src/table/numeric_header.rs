@@ -1,0 +1,77 @@
+//! Headers that are numbers: pandas' 0, 1, 2, …, years, wavelengths and the like.
+
+use super::Record;
+use crate::text::NumberStyle;
+
+const STYLE: NumberStyle = NumberStyle::Undecided;
+/// The rows below that a row is compared with.
+const COMPARED_ROWS: usize = 20;
+
+fn numbers(row: &Record) -> Vec<f64> {
+    row.cells().filter_map(|cell| STYLE.parse(cell)).collect()
+}
+
+fn rises(values: &[f64]) -> bool {
+    values.is_sorted_by(|a, b| a < b)
+}
+
+fn is_ordered(values: &[f64]) -> bool {
+    rises(values) || values.is_sorted_by(|a, b| a > b)
+}
+
+/// Whether a row's numbers label the columns. `has_names` says that it has words above numbers,
+/// and `recurs` that one of its words is also a value of its column.
+pub(super) fn numbers_are_names(
+    record: &Record,
+    below: &[Record],
+    has_names: bool,
+    recurs: bool,
+) -> bool {
+    let values = numbers(record);
+    if values.len() < 2 || below.is_empty() || !is_ordered(&values) || recurs {
+        return false;
+    }
+    let later = || below.iter().take(COMPARED_ROWS).map(numbers);
+    let is_bare =
+        |cell: &str| STYLE.parse(cell).is_none() || cell.bytes().all(|b| b.is_ascii_digit());
+    let counts_from_zero = (0..)
+        .zip(&values)
+        .all(|(count, &value)| value == f64::from(count))
+        && record.cells().all(is_bare);
+    if counts_from_zero {
+        let has_fractions = later().flatten().any(|value| value.fract() != 0.0);
+        let is_long = values.len() >= 5 && !later().all(|row| rises(&row));
+        return has_names || record.cell(0).is_empty() || is_long || has_fractions;
+    }
+    let is_year = |value: &f64| value.fract() == 0.0 && (1900.0..2100.0).contains(value);
+    let are_years = values.iter().all(is_year);
+    let has_words = values.len() < record.filled_len();
+    let has_its_like = later().any(|row| {
+        row.len() >= values.len() && is_ordered(&row) && (!are_years || is_year(&row[0]))
+    });
+    let step = values[1] - values[0];
+    let is_even = values
+        .windows(2)
+        .all(|pair| (pair[1] - pair[0] - step).abs() <= 1e-6 * step.abs());
+    // So many values in order, or in even steps, do not come by chance.
+    let is_axis = match has_words {
+        true => are_years || values.len() >= 8 || (is_even && values.len() >= 4),
+        false => below.len() >= 5 && (values.len() >= 12 || (is_even && values.len() >= 6)),
+    };
+    let is_patterned = has_names || are_years || values.len() >= if is_even { 3 } else { 4 };
+    (is_axis && !has_its_like) || (is_patterned && is_apart(record, below))
+}
+
+/// Whether nearly all of a row's numbers lie far outside the range of their columns.
+fn is_apart(record: &Record, below: &[Record]) -> bool {
+    let is_outside = |(column, cell): (usize, &str)| {
+        let value = STYLE.parse(cell)?;
+        let others = below.iter().filter_map(|row| STYLE.parse(row.cell(column)));
+        let (low, high) = others.fold((f64::MAX, f64::MIN), |(low, high), x| {
+            (low.min(x), high.max(x))
+        });
+        Some(value > high + (high - low) / 2.0 || value < low - (high - low) / 2.0)
+    };
+    let outside: Vec<bool> = record.cells().enumerate().filter_map(is_outside).collect();
+    below.len() >= 10 && outside.iter().filter(|&&outside| outside).count() * 4 >= outside.len() * 3
+}

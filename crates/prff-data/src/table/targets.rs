@@ -1,0 +1,185 @@
+//! Whether a table's labels are numbers or names, and how each is read.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::categories::Vocabulary;
+use super::encode::not_a_number;
+use super::infer::is_text;
+use super::marks::Marks;
+use super::profile::{Profile, Reading, profile, recount};
+use super::{Record, Table};
+use crate::limits::MAX_TEXT_BYTES;
+use crate::matching::Plan;
+use crate::text::{Cell, NumberStyle, canonical, is_missing};
+use crate::{Error, Labels, ReadOptions, Result, Targets};
+
+/// Up to this many whole numbers are classes, unless the task is given.
+const FEW_CLASSES: usize = 20;
+
+/// What the target columns hold.
+#[derive(Default)]
+pub(super) struct Found {
+    pub(super) is_text: bool,
+    pub(super) spellings: Vec<String>,
+    pub(super) remarks: Vec<String>,
+}
+
+/// Reads the targets of a table whose other columns need no profile.
+pub(super) fn infer(
+    table: &Arc<Table>,
+    targets: &[usize],
+    classes: Option<bool>,
+    as_text: bool,
+) -> Result<Found> {
+    let mut readings = vec![Reading::Skip; table.width()];
+    let is_named = as_text && targets.len() == 1;
+    for &column in targets {
+        readings[column] = if is_named {
+            Reading::Categories
+        } else {
+            Reading::Target
+        };
+    }
+    let (mut profiles, marks) = profile(table, &readings)?;
+    decide(table, targets, &mut profiles, &marks, classes, false)
+}
+
+/// Only a single target may be text. Numerals are too, if they are classes that would not come
+/// back from a float as they were written.
+pub(super) fn decide(
+    table: &Arc<Table>,
+    targets: &[usize],
+    profiles: &mut [Profile],
+    marks: &Marks,
+    classes: Option<bool>,
+    is_verbatim: bool,
+) -> Result<Found> {
+    let &[target] = targets else {
+        for &column in targets {
+            if is_text(table, column, &profiles[column])? {
+                let problem = format!(
+                    "column {} holds text, but several targets must all be numeric; give one target",
+                    table.columns().title(column)
+                );
+                return Err(Error::content(&table.file, problem));
+            }
+        }
+        return Ok(Found::default());
+    };
+    if let (true, Some(words)) = (
+        is_text(table, target, &profiles[target])?,
+        profiles[target].text(),
+    ) {
+        let Vocabulary {
+            spellings, remarks, ..
+        } = Vocabulary::new(words, is_verbatim);
+        return Ok(Found {
+            is_text: true,
+            spellings,
+            remarks,
+        });
+    }
+    let numbers = profiles[target].numbers.clone();
+    let is_text = match classes {
+        Some(are_classes) => are_classes && (numbers.is_padded || numbers.loses_spelling),
+        None if !numbers.has_fractions && (numbers.is_padded || numbers.loses_spelling) => {
+            recount(table, targets, marks, profiles)?;
+            profiles[target]
+                .text()
+                .is_some_and(|words| words.categories.len() <= FEW_CLASSES)
+        }
+        None => false,
+    };
+    Ok(Found {
+        is_text,
+        ..Found::default()
+    })
+}
+
+/// How the labels are read.
+pub(super) enum LabelKind {
+    Numbers,
+    Text {
+        /// The classes that stand for other spellings too, by their lower case.
+        spellings: HashMap<String, String>,
+        /// Only an empty cell is missing, so that `NA` is a class among any others.
+        is_verbatim: bool,
+    },
+}
+
+impl LabelKind {
+    pub(super) fn new(table: &Table, options: &ReadOptions, plan: &Plan, is_text: bool) -> Self {
+        let categorical = table
+            .columns()
+            .resolve(&options.categorical, "--categorical");
+        let is_verbatim = matches!(plan.targets[..], [target] if categorical.is_ok_and(|all| all.contains(&target)));
+        let spellings = plan
+            .spellings
+            .iter()
+            .map(|name| (name.to_lowercase(), name.clone()));
+        match is_text || is_verbatim {
+            true => Self::Text {
+                spellings: spellings.collect(),
+                is_verbatim,
+            },
+            false => Self::Numbers,
+        }
+    }
+
+    pub(super) fn no_labels(&self, width: usize) -> Labels {
+        match self {
+            Self::Numbers => Labels::numbers(width),
+            Self::Text { .. } => Labels::Text(Vec::new()),
+        }
+    }
+
+    /// Adds a cell to the labels of `row`.
+    pub(super) fn push(
+        &self,
+        table: &Table,
+        record: &Record,
+        (column, style): (usize, NumberStyle),
+        row: usize,
+        targets: &mut Targets,
+    ) -> Result<()> {
+        let refuse = |problem: &str| Err(table.cell_error(record.line, column, problem));
+        let (
+            Self::Text {
+                spellings,
+                is_verbatim,
+            },
+            Some(Labels::Text(names)),
+        ) = (self, &mut targets.labels)
+        else {
+            match record.read(column, style) {
+                (Cell::Number(value), _) if value.is_finite() => targets.push_number(row, value),
+                (Cell::Missing | Cell::Placeholder, _) => targets.push_number(row, f64::NAN),
+                (Cell::Number(_), _) => return refuse("the label is infinite; correct it"),
+                (Cell::Text, cell) => {
+                    return Err(not_a_number(table, record.line, column, cell, false));
+                }
+            }
+            return Ok(());
+        };
+        let cell = record.spelled(column);
+        if cell.len() > MAX_TEXT_BYTES {
+            return refuse(&format!(
+                "the label is longer than the limit of {MAX_TEXT_BYTES} bytes; check --target"
+            ));
+        }
+        let name = canonical(&cell);
+        let known = (!spellings.is_empty())
+            .then(|| spellings.get(&name.to_lowercase()))
+            .flatten();
+        let is_absent =
+            is_missing(&name) && !is_verbatim && known.is_none_or(|known| *known != name);
+        if name.is_empty() || is_absent {
+            targets.unlabelled.push(row);
+            names.push(String::new());
+        } else {
+            names.push(known.cloned().unwrap_or_else(|| name.into_owned()));
+        }
+        Ok(())
+    }
+}
