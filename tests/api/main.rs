@@ -8,4 +8,5 @@ mod layer;
 mod model_file;
 mod pipeline;
 mod ridge;
+mod supervised;
 mod training;

@@ -25,8 +25,9 @@ pub use dataset::sample_dataset;
 pub use error::{Error, Result};
 pub use model::{InputScaling, LinearHead, Model};
 pub use prff_model::{
-    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig, Kernel,
-    KernelError, KernelKind, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
+    ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
+    GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
+    LearnedMember, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
 };
 pub use prff_train::{
     Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport,

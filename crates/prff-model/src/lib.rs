@@ -11,6 +11,7 @@ mod error;
 mod fused;
 mod gram_loss;
 mod kernel;
+mod learned;
 mod nystroem;
 mod ops;
 mod packed;
@@ -20,6 +21,7 @@ pub use error::KernelError;
 pub use fused::with_plain_ops;
 pub use gram_loss::{GramLoss, GramLossConfig};
 pub use kernel::{Kernel, KernelKind, StandardKernel};
+pub use learned::{ColumnWarp, LearnedFeatures, LearnedFeaturesConfig, LearnedMember};
 pub use nystroem::{Nystroem, NystroemConfig};
 
 /// Shared with the other prff crates, which pin this crate's version. Not a supported API.

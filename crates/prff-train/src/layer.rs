@@ -3,7 +3,7 @@
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use prff_model::internal::Packed;
-use prff_model::{CosineFeatures, Nystroem};
+use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::random::{Purpose, Random};
 use crate::tensors::tensor;
@@ -19,6 +19,8 @@ pub enum MapLayer {
     Cosine(CosineFeatures),
     /// Kernel values at landmarks.
     Nystroem(Nystroem),
+    /// Features that were learned from labels, and approximate no given kernel.
+    Learned(LearnedFeatures),
 }
 
 impl MapLayer {
@@ -34,6 +36,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => layer.forward(input),
             Self::Nystroem(layer) => layer.valid().forward(input),
+            Self::Learned(layer) => layer.forward(input),
         }
     }
 
@@ -42,6 +45,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => layer.weight.dims(),
             Self::Nystroem(layer) => [layer.landmarks.dims()[1], layer.landmarks.dims()[0]],
+            Self::Learned(layer) => [layer.d_input(), layer.d_output()],
         }
     }
 
@@ -50,6 +54,7 @@ impl MapLayer {
     pub fn with_units(self) -> Self {
         match self {
             Self::Cosine(layer) => Self::Cosine(layer.with_units()),
+            Self::Learned(layer) => Self::Learned(layer.with_units()),
             other => other,
         }
     }
@@ -66,6 +71,8 @@ impl MapLayer {
         };
         match self {
             Self::Nystroem(layer) => layer.landmarks.val(),
+            // Each of its columns is centred, and has a spread of at most one.
+            Self::Learned(_) => around(0.5 * (width as f64).sqrt()),
             Self::Cosine(layer) => {
                 let length = layer.kernel.sigma();
                 let Some(envelope) = layer.clone().without_units().envelope else {
@@ -86,6 +93,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => Packed::cosine(layer),
             Self::Nystroem(layer) => Packed::nystroem(layer),
+            Self::Learned(_) => None,
         }
     }
 }

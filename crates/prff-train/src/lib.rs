@@ -24,6 +24,9 @@ mod random;
 mod ridge;
 mod rows;
 mod split;
+// Shared with the `prff` crate, which pins this crate's version. Not a supported API.
+#[doc(hidden)]
+pub mod supervised;
 mod tensors;
 
 pub use config::{Bandwidth, FitConfig};
@@ -38,6 +41,7 @@ pub use process::{GaussianProcess, GaussianProcessConfig, ProcessStatistics};
 pub use progress::{Progress, Stage};
 pub use ridge::{Head, RidgeStatistics, Targets};
 pub use rows::Rows;
+pub use supervised::{Score, TrainReport};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use tensors::{placed, tensor, values};

@@ -1,10 +1,10 @@
-//! A fitted map of either kind, applied to slices.
+//! A fitted map of any kind, applied to slices.
 
 use std::sync::OnceLock;
 
 use burn::tensor::{Device, Tensor};
 use prff_model::internal::{Packed, is_fused, zeroed};
-use prff_model::{CosineFeatures, Nystroem};
+use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::error::expect_size;
 use crate::tensors::{placed, tensor, values};
@@ -13,7 +13,8 @@ use crate::{Error, Head, MapLayer, Result, Rows};
 /// Bounds the tensors of one step on backends without the fused op.
 const BLOCK_VALUES: usize = 1 << 22;
 
-/// A fitted map from rows to features: a [`CosineFeatures`] or a [`Nystroem`] layer.
+/// A fitted map from rows to features: a [`CosineFeatures`], [`Nystroem`] or [`LearnedFeatures`]
+/// layer.
 ///
 /// It works on slices, and checks them. [`to_layer`](Self::to_layer) gives the Burn module.
 ///
@@ -85,6 +86,14 @@ impl FeatureMap {
     pub fn as_nystroem(&self) -> Option<&Nystroem> {
         match &*self.layer {
             MapLayer::Nystroem(layer) => Some(layer),
+            _ => None,
+        }
+    }
+
+    /// The Burn layer, if this map was learned from labels.
+    pub fn as_learned(&self) -> Option<&LearnedFeatures> {
+        match &*self.layer {
+            MapLayer::Learned(layer) => Some(layer),
             _ => None,
         }
     }
@@ -206,8 +215,10 @@ impl FeatureMap {
     }
 
     fn transform_on_device(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<bool> {
-        // GPUs need not carry a NaN through to the output.
-        rows.check()?;
+        // GPUs need not carry a NaN through to the output. A learned map bounds any finite value.
+        if self.as_learned().is_none() || !rows.values().iter().all(|value| value.is_finite()) {
+            rows.check()?;
+        }
         let block = (BLOCK_VALUES / self.d_input().max(self.d_output())).max(1);
         let device = self.device();
         for (rows, output) in rows

@@ -8,6 +8,7 @@
 //! | fit a map to rows in memory | [`FitConfig`] |
 //! | put the layer in a Burn network, or train it yourself | [`CosineFeatures`], [`GramLoss`] |
 //! | put a whole fitted model in a Burn network, and save it again | [`Model`] |
+//! | predict labels, with nothing to tune | [`TrainConfig`] |
 //! | go from a data file to a model file, with scaling and predictions | [`PipelineConfig`] |
 //!
 //! ```
@@ -34,7 +35,9 @@ pub use backend::{best_device, default_device, device};
 /// The Burn that prff was built with.
 pub use burn;
 pub use error::{Error, Result};
-pub use pipeline::{Evaluation, Finetuning, Pipeline, PipelineConfig, Task};
+pub use pipeline::{
+    ClassWeight, Evaluation, Finetuning, Pipeline, PipelineConfig, Task, TrainConfig,
+};
 #[cfg(feature = "dataset")]
 pub use prff_core::sample_dataset;
 pub use prff_core::{
@@ -44,13 +47,14 @@ pub use prff_core::{
 pub use prff_data as data;
 pub use prff_data::{Labels, ReadOptions};
 pub use prff_model::{
-    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig, Kernel,
-    KernelError, KernelKind, Nystroem, NystroemConfig, StandardKernel,
+    ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
+    GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
+    LearnedMember, Nystroem, NystroemConfig, StandardKernel,
 };
 pub use prff_train::{
     Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport, Head,
-    Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Stage, Targets, finetune,
-    gram_error,
+    Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
+    TrainReport, finetune, gram_error,
 };
 pub use source::Source;
 

@@ -9,7 +9,7 @@ use prff_data::{AtomicFile, Labels, Scaling, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::pipeline::Predictor;
-use crate::{Error, Finetuning, Model, Pipeline, Result};
+use crate::{Error, Finetuning, Model, Pipeline, Result, Score, TrainReport};
 
 /// The fields of the header that a [`Model`] passes through unread.
 #[derive(Serialize, Deserialize)]
@@ -17,6 +17,10 @@ struct Rest {
     schema: Schema,
     classes: Option<Labels>,
     finetuning: Option<Finetuning>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    training: Option<TrainReport>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    validation: Option<Score>,
 }
 
 impl Pipeline {
@@ -76,6 +80,8 @@ impl Pipeline {
             schema: self.schema.clone(),
             classes: self.classes().cloned(),
             finetuning: self.finetuning.clone(),
+            training: self.training.clone(),
+            validation: self.validation,
         };
         let (settings, report) = (self.settings.clone(), self.report.clone());
         let mut header = Header::new(self.kernel, settings, self.rows, report, rest);
@@ -127,6 +133,8 @@ fn decode(bytes: &[u8], device: &Device) -> Outcome<Pipeline> {
         rows: header.rows,
         report: header.report,
         finetuning: rest.finetuning,
+        training: rest.training,
+        validation: rest.validation,
     })
 }
 

@@ -1,6 +1,7 @@
 //! The model file: safetensors with a JSON header. `docs/model-file.md` describes it.
 
 mod checksum;
+mod learned;
 mod parts;
 mod tensors;
 

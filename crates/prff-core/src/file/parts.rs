@@ -40,11 +40,12 @@ impl Tensors {
                 self.put_param(LANDMARKS, &layer.landmarks);
                 self.put_param(MIXING, &layer.mixing);
             }
+            MapLayer::Learned(layer) => self.put_learned(layer),
             _ => unreachable!("the crates are released together"),
         }
     }
 
-    fn put_cosine(&mut self, layer: &CosineFeatures) {
+    pub(super) fn put_cosine(&mut self, layer: &CosineFeatures) {
         self.put_param(WEIGHT, &layer.weight);
         self.put_param(PHASE, &layer.phase);
         if let Some(amplitude) = &layer.amplitude {
@@ -78,6 +79,18 @@ impl Tensors {
             layer.mixing = Param::from_tensor(mixing);
             return Ok(layer.into());
         }
+        if self.has(super::learned::MEANS) {
+            return Ok(MapLayer::Learned(self.learned(width, device)?).into());
+        }
+        Ok(self.cosine([width, features], kernel, device)?.into())
+    }
+
+    pub(super) fn cosine(
+        &self,
+        [width, features]: [usize; 2],
+        kernel: StandardKernel,
+        device: &Device,
+    ) -> Outcome<CosineFeatures> {
         let vector = |name| self.tensor(name, [features], device);
         let mut layer = CosineFeatures::new(
             self.tensor(WEIGHT, [width, features], device)?,
@@ -95,7 +108,7 @@ impl Tensors {
             layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
             layer = layer.with_units();
         }
-        Ok(layer.into())
+        Ok(layer)
     }
 
     pub fn put_head(&mut self, head: &Head) {

@@ -76,6 +76,9 @@ pub(super) fn attach(map: MapLayer, head: &Head, device: &Device) -> (MapLayer, 
     let (units, step) = measure(&plain, head).unwrap_or_else(unmeasured);
     let map = match map {
         MapLayer::Cosine(layer) => MapLayer::Cosine(layer.with_step_at_most(step)),
+        MapLayer::Learned(layer) => {
+            MapLayer::Learned(layer.map_layers(|layer| layer.with_step_at_most(step)))
+        }
         other => other,
     };
     (map, LinearHead::new(head, units, device))

@@ -130,6 +130,36 @@ impl TableWriter {
         self.record(written, labels.len())
     }
 
+    /// Appends one row for each of a column of labels, with its share of `numbers` after it.
+    #[doc(hidden)]
+    pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
+        let (width, rows) = (self.width, numbers.chunks_exact(self.width - 1));
+        let written = match (&self.body, labels) {
+            (_, Labels::Numbers { values, .. }) => {
+                let rows = values
+                    .iter()
+                    .zip(rows)
+                    .flat_map(|(label, row)| [label].into_iter().chain(row));
+                return self.write_labels(&Labels::Numbers {
+                    values: rows.copied().collect(),
+                    width,
+                });
+            }
+            (&Body::Text { delimiter }, Labels::Text(names)) => {
+                names.iter().zip(rows).try_for_each(|(name, row)| {
+                    let cells = [name.clone()]
+                        .into_iter()
+                        .chain(row.iter().map(|number| format!("{number:?}")));
+                    csv::write_text_row(&mut self.file, &Vec::from_iter(cells), delimiter)
+                })
+            }
+            _ => Err(io::Error::other(
+                "the labels are text, and here numbers cannot stand beside them; end the name in .csv",
+            )),
+        };
+        self.record(written, labels.len())
+    }
+
     fn record(&mut self, written: io::Result<()>, rows: usize) -> Result<()> {
         self.failed |= written.is_err();
         self.rows += rows as u64;

@@ -54,7 +54,8 @@ impl Head {
         Self { penalty, ..self }
     }
 
-    /// The ridge penalty that gave this head, unless it was fine-tuned.
+    /// The ridge penalty that gave this head, unless it was trained otherwise. Where the targets
+    /// have different ones, this is their geometric mean.
     pub fn penalty(&self) -> Option<f64> {
         self.penalty
     }

@@ -24,7 +24,8 @@ pub enum Targets<'a> {
 }
 
 impl Targets<'_> {
-    pub(crate) fn check(&self, rows: usize, outputs: usize) -> Result<()> {
+    #[doc(hidden)]
+    pub fn check(&self, rows: usize, outputs: usize) -> Result<()> {
         match *self {
             Self::Values(values) => {
                 expect_size("target values", rows * outputs, values.len())?;

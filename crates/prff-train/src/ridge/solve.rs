@@ -1,12 +1,14 @@
 //! From sums to a head. One eigendecomposition serves every penalty.
 
+use std::ops::Range;
+
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
-use super::statistics::FOLDS;
+use super::statistics::{FOLDS, fold_of};
 use super::{Head, RidgeStatistics};
 use crate::linalg::eigen;
-use crate::{Error, Result};
+use crate::{Error, Result, Rows};
 
 /// Powers of two. The paper tries −15 to 1.
 const PENALTY_POWERS: std::ops::RangeInclusive<i32> = -20..=10;
@@ -21,43 +23,51 @@ impl RidgeStatistics {
                 "give a positive number",
             ));
         }
+        self.solve_each(&vec![penalty; self.outputs])
+    }
+
+    /// The head in which each target has the penalty from 2⁻²⁰ to 2¹⁰ with its lowest five-fold
+    /// squared error. Classes share one. With too few distinct rows to validate on, it is 1.
+    pub fn solve_cross_validated(&self) -> Result<Head> {
+        Ok(self.solve_with_folds()?.0)
+    }
+
+    /// As [`solve_cross_validated`](Self::solve_cross_validated), with the head without each fold.
+    #[doc(hidden)]
+    pub fn solve_with_folds(&self) -> Result<(Head, FoldHeads)> {
+        let penalties: Vec<f64> = PENALTY_POWERS.rev().map(|power| 2f64.powi(power)).collect();
+        let folds: Vec<Option<Validated>> = (0..FOLDS)
+            .into_par_iter()
+            .map(|fold| self.validate_on(fold, &penalties))
+            .collect::<Result<_>>()?;
+        let usable = || folds.iter().flatten();
+        let best = |outputs: Range<usize>| {
+            let of_fold =
+                |fold: &Validated, at: usize| fold.errors[at][outputs.clone()].iter().sum::<f64>();
+            let error = |at| usable().map(|fold| of_fold(fold, at)).sum::<f64>();
+            let best = (0..penalties.len()).min_by(|&a, &b| error(a).total_cmp(&error(b)));
+            best.filter(|_| usable().count() > 0)
+                .map_or(1.0, |best| penalties[best])
+        };
+        let chosen: Vec<f64> = match usable().all(|fold| fold.system.has_constant_sum()) {
+            true => vec![best(0..self.outputs); self.outputs],
+            false => (0..self.outputs).map(|at| best(at..at + 1)).collect(),
+        };
+        let heads = folds
+            .into_iter()
+            .map(|fold| fold?.system.head(&chosen).ok());
+        let heads = FoldHeads(heads.collect());
+        Ok((self.solve_each(&chosen)?, heads))
+    }
+
+    fn solve_each(&self, penalties: &[f64]) -> Result<Head> {
         if self.rows() == 0 {
             return Err(Error::NoRows);
         }
-        let system = System::new(self.sum_without(None).as_ref())?;
-        let weight = &system.vectors * system.rotated_weight(penalty);
-        let (inputs, outputs) = system.means.split_at(self.features);
-        let bias = outputs.iter().enumerate().map(|(output, mean)| {
-            mean - weight
-                .col(output)
-                .iter()
-                .zip(inputs)
-                .map(|(w, z)| w * z)
-                .sum::<f64>()
-        });
-        let rows = weight.row_iter().flat_map(|row| row.iter().copied());
-        Ok(Head::new(rows.collect(), bias.collect())?.with_penalty(Some(penalty)))
+        System::new(self.sum_without(None).as_ref())?.head(penalties)
     }
 
-    /// The head at the penalty from 2⁻²⁰ to 2¹⁰ with the lowest five-fold squared error. With too
-    /// few distinct rows to validate on, the penalty is 1.
-    pub fn solve_cross_validated(&self) -> Result<Head> {
-        let penalties: Vec<f64> = PENALTY_POWERS.rev().map(|power| 2f64.powi(power)).collect();
-        let folds: Vec<Option<Vec<f64>>> = (0..FOLDS)
-            .into_par_iter()
-            .map(|fold| self.fold_errors(fold, &penalties))
-            .collect::<Result<_>>()?;
-        let folds: Vec<Vec<f64>> = folds.into_iter().flatten().collect();
-        let error = |index: usize| folds.iter().map(|errors| errors[index]).sum::<f64>();
-        let best = (0..penalties.len()).min_by(|&a, &b| error(a).total_cmp(&error(b)));
-        self.solve(
-            best.filter(|_| !folds.is_empty())
-                .map_or(1.0, |best| penalties[best]),
-        )
-    }
-
-    /// The squared error on a fold at each penalty, less a constant.
-    fn fold_errors(&self, fold: usize, penalties: &[f64]) -> Result<Option<Vec<f64>>> {
+    fn validate_on(&self, fold: usize, penalties: &[f64]) -> Result<Option<Validated>> {
         let rows = self.fold(fold)[(self.features, self.features)] as u64;
         if rows == 0 || self.rows() < rows + 2 {
             return Ok(None);
@@ -66,15 +76,16 @@ impl RidgeStatistics {
         let (squares, crosses) = moments_about(self.fold(fold), &system.means);
         let squares = system.vectors.transpose() * squares * &system.vectors;
         let crosses = system.vectors.transpose() * crosses;
-        let error = |&penalty: &f64| {
-            let weight = system.rotated_weight(penalty);
+        let errors = |&penalty: &f64| {
+            let weight = system.rotated_weight(&vec![penalty; self.outputs]);
             let slope = &squares * &weight - &crosses * 2.0;
             let columns = weight.col_iter().zip(slope.col_iter());
             columns
-                .flat_map(|(w, s)| w.iter().zip(s.iter()).map(|(w, s)| w * s))
-                .sum::<f64>()
+                .map(|(w, s)| w.iter().zip(s.iter()).map(|(w, s)| w * s).sum())
+                .collect()
         };
-        Ok(Some(penalties.iter().map(error).collect()))
+        let errors = penalties.iter().map(errors).collect();
+        Ok(Some(Validated { system, errors }))
     }
 
     fn sum_without(&self, left_out: Option<usize>) -> Mat<f64> {
@@ -83,6 +94,25 @@ impl RidgeStatistics {
             total += self.fold(fold);
         }
         total
+    }
+}
+
+/// The fit without a fold.
+struct Validated {
+    system: System,
+    /// For each penalty, each target's squared error on the fold, less a constant.
+    errors: Vec<Vec<f64>>,
+}
+
+/// The head without each fold, where there were rows on both sides.
+#[derive(Debug)]
+pub struct FoldHeads(Vec<Option<Head>>);
+
+impl FoldHeads {
+    /// The outputs for a row of features, from the head that did not see it.
+    pub fn predict(&self, row: &[f32]) -> Option<Vec<f64>> {
+        let head = self.0[fold_of(row)].as_ref()?;
+        head.predict(Rows::new(row, row.len()).ok()?).ok()
     }
 }
 
@@ -112,11 +142,33 @@ impl System {
         })
     }
 
-    fn rotated_weight(&self, penalty: f64) -> Mat<f64> {
+    /// Whether every row's targets have the same sum, as those of classes do. Such scores compete,
+    /// so they must shrink alike.
+    fn has_constant_sum(&self) -> bool {
+        let sums = self.right_side.row_iter().map(|row| row.sum().abs());
+        sums.fold(0.0, f64::max) <= 1e-6 * self.right_side.norm_max()
+    }
+
+    fn rotated_weight(&self, penalties: &[f64]) -> Mat<f64> {
         let (features, outputs) = self.right_side.shape();
         Mat::from_fn(features, outputs, |i, j| {
-            self.right_side[(i, j)] / (self.eigenvalues[i] + penalty)
+            self.right_side[(i, j)] / (self.eigenvalues[i] + penalties[j])
         })
+    }
+
+    fn head(&self, penalties: &[f64]) -> Result<Head> {
+        let weight = &self.vectors * self.rotated_weight(penalties);
+        let (inputs, outputs) = self.means.split_at(weight.nrows());
+        let bias = outputs.iter().zip(weight.col_iter()).map(|(mean, weight)| {
+            mean - weight.iter().zip(inputs).map(|(w, z)| w * z).sum::<f64>()
+        });
+        let rows = weight.row_iter().flat_map(|row| row.iter().copied());
+        // Taken relative to the first, the mean of equal penalties is exact.
+        let logs = penalties
+            .iter()
+            .map(|penalty| (penalty / penalties[0]).log2());
+        let mean = penalties[0] * (logs.sum::<f64>() / penalties.len() as f64).exp2();
+        Ok(Head::new(rows.collect(), bias.collect())?.with_penalty(Some(mean)))
     }
 }
 

@@ -140,7 +140,7 @@ impl RidgeStatistics {
     }
 }
 
-fn fold_of(row: &[f32]) -> usize {
+pub(super) fn fold_of(row: &[f32]) -> usize {
     let mix = |hash: u64, value: &f32| {
         let hash = (hash ^ u64::from(value.to_bits())).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         hash ^ (hash >> 32)

@@ -16,7 +16,7 @@ const GRAM_ROWS: usize = 2000;
 pub struct Evaluation {
     /// The number of rows.
     pub rows: u64,
-    /// The [`gram_error`], unless the model is fine-tuned.
+    /// The [`gram_error`], unless the features were trained on labels.
     pub gram_error: Option<f64>,
     /// The rows behind the Gram error: all, or a uniform sample of at most 2,000.
     pub gram_rows: usize,
@@ -47,7 +47,7 @@ impl Pipeline {
             ]),
             (None, _) => {}
         }
-        if !self.is_finetuned() {
+        if !self.is_finetuned() && self.map.as_learned().is_none() {
             let sample = Rows::new(survey.sample.values(), self.map.d_input())?;
             self.expect_usable(source, sample)?;
             evaluation.gram_error = Some(gram_error(&self.map, &self.kernel, sample)?);

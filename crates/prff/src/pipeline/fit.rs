@@ -144,6 +144,8 @@ impl PipelineConfig {
             rows: survey.rows,
             report: fit.report,
             finetuning: None,
+            training: None,
+            validation: None,
         };
         let (Some(outputs), Some(labels)) = (outputs, survey.sample.labels()) else {
             return Ok(pipeline);
@@ -218,6 +220,7 @@ impl Pipeline {
             rows: survey.rows,
             report: fit.report,
             finetuning: None,
+            validation: None,
             ..self.clone()
         })
     }

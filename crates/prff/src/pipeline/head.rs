@@ -7,6 +7,8 @@ use std::ops::ControlFlow;
 use prff_data::{Labels, SampleOptions, loose_key};
 use prff_train::{FeatureMap, Head, Progress, RidgeStatistics, Rows, Stage, Targets};
 
+use super::probe::Probe;
+use super::stream::Block;
 use super::task::{Outputs, no_labels};
 use super::{Pipeline, Task};
 use crate::{Error, Result, Source};
@@ -192,7 +194,7 @@ impl Pipeline {
         source: &Source<'_>,
         classes: Option<&Labels>,
     ) -> Result<RidgeStatistics> {
-        self.accumulate(source, classes, &mut |_| ControlFlow::Continue(()))
+        self.accumulate(source, classes, &mut |_, _| Ok(()))
     }
 
     /// The same map with this head, whose outputs stand for `classes` if it is a classifier.
@@ -205,6 +207,8 @@ impl Pipeline {
         Ok(Self {
             predictor: Some(predictor),
             schema,
+            training: None,
+            validation: None,
             ..self.clone()
         })
     }
@@ -216,23 +220,30 @@ impl Pipeline {
         rows: u64,
         progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
     ) -> Result<Self> {
-        let mut report = |done| progress(Progress::new(Stage::Ridge, done, rows));
-        let statistics = self.accumulate(source, outputs.classes.as_ref(), &mut report)?;
+        let mut probe = Probe::new(rows, self.map.d_output());
+        let mut observe = |block: &Block, encoded: &Encoded<'_>| {
+            let done = probe.add(&block.features, encoded);
+            match progress(Progress::new(Stage::Ridge, done, rows)) {
+                ControlFlow::Continue(()) => Ok(()),
+                ControlFlow::Break(()) => Err(prff_train::Error::Cancelled.into()),
+            }
+        };
+        let statistics = self.accumulate(source, outputs.classes.as_ref(), &mut observe)?;
         if statistics.rows() != rows {
-            return Err(Error::Invalid(format!(
-                "the data gave {rows} rows, and {} when it was read again: keep it unchanged \
-                 during a fit",
-                statistics.rows()
-            )));
+            return Err(changed(rows, statistics.rows()));
         }
-        self.with_head(statistics.solve_cross_validated()?, outputs.classes)
+        let (head, folds) = statistics.solve_with_folds()?;
+        Ok(Self {
+            validation: probe.score(outputs.count, |row| folds.predict(row)),
+            ..self.with_head(head, outputs.classes)?
+        })
     }
 
     fn accumulate(
         &self,
         source: &Source<'_>,
         classes: Option<&Labels>,
-        report: &mut (dyn FnMut(u64) -> ControlFlow<()> + Send),
+        observe: &mut (dyn FnMut(&Block, &Encoded<'_>) -> Result<()> + Send),
     ) -> Result<RidgeStatistics> {
         let features = self.map.d_output();
         let mut state: Option<(RidgeStatistics, Encoder)> = None;
@@ -260,11 +271,15 @@ impl Pipeline {
             statistics
                 .add(Rows::new(&block.features, features)?, encoded.targets())
                 .map_err(|error| source.locate(error.after_rows(block.first_row)))?;
-            match report(statistics.rows()) {
-                ControlFlow::Continue(()) => Ok(()),
-                ControlFlow::Break(()) => Err(prff_train::Error::Cancelled.into()),
-            }
+            observe(block, &encoded)
         })?;
         Ok(state.ok_or(prff_train::Error::NoRows)?.0)
     }
+}
+
+pub(super) fn changed(first: u64, again: u64) -> Error {
+    Error::Invalid(format!(
+        "the data gave {first} rows, and {again} when it was read again: keep it unchanged during \
+         a fit"
+    ))
 }

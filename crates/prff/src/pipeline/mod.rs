@@ -3,21 +3,25 @@
 mod evaluate;
 mod fit;
 mod head;
+mod probe;
+mod shares;
 mod stream;
 mod task;
+mod train;
 
 use std::borrow::Cow;
 
 use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::StandardKernel;
 use prff_model::internal::zeroed;
-use prff_train::{FeatureMap, FitConfig, FitReport, Head, Rows};
+use prff_train::{FeatureMap, FitConfig, FitReport, Head, Rows, Score, TrainReport};
 use serde::{Deserialize, Serialize};
 
 pub use evaluate::Evaluation;
 pub use fit::PipelineConfig;
 pub(crate) use head::Predictor;
 pub use task::Task;
+pub use train::{ClassWeight, TrainConfig};
 
 use crate::source::{expect_whole_rows, with_raw_value};
 use crate::{Error, Result};
@@ -55,6 +59,8 @@ pub struct Pipeline {
     pub(crate) rows: u64,
     pub(crate) report: FitReport,
     pub(crate) finetuning: Option<Finetuning>,
+    pub(crate) training: Option<TrainReport>,
+    pub(crate) validation: Option<Score>,
 }
 
 /// How fine-tuning went. Errors are the share of wrong classes, or the mean squared error.
@@ -107,7 +113,7 @@ impl Pipeline {
         self.predictor.as_ref()?.classes.as_ref()
     }
 
-    /// The kernel, on scaled rows.
+    /// The kernel, on scaled rows. It means nothing for a model from [`TrainConfig`].
     pub fn kernel(&self) -> StandardKernel {
         self.kernel
     }
@@ -130,6 +136,12 @@ impl Pipeline {
     /// How fine-tuning went, if it was asked for.
     pub fn finetuning(&self) -> Option<&Finetuning> {
         self.finetuning.as_ref()
+    }
+
+    /// The five-fold cross-validated score of a ridge head that was fitted to a source, on up to
+    /// 10,000 of its rows.
+    pub fn cross_validation(&self) -> Option<&Score> {
+        self.validation.as_ref()
     }
 
     /// Whether the features were tuned on labels, and so no longer approximate the kernel.
@@ -204,6 +216,7 @@ impl Pipeline {
             settings: self.settings.clone().with_features(features),
             report,
             finetuning: None,
+            validation: None,
             ..self.clone()
         })
     }

@@ -84,7 +84,7 @@ impl Pipeline {
         })
     }
 
-    fn write(
+    pub(super) fn write(
         &self,
         map: &FeatureMap,
         source: &Source<'_>,

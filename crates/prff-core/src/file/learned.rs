@@ -1,0 +1,98 @@
+//! The tensors of a map that was learned from labels.
+
+use burn::tensor::Device;
+use prff_model::{ColumnWarp, LearnedFeatures, LearnedMember, StandardKernel};
+
+use super::{Outcome, Tensors, damaged};
+
+const REACH: &str = "map.warp.reach";
+const BEND: &str = "map.warp.bend";
+const GAIN: &str = "map.warp.gain";
+const KNOTS: &str = "map.warp.knots";
+pub(super) const MEANS: &str = "map.warp.means";
+const LOG_SCALES: &str = "log_scales";
+const PROJECTION: &str = "projection";
+
+fn member_prefix(index: usize) -> String {
+    format!("map.members.{index}.")
+}
+
+impl Tensors {
+    pub(super) fn put_learned(&mut self, layer: &LearnedFeatures) {
+        let warp = &layer.warp;
+        for (name, param) in [(REACH, &warp.reach), (BEND, &warp.bend), (GAIN, &warp.gain)] {
+            self.put_param(name, param);
+        }
+        self.put_param(KNOTS, &warp.knots);
+        self.put_param(MEANS, &warp.means);
+        for (index, member) in layer.members.iter().enumerate() {
+            let mut own = Tensors::default();
+            own.put_cosine(&member.layer.clone().without_units());
+            own.put_param(LOG_SCALES, &member.log_scales);
+            if let Some(projection) = &member.projection {
+                own.put_param(PROJECTION, projection);
+            }
+            let named = |name: String| member_prefix(index) + name.trim_start_matches("map.");
+            self.0
+                .extend(own.0.into_iter().map(|(name, entry)| (named(name), entry)));
+        }
+    }
+
+    pub(super) fn learned(&self, width: usize, device: &Device) -> Outcome<LearnedFeatures> {
+        let pieces = self.size(MEANS, 0)?;
+        let vector = |name| self.tensor(name, [width], device);
+        if self
+            .singles(REACH, &[width])?
+            .iter()
+            .any(|&reach| reach <= 0.0)
+        {
+            return Err(damaged("a column's reach is not positive"));
+        }
+        let warp = ColumnWarp::new(
+            [vector(REACH)?, vector(BEND)?, vector(GAIN)?],
+            [
+                self.tensor(KNOTS, [pieces + 1, width], device)?,
+                self.tensor(MEANS, [pieces, width], device)?,
+            ],
+        );
+        let member = |prefix: String| {
+            let name = |part: &str| format!("{prefix}{part}");
+            let [inner, features] = [
+                self.size(&name("weight"), 0)?,
+                self.size(&name("weight"), 1)?,
+            ];
+            let projects = inner != width || self.has(&name(PROJECTION));
+            let projection =
+                projects.then(|| self.tensor(&name(PROJECTION), [width, inner], device));
+            let own = self.0.iter().filter_map(|(name, entry)| {
+                Some((
+                    format!("map.{}", name.strip_prefix(&prefix)?),
+                    entry.clone(),
+                ))
+            });
+            Ok(LearnedMember::new(
+                self.tensor(&name(LOG_SCALES), [pieces, width], device)?,
+                projection.transpose()?,
+                Tensors(own.collect()).cosine(
+                    [inner, features],
+                    StandardKernel::default(),
+                    device,
+                )?,
+            ))
+        };
+        let prefixes = (0..)
+            .map(member_prefix)
+            .take_while(|prefix| self.has(&format!("{prefix}{LOG_SCALES}")));
+        Ok(LearnedFeatures::new(
+            warp,
+            prefixes.map(member).collect::<Outcome<_>>()?,
+        ))
+    }
+
+    /// The length of a tensor's axis, which is never zero.
+    fn size(&self, name: &str, axis: usize) -> Outcome<usize> {
+        let shape = self.shape(name).filter(|shape| !shape.contains(&0));
+        let size = shape.and_then(|shape| shape.get(axis).copied());
+        size.ok_or_else(|| damaged(format_args!("it has no matrix {name}")))
+    }
+}

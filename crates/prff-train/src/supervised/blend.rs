@@ -1,0 +1,124 @@
+//! The weighted sum of candidates that predicts the held-out rows best.
+
+use super::Candidate;
+use super::examples::Examples;
+
+/// A candidate with a smaller share is not worth its features.
+const LEAST_SHARE: f64 = 0.04;
+/// The prior's weights. Held-out rows see one network, and understate the average of several.
+const LINE_PRIOR: f64 = 0.3;
+const KERNEL_PRIOR: f64 = 2.0;
+const NETWORKS_PRIOR: f64 = 2.0;
+
+/// The factor on each candidate's scores, for each output.
+pub(super) struct Blend {
+    pub factors: Vec<Vec<f64>>,
+    /// Each candidate's mean share of the outputs.
+    pub shares: Vec<f64>,
+}
+
+impl Blend {
+    pub fn fit(candidates: &[Candidate], held: &Examples) -> Self {
+        let (count, group) = (candidates.len(), held.outputs_per_loss());
+        let mut blend = Self {
+            factors: vec![vec![1.0; held.outputs]; count],
+            shares: vec![1.0; count],
+        };
+        if held.len() == 0 {
+            return blend;
+        }
+        let sharpenings: Vec<f64> = candidates
+            .iter()
+            .map(|one| held.sharpening(&one.held))
+            .collect();
+        let assign = |blend: &mut Self, shares: &[Vec<f64>]| {
+            for (at, factors) in blend.factors.iter_mut().enumerate() {
+                for (output, factor) in factors.iter_mut().enumerate() {
+                    *factor = shares[output / group][at] * sharpenings[at];
+                }
+            }
+        };
+        // The negative log posterior of each loss's shares. A Dirichlet prior keeps them even
+        // until there are rows enough to tell the candidates apart.
+        let rows = held.len() as f64;
+        let mut costs = |shares: &[Vec<f64>]| -> Vec<f64> {
+            assign(&mut blend, shares);
+            let losses = held.losses(&blend.scores(candidates));
+            let cost = |(loss, shares): (f64, &Vec<f64>)| {
+                let misfit = if held.classifies() {
+                    loss
+                } else {
+                    0.5 * (loss + 1e-12).ln()
+                };
+                let prior = shares
+                    .iter()
+                    .zip(candidates)
+                    .map(|(share, one)| prior(one) * share.ln());
+                rows * misfit - prior.sum::<f64>()
+            };
+            losses.into_iter().zip(shares).map(cost).collect()
+        };
+        let mut shares = vec![vec![1.0 / count as f64; count]; held.outputs / group];
+        let mut lowest = costs(&shares);
+        for size in [8.0, 8.0, 4.0, 4.0, 2.0, 2.0, 2.0, 1.4, 1.4, 1.2, 1.1] {
+            for (at, factor) in (0..count).flat_map(|at| [(at, size), (at, 1.0 / size)]) {
+                let mut tried = shares.clone();
+                for shares in &mut tried {
+                    shares[at] *= factor;
+                    normalise(shares);
+                }
+                for (index, cost) in costs(&tried).into_iter().enumerate() {
+                    if cost < lowest[index] {
+                        (lowest[index], shares[index]) = (cost, tried[index].clone());
+                    }
+                }
+            }
+        }
+        for shares in &mut shares {
+            shares
+                .iter_mut()
+                .filter(|share| **share < LEAST_SHARE)
+                .for_each(|share| *share = 0.0);
+            normalise(shares);
+        }
+        assign(&mut blend, &shares);
+        let sharpening = held.sharpening(&blend.scores(candidates));
+        blend
+            .factors
+            .iter_mut()
+            .flatten()
+            .for_each(|factor| *factor *= sharpening);
+        let mean =
+            |at: usize| shares.iter().map(|shares| shares[at]).sum::<f64>() / shares.len() as f64;
+        blend.shares = (0..count).map(mean).collect();
+        blend
+    }
+
+    /// For the held-out rows.
+    pub fn scores(&self, candidates: &[Candidate]) -> Vec<f64> {
+        let mut scores = vec![0.0; candidates[0].held.len()];
+        for (candidate, factors) in candidates.iter().zip(&self.factors) {
+            add_scaled(&mut scores, &candidate.held, factors);
+        }
+        scores
+    }
+}
+
+/// Adds row-major `values` to `sums`, with a factor for each column.
+pub(super) fn add_scaled(sums: &mut [f64], values: &[f64], factors: &[f64]) {
+    let terms = sums.iter_mut().zip(values).zip(factors.iter().cycle());
+    terms.for_each(|((sum, value), factor)| *sum += value * factor);
+}
+
+fn prior(candidate: &Candidate) -> f64 {
+    match candidate.members.len() {
+        0 => LINE_PRIOR,
+        1 => KERNEL_PRIOR,
+        _ => NETWORKS_PRIOR,
+    }
+}
+
+fn normalise(shares: &mut [f64]) {
+    let total: f64 = shares.iter().sum();
+    shares.iter_mut().for_each(|share| *share /= total);
+}

@@ -1,0 +1,271 @@
+//! Kernel ridge regression with learned [`Lengths`], and its leave-one-out predictions.
+
+use burn::tensor::Tensor;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::{Mat, Par};
+use prff_model::{CosineFeatures, Envelope, LearnedMember};
+use rayon::prelude::*;
+
+use super::examples::{Examples, SMALL_ROWS};
+use super::lengths::{GAUSSIANS, Lengths};
+use super::linear::Line;
+use super::{Candidate, Problem, Tick};
+use crate::Result;
+use crate::linalg::from_rows;
+use crate::tensors::{tensor, values};
+
+/// The solve takes the cube of this in time. Further rows are left to the other candidates.
+const MOST_CENTRES: usize = 5000;
+const MOST_CENTRE_VALUES: usize = 1 << 22;
+const BLOCK_ROWS: usize = 256;
+/// Factors on the learned noise. The last two are only for a noisy target among several.
+const NOISE_FACTORS: [f64; 4] = [0.7, 3.0, 30.0, 1000.0];
+
+/// How many rows become centres, unless that would be too small a part of them.
+pub(super) fn centres(all: &Examples) -> Option<usize> {
+    let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / all.width);
+    (4 * most >= all.len()).then_some(most.min(all.len()))
+}
+
+/// A Gaussian process on some rows, of which the last are held out in turn.
+struct Process<'a> {
+    problem: &'a Problem,
+    all: &'a Examples,
+    lengths: &'a Lengths,
+    rows: Vec<usize>,
+    /// The rows that the process is validated on.
+    held: &'a [usize],
+    /// The position in `rows` from which all are among `held`, in the same order.
+    first_held: usize,
+    centres: Tensor<2>,
+    bounded: Mat<f64>,
+    means: Vec<f64>,
+}
+
+/// A process's weights at one level of noise, and its row-major scores for the held rows.
+struct Solution {
+    dual: Mat<f64>,
+    held: Vec<f64>,
+}
+
+impl<'a> Process<'a> {
+    fn new(
+        problem: &'a Problem,
+        all: &'a Examples,
+        lengths: &'a Lengths,
+        count: usize,
+        held: &'a [usize],
+    ) -> Self {
+        let mut is_held = vec![false; all.len()];
+        held.iter().for_each(|&row| is_held[row] = true);
+        let mut rows: Vec<usize> = (0..count).filter(|&row| !is_held[row]).collect();
+        let first_held = rows.len();
+        rows.extend(held.iter().filter(|&&row| row < count));
+        let path = problem.warp.path(all, &rows);
+        Self {
+            centres: lengths.measure(problem, &path),
+            bounded: from_rows(&problem.warp.bounded(&path), all.width),
+            means: all.means(&rows),
+            problem,
+            all,
+            lengths,
+            rows,
+            held,
+            first_held,
+        }
+    }
+
+    /// The covariance between each centre from `first` on, and each of `rows`.
+    fn covariance(&self, first: usize, rows: &[usize]) -> Mat<f64> {
+        let (warp, width, count) = (&self.problem.warp, self.all.width, self.rows.len() - first);
+        let path = warp.path(self.all, rows);
+        let kernel = self.lengths.matrix(
+            self.lengths.measure(self.problem, &path),
+            self.centres.clone().narrow(0, first, count),
+        );
+        let bounded = from_rows(&warp.bounded(&path), width) * self.lengths.linear();
+        let mut matrix = self.bounded.subrows(first, count) * bounded.transpose();
+        for (j, kernel) in kernel.chunks_exact(count).enumerate() {
+            let column = matrix.col_as_slice_mut(j).iter_mut().zip(kernel);
+            column.for_each(|(sum, &kernel)| *sum += 1.0 + f64::from(kernel));
+        }
+        matrix
+    }
+
+    /// Fails if rounding left the matrix indefinite.
+    fn solve(&self, factor: f64) -> Option<Solution> {
+        let (all, count) = (self.all, self.rows.len());
+        let mut matrix = Mat::zeros(count, count);
+        for (index, block) in self.rows.chunks(BLOCK_ROWS).enumerate() {
+            let first = index * BLOCK_ROWS;
+            let mut part = matrix.submatrix_mut(first, first, count - first, block.len());
+            part.copy_from(self.covariance(first, block));
+        }
+        for (i, &row) in self.rows.iter().enumerate() {
+            matrix[(i, i)] += factor * self.lengths.noise() / all.weights[row];
+        }
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+            count,
+            Par::Seq,
+            Default::default(),
+        ));
+        let stack = MemStack::new(&mut scratch);
+        cholesky_in_place(
+            matrix.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        let mut dual = Mat::from_fn(count, all.outputs, |i, at| {
+            all.target(self.rows[i], at) - self.means[at]
+        });
+        matrix.solve_lower_triangular_in_place(&mut dual);
+        matrix
+            .transpose()
+            .solve_upper_triangular_in_place(&mut dual);
+
+        // Leaving a centre out needs its entry on the inverse's diagonal. For the last centres,
+        // the last block of the Cholesky factor is enough to find it.
+        let (first, size) = (self.first_held, count - self.first_held);
+        let mut inverse = Mat::zeros(size, size);
+        invert_lower_triangular(
+            inverse.as_mut(),
+            matrix.submatrix(first, first, size, size),
+            Par::Seq,
+        );
+        let (mut held, mut places) = (Vec::new(), 0..size);
+        for block in self.held.chunks(BLOCK_ROWS) {
+            let others: Vec<usize> = block.iter().copied().filter(|&row| row >= count).collect();
+            let scores =
+                (!others.is_empty()).then(|| self.covariance(0, &others).transpose() * &dual);
+            let mut scores = scores.iter().flat_map(|scores| scores.row_iter());
+            for &row in block {
+                if row < count {
+                    let place = places.next()?;
+                    let precision = inverse.col(place).squared_norm_l2();
+                    held.extend(
+                        (0..all.outputs)
+                            .map(|at| all.target(row, at) - dual[(first + place, at)] / precision),
+                    );
+                } else {
+                    held.extend(
+                        scores
+                            .next()?
+                            .iter()
+                            .zip(&self.means)
+                            .map(|(score, mean)| score + mean),
+                    );
+                }
+            }
+        }
+        Some(Solution { dual, held })
+    }
+
+    /// One feature for each Gaussian at each centre.
+    fn into_candidate(self, Solution { dual, held }: Solution) -> Candidate {
+        let (count, width, outputs) = (self.rows.len(), self.all.width, self.all.outputs);
+        let (features, device) = (GAUSSIANS * count, &self.problem.device);
+        let gaussians = self.lengths.gaussians();
+        let centres = values(self.centres);
+        let centre = |at: usize| centres[at % count * width + at / features];
+        let log_decay = (0..features).map(|at| gaussians[at / count].1.ln());
+        let zeros = |count| Tensor::zeros([count], device);
+        let mut layer =
+            CosineFeatures::new(Tensor::zeros([width, features], device), zeros(features));
+        let centres = tensor(
+            (0..width * features).map(centre).collect(),
+            [width, features],
+            device,
+        );
+        let log_decay = tensor(log_decay.collect(), [features], device);
+        layer.envelope = Some(Envelope::new(
+            zeros(width),
+            Some(centres),
+            log_decay,
+            zeros(features),
+        ));
+        let amplitude = (2.0 / features as f64).sqrt();
+        let head = (0..features * outputs).map(|at| {
+            let feature = at / outputs;
+            dual[(feature % count, at % outputs)] * f64::from(gaussians[feature / count].0)
+                / amplitude
+        });
+        let slopes = self.bounded.transpose() * &dual * self.lengths.linear();
+        let mut line = Line::zero(self.problem);
+        for at in 0..width * outputs {
+            line.weight[at] = slopes[(at / outputs, at % outputs)];
+        }
+        line.bias = (0..outputs)
+            .map(|at| self.means[at] + dual.col(at).sum())
+            .collect();
+        let shape = [self.problem.warp.pieces, width];
+        let log_scales = tensor(self.lengths.log_scales(1.0), shape, device);
+        let projection = self
+            .lengths
+            .turn(self.problem)
+            .map(|turn| turn * (width as f64).sqrt());
+        let member = LearnedMember::new(log_scales, projection, layer);
+        Candidate {
+            name: "kernel",
+            held,
+            line,
+            members: vec![(member, head.collect())],
+        }
+    }
+}
+
+/// Fits to the first `count` rows. `lengths` holds, for each fold, lengths that were learned
+/// without its rows.
+pub(super) fn fit(
+    problem: &Problem,
+    all: &Examples,
+    count: usize,
+    lengths: &[Lengths],
+    tick: Tick<'_>,
+) -> Result<Option<Candidate>> {
+    let (folds, group) = (&problem.folds, all.outputs_per_loss());
+    let (mean, held) = (Lengths::mean(lengths), folds.held.concat());
+    // Where folds differ in their lengths, each needs a process of its own.
+    let (held, parts) = if all.len() <= SMALL_ROWS {
+        (&held[..0], &folds.held[..])
+    } else {
+        (&held[..], &folds.held[..0])
+    };
+    let whole = Process::new(problem, all, &mean, count, held);
+    let parts = parts.iter().zip(lengths);
+    let parts: Vec<_> = parts
+        .map(|(held, lengths)| Process::new(problem, all, lengths, count, held))
+        .collect();
+    let solve = |&factor: &f64| {
+        let mut solution = whole.solve(factor)?;
+        for part in &parts {
+            solution.held.extend(part.solve(factor)?.held);
+        }
+        Some((folds.examples.calibrated_losses(&solution.held), solution))
+    };
+    let mut solutions = Vec::new();
+    for factors in NOISE_FACTORS.chunks(2).take(all.outputs / group) {
+        tick()?;
+        solutions.par_extend(factors.par_iter().filter_map(solve));
+    }
+    let best = |output: usize| {
+        let pairs = solutions
+            .iter()
+            .map(|(losses, solution)| (losses[output / group], solution));
+        let usable = pairs.filter(|(loss, _)| loss.is_finite());
+        Some(usable.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
+    };
+    let chosen: Option<Vec<&Solution>> = (0..all.outputs).map(best).collect();
+    Ok(chosen.map(|chosen| {
+        whole.into_candidate(Solution {
+            dual: Mat::from_fn(count, all.outputs, |i, at| chosen[at].dual[(i, at)]),
+            held: (0..chosen[0].held.len())
+                .map(|at| chosen[at % all.outputs].held[at])
+                .collect(),
+        })
+    }))
+}

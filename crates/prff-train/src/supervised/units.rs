@@ -1,0 +1,67 @@
+//! The units in which training sees its rows.
+
+use super::columns;
+use super::examples::{Examples, Wanted};
+
+/// What brings columns, targets and weights to a size of about one.
+pub(super) struct Units {
+    pub centres: Vec<f32>,
+    pub spreads: Vec<f32>,
+    pub target_means: Vec<f64>,
+    pub target_spreads: Vec<f64>,
+    weight: f64,
+}
+
+impl Units {
+    pub fn of(all: &mut Examples) -> Self {
+        let (centres, spreads) = columns::centres_and_spreads(all);
+        let weight = all
+            .weights
+            .iter()
+            .map(|weight| weight / all.len() as f64)
+            .sum();
+        let (mut target_means, mut target_spreads) =
+            (vec![0.0; all.outputs], vec![1.0; all.outputs]);
+        if !all.classifies() {
+            let given = std::mem::take(&mut all.weights);
+            all.weights = given.iter().map(|given| given / weight).collect();
+            target_means = all.means(&Vec::from_iter(0..all.len()));
+            let variances = all.losses(&target_means.repeat(all.len()));
+            let spread = |variance: f64| {
+                if variance.is_normal() {
+                    variance.sqrt()
+                } else {
+                    1.0
+                }
+            };
+            target_spreads = variances.into_iter().map(spread).collect();
+            all.weights = given;
+        }
+        Self {
+            centres,
+            spreads,
+            target_means,
+            target_spreads,
+            weight,
+        }
+    }
+
+    pub fn apply(&self, mut share: Examples) -> Examples {
+        for row in share.values.chunks_exact_mut(share.width) {
+            for ((value, centre), spread) in row.iter_mut().zip(&self.centres).zip(&self.spreads) {
+                *value = ((*value - centre) / spread).clamp(-1e15, 1e15);
+            }
+        }
+        if let Wanted::Values(values) = &mut share.wanted {
+            for (at, value) in values.iter_mut().enumerate() {
+                let output = at % share.outputs;
+                *value = (*value - self.target_means[output]) / self.target_spreads[output];
+            }
+        }
+        share
+            .weights
+            .iter_mut()
+            .for_each(|weight| *weight = (*weight / self.weight).max(1e-12));
+        share
+    }
+}

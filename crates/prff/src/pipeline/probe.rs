@@ -1,0 +1,73 @@
+//! Rows that are kept from a ridge fit's pass, since its sums cannot tell which classes won.
+
+use prff_train::Score;
+use prff_train::supervised::Wanted;
+
+use super::head::Encoded;
+
+const MOST_ROWS: usize = 10_000;
+const MOST_VALUES: usize = 1 << 21;
+
+/// The features and labels of an even spread of rows.
+pub(super) struct Probe {
+    width: usize,
+    /// The share of the rows that is kept, of 2⁶⁴.
+    share: u128,
+    seen: u64,
+    features: Vec<f32>,
+    targets: Vec<f64>,
+    classes: Vec<usize>,
+}
+
+impl Probe {
+    pub fn new(rows: u64, width: usize) -> Self {
+        let most = MOST_ROWS.min(MOST_VALUES / width) as u128;
+        Self {
+            width,
+            share: (most << 64) / u128::from(rows.max(1)),
+            seen: 0,
+            features: Vec::new(),
+            targets: Vec::new(),
+            classes: Vec::new(),
+        }
+    }
+
+    /// Returns the number of rows so far.
+    pub fn add(&mut self, features: &[f32], labels: &Encoded<'_>) -> u64 {
+        let rows = features.len() / self.width;
+        for (row, features) in features.chunks_exact(self.width).enumerate() {
+            self.seen += 1;
+            // Multiples of the golden ratio spread evenly, and follow no period of the file.
+            if u128::from(self.seen.wrapping_mul(0x9e37_79b9_7f4a_7c15)) >= self.share {
+                continue;
+            }
+            self.features.extend_from_slice(features);
+            match labels {
+                Encoded::Classes(classes) => self.classes.push(classes[row]),
+                Encoded::Values(values) => {
+                    let outputs = values.len() / rows;
+                    self.targets.extend(&values[row * outputs..][..outputs]);
+                }
+            }
+        }
+        self.seen
+    }
+
+    /// `None` unless `predict` has outputs for every row.
+    pub fn score(
+        self,
+        outputs: usize,
+        predict: impl Fn(&[f32]) -> Option<Vec<f64>>,
+    ) -> Option<Score> {
+        let scores: Vec<_> = self
+            .features
+            .chunks_exact(self.width)
+            .map(predict)
+            .collect::<Option<_>>()?;
+        let wanted = match self.classes.is_empty() {
+            true => Wanted::Values(self.targets),
+            false => Wanted::Classes(self.classes),
+        };
+        Score::unweighted(wanted, outputs, &scores.concat())
+    }
+}

@@ -1,0 +1,295 @@
+//! From labelled rows to a model that is made to predict them.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use burn::tensor::Device;
+use prff_data::{Labels, SampleOptions};
+use prff_train::supervised::{self, Settings, Shares};
+use prff_train::{FitConfig, FitReport, Method, Progress, Rows, Stage, TrainReport};
+
+use super::head::label_name;
+use super::shares::Dealer;
+use super::task::Outputs;
+use super::{Pipeline, Predictor, Task};
+use crate::limits::{MAX_FEATURES, MAX_MATRIX_VALUES};
+use crate::{Error, Result, Source};
+
+/// The sample of the first pass only tells what kind the labels are.
+const SURVEYED_ROWS: usize = 256;
+const MOST_FEATURES: usize = 1 << 16;
+
+/// How much the rows of each class count in training.
+///
+/// Probabilities are those of the weighted rows, so a weight also shifts them.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
+pub enum ClassWeight {
+    /// Every class's rows count as they are.
+    #[default]
+    Uniform,
+    /// Every class counts the same in all.
+    Balanced,
+    /// A factor for each class that is named. Numbers are named as `1` or `2.5`.
+    Given(Vec<(String, f64)>),
+}
+
+/// The settings of a [`Pipeline`] that learns its kernel from the labels, to predict them.
+///
+/// Nothing needs tuning. The features of such a model approximate no given kernel: for that, use
+/// [`PipelineConfig`](super::PipelineConfig).
+///
+/// ```
+/// use prff::{Labels, Rows, Source, TrainConfig};
+///
+/// let values: Vec<f32> = (0..60).map(|i| i as f32 / 30.0 - 1.0).collect();
+/// let side = |x: &f32| if x.abs() < 0.5 { "inside" } else { "outside" }.to_owned();
+/// let labels = Labels::Text(values.iter().map(side).collect());
+/// let source = Source::labelled_rows(Rows::new(&values, 1)?, &labels)?;
+///
+/// let pipeline = TrainConfig::default().fit(&source, &prff::default_device()?)?;
+/// let chances = pipeline.probabilities(Rows::new(&[0.1], 1)?)?;
+/// assert!(chances[0] > 0.9);
+/// # Ok::<(), prff::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct TrainConfig {
+    /// What to predict. By default text labels, and up to 20 distinct whole numbers, are classes.
+    pub task: Option<Task>,
+    /// The most cosine features in all. By default they follow the rows. A limit gives a smaller
+    /// and faster model, and leaves out the kernel ridge, which has features for every row.
+    pub features: Option<usize>,
+    /// The factor on the training steps. The default is 1.
+    pub effort: f64,
+    /// The same seed gives the same model.
+    pub seed: u64,
+    /// Factors on the weights that the source gives its rows.
+    pub class_weight: ClassWeight,
+}
+
+impl Default for TrainConfig {
+    fn default() -> Self {
+        Self {
+            task: None,
+            features: None,
+            effort: 1.0,
+            seed: 0,
+            class_weight: ClassWeight::Uniform,
+        }
+    }
+}
+
+impl TrainConfig {
+    /// Sets [`task`](Self::task).
+    #[must_use]
+    pub fn with_task(self, task: Option<Task>) -> Self {
+        Self { task, ..self }
+    }
+
+    /// Sets [`features`](Self::features).
+    #[must_use]
+    pub fn with_features(self, features: Option<usize>) -> Self {
+        Self { features, ..self }
+    }
+
+    /// Sets [`effort`](Self::effort).
+    #[must_use]
+    pub fn with_effort(self, effort: f64) -> Self {
+        Self { effort, ..self }
+    }
+
+    /// Sets [`seed`](Self::seed).
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Sets [`class_weight`](Self::class_weight).
+    #[must_use]
+    pub fn with_class_weight(self, class_weight: ClassWeight) -> Self {
+        Self {
+            class_weight,
+            ..self
+        }
+    }
+
+    /// Checks what can be checked without the data. Every fit does this first.
+    pub fn validate(&self) -> Result<()> {
+        self.recorded(1).validate()?;
+        if let Some(features) = self
+            .features
+            .filter(|count| !(1..=MOST_FEATURES).contains(count))
+        {
+            return Err(Error::Invalid(format!(
+                "the number of features is {features}: give 1 to {MOST_FEATURES}"
+            )));
+        }
+        if let ClassWeight::Given(factors) = &self.class_weight
+            && let Some((name, factor)) = factors
+                .iter()
+                .find(|(_, factor)| !(0.0..=1e100).contains(factor))
+        {
+            return Err(Error::Invalid(format!(
+                "the weight of the class {name:?} is {factor}: give zero or a positive number"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Trains a pipeline on the labelled rows of `source`, which may be larger than memory.
+    pub fn fit(&self, source: &Source<'_>, device: &Device) -> Result<Pipeline> {
+        self.fit_with_progress(source, device, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`fit`](Self::fit), with a callback that may cancel it.
+    pub fn fit_with_progress(
+        &self,
+        source: &Source<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Pipeline> {
+        self.validate()?;
+        if progress(Progress::new(Stage::Prepare, 0, 1)).is_break() {
+            return Err(prff_train::Error::Cancelled.into());
+        }
+        let options = SampleOptions::new(self.seed)
+            .with_max_rows(SURVEYED_ROWS)
+            .with_missing_flags(true)
+            .with_classes(self.task.map(|task| task == Task::Classify));
+        let survey = source.survey(&options)?;
+        let outputs = Outputs::settle(self.task, &survey, source)?;
+        let widest = (2 * survey.schema.width())
+            .max(self.features.unwrap_or(0))
+            .max(1 << 14);
+        if widest * outputs.count > MAX_MATRIX_VALUES {
+            return Err(Error::Invalid(format!(
+                "{} targets or classes are too many for a model this wide: give at most {}",
+                outputs.count,
+                MAX_MATRIX_VALUES / widest
+            )));
+        }
+        let mut dealer = Dealer::new(source, &survey, &outputs, self.seed)?;
+        let first = dealer.first(&self.class_weight)?;
+
+        // The trainer knows no sources, so the cause of a failed reading waits here.
+        let mut failure = None;
+        let mut load = |index| {
+            dealer.share(index).map_err(|error| {
+                failure = Some(error);
+                prff_train::Error::Cancelled
+            })
+        };
+        let shares = Shares {
+            count: dealer.count,
+            load: &mut load,
+        };
+        let settings = Settings {
+            features: self.features,
+            effort: self.effort,
+            seed: self.seed,
+        };
+        let trained = supervised::train(first, shares, settings, device, &mut progress);
+        let trained = trained.map_err(|error| failure.unwrap_or_else(|| error.into()))?;
+
+        let predictor = Predictor::new(trained.head, outputs.classes.clone(), &trained.map)?;
+        Ok(Pipeline {
+            scaling: Some(dealer.followed_by(&trained.centres, &trained.spreads)?),
+            settings: self.recorded(trained.map.d_output().min(MAX_FEATURES)),
+            schema: survey
+                .schema
+                .clone()
+                .with_targets_for(&predictor.decide(Vec::new())),
+            map: trained.map,
+            predictor: Some(predictor),
+            kernel: Default::default(),
+            rows: survey.labelled_rows,
+            report: FitReport::default(),
+            finetuning: None,
+            training: Some(trained.report),
+            validation: None,
+        })
+    }
+
+    /// What a model file has for settings. The method means nothing here.
+    fn recorded(&self, features: usize) -> FitConfig {
+        let settings = FitConfig::new(features).with_method(Method::Refined);
+        settings.with_effort(self.effort).with_seed(self.seed)
+    }
+}
+
+impl Pipeline {
+    /// What [`TrainConfig`] measured, if it made this model.
+    pub fn training(&self) -> Option<&TrainReport> {
+        self.training.as_ref()
+    }
+
+    /// The columns of the data by their share in how the predictions vary, the largest first.
+    /// Empty unless [`TrainConfig`] made this model.
+    pub fn important_columns(&self) -> Vec<(String, f64)> {
+        let importances = self
+            .training()
+            .map_or(&[][..], |report| &report.importances);
+        let columns = self.schema.feature_columns().into_iter();
+        let shares = columns
+            .filter_map(|(name, range)| Some((name, importances.get(range)?.iter().sum::<f64>())));
+        let mut shares: Vec<_> = shares.collect();
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        shares
+    }
+
+    /// The probability of each of the [`classes`](Self::classes) for unscaled rows, one row after
+    /// the other. Only a classifier that [`TrainConfig`] made has them.
+    pub fn probabilities(&self, rows: Rows<'_>) -> Result<Vec<f64>> {
+        self.calibrated_classes()?;
+        self.to_probabilities(self.scores(rows)?)
+    }
+
+    /// Turns the model's [`scores`](Self::scores) into probabilities.
+    #[doc(hidden)]
+    pub fn to_probabilities(&self, mut scores: Vec<f64>) -> Result<Vec<f64>> {
+        for row in scores.chunks_exact_mut(self.calibrated_classes()?.len()) {
+            supervised::softmax(row);
+        }
+        Ok(scores)
+    }
+
+    /// As [`predict_to`](Self::predict_to), with a further column for each class's probability.
+    pub fn probabilities_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
+        let (classes, predictor) = (self.calibrated_classes()?, self.predictor()?);
+        let mut names = vec![
+            self.schema
+                .target_names()
+                .pop()
+                .unwrap_or_else(|| "target".to_owned()),
+        ];
+        names.extend((0..classes.len()).map(|class| format!("p({})", label_name(classes, class))));
+        self.write(
+            &self.map,
+            source,
+            path.as_ref(),
+            &names,
+            |writer, features| {
+                let scores = predictor
+                    .head
+                    .predict(Rows::new(features, self.map.d_output())?)?;
+                let winners = classes.select(&predictor.winners(&scores));
+                Ok(writer.write_labels_with(&winners, &self.to_probabilities(scores)?)?)
+            },
+        )
+    }
+
+    /// The classes, if the scores are their log-probabilities. Those of a ridge head are not.
+    fn calibrated_classes(&self) -> Result<&Labels> {
+        let predictor = self.predictor()?;
+        let is_trained = self.map.as_learned().is_some() && predictor.head.penalty().is_none();
+        let problem = match &predictor.classes {
+            Some(classes) if is_trained => return Ok(classes),
+            Some(_) => "the scores of this model are no probabilities: make it with `prff train`",
+            None => {
+                "the model predicts numbers, which have no probabilities: train it with --task classify"
+            }
+        };
+        Err(Error::Invalid(problem.to_owned()))
+    }
+}
