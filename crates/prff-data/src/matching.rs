@@ -11,7 +11,18 @@ use crate::{Column, Error, ReadOptions, Result, Schema};
 
 /// A name without what may differ between two files.
 pub(crate) fn folded(name: &str) -> String {
-    canonical(name.trim()).to_lowercase()
+    let lower: Vec<char> = canonical(name.trim()).to_lowercase().chars().collect();
+    // R writes `fixed.acidity`, and a database `fixed_acidity`.
+    let joins_words = |at: usize| {
+        let is_letter = |at: usize| lower.get(at).is_some_and(|c| c.is_alphabetic());
+        lower[at] == '_'
+            || (matches!(lower[at], '.' | '-')
+                && is_letter(at.wrapping_sub(1))
+                && is_letter(at + 1))
+    };
+    (0..lower.len())
+        .map(|at| if joins_words(at) { ' ' } else { lower[at] })
+        .collect()
 }
 
 /// Whether a header is one that pandas, Arrow or R gives to the row index.

@@ -155,7 +155,7 @@ impl FromStr for Encoding {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Column {
-    /// The column with this header, letter case and surrounding spaces aside.
+    /// The column with this header, letter case, surrounding spaces and `_` for a space aside.
     Name(String),
     /// The column at this position, counted from 1.
     Position(usize),
@@ -249,7 +249,7 @@ impl ReadOptions {
     }
 
     /// Picks a workbook's sheet, by its name or its position from 1. The default is the first
-    /// visible one that has data.
+    /// visible one that holds a table, with the expected names if there are any.
     pub fn with_sheet(mut self, sheet: impl Into<String>) -> Self {
         self.sheet = Some(sheet.into());
         self

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::BufReader;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
@@ -32,7 +33,7 @@ struct Stored {
     column: u32,
     /// NaN for text.
     number: f64,
-    text: std::ops::Range<u32>,
+    text: Range<u32>,
 }
 
 fn damaged(file: &str, cause: impl Display) -> Error {
@@ -58,63 +59,37 @@ pub(super) fn table(
         .map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible))
         .collect();
     let names = || listed(all.iter().map(|(name, _)| quoted(name)));
-    let choices: Vec<&String> = match &options.sheet {
-        None => all
+    let mut open = |name: &str| Sheet::load(file, &mut book, name, options.skip_rows);
+    if let Some(wanted) = &options.sheet {
+        let by_name = all
             .iter()
-            .filter(|(_, is_visible)| *is_visible)
-            .map(|(name, _)| name)
-            .collect(),
-        Some(wanted) => {
-            let by_name = all
-                .iter()
-                .find(|(name, _)| name.to_lowercase() == wanted.to_lowercase());
-            let by_place = || all.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
-            let problem = || {
-                format!(
-                    "--sheet {wanted} names no sheet; the sheets are {}",
-                    names()
-                )
-            };
-            vec![
-                &by_name
-                    .or_else(by_place)
-                    .ok_or_else(|| Error::content(file, problem()))?
-                    .0,
-            ]
-        }
-    };
-    for name in choices {
-        let sheet = Arc::new(Sheet::load(file, &mut book, name, options.skip_rows)?);
-        if sheet.cells.is_empty() {
-            continue;
-        }
-        let place = format!("{file}, sheet {}", quoted(name));
-        let Some((mut shape, first_row)) = sheet.head()?.shape(&place, options, schema)? else {
-            continue;
-        };
-        if options.sheet.is_none() && all.len() > 1 {
-            shape.notices.push(format!(
-                "the sheets are {}; read another with --sheet",
+            .find(|(name, _)| name.to_lowercase() == wanted.to_lowercase());
+        let by_place = || all.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        let Some((name, _)) = by_name.or_else(by_place) else {
+            let problem = format!(
+                "--sheet {wanted} names no sheet; the sheets are {}",
                 names()
-            ));
-        }
-        let header = if shape.names.is_some() {
-            "header"
-        } else {
-            "no header"
+            );
+            return Err(Error::content(file, problem));
         };
-        let open = move || Ok(Box::new(SheetRows::from(&sheet, first_row)) as Box<dyn Records>);
-        return Ok(Table::new(
-            &place,
-            shape,
-            format!("workbook, sheet {}, {header}", quoted(name)),
-            open,
-        ));
+        return open(name)?.into_table(file, name, options, schema, None);
     }
-    Err(Error::content(
-        file,
-        format!("there are no data rows; give --sheet one of {}", names()),
-    ))
+    // A cover or a page of notes often comes first.
+    let mut best: Option<(u8, &str, Sheet)> = None;
+    for (name, _) in all.iter().filter(|(_, is_visible)| *is_visible) {
+        let sheet = open(name)?;
+        let promise = sheet.head()?.promise(options, schema);
+        if best.as_ref().is_none_or(|(best, ..)| promise > *best) {
+            best = Some((promise, name, sheet));
+        }
+        if promise == Head::FULL_PROMISE {
+            break;
+        }
+    }
+    let (_, name, sheet) = best.ok_or_else(|| Error::no_rows(file))?;
+    let notice =
+        (all.len() > 1).then(|| format!("the sheets are {}; read another with --sheet", names()));
+    sheet.into_table(file, name, options, schema, notice)
 }
 
 /// The texts of a workbook are unpacked whole, so its stated size is checked first.
@@ -190,8 +165,33 @@ impl Sheet {
         Ok(sheet)
     }
 
+    fn into_table(
+        self,
+        file: &str,
+        name: &str,
+        options: &ReadOptions,
+        schema: Option<&Schema>,
+        notice: Option<String>,
+    ) -> Result<Table> {
+        let place = format!("{file}, sheet {}", quoted(name));
+        let shape = self.head()?.shape(&place, options, schema)?;
+        let (mut shape, first_row) = shape.ok_or_else(|| Error::no_rows(&place))?;
+        shape.notices.extend(notice);
+        let header = if shape.names.is_some() {
+            "header"
+        } else {
+            "no header"
+        };
+        let description = format!("workbook, sheet {}, {header}", quoted(name));
+        let sheet = Arc::new(self);
+        let open = move || {
+            Ok(Box::new(SheetRows::from(Arc::clone(&sheet), first_row)) as Box<dyn Records>)
+        };
+        Ok(Table::new(&place, shape, description, open))
+    }
+
     /// The first rows as text, in which a header is looked for.
-    fn head(self: &Arc<Self>) -> Result<Head> {
+    fn head(&self) -> Result<Head> {
         let (mut rows, mut record, mut records) =
             (SheetRows::from(self, 1), Record::default(), Vec::new());
         let mut bytes = 0;
@@ -248,28 +248,28 @@ fn spelled(value: &DataRef<'_>) -> String {
     }
 }
 
-struct SheetRows {
-    sheet: Arc<Sheet>,
+struct SheetRows<S> {
+    sheet: S,
     next_cell: usize,
     /// The number of the row last given, from 1.
     line: u64,
 }
 
-impl SheetRows {
-    fn from(sheet: &Arc<Sheet>, first_line: u64) -> Self {
+impl<S: Deref<Target = Sheet>> SheetRows<S> {
+    fn from(sheet: S, first_line: u64) -> Self {
         let line = first_line - 1;
         let next_cell = sheet
             .cells
             .partition_point(|cell| u64::from(cell.row) < line);
         Self {
-            sheet: Arc::clone(sheet),
+            sheet,
             next_cell,
             line,
         }
     }
 }
 
-impl Records for SheetRows {
+impl<S: Deref<Target = Sheet> + Send> Records for SheetRows<S> {
     fn read(&mut self, record: &mut Record) -> Result<bool> {
         let Sheet {
             cells,

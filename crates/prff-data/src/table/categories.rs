@@ -10,7 +10,9 @@ use crate::wording::quoted;
 /// Whether a numeral has zeros in front, as the code `007` has.
 #[inline]
 pub(crate) fn is_padded(cell: &str) -> bool {
-    matches!(cell.as_bytes(), [b'0', b'0'..=b'9', ..])
+    // Without a branch, since a first zero is as likely as not.
+    let byte = |index| cell.as_bytes().get(index).copied().unwrap_or(0);
+    (byte(0) == b'0') & byte(1).is_ascii_digit()
 }
 
 /// Whether a fraction ends in a zero, as the version `1.10` does.

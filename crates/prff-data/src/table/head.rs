@@ -66,6 +66,33 @@ impl Head {
         rows.split_off(rows.len() / 2)
     }
 
+    /// The highest [`promise`](Self::promise).
+    #[cfg(feature = "xlsx")]
+    pub(crate) const FULL_PROMISE: u8 = 7;
+
+    /// How much the rows look like the wanted table: most of the expected names count most, then
+    /// rows of several cells, then any rows at all.
+    #[cfg(feature = "xlsx")]
+    pub(crate) fn promise(&self, options: &ReadOptions, schema: Option<&Schema>) -> u8 {
+        let expected = Expectation::new(options, schema).names;
+        let has_names = |row: &Record| {
+            2 * row
+                .cells()
+                .filter(|cell| expected.contains(&folded(cell)))
+                .count()
+                >= expected.len()
+        };
+        let is_number = |cell: &str| crate::text::NumberStyle::Undecided.parse(cell).is_some();
+        let is_data = |row: &&&Record| {
+            row.filled_len() > 2 || (row.filled_len() == 2 && row.cells().any(is_number))
+        };
+        let body = self.body();
+        let is_table = body.len() > 1 && 2 * body.iter().filter(is_data).count() > body.len();
+        4 * u8::from(self.records.iter().any(has_names))
+            + 2 * u8::from(is_table)
+            + u8::from(!self.records.is_empty())
+    }
+
     /// The columns, and the line of the first data row. `None` if there is no such row.
     pub(crate) fn shape(
         &self,

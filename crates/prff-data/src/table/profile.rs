@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::Table;
 use super::categories::{category_of, has_final_zero, is_padded};
 use super::marks::{Evidence, Marks};
@@ -199,21 +201,35 @@ fn count(
 ) -> Result<(Vec<Profile>, Vec<Evidence>)> {
     let mut columns = vec![(Profile::default(), Evidence::default()); readings.len()];
     let mut categories = 0;
+    // Columns are independent, so threads share them out, and each column sees its rows in order.
+    let share = readings
+        .len()
+        .div_ceil(2 * rayon::current_num_threads())
+        .max(1);
     Rows::open(table)?.each_run(usize::MAX, |run| {
-        for record in run {
-            let all = columns.iter_mut().zip(readings).zip(styles).enumerate();
-            for (column, (((profile, evidence), &reading), &style)) in all {
-                let (kind, cell) = record.read(column, style);
-                evidence.add(kind, cell, record.line);
-                if reading != Reading::Skip {
-                    categories += usize::from(profile.add(kind, cell, record.line, reading));
+        let count_share = |(index, columns): (usize, &mut [(Profile, Evidence)])| {
+            let mut new_categories = 0;
+            for record in run {
+                for (column, (profile, evidence)) in (index * share..).zip(&mut *columns) {
+                    let (kind, cell) = record.read(column, styles[column]);
+                    evidence.add(kind, cell, record.line);
+                    if readings[column] != Reading::Skip {
+                        new_categories +=
+                            usize::from(profile.add(kind, cell, record.line, readings[column]));
+                    }
                 }
             }
-            if categories > MAX_COLUMNS {
-                return Err(too_many_features(table));
-            }
+            new_categories
+        };
+        categories += columns
+            .par_chunks_mut(share)
+            .enumerate()
+            .map(count_share)
+            .sum::<usize>();
+        match categories > MAX_COLUMNS {
+            true => Err(too_many_features(table)),
+            false => Ok(()),
         }
-        Ok(())
     })?;
     Ok(columns.into_iter().unzip())
 }

@@ -79,7 +79,7 @@ impl Record {
     }
 
     /// The text of a column, which is empty for a stored number and past the end of the row.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cell(&self, column: usize) -> &str {
         let Some(range) = self.cells.get(column) else {
             return "";
@@ -93,7 +93,7 @@ impl Record {
     }
 
     /// What a cell holds, and its text.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(&self, column: usize, style: NumberStyle) -> (Cell, &str) {
         match self.number(column) {
             Some(value) => (Cell::Number(value), ""),

@@ -1,6 +1,5 @@
 //! The records of a table that are data.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::totals::{self, Found};
@@ -32,8 +31,9 @@ pub(super) fn first(table: &Table) -> Result<Vec<Record>> {
 /// The records that are neither blank nor comments, each checked for its width.
 pub(super) struct Candidates {
     records: Box<dyn Records>,
-    /// Read ahead, so that the last rows are known as such.
-    ahead: VecDeque<Record>,
+    /// A ring of rows that are read ahead, so that the last ones are known as such.
+    ahead: Vec<Record>,
+    oldest: usize,
     /// What follows the rows in `ahead`: the end, or an error.
     end: Option<Result<()>>,
     /// Blank rows that may have been meant as rows of missing cells.
@@ -47,7 +47,8 @@ impl Candidates {
     pub(super) fn open(table: &Table) -> Result<Self> {
         Ok(Self {
             records: (table.open)()?,
-            ahead: VecDeque::new(),
+            ahead: Vec::new(),
+            oldest: 0,
             end: None,
             blank_rows: 0,
             full_comments: 0,
@@ -57,13 +58,22 @@ impl Candidates {
 
     /// Replaces `record` with the next row. False at the end of the table.
     pub(super) fn advance(&mut self, table: &Table, record: &mut Record) -> Result<bool> {
-        while self.end.is_none() && self.ahead.len() <= LAST_ROWS {
+        while self.end.is_none() {
             match self.read(table, record) {
-                Ok(true) => self.ahead.push_back(std::mem::take(record)),
-                ended => self.end = Some(ended.map(drop)),
+                Ok(true) if self.ahead.len() < LAST_ROWS => self.ahead.push(std::mem::take(record)),
+                Ok(true) => {
+                    std::mem::swap(record, &mut self.ahead[self.oldest]);
+                    self.oldest = (self.oldest + 1) % LAST_ROWS;
+                    return Ok(true);
+                }
+                ended => {
+                    self.end = Some(ended.map(drop));
+                    self.ahead.rotate_left(self.oldest);
+                    self.ahead.reverse();
+                }
             }
         }
-        match self.ahead.pop_front() {
+        match self.ahead.pop() {
             Some(next) => *record = next,
             None => return self.end.replace(Ok(())).unwrap_or(Ok(())).map(|()| false),
         }
@@ -118,6 +128,8 @@ pub(super) struct Rows {
     candidates: Candidates,
     totals: Found,
     skipped_totals: Vec<u64>,
+    /// Kept between calls for the sake of their buffers.
+    runs: [Vec<Record>; 2],
 }
 
 impl Rows {
@@ -127,6 +139,7 @@ impl Rows {
             candidates: Candidates::open(table)?,
             table: Arc::clone(table),
             skipped_totals: Vec::new(),
+            runs: Default::default(),
         })
     }
 
@@ -147,22 +160,24 @@ impl Rows {
         Ok(false)
     }
 
-    /// Replaces `run` with up to `most` rows. After an error it holds the rows before it.
-    fn read_run(&mut self, most: usize, run: &mut Vec<Record>) -> Result<()> {
-        let (mut count, mut bytes, mut outcome) = (0, 0, Ok(true));
+    /// Reads up to `most` rows to the start of `run`, and counts them even after an error.
+    fn read_run(&mut self, most: usize, run: &mut Vec<Record>) -> (usize, Result<()>) {
+        let (mut count, mut bytes) = (0, 0);
         while count < most.min(RUN_ROWS) && bytes < RUN_BYTES {
             if count == run.len() {
                 run.push(Record::default());
             }
-            outcome = self.advance(&mut run[count]);
-            if !matches!(outcome, Ok(true)) {
-                break;
+            match self.advance(&mut run[count]) {
+                Ok(true) => bytes += run[count].bytes(),
+                ended => return (count, ended.map(drop)),
             }
-            bytes += run[count].bytes();
             count += 1;
         }
-        run.truncate(count);
-        outcome.map(drop)
+        // Long rows must not leave a long buffer in every place.
+        if bytes >= 2 * RUN_BYTES {
+            run.truncate(count);
+        }
+        (count, Ok(()))
     }
 
     /// Gives `work` up to `most` rows, a run at a time, while the next run is read.
@@ -171,15 +186,17 @@ impl Rows {
         mut most: usize,
         mut work: impl FnMut(&[Record]) -> Result<()> + Send,
     ) -> Result<()> {
-        let (mut run, mut next) = (Vec::new(), Vec::new());
-        let mut read = self.read_run(most, &mut run);
-        while !run.is_empty() {
-            most = if read.is_ok() { most - run.len() } else { 0 };
-            let (read_next, worked) = rayon::join(|| self.read_run(most, &mut next), || work(&run));
+        let [mut run, mut next] = std::mem::take(&mut self.runs);
+        let (mut count, mut read) = self.read_run(most, &mut run);
+        while count > 0 {
+            most = if read.is_ok() { most - count } else { 0 };
+            let (more, worked) =
+                rayon::join(|| self.read_run(most, &mut next), || work(&run[..count]));
             worked?;
-            read = read.and(read_next);
+            (count, read) = (more.0, read.and(more.1));
             std::mem::swap(&mut run, &mut next);
         }
+        self.runs = [run, next];
         read
     }
 

@@ -27,7 +27,7 @@ pub(crate) enum NumberStyle {
 }
 
 impl NumberStyle {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn classify(self, cell: &str) -> Cell {
         let mark = if self == Self::Known(Decimal::Comma) {
             b','
@@ -40,6 +40,7 @@ impl NumberStyle {
         }
     }
 
+    #[inline(never)]
     fn classify_unusual(self, cell: &str) -> Cell {
         if let Some(value) = self.parse(cell) {
             Cell::Number(value)
@@ -90,7 +91,7 @@ pub(crate) fn parse_plain(text: &str) -> Option<f64> {
 
 /// Up to 15 digits without an exponent. Both operands of the division are exact, so the result
 /// is correctly rounded.
-#[inline]
+#[inline(always)]
 fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
     let is_negative = *bytes.first()? == b'-';
     let digits = &bytes[usize::from(is_negative)..];
@@ -120,6 +121,14 @@ fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
 /// A number as a spreadsheet shows it: grouped thousands, a currency or percent sign, and a minus
 /// that is typographic, trailing or a pair of brackets.
 fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
+    // Input methods for Chinese and Japanese type the wide forms of ASCII.
+    let narrow = |c: char| match c {
+        '！'..='～' => char::from((u32::from(c) - 0xfee0) as u8),
+        c => c,
+    };
+    if !cell.is_ascii() && cell.chars().any(|c| narrow(c) != c) {
+        return parse_decorated(&String::from_iter(cell.chars().map(narrow)), mark, grouping);
+    }
     if cell.len() > 64 || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;
     }

@@ -165,7 +165,7 @@ fn a_workbook_has_titles_totals_and_other_sheets() {
     let sales =
         grid("Sales of the year\n\nshop,a,b\nx,100,1.5\ny,300,2.5\nx,200,2\ny,250,2\nall,850,8");
     let file = workbook_of(&[
-        ("Empty", &[]),
+        ("Notes", &grid("Read me\nMade by the shop")),
         ("Sales", &sales),
         ("Other", &grid("p,q\n1,2\n3,x\n5,6")),
     ]);
@@ -178,6 +178,7 @@ fn a_workbook_has_titles_totals_and_other_sheets() {
         &found.notices.join("\n"),
         &["--sheet", "\"Other\"", "on row 8"],
     );
+    assert_fails(try_fit(&file, &target("q")), &["sheet \"Other\""]);
     for sheet in ["other", "3"] {
         assert_fails(
             try_fit(&file, &plain().with_sheet(sheet)),

@@ -23,6 +23,13 @@ fn columns_match_by_name_in_any_order_and_case() {
 }
 
 #[test]
+fn words_in_a_name_may_be_joined_in_any_way() {
+    let schema = schema("room_count,floor area\n1,2\n", &plain());
+    let loaded = apply("Floor.Area,Room Count\n2,1\n", &plain(), &schema).unwrap();
+    assert_eq!(loaded.values, [1.0, 2.0]);
+}
+
+#[test]
 fn namesakes_match_in_order_or_by_case() {
     let schema = schema("x,X,x\n1,2,3\n", &plain());
     assert_eq!(

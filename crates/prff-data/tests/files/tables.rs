@@ -110,6 +110,7 @@ fn a_header_in_a_comment_gives_the_names() {
 fn spellings_of_numbers_change_nothing() {
     for rows in [
         "1,5;-2;p\n1200,25;4;q\n5;6,5;p",
+        "１．５;－２;p\n1200.25;４;q\n5;6.5;p",
         "1,5;−2;p\n1.200,25;4;q\n5;6,5;p",
         "1,5\t2-\tp\n1\u{a0}200,25\t4\tq\n5\t65,0E-1\tp",
         "1.5,(2),p\n\"$1,200.25\",+4,q\n500%,.65e1,p",
