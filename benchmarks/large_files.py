@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 import common
 
@@ -18,6 +20,12 @@ def generate(path: Path, rows: int) -> None:
     """Normal columns and, last, a target. One block is repeated, since formatting is slow."""
     block = np.random.default_rng(0).standard_normal((BLOCK_ROWS, COLUMNS + 1), dtype=np.float32)
     block[:, -1] = np.sin(block[:, 0]) + block[:, 1] + 0.1 * block[:, -1]
+    if path.suffix == ".parquet":
+        group = pa.table({f"x{index}": column for index, column in enumerate(block.T)})
+        with pq.ParquetWriter(path, group.schema) as writer:
+            for _ in range(rows // BLOCK_ROWS):
+                writer.write_table(group)
+        return
     with path.open("wb") as file:
         if path.suffix == ".npy":
             header = {"descr": "<f4", "fortran_order": False, "shape": (rows, COLUMNS + 1)}
@@ -41,7 +49,7 @@ def capped(command: common.Command, report: Path, *words: object) -> list[str]:
 
 def measure(command: common.Command, folder: Path) -> Iterator[list[object]]:
     model, output, report = (folder / name for name in ("model", "z.npy", "peak"))
-    for suffix in (".npy", ".csv"):
+    for suffix in (".npy", ".csv", ".parquet"):
         for rows in (500_000, 5_000_000):
             data = folder / f"rows{suffix}"
             generate(data, rows)
