@@ -11,7 +11,7 @@ use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::memory::reserve;
 use crate::table::{Head, Record, Records, Table};
-use crate::wording::{listed, quoted};
+use crate::wording::{counted, listed, quoted};
 use crate::{Error, Input, ReadOptions, Result, Schema};
 
 /// The last column of a sheet is XFD.
@@ -26,6 +26,10 @@ struct Sheet {
     cells: Vec<Stored>,
     texts: Vec<u8>,
     columns: Option<(u32, u32)>,
+    /// The formulas without a saved result, as a program that only writes workbooks leaves them.
+    unsaved: u64,
+    /// The rows in which such a formula adds up its own column.
+    total_rows: Vec<u32>,
 }
 
 struct Stored {
@@ -123,11 +127,17 @@ impl Sheet {
             book.worksheet_cells_reader(name).map_err(unsound)?,
             Self::default(),
         );
-        while let Some(cell) = cells.next_cell().map_err(unsound)? {
-            let (row, column) = cell.get_position();
-            let (number, text) = match cell.get_value() {
+        while let Some(cell) = cells.next_cell_with_formula().map_err(unsound)? {
+            let (row, column) = cell.pos;
+            let (number, text) = match &cell.value {
                 _ if (row as usize) < skipped_rows => continue,
-                DataRef::Empty => continue,
+                DataRef::Empty => {
+                    match cell.formula {
+                        Some(formula) if sums_up(&formula, column) => sheet.total_rows.push(row),
+                        formula => sheet.unsaved += u64::from(formula.is_some()),
+                    }
+                    continue;
+                }
                 DataRef::Int(value) => (*value as f64, String::new()),
                 DataRef::Float(value) => (*value, String::new()),
                 value => (f64::NAN, spelled(value)),
@@ -162,6 +172,10 @@ impl Sheet {
             let (first, last) = sheet.columns.unwrap_or((column, column));
             sheet.columns = Some((first.min(column), last.max(column)));
         }
+        sheet.total_rows.dedup();
+        sheet
+            .cells
+            .retain(|cell| sheet.total_rows.binary_search(&cell.row).is_err());
         Ok(sheet)
     }
 
@@ -177,6 +191,22 @@ impl Sheet {
         let shape = self.head()?.shape(&place, options, schema)?;
         let (mut shape, first_row) = shape.ok_or_else(|| Error::no_rows(&place))?;
         shape.notices.extend(notice);
+        if !self.total_rows.is_empty() {
+            let rows = listed(
+                self.total_rows
+                    .iter()
+                    .map(|row| (u64::from(*row) + 1).to_string()),
+            );
+            shape
+                .notices
+                .push(format!("skipped the formulas for totals on row {rows}"));
+        }
+        if self.unsaved > 0 {
+            shape.warnings.push(format!(
+                "{place} has {} without a saved result, read as missing; open and save the workbook in a spreadsheet program",
+                counted(self.unsaved, "formula")
+            ));
+        }
         let header = if shape.names.is_some() {
             "header"
         } else {
@@ -206,6 +236,20 @@ impl Sheet {
         }
         Ok(Head::new(records, Vec::new(), false))
     }
+}
+
+/// Whether a formula is such as `SUM(B2:B40)` in column B.
+fn sums_up(formula: &str, column: u32) -> bool {
+    let column_of = |cell: &str| {
+        let letters = cell
+            .trim_start_matches('$')
+            .bytes()
+            .take_while(u8::is_ascii_uppercase)
+            .take(3);
+        letters.fold(0, |index, letter| 26 * index + u32::from(letter - b'A') + 1)
+    };
+    let parts: Vec<&str> = formula.split(['(', ',', ':', ')']).collect();
+    matches!(parts[..], ["SUM" | "AVERAGE" | "SUBTOTAL", .., first, last, ""] if [first, last].map(column_of) == [column.saturating_add(1); 2])
 }
 
 fn grow<T>(buffer: &mut Vec<T>, more: usize) -> Result<()> {
@@ -275,6 +319,7 @@ impl<S: Deref<Target = Sheet> + Send> Records for SheetRows<S> {
             cells,
             texts,
             columns,
+            ..
         } = &*self.sheet;
         let (Some(next), Some((first, last))) = (cells.get(self.next_cell), *columns) else {
             return Ok(false);

@@ -166,7 +166,7 @@ fn is_one_of_the_codes(word: &str, others: &BTreeMap<String, u64>) -> bool {
         .keys()
         .filter(|other| cases(other) == cases(word))
         .count();
-    let is_common = alike * 2 >= others.len().max(3) && !others.keys().all(is_answer);
+    let is_common = alike * 2 >= others.len().max(1) && !others.keys().all(is_answer);
     // `NaN` has the look of no code.
     word != "NaN" && (is_common || (word == "NA" && others.keys().any(is_region)))
 }

@@ -201,6 +201,7 @@ impl TableSource {
         }
         let mut encoder = RowEncoder {
             notices: [table.shape.notices.clone(), plan.notices].concat(),
+            warnings: table.shape.warnings.clone(),
             table,
             marks,
             stored_marks: plan.stored_marks,
@@ -211,7 +212,6 @@ impl TableSource {
             label_kind,
             numeric,
             rows: 0,
-            warnings: Vec::new(),
         };
         if !encoder.marks.styles.contains(&NumberStyle::Undecided) {
             encoder.review_marks()?;

@@ -120,6 +120,7 @@ impl Head {
             count,
             spare,
             notices: top.notices,
+            warnings: Vec::new(),
         };
         Ok(data.first().map(|first| (shape, first.line)))
     }

@@ -44,6 +44,7 @@ pub(crate) struct Shape {
     /// The cells after those that a trailing delimiter makes.
     pub(crate) spare: usize,
     pub(crate) notices: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Shape {

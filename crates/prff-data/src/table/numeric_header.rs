@@ -56,7 +56,7 @@ pub(super) fn numbers_are_names(
     // So many values in order, or in even steps, do not come by chance.
     let is_axis = match has_words {
         true => are_years || values.len() >= 8 || (is_even && values.len() >= 4),
-        false => below.len() >= 5 && (values.len() >= 12 || (is_even && values.len() >= 6)),
+        false => below.len() >= 5 && (values.len() >= 8 || (is_even && values.len() >= 6)),
     };
     let is_patterned = has_names || are_years || values.len() >= if is_even { 3 } else { 4 };
     (is_axis && !has_its_like) || (is_patterned && is_apart(record, below))

@@ -90,7 +90,7 @@ impl Candidates {
         while self.records.read(record)? {
             let (length, filled) = (record.len(), record.filled_len());
             let fits = length >= count && filled <= table.width();
-            let is_note = || {
+            let is_lone_text = || {
                 filled == 1 && count > 2 && record.read(0, NumberStyle::Undecided).0 == Cell::Text
             };
             if table.keeps_every_row {
@@ -100,7 +100,7 @@ impl Candidates {
             } else if filled == 0 {
                 blank_rows += u64::from(length >= count);
                 is_set_apart = true;
-            } else if is_set_apart && is_note() {
+            } else if is_lone_text() && (is_set_apart || is_worded_as_note(record.cell(0))) {
                 self.notes.push(record.line);
             } else if fits {
                 self.blank_rows += blank_rows;
@@ -120,6 +120,14 @@ impl Candidates {
         }
         Ok(false)
     }
+}
+
+/// Such as `Source: the census` and `* estimated`.
+fn is_worded_as_note(text: &str) -> bool {
+    text.starts_with('*')
+        || text
+            .split_once(": ")
+            .is_some_and(|(word, _)| word.chars().all(char::is_alphabetic))
 }
 
 /// The data rows of a table.

@@ -96,6 +96,9 @@ fn workbook_of(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
         for (number, row) in (1..).zip(*rows) {
             let cell = |(letter, cell): (char, &String)| match cell.parse::<f64>() {
                 _ if cell.is_empty() => String::new(),
+                _ if cell.starts_with('=') => {
+                    format!(r#"<c r="{letter}{number}"><f>{}</f><v/></c>"#, &cell[1..])
+                }
                 Ok(_) => format!(r#"<c r="{letter}{number}"><v>{cell}</v></c>"#),
                 Err(_) => {
                     format!(r#"<c r="{letter}{number}" t="inlineStr"><is><t>{cell}</t></is></c>"#)
@@ -190,6 +193,17 @@ fn a_workbook_has_titles_totals_and_other_sheets() {
         &["names no sheet", "\"Sales\""],
     );
     assert_fails(try_fit("a\n1\n", &plain().with_sheet("1")), &["--sheet"]);
+}
+
+#[test]
+fn formulas_without_a_saved_result_are_totals_or_a_warning() {
+    let rows = grid("shop,a,b\nx,1,2\ny,3,=SUM(B3:C3)\nx,5,4\nall,=SUM(C2:C4),=SUM($D$2:$D$4)");
+    let found = try_fit(workbook_of(&[("Data", &rows)]), &plain()).unwrap();
+    assert_eq!((found.rows, found.schema.width()), (3, 4));
+    assert_mentions(
+        &found.notices.join("\n"),
+        &["totals on row 5", "1 formula without a saved result"],
+    );
 }
 
 #[test]

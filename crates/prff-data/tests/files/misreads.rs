@@ -112,7 +112,10 @@ fn totals_are_not_data_whatever_they_are_called() {
             .map(|sum| format!("{:.2}", sum as f64 / rows as f64))
             .join(",");
         assert_same_rows(format!("{body}Sum,{a},{b},{c}\nAverage,{means}\n"), &body);
-        assert_same_rows(format!("{body}Mean,{means}\n"), &body);
+        assert_same_rows(format!("{body}Mean,{means}\nNote: rounded\n"), &body);
+        if rows < 2_000 {
+            assert_same_rows(format!("{body}Keskiarvo,{means}\n"), &body);
+        }
     }
     let ((north, [a, b, c]), (south, [d, e, f])) = (sales(0..20), sales(20..50));
     let grand = format!("both,{},{},{}\n", a + d, b + e, c + f);
@@ -141,6 +144,14 @@ fn data_that_resembles_a_total_is_kept() {
         ))),
         30
     );
+    let graded = |row| {
+        format!(
+            "{},2020,{}",
+            ["Good", "Average"][row % 2],
+            1 + scatter(row, 0, 3)
+        )
+    };
+    assert_eq!(rows(table("grade,year,x", 40, graded)), 40);
     for seed in 0..200 {
         let limit = [2, 4, 10, 100][seed % 4];
         let row = |row| {
