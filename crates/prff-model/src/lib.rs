@@ -28,7 +28,7 @@ pub use nystroem::{Nystroem, NystroemConfig};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::candidate::CandidateLoss;
-    pub use crate::cpu::zeroed;
+    pub use crate::cpu::{SparseLandmarks, zeroed};
     pub use crate::fused::is_fused;
     pub use crate::ops::{distances, over_rows, product};
     pub use crate::packed::Packed;

@@ -1,22 +1,14 @@
-//! Views of the arrays that Python passes.
+//! Views of the tables that Python passes.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use prff::data::Chunk;
-use prff::{Labels, Rows, Source};
+use numpy::ndarray::ArrayView1;
+use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use prff::data::{Cells, Column};
+use prff::{Labels, ReadOptions, Rows, Source};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::value_error;
-
-/// Sparse rows are made dense about this many values at a time.
-const CHUNK_VALUES: usize = 1 << 18;
-
-pub fn rows<'a>(array: &'a PyReadonlyArray2<'_, f32>) -> PyResult<Rows<'a>> {
-    if !array.is_c_contiguous() {
-        return Err(PyValueError::new_err("the rows must be C-contiguous"));
-    }
-    Rows::new(array.as_slice()?, array.shape()[1]).map_err(value_error)
-}
+use crate::python_error;
+use crate::sparse::{Csr, CsrArrays};
 
 #[derive(FromPyObject)]
 pub enum LabelArray<'py> {
@@ -38,64 +30,93 @@ impl From<LabelArray<'_>> for Labels {
 
 #[derive(FromPyObject)]
 pub enum Table<'py> {
-    Dense(PyReadonlyArray2<'py, f32>),
-    /// The values, columns and row starts of a CSR matrix, and its width.
-    Sparse(
-        PyReadonlyArray1<'py, f32>,
-        PyReadonlyArray1<'py, i64>,
-        PyReadonlyArray1<'py, i64>,
-        usize,
-    ),
+    Narrow(PyReadonlyArray2<'py, f32>),
+    Wide(PyReadonlyArray2<'py, f64>),
+    Sparse(CsrArrays<'py>),
+    Frame(Vec<(String, FrameColumn<'py>)>),
 }
 
-impl Table<'_> {
-    pub fn source<'a>(&'a self, labels: Option<&'a Labels>) -> PyResult<Source<'a>> {
-        match (self, labels) {
-            (Self::Dense(array), None) => Ok(Source::rows(rows(array)?)),
-            (Self::Dense(array), Some(labels)) => {
-                Source::labelled_rows(rows(array)?, labels).map_err(value_error)
-            }
-            (Self::Sparse(values, columns, starts, width), _) => {
-                let sparse = Sparse {
-                    values: values.as_slice()?,
-                    columns: columns.as_slice()?,
-                    starts: starts.as_slice()?,
-                    width: *width,
-                    labels,
-                };
-                let size = CHUNK_VALUES.div_ceil(sparse.width.max(1));
-                let rows = sparse.starts.len().saturating_sub(1);
-                Ok(Source::chunks(move || {
-                    let firsts = (0..rows).step_by(size);
-                    firsts.map(move |first| sparse.chunk((first..rows.min(first + size)).collect()))
-                }))
-            }
+#[derive(FromPyObject)]
+pub enum FrameColumn<'py> {
+    Numbers(PyReadonlyArray1<'py, f64>),
+    /// Codes, the texts that they stand for, and whether those are categories even if they read
+    /// as numbers.
+    Text(PyReadonlyArray1<'py, i64>, Vec<String>, bool),
+}
+
+/// A table that other threads can read.
+pub enum View<'a> {
+    Narrow(Rows<'a>),
+    /// The values, and the width of a row.
+    Wide(&'a [f64], usize),
+    Sparse(Csr<'a>),
+    Frame(Vec<(&'a str, ColumnView<'a>)>),
+}
+
+pub enum ColumnView<'a> {
+    Numbers(ArrayView1<'a, f64>),
+    Text(ArrayView1<'a, i64>, &'a [String], bool),
+}
+
+impl FrameColumn<'_> {
+    fn view(&self) -> ColumnView<'_> {
+        match self {
+            Self::Numbers(values) => ColumnView::Numbers(values.as_array()),
+            Self::Text(codes, texts, forced) => ColumnView::Text(codes.as_array(), texts, *forced),
         }
     }
 }
 
-/// SciPy has checked the structure, and scikit-learn that the values are finite.
-#[derive(Clone, Copy)]
-struct Sparse<'a> {
-    values: &'a [f32],
-    columns: &'a [i64],
-    starts: &'a [i64],
-    width: usize,
-    labels: Option<&'a Labels>,
+impl Table<'_> {
+    pub fn view(&self) -> PyResult<View<'_>> {
+        Ok(match self {
+            Self::Narrow(array) => {
+                View::Narrow(Rows::new(by_rows(array)?, array.shape()[1]).map_err(python_error)?)
+            }
+            Self::Wide(array) => View::Wide(by_rows(array)?, array.shape()[1].max(1)),
+            Self::Sparse(arrays) => View::Sparse(arrays.checked()?),
+            Self::Frame(columns) => {
+                let columns = columns.iter().map(|(name, cells)| (&**name, cells.view()));
+                View::Frame(columns.collect())
+            }
+        })
+    }
 }
 
-impl Sparse<'_> {
-    fn chunk(&self, rows: Vec<usize>) -> prff::data::Result<Chunk> {
-        let mut dense = vec![0.0; rows.len() * self.width];
-        for (target, &row) in dense.chunks_exact_mut(self.width).zip(&rows) {
-            for at in self.starts[row] as usize..self.starts[row + 1] as usize {
-                target[self.columns[at] as usize] += self.values[at];
+impl View<'_> {
+    pub fn source(&self) -> prff::Result<Source<'_>> {
+        match self {
+            Self::Narrow(rows) => Ok(Source::rows(*rows)),
+            Self::Wide(values, width) => Source::wide_rows(values, *width),
+            Self::Sparse(rows) => Source::sparse_rows(rows, rows.width, rows.stored()),
+            Self::Frame(columns) => frame(columns),
+        }
+    }
+}
+
+fn frame<'a>(columns: &[(&str, ColumnView<'_>)]) -> prff::Result<Source<'a>> {
+    let (mut options, mut all) = (ReadOptions::default(), Vec::new());
+    for (name, column) in columns {
+        let cells = match column {
+            ColumnView::Numbers(values) => Cells::Numbers(values.to_vec()),
+            &ColumnView::Text(codes, texts, forced) => {
+                if forced {
+                    options = options.with_categorical(Column::Position(all.len() + 1));
+                }
+                Cells::Text {
+                    codes: codes.to_vec(),
+                    categories: texts.to_vec(),
+                }
             }
-        }
-        let chunk = Chunk::new(dense, self.width)?;
-        match self.labels {
-            Some(labels) => chunk.with_labels(labels.select(&rows)),
-            None => Ok(chunk),
-        }
+        };
+        all.push(((*name).to_owned(), cells));
+    }
+    Source::table(all, options)
+}
+
+fn by_rows<'a, T: Element>(array: &'a PyReadonlyArray2<'_, T>) -> PyResult<&'a [T]> {
+    match array.is_c_contiguous() {
+        true => Ok(array.as_slice()?),
+        false => Err(PyValueError::new_err("the rows must be C-contiguous")),
     }
 }

@@ -1,16 +1,25 @@
 //! The `prff._native` module: NumPy arrays in and out of a [`prff::Pipeline`].
 
 mod data;
+mod describe;
+mod features;
 mod model;
 mod pool;
+mod process;
 mod settings;
+mod sparse;
 mod statistics;
+mod train;
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-fn value_error(error: impl Into<prff::Error>) -> PyErr {
-    PyValueError::new_err(error.into().to_string())
+fn python_error(error: impl Into<prff::Error>) -> PyErr {
+    let error = error.into();
+    match error.is_out_of_memory() {
+        true => PyMemoryError::new_err(error.to_string()),
+        false => PyValueError::new_err(error.to_string()),
+    }
 }
 
 #[pymodule]
@@ -18,6 +27,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(pool::threads, module)?)?;
     module.add_function(wrap_pyfunction!(pool::set_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(train::train, module)?)?;
     module.add_class::<pool::Stop>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<statistics::Statistics>()

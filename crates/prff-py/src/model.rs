@@ -1,18 +1,24 @@
-//! A fitted pipeline, for the estimators to hold.
+//! A fitted pipeline, for the estimators to hold. Whatever reads a table also returns the
+//! warnings of that reading.
 
 use std::path::PathBuf;
 
-use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use numpy::{PyArray1, PyReadonlyArray2};
+use prff::burn::tensor::Device;
 use prff::{Labels, Pipeline};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
-use serde_json::json;
 
-use crate::data::{LabelArray, Table, rows};
-use crate::pool::Stop;
+use crate::data::{LabelArray, Table, View};
+use crate::features::{self, Output};
+use crate::pool::{self, Stop};
+use crate::process::{self, ProcessSettings};
 use crate::settings::{self, Settings};
 use crate::statistics::Statistics;
-use crate::{pool, value_error};
+use crate::{describe, python_error};
+
+type Warnings = Vec<String>;
+type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "prff._native")]
 pub struct Model {
@@ -24,10 +30,7 @@ pub struct Model {
 impl Model {
     #[new]
     fn new(py: Python<'_>, bytes: &[u8], device: Option<String>) -> PyResult<Self> {
-        let pipeline = pool::run(py, || {
-            Pipeline::from_bytes(bytes, &settings::device(device.as_deref())?)
-        })?;
-        Ok(Self { pipeline, device })
+        Self::made(py, device, |device| Pipeline::from_bytes(bytes, device))
     }
 
     /// A pickle holds the model file, so it opens in later releases too.
@@ -47,75 +50,77 @@ impl Model {
         device: Option<String>,
         stop: &Stop,
     ) -> PyResult<Self> {
-        let config = settings.config().map_err(value_error)?;
-        let labels = labels.map(Labels::from);
-        let mut source = table.source(labels.as_ref())?;
-        if let Some(names) = names {
-            source = source.with_column_names(names);
-        }
-        let pipeline = pool::run(py, || {
-            config.fit_with_progress(&source, &settings::device(device.as_deref())?, stop.watch())
-        })?;
-        Ok(Self { pipeline, device })
+        let (table, labels) = (table.view()?, labels.map(Labels::from));
+        Self::made(py, device, |device| {
+            let mut source = table.source()?;
+            if let Some(labels) = &labels {
+                source = source.with_labels(labels);
+            }
+            if let Some(names) = names {
+                source = source.with_column_names(names);
+            }
+            (settings.config()?).fit_with_progress(&source, device, stop.watch())
+        })
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf, device: Option<String>) -> PyResult<Self> {
-        let pipeline = pool::run(py, || {
-            Pipeline::load(path, &settings::device(device.as_deref())?)
-        })?;
-        Ok(Self { pipeline, device })
+        Self::made(py, device, |device| Pipeline::load(path, device))
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        pool::run(py, || self.pipeline.save(path))
+    fn save(&self, py: Python<'_>, path: PathBuf, label_type: Option<String>) -> PyResult<()> {
+        pool::run(py, || match label_type {
+            Some(_) => self.pipeline.clone().with_label_type(label_type).save(path),
+            None => self.pipeline.save(path),
+        })
     }
 
     /// What the estimators' attributes are made from, as JSON.
     fn describe(&self) -> String {
-        let pipeline = &self.pipeline;
-        let described = json!({
-            "settings": pipeline.settings(),
-            "method": pipeline.settings().method,
-            "gamma": pipeline.kernel().gamma(),
-            "scale": pipeline.is_standardised(),
-            "schema": pipeline.schema(),
-            "names": pipeline.schema().feature_names(),
-            "task": pipeline.task(),
-            "classes": pipeline.classes(),
-            "outputs": pipeline.head().map(|head| head.d_output()),
-            "penalty": pipeline.head().and_then(|head| head.penalty()),
-            "report": pipeline.report(),
-            "finetuning": pipeline.finetuning(),
-        });
-        described.to_string()
+        describe::facts(&self.pipeline).to_string()
     }
 
     fn transform_into(
         &self,
         py: Python<'_>,
-        block: PyReadonlyArray2<'_, f32>,
-        first_row: usize,
-        mut output: PyReadwriteArray2<'_, f32>,
-    ) -> PyResult<()> {
-        let (block, output) = (rows(&block)?, output.as_slice_mut()?);
-        let mut work = || placed(self.pipeline.transform_into(block, output), first_row);
-        match block.len() {
-            // One row is never shared among threads, and waking one takes longer than the work.
-            1 if self.device.is_none() => work().map_err(value_error),
-            _ => pool::run(py, work),
+        table: Table<'_>,
+        mut output: Output<'_>,
+    ) -> PyResult<Warnings> {
+        let (table, pipeline, on_cpu) = (table.view()?, &self.pipeline, self.is_on_cpu());
+        match (&table, &mut output) {
+            (&View::Narrow(rows), Output::Narrow(output)) => {
+                let output = output.as_slice_mut()?;
+                let work = || pipeline.transform_into(rows, output).map(|()| Vec::new());
+                self.apply(py, &table, work)
+            }
+            (_, Output::Narrow(output)) => {
+                let output = output.as_slice_mut()?;
+                self.apply(py, &table, || {
+                    features::write(pipeline, &table, output, on_cpu)
+                })
+            }
+            (_, Output::Wide(output)) => {
+                let output = output.as_slice_mut()?;
+                self.apply(py, &table, || {
+                    features::write(pipeline, &table, output, on_cpu)
+                })
+            }
         }
     }
 
-    fn scores<'py>(
-        &self,
-        py: Python<'py>,
-        block: PyReadonlyArray2<'_, f32>,
-        first_row: usize,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let block = rows(&block)?;
-        let scores = pool::run(py, || placed(self.pipeline.scores(block), first_row))?;
-        Ok(PyArray1::from_vec(py, scores))
+    fn scores<'py>(&self, py: Python<'py>, table: Table<'_>) -> PyResult<(Numbers<'py>, Warnings)> {
+        let table = table.view()?;
+        let (scores, warnings) = pool::run(py, || match table {
+            View::Narrow(rows) => Ok((self.pipeline.scores(rows)?, Vec::new())),
+            View::Wide(values, width) => {
+                Ok((self.pipeline.scores_wide(values, width)?, Vec::new()))
+            }
+            _ => {
+                let source = table.source()?;
+                Ok((self.pipeline.scores_of(&source)?, source.warnings()))
+            }
+        })?;
+        Ok((PyArray1::from_vec(py, scores), warnings))
     }
 
     fn statistics(
@@ -125,10 +130,10 @@ impl Model {
         labels: LabelArray<'_>,
         classes: Option<LabelArray<'_>>,
     ) -> PyResult<Statistics> {
-        let labels = Labels::from(labels);
-        let source = table.source(Some(&labels))?;
+        let (table, labels) = (table.view()?, Labels::from(labels));
         let classes = classes.map(Labels::from);
         pool::run(py, || {
+            let source = table.source()?.with_labels(&labels);
             Ok(Statistics {
                 statistics: self.pipeline.ridge_statistics(&source, classes.as_ref())?,
                 features: self.pipeline.map().d_output(),
@@ -144,20 +149,67 @@ impl Model {
         classes: Option<LabelArray<'_>>,
     ) -> PyResult<Self> {
         let classes = classes.map(Labels::from);
-        pool::run(py, || {
+        Self::made(py, self.device.clone(), |_| {
             let head = statistics.statistics.solve_cross_validated()?;
-            Ok(Self {
-                pipeline: self.pipeline.with_head(head, classes)?,
-                device: self.device.clone(),
-            })
+            self.pipeline.with_head(head, classes)
         })
+    }
+
+    fn with_process(
+        &self,
+        py: Python<'_>,
+        table: Table<'_>,
+        targets: PyReadonlyArray2<'_, f64>,
+        settings: ProcessSettings,
+        stop: &Stop,
+    ) -> PyResult<Self> {
+        let (table, targets) = (table.view()?, targets.as_slice()?);
+        Self::made(py, self.device.clone(), |_| {
+            process::fit(&self.pipeline, &table.source()?, targets, settings, stop)
+        })
+    }
+
+    fn means_and_deviations<'py>(
+        &self,
+        py: Python<'py>,
+        table: Table<'_>,
+    ) -> PyResult<[Numbers<'py>; 2]> {
+        let table = table.view()?;
+        let found = pool::run(py, || process::predict(&self.pipeline, &table.source()?))?;
+        Ok(found.map(|values| PyArray1::from_vec(py, values)))
     }
 }
 
-/// Counts an error's row from the start of the whole table.
-fn placed<T>(outcome: prff::Result<T>, first_row: usize) -> prff::Result<T> {
-    outcome.map_err(|error| match error {
-        prff::Error::Fit(error) => error.after_rows(first_row).into(),
-        other => other,
-    })
+impl Model {
+    pub fn made(
+        py: Python<'_>,
+        device: Option<String>,
+        make: impl FnOnce(&Device) -> prff::Result<Pipeline> + Send,
+    ) -> PyResult<Self> {
+        let pipeline = pool::run(py, || make(&settings::device(device.as_deref())?))?;
+        Ok(Self { pipeline, device })
+    }
+
+    fn is_on_cpu(&self) -> bool {
+        let name = self.device.as_deref().unwrap_or("cpu");
+        cfg!(feature = "flex") && ["cpu", "flex"].contains(&name)
+    }
+
+    /// One row is never shared among threads, and waking one takes longer than the work.
+    fn apply<T: Send>(
+        &self,
+        py: Python<'_>,
+        table: &View<'_>,
+        work: impl FnOnce() -> prff::Result<T> + Send,
+    ) -> PyResult<T> {
+        let is_one_row = match table {
+            View::Narrow(rows) => rows.len() == 1,
+            View::Wide(values, width) => values.len() == *width,
+            View::Sparse(_) | View::Frame(_) => false,
+        };
+        match is_one_row && self.is_on_cpu() {
+            true => work().map_err(python_error),
+            false => pool::run(py, work),
+        }
+    }
 }

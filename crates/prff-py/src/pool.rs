@@ -11,7 +11,7 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::value_error;
+use crate::python_error;
 
 /// The size of each pool, or 0 until it is first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
@@ -74,7 +74,7 @@ fn pool() -> PyResult<Arc<ThreadPool>> {
 
 pub fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> prff::Result<T> + Send) -> PyResult<T> {
     let pool = pool()?;
-    py.detach(|| pool.install(work)).map_err(value_error)
+    py.detach(|| pool.install(work)).map_err(python_error)
 }
 
 /// Tells work on another thread to end.
@@ -95,6 +95,13 @@ impl Stop {
 }
 
 impl Stop {
+    pub fn check(&self) -> prff::Result<()> {
+        match self.0.load(Ordering::Relaxed) {
+            true => Err(prff::FitError::Cancelled.into()),
+            false => Ok(()),
+        }
+    }
+
     /// A progress callback that cancels a fit once this is set.
     pub fn watch(&self) -> impl FnMut(Progress) -> ControlFlow<()> + Send {
         |_| match self.0.load(Ordering::Relaxed) {

@@ -5,7 +5,7 @@ use prff::RidgeStatistics;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::{pool, value_error};
+use crate::{pool, python_error};
 
 #[pyclass(frozen, module = "prff._native")]
 pub struct Statistics {
@@ -20,7 +20,7 @@ impl Statistics {
     fn new(features: usize, outputs: usize, sums: PyReadonlyArray1<'_, f64>) -> PyResult<Self> {
         let statistics = RidgeStatistics::from_sums(features, outputs, sums.as_array().to_vec());
         Ok(Self {
-            statistics: statistics.map_err(value_error)?,
+            statistics: statistics.map_err(python_error)?,
             features,
             outputs,
         })

@@ -63,3 +63,13 @@ def test_plain_arrays_keep_the_errors_and_warnings_of_scikit_learn(X):
             sampler.transform(bad)
     with pytest.warns(UserWarning, match="fitted with feature names"):
         sampler.fit(pd.DataFrame(X, columns=["a", "b", "c"])).transform(X)
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, sparse.csr_array])
+def test_an_offset_costs_no_digits(X, form):
+    X, y = X.astype(np.float64), np.sin(X[:, 0])
+    near, far = (
+        PRFFRegressor(n_components=30, effort=0.05, random_state=0).fit(rows, y).score(rows, y)
+        for rows in (form(X), form(X + [1.7e12, 0, 0]))
+    )
+    assert near > 0.9 and far == pytest.approx(near, abs=0.02)

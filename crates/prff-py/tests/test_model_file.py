@@ -41,17 +41,33 @@ def test_the_command_line_opens_what_python_saved(frame, rings, cli, tmp_path):
     assert_array_equal(pd.read_csv(tmp_path / "y.csv").iloc[:, 0], classifier.predict(frame))
 
 
-def test_whole_and_boolean_classes_and_several_targets_survive(X, tmp_path):
-    for estimator, y in (
-        (PRFFClassifier, np.arange(400) % 12),
-        (PRFFClassifier, X[:, 0] > 0),
-        (PRFFRegressor, X[:, :2]),
-    ):
-        saved = estimator(method="rff", random_state=0).fit(X, y)
-        saved.save(tmp_path / "model")
-        loaded = estimator.load(tmp_path / "model")
-        assert loaded.get_params() == saved.get_params()
-        assert_array_equal(loaded.predict(X), saved.predict(X), strict=True)
+CLASSES = [
+    np.arange(12),
+    np.array([3, 200], np.uint8),
+    np.array([1, 2], np.float32),
+    np.array([2**60, 2**60 + 1]),
+    np.array([False, True]),
+    np.array(["False", "True"]),
+    np.array(["10", "9"], object),
+    np.array(["2020-01-01", "2021-06-01"], "datetime64[D]"),
+    np.array(["2020-01-01", "2021-06-01"], "datetime64[ns]"),
+]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "labels"),
+    [
+        *((PRFFClassifier, classes) for classes in CLASSES),
+        *((PRFFRegressor, np.arange(4.0).reshape(shape)) for shape in (4, (4, 1), (2, 2))),
+    ],
+    ids=lambda each: getattr(each, "__name__", None) or f"{each.dtype}{each.shape}",
+)
+def test_a_file_keeps_the_type_and_shape_of_the_labels(X, estimator, labels, tmp_path):
+    saved = estimator(method="rff", random_state=0).fit(X, labels[np.arange(400) % len(labels)])
+    saved.save(tmp_path / "model")
+    loaded = estimator.load(tmp_path / "model")
+    assert loaded.get_params() == saved.get_params()
+    assert_array_equal(loaded.predict(X), saved.predict(X), strict=True)
 
 
 def test_an_error_has_the_text_of_the_command_line(frame, cli, tmp_path, monkeypatch):
@@ -65,7 +81,13 @@ def test_an_error_has_the_text_of_the_command_line(frame, cli, tmp_path, monkeyp
 
 @pytest.mark.parametrize(
     ("method", "width", "scale"),
-    [("refined", 3, True), ("refined", 90, False), ("boost", 3, False)],
+    [
+        ("span", 3, True),
+        ("span", 90, False),
+        ("refined", 3, True),
+        ("refined", 90, False),
+        ("boost", 3, False),
+    ],
 )
 def test_the_numpy_lines_in_the_docs_give_the_features(method, width, scale, tmp_path):
     [lines] = re.findall(r"```python\n(.*?)```", (DOCS / "model-file.md").read_text(), re.DOTALL)

@@ -78,3 +78,31 @@ def test_a_forked_child_can_use_a_model(X):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         found = pool.apply_async(sampler.transform, (X,)).get(timeout=60)
     assert_array_equal(found, sampler.transform(X))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "PRFFRegressor(method='rff', n_components=8192).fit(X, X[:, 0])",
+        "PRFFGaussianProcess(method='rff', n_components=8192).fit(X, X[:, 0])",
+        "PRFFSampler(n_components=4000).fit(X)",
+        "PRFFSampler(method='nystroem', n_components=8000).fit(X)",
+        "PRFFSampler(n_components=8000).fit(sparse.eye_array(9000))",
+        "PRFFSampler(method='rff', n_components=2**20).fit(np.tile(X[:50], 100))",
+    ],
+)
+def test_too_little_memory_is_a_memory_error(call):
+    program = f"""
+import resource, numpy as np
+from prff import *
+from scipy import sparse
+X = np.random.default_rng(0).random((30_000, 2))
+PRFFRegressor(method="rff").fit(X, X[:, 0])
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)
+try:
+    {call}
+except MemoryError:
+    print(PRFFRegressor(method="rff").fit(X, X[:, 0]).score(X, X[:, 0]) > 0.99)
+"""
+    assert run(program) == "True"

@@ -6,7 +6,7 @@ use prff_model::{Kernel, KernelKind};
 use crate::tensors::{distances, values};
 use crate::{Error, Result, Rows};
 
-const RULE_ROWS: usize = 1024;
+pub(crate) const RULE_ROWS: usize = 1024;
 const RULE_PERCENTILE: f64 = 0.05;
 const PROBE_ROWS: usize = 128;
 
@@ -16,6 +16,11 @@ const PROBE_ROWS: usize = 128;
 pub(crate) fn percentile_rule(kind: KernelKind, rows: Rows<'_>, device: &Device) -> Option<f64> {
     let mut distances = pair_distances(kind, rows.head(RULE_ROWS), device);
     distances.retain(|&distance| distance > 0.0);
+    percentile_sigma(kind, distances)
+}
+
+/// The same from the distances that the kernel measures.
+pub(crate) fn percentile_sigma(kind: KernelKind, mut distances: Vec<f32>) -> Option<f64> {
     let found = percentile(&mut distances, RULE_PERCENTILE)?;
     let is_squared = kind != KernelKind::Laplacian;
     Some(if is_squared { found.sqrt() } else { found }.clamp(1e-15, 1e15))
@@ -90,18 +95,23 @@ impl Probe {
     pub fn warning(&self) -> Option<String> {
         let mean =
             self.similarities.iter().map(|k| k.abs()).sum::<f32>() / self.similarities.len() as f32;
-        if mean < 1e-3 {
-            Some(format!(
-                "the kernel is nearly the identity (its mean between rows is {mean:.1e}), which \
+        kernel_warning(mean)
+    }
+}
+
+/// What to say of a kernel with this mean between rows.
+pub(crate) fn kernel_warning(mean: f32) -> Option<String> {
+    if mean < 1e-3 {
+        Some(format!(
+            "the kernel is nearly the identity (its mean between rows is {mean:.1e}), which \
                  few features cannot match: raise sigma, or lower gamma"
-            ))
-        } else if mean > 0.99 {
-            Some(format!(
-                "the kernel is nearly constant (its mean between rows is {mean:.4}), so it hardly \
+        ))
+    } else if mean > 0.99 {
+        Some(format!(
+            "the kernel is nearly constant (its mean between rows is {mean:.4}), so it hardly \
                  tells rows apart: lower sigma, or raise gamma"
-            ))
-        } else {
-            None
-        }
+        ))
+    } else {
+        None
     }
 }

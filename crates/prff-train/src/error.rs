@@ -102,7 +102,8 @@ impl Error {
     }
 }
 
-pub(crate) fn expect_size(what: &'static str, expected: usize, found: usize) -> Result<()> {
+/// Fails unless a size is as expected.
+pub fn expect_size(what: &'static str, expected: usize, found: usize) -> Result<()> {
     if expected == found {
         Ok(())
     } else {

@@ -159,7 +159,8 @@ impl Job<'_> {
         let (kernel, standard): (&dyn Kernel, _) = match self.kernel {
             Some(kernel) => (kernel, None),
             None => {
-                settled = settle_kernel(config, train, device, &mut report.warnings)?;
+                let rule = || percentile_rule(config.kernel, train, device);
+                settled = settle_kernel(config, rule, &mut report.warnings)?;
                 (&settled, Some(settled))
             }
         };
@@ -206,16 +207,15 @@ impl Job<'_> {
     }
 }
 
-fn settle_kernel(
+pub(crate) fn settle_kernel(
     config: &FitConfig,
-    rows: Rows<'_>,
-    device: &Device,
+    percentile_rule: impl FnOnce() -> Option<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<StandardKernel> {
     if let Some(kernel) = config.given_kernel()? {
         return Ok(kernel);
     }
-    let sigma = percentile_rule(config.kernel, rows, device).unwrap_or_else(|| {
+    let sigma = percentile_rule().unwrap_or_else(|| {
         warnings.push("the sampled rows are all the same, so sigma is set to 1".to_owned());
         1.0
     });

@@ -1,6 +1,6 @@
 //! A map's layer, of any kind, as one Burn module.
 
-use burn::module::Module;
+use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor};
 use prff_model::internal::Packed;
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
@@ -19,6 +19,9 @@ pub enum MapLayer {
     Cosine(CosineFeatures),
     /// Kernel values at landmarks.
     Nystroem(Nystroem),
+    /// What follows a map of sparse rows: a factor of one for each feature.
+    #[doc(hidden)]
+    PassThrough(Param<Tensor<1>>),
     /// Features that were learned from labels, and approximate no given kernel.
     Learned(LearnedFeatures),
 }
@@ -36,6 +39,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => layer.forward(input),
             Self::Nystroem(layer) => layer.valid().forward(input),
+            Self::PassThrough(ones) => input * ones.val().unsqueeze(),
             Self::Learned(layer) => layer.forward(input),
         }
     }
@@ -45,6 +49,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => layer.weight.dims(),
             Self::Nystroem(layer) => [layer.landmarks.dims()[1], layer.landmarks.dims()[0]],
+            Self::PassThrough(ones) => [ones.dims()[0]; 2],
             Self::Learned(layer) => [layer.d_input(), layer.d_output()],
         }
     }
@@ -71,6 +76,7 @@ impl MapLayer {
         };
         match self {
             Self::Nystroem(layer) => layer.landmarks.val(),
+            Self::PassThrough(_) => around(1.0),
             // Each of its columns is centred, and has a spread of at most one.
             Self::Learned(_) => around(0.5 * (width as f64).sqrt()),
             Self::Cosine(layer) => {
@@ -93,6 +99,7 @@ impl MapLayer {
         match self {
             Self::Cosine(layer) => Packed::cosine(layer),
             Self::Nystroem(layer) => Packed::nystroem(layer),
+            Self::PassThrough(_) => None,
             Self::Learned(_) => None,
         }
     }

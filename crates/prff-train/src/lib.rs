@@ -23,6 +23,7 @@ mod progress;
 mod random;
 mod ridge;
 mod rows;
+mod sparse;
 mod split;
 // Shared with the `prff` crate, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
@@ -43,6 +44,10 @@ pub use ridge::{Head, RidgeStatistics, Targets};
 pub use rows::Rows;
 pub use supervised::{Score, TrainReport};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
+#[doc(hidden)]
+pub use error::expect_size;
+#[doc(hidden)]
+pub use sparse::{ColumnScale, DenseRows, SparseMap, SparseRows, sample_places};
 #[doc(hidden)]
 pub use tensors::{placed, tensor, values};
 

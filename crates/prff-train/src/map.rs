@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use burn::module::Param;
 use burn::tensor::{Device, Tensor};
 use prff_model::internal::{Packed, is_fused, zeroed};
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
@@ -58,6 +59,13 @@ impl From<Nystroem> for FeatureMap {
 }
 
 impl FeatureMap {
+    /// A map that changes nothing.
+    #[doc(hidden)]
+    pub fn pass_through(features: usize, device: &Device) -> Self {
+        let ones = Tensor::ones([features], &device.clone().without_autodiff());
+        MapLayer::PassThrough(Param::from_tensor(ones)).into()
+    }
+
     /// The number of columns in a row.
     pub fn d_input(&self) -> usize {
         self.shape[0]

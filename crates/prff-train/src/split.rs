@@ -25,10 +25,7 @@ impl Split {
     /// Leaves at least `needed` rows for training, if there are that many.
     pub fn new(rows: Rows<'_>, needed: usize, seed: u64) -> Self {
         let order = Random::new(seed, Purpose::Split).permutation(rows.len());
-        let mut aside = (rows.len() / SHARE).clamp(FEWEST_SET_ASIDE, MOST_SET_ASIDE);
-        if rows.len() < 8 * aside || rows.len() - 2 * aside < needed {
-            aside = 0;
-        }
+        let aside = set_aside(rows.len(), needed);
         let (held_out, rest) = order.split_at(aside);
         let (validation, train) = rest.split_at(aside);
         let pool = (POOL_VALUES / rows.width())
@@ -44,5 +41,14 @@ impl Split {
             validation: rows.gather(validation),
             held_out: rows.gather(held_out),
         }
+    }
+}
+
+/// The number of validation rows, and of held-out ones, that leaves `needed` for training.
+pub(crate) fn set_aside(rows: usize, needed: usize) -> usize {
+    let aside = (rows / SHARE).clamp(FEWEST_SET_ASIDE, MOST_SET_ASIDE);
+    match rows < 8 * aside || rows - 2 * aside < needed {
+        true => 0,
+        false => aside,
     }
 }

@@ -57,6 +57,12 @@ pub use prff_train::{
     TrainReport, finetune, gram_error,
 };
 pub use source::Source;
+// Shared with the Python package, which pins this crate's version. Not a supported API.
+#[doc(hidden)]
+pub use {
+    pipeline::ScaledProcess,
+    prff_train::{SparseRows, tensor, values},
+};
 
 /// Sizes past which input is refused, before anything is allocated for it.
 pub mod limits {

@@ -3,13 +3,21 @@
 use std::io::Write;
 use std::path::Path;
 
+use burn::module::Param;
 use burn::tensor::Device;
 use prff_core::file::{self, Header, IN_MEMORY, MEAN, Outcome, SCALE, Tensors, damaged};
 use prff_data::{AtomicFile, Labels, Scaling, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::pipeline::Predictor;
-use crate::{Error, Finetuning, Model, Pipeline, Result, Score, TrainReport};
+use crate::{
+    Error, Finetuning, GaussianProcessConfig, Model, Pipeline, Result, ScaledProcess, Score,
+    TrainReport,
+};
+
+const COVARIANCE_ROOT: &str = "process.covariance_root";
+const VARIANCES: &str = "process.variances";
+const TARGET_SCALES: &str = "process.scales";
 
 /// The fields of the header that a [`Model`] passes through unread.
 #[derive(Serialize, Deserialize)]
@@ -17,6 +25,8 @@ struct Rest {
     schema: Schema,
     classes: Option<Labels>,
     finetuning: Option<Finetuning>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    label_type: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     training: Option<TrainReport>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -80,6 +90,7 @@ impl Pipeline {
             schema: self.schema.clone(),
             classes: self.classes().cloned(),
             finetuning: self.finetuning.clone(),
+            label_type: self.label_type.clone(),
             training: self.training.clone(),
             validation: self.validation,
         };
@@ -90,6 +101,14 @@ impl Pipeline {
         }
         let mut tensors = Tensors::default();
         tensors.put_map(self.map.layer());
+        if let Some(map) = &self.sparse {
+            tensors.put_sparse_map(map);
+        }
+        if let Some(ScaledProcess { process, scales }) = &self.process {
+            tensors.put_param(COVARIANCE_ROOT, &process.covariance_root);
+            tensors.put_param(VARIANCES, &process.variances);
+            tensors.put_doubles(TARGET_SCALES, scales, &[scales.len()]);
+        }
         if let Some(scaling) = &self.scaling {
             let shape = [scaling.mean().len()];
             match scaling.exact_mean() {
@@ -117,13 +136,20 @@ fn decode(bytes: &[u8], device: &Device) -> Outcome<Pipeline> {
     let (header, tensors) = file::decode::<Rest>(bytes)?;
     let rest = header.rest;
     rest.schema.validate().map_err(damaged)?;
-    let width = rest.schema.width();
+    let (mut width, mut sparse) = (rest.schema.width(), None);
+    if tensors.has_sparse_map() {
+        let map = tensors.sparse_map(width, header.kernel)?;
+        (width, sparse) = (map.dims()[1], Some(map.into()));
+    }
     let map = tensors.map([width, header.settings.features], header.kernel, device)?;
     let predictor = tensors.head(map.d_output())?.map(|head| {
         let head = head.with_penalty(header.penalty);
         Predictor::new(head, rest.classes, &map).map_err(damaged)
     });
     Ok(Pipeline {
+        sparse,
+        process: process(&tensors, map.d_output(), device)?,
+        label_type: rest.label_type,
         scaling: scaling(&tensors, width)?,
         schema: rest.schema,
         predictor: predictor.transpose()?,
@@ -148,4 +174,20 @@ fn scaling(tensors: &Tensors, width: usize) -> Outcome<Option<Scaling>> {
         false => Scaling::new(tensors.singles(MEAN, &[width])?, scale),
     };
     scaling.map(Some).map_err(damaged)
+}
+
+/// The process's mean is the head, so its own weight stays zero.
+fn process(tensors: &Tensors, features: usize, device: &Device) -> Outcome<Option<ScaledProcess>> {
+    let Some(head) = tensors
+        .head(features)?
+        .filter(|_| tensors.has(COVARIANCE_ROOT))
+    else {
+        return Ok(None);
+    };
+    let root = tensors.tensor(COVARIANCE_ROOT, [features; 2], device)?;
+    let mut process = GaussianProcessConfig::new(features, head.d_output()).init(device);
+    process.covariance_root = Param::from_tensor(root);
+    process.variances = Param::from_tensor(tensors.tensor(VARIANCES, [2], device)?);
+    let scales = tensors.doubles(TARGET_SCALES, &[head.d_output()])?;
+    Ok(Some(ScaledProcess { process, scales }))
 }

@@ -39,9 +39,10 @@ pub struct MapArgs {
     /// The bandwidth as scikit-learn gives it: 1/2S², or 1/S for the Laplacian
     #[arg(long, value_name = "G", conflicts_with = "sigma")]
     gamma: Option<f64>,
-    /// Whether columns get mean 0 and variance 1 first
-    #[arg(long, value_enum, default_value_t = Scale::Standard)]
-    scale: Scale,
+    /// Whether columns get mean 0 and variance 1 first [default: standard, but none for wide,
+    /// sparse rows]
+    #[arg(long, value_enum)]
+    scale: Option<Scale>,
     /// classify or regress [default: inferred from the labels]
     #[arg(long, value_name = "NAME")]
     task: Option<Task>,
@@ -141,7 +142,8 @@ impl MapArgs {
             .with_landmarks(landmarks)
             .with_paper(self.paper.config());
         PipelineConfig::new(map)
-            .with_scale(self.scale == Scale::Standard)
+            .with_scale(self.scale != Some(Scale::None))
+            .with_scale_sparse(self.scale.is_some())
             .with_task(self.task)
     }
 }

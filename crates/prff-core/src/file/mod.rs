@@ -3,6 +3,7 @@
 mod checksum;
 mod learned;
 mod parts;
+mod sparse;
 mod tensors;
 
 use std::fs::File;

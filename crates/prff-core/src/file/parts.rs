@@ -41,6 +41,7 @@ impl Tensors {
                 self.put_param(MIXING, &layer.mixing);
             }
             MapLayer::Learned(layer) => self.put_learned(layer),
+            MapLayer::PassThrough(_) => {}
             _ => unreachable!("the crates are released together"),
         }
     }
@@ -70,6 +71,9 @@ impl Tensors {
         kernel: StandardKernel,
         device: &Device,
     ) -> Outcome<FeatureMap> {
+        if self.has_sparse_map() && !self.names().any(|name| name.starts_with("map.")) {
+            return Ok(FeatureMap::pass_through(width, device));
+        }
         if self.has(LANDMARKS) {
             let landmarks = self.tensor(LANDMARKS, [features, width], device)?;
             let mixing = self.tensor(MIXING, [features, features], device)?;

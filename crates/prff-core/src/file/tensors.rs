@@ -100,6 +100,11 @@ impl Tensors {
         self.put(name, Dtype::F64, shape, bytes);
     }
 
+    pub fn put_indices(&mut self, name: &str, values: &[u32]) {
+        let bytes = values.iter().flat_map(|value| value.to_le_bytes());
+        self.put(name, Dtype::U32, &[values.len()], bytes);
+    }
+
     pub fn put_param<const D: usize>(&mut self, name: &str, param: &Param<Tensor<D>>) {
         self.put_singles(name, &values(param.val()), &param.dims());
     }
@@ -128,6 +133,13 @@ impl Tensors {
     pub fn doubles(&self, name: &str, shape: &[usize]) -> Outcome<Vec<f64>> {
         let words = self.words(name, Dtype::F64, shape)?.iter().copied();
         finite(name, words.map(f64::from_le_bytes).collect())
+    }
+
+    /// A list of any length.
+    pub fn indices(&self, name: &str) -> Outcome<Vec<u32>> {
+        let length = self.shape(name).map_or(0, |shape| shape.iter().product());
+        let words = self.words(name, Dtype::U32, &[length])?.iter().copied();
+        Ok(words.map(u32::from_le_bytes).collect())
     }
 
     pub fn tensor<const D: usize>(

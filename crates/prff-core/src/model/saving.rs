@@ -112,7 +112,7 @@ impl Model {
 
     fn decode(bytes: &[u8], device: &Device) -> Outcome<Self> {
         let (header, tensors) = file::decode::<Map<String, Value>>(bytes)?;
-        if !tensors.names().any(|name| name.starts_with("map.")) {
+        if tensors.has_sparse_map() {
             return Err(
                 "the model takes sparse rows, and a tensor holds none: open it as a \
                         Pipeline"

@@ -11,12 +11,14 @@ mod nystroem;
 mod product;
 mod profile;
 mod simd;
+mod sparse;
 
 pub(crate) use cosine::{CosineMap, EnvelopeValues};
 pub use memory::zeroed;
 pub(crate) use nystroem::NystroemMap;
 pub(crate) use product::{Metric, Panels, View, multiply, pairwise, pairwise_within};
 pub(crate) use profile::{kernel_matrix, kernel_matrix_within, sines_and_cosines};
+pub use sparse::SparseLandmarks;
 
 use rayon::prelude::*;
 

@@ -32,7 +32,7 @@ pub(crate) fn kernel_matrix_within(kernel: &StandardKernel, rows: View<'_>) -> V
 }
 
 #[inline(always)]
-fn apply_profile<S: Simd>(simd: S, kernel: &StandardKernel, distances: &mut [f32]) {
+pub(super) fn apply_profile<S: Simd>(simd: S, kernel: &StandardKernel, distances: &mut [f32]) {
     let (kind, rate) = (kernel.kind(), Lanes::splat(simd, kernel.rate() as f32));
     for values in distances.chunks_mut(Lanes::<S>::COUNT) {
         kind.profile(Lanes::load(simd, values) * rate).store(values);

@@ -1,15 +1,21 @@
 """From what scikit-learn has validated to what the Rust layer takes."""
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias, cast
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from prff._frames import Frame
+
 Table: TypeAlias = Any
 """An array, a data frame or a SciPy sparse matrix."""
-Rows: TypeAlias = NDArray[np.float32]
+Native: TypeAlias = Any
+"""Contiguous rows of f32 or f64, the arrays of a CSR matrix and its width, or named columns."""
 Labels: TypeAlias = NDArray[np.float64] | list[str]
 
 _COPIED_VALUES = 1 << 22
@@ -28,43 +34,52 @@ def is_plain(X: Table, estimator: Any) -> bool:
     )
 
 
-def _is_ready(table: Table) -> bool:
-    if type(table) is not np.ndarray or table.dtype != np.float32:
-        return False
-    return table.flags.c_contiguous and table.flags.aligned
+def native(table: Table, span: slice = slice(None)) -> Native:
+    """Some rows of a table, without a copy if their layout allows it. A frame goes whole."""
+    if isinstance(table, Frame):
+        return table.columns
+    if isinstance(table, np.ndarray):
+        return _contiguous(table[span])
+    first, end, _ = span.indices(table.shape[0])
+    starts = _contiguous(table.indptr[first : end + 1].astype(np.int64))
+    return _contiguous(table.data), _contiguous(table.indices), starts, table.shape[1]
 
 
-def dense_rows(table: Table) -> Rows:
-    """Contiguous f32 rows: the table itself if it is that already."""
-    if _is_ready(table):
-        return cast(Rows, table)
-    # A value beyond f32 becomes infinite, and the Rust layer then names its place.
-    with np.errstate(over="ignore"):
-        rows: Rows = np.require(
-            table.toarray() if sparse.issparse(table) else table, np.float32, ["C", "A", "E"]
-        )
-    return rows
+def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
+    if array.flags.c_contiguous and array.flags.aligned and array.dtype.isnative:
+        return np.asarray(array)
+    return np.array(array, array.dtype.newbyteorder("="), order="C")
 
 
-def whole(table: Table) -> Rows | tuple[Rows, NDArray[np.int64], NDArray[np.int64], int]:
-    """The table for a fit. A sparse one stays sparse."""
-    if not sparse.issparse(table):
-        return dense_rows(table)
-    table = table.copy()
-    table.check_format(full_check=True)
-    columns, starts = (
-        np.require(part, np.int64, ["C", "A"]) for part in (table.indices, table.indptr)
-    )
-    return dense_rows(table.data), columns, starts, table.shape[1]
+def by_blocks(table: Table, outputs: int, work: Callable[[slice, Native], list[str]]) -> None:
+    """Works on runs of rows, so that copies stay small and Ctrl-C is seen between them.
 
-
-def blocks(table: Table, outputs: int) -> Iterator[tuple[slice, Rows]]:
-    """Runs of rows, so that copies stay small and Ctrl-C is seen between them."""
+    `work` returns what to warn of.
+    """
     rows, width = table.shape
-    size = max(1, (_VIEWED_VALUES if _is_ready(table) else _COPIED_VALUES) // max(width, outputs))
+    if isinstance(table, np.ndarray):
+        values = _VIEWED_VALUES if table.flags.c_contiguous else _COPIED_VALUES
+        size = max(1, values // max(width, outputs))
+    else:
+        size = rows if isinstance(table, Frame) else max(1, _VIEWED_VALUES // outputs)
     for first in range(0, rows, size):
         span = slice(first, first + size)
-        yield span, dense_rows(table[span])
+        with renumbered(lambda row: f"row {span.start + row + 1}"):  # noqa: B023
+            doubts = work(span, native(table, span))
+        for doubt in doubts:
+            warnings.warn(doubt, UserWarning, stacklevel=4)
+
+
+@contextmanager
+def renumbered(name_row: Callable[[int], str]) -> Iterator[None]:
+    """Rewrites the row in an error. `name_row` takes its position among the rows at hand."""
+    try:
+        yield
+    except ValueError as error:
+        told = re.sub(r"\brow (\d+)", lambda row: name_row(int(row[1]) - 1), str(error), count=1)
+        if told == str(error):
+            raise
+        raise ValueError(told) from None
 
 
 def number_labels(values: NDArray[Any]) -> NDArray[np.float64]:
@@ -86,8 +101,11 @@ def scale_gamma(table: Table, standardised: bool) -> float:
         lowest, highest = table.min(axis=0), table.max(axis=0)
         total_variance = float((lowest != highest).sum())
     elif sparse.issparse(table):
-        table = table.astype(np.float64)
-        total_variance = table.shape[1] * float(table.multiply(table).mean() - table.mean() ** 2)
+        table, (rows, width) = table.astype(np.float64), table.shape
+        table.sum_duplicates()
+        total_variance = (
+            float(table.data @ table.data - table.data.sum() ** 2 / rows / width) / rows
+        )
     else:
         with np.errstate(invalid="ignore", over="ignore"):
             total_variance = table.shape[1] * float(table.var())

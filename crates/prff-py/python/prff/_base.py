@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
@@ -12,8 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from prff import _arrays
+from prff import _arrays, _frames
 from prff._arrays import Table
+from prff._frames import Schema
 from prff._native import Model, Statistics
 
 Gamma: TypeAlias = float | Literal["scale", "percentile"]
@@ -32,6 +33,7 @@ TABLE_CHECKS = {
 _FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
 _NAME = (lambda value: isinstance(value, str), "a name")
 _NUMBER = (lambda value: isinstance(value, Real), "a positive number")
+_POSITIVE = (lambda value: isinstance(value, Real) and 0 < float(value) < np.inf, _NUMBER[1])
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
@@ -43,7 +45,18 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "device": (lambda value: value is None or isinstance(value, str), "a name or None"),
     "landmarks": (lambda value: str(value) in ("uniform", "kmeans"), '"uniform" or "kmeans"'),
+    "max_components": (
+        lambda value: value is None or (isinstance(value, Integral) and 0 < int(value) < 2**63),
+        "a positive whole number, or None",
+    ),
+    "class_weight": (
+        lambda value: value is None or isinstance(value, Mapping) or str(value) == "balanced",
+        'a dict from classes to weights, "balanced" or None',
+    ),
     "effort": _NUMBER,
+    "alpha": _POSITIVE,
+    "prior_variance": _POSITIVE,
+    "normalize_y": _FLAG,
     "method": _NAME,
     "kernel": _NAME,
     "scale": _FLAG,
@@ -58,11 +71,13 @@ class PRFFBase(BaseEstimator):
     random_state: Seed
     device: str | None
     effort: float
+    # Pickles of release 1 lack it.
+    _schema: Schema | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model file, which the command line and Rust open too."""
         check_is_fitted(self)
-        self._model.save(path)
+        self._model.save(path, self._label_type())
 
     @classmethod
     def load(
@@ -71,22 +86,18 @@ class PRFFBase(BaseEstimator):
         """A fitted estimator from a model file that Python, Rust or the command line wrote."""
         model = Model.load(path, device)
         facts = json.loads(model.describe())
-        if cls._task not in (None, facts["task"]):
-            fitting = {
-                None: "PRFFSampler",
-                "classify": "PRFFClassifier",
-                "regress": "PRFFRegressor",
-            }
+        if not cls._opens(facts):
+            fitting = {None: "Sampler", "classify": "Classifier", "regress": "Regressor"}
             raise ValueError(
-                f"{path}: the model has no head to {cls._task} with: "
-                f"open it with {fitting[facts['task']]}.load"
+                f"{path}: the model has no head of the kind that {cls.__name__} has: "
+                f"open it with PRFF{fitting[facts['task']]}.load"
             )
         estimator = cls()
         settings = facts["settings"]
         estimator.set_params(
             random_state=settings["seed"], effort=settings["effort"], device=device
         )
-        estimator.n_features_in_ = len(facts["names"])
+        estimator.n_features_in_ = facts["schema"]["width"]
         if any(column.get("name") for column in facts["schema"].get("columns", [])):
             estimator.feature_names_in_ = np.array(facts["names"], dtype=object)
         estimator._restore(facts)
@@ -101,13 +112,22 @@ class PRFFBase(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    @classmethod
+    def _opens(cls, facts: Facts) -> bool:
+        return cls._task in (None, facts["task"])
+
+    def _label_type(self) -> str | None:
+        """What a model file must keep for `_restore` to give back the labels' type."""
+        return None
+
     def _restore(self, facts: Facts) -> None:
         """Sets from a model file what `fit` would take from the parameters and the labels."""
 
     def _adopt(self, model: Model) -> Facts:
         facts: Facts = json.loads(model.describe())
         self._model = model
-        self._n_features_out: int = facts["settings"]["features"]
+        self._n_features_out: int = facts["features"]
+        self._schema = Schema.of(facts["schema"])
         return facts
 
     def _adopt_fitted(self, model: Model) -> None:
@@ -117,12 +137,28 @@ class PRFFBase(BaseEstimator):
     def _forget(self) -> None:
         """A fit that fails must not leave the old model beside the new columns and classes."""
         self.__dict__.pop("_model", None)
+        self.__dict__.pop("_schema", None)
 
     def _fitted_table(self, X: Table) -> Table:
-        if "_model" in self.__dict__ and _arrays.is_plain(X, self):
+        """X as the Rust layer may have it: checked numbers, or a `Frame`."""
+        if self._schema is None and "_model" in self.__dict__ and _arrays.is_plain(X, self):
             return X
         check_is_fitted(self)
+        if self._schema is not None:
+            return self._table_by_schema(X, self._schema)
         return validate_data(self, X, reset=False, **TABLE_CHECKS)
+
+    def _table_by_schema(self, X: Table, schema: Schema) -> Table:
+        """Columns are found by name, as in a file. Numbers that are encoded already pass too."""
+        if _frames.has_names(X) and any(schema.names):
+            encoded = list(getattr(self, "feature_names_in_", ()))
+            if not (schema.is_encoded and list(X.columns) == encoded != schema.names):
+                return _frames.frame(X, list(X.columns), schema.categorical)
+        elif _frames.is_frame(X) and X.shape[1] == len(schema.names):
+            return _frames.frame(X, schema.names, schema.categorical)
+        table = validate_data(self, X, reset=False, **TABLE_CHECKS)
+        has_gaps = isinstance(table, np.ndarray) and np.isnan(table).any()
+        return _frames.frame(table, schema.names) if has_gaps and not schema.is_encoded else table
 
     def _seed(self) -> int:
         if isinstance(self.random_state, (int, np.integer)) and 0 <= self.random_state < 2**64:

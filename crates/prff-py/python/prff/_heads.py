@@ -13,6 +13,8 @@ from prff._arrays import Labels, Table
 from prff._base import Facts, PRFFBase
 from prff._native import Model
 
+_COLUMN = "column"
+
 
 class WithHead(PRFFBase):
     _label_checks: dict[str, bool] = {}
@@ -35,8 +37,13 @@ class WithHead(PRFFBase):
     def _scores(self, X: Table) -> NDArray[np.float64]:
         table = self._fitted_table(X)
         scores = np.empty((table.shape[0], self._outputs))
-        for span, rows in _arrays.blocks(table, self._n_features_out):
-            scores[span] = self._model.scores(rows, span.start).reshape(-1, self._outputs)
+
+        def fill(span: slice, rows: _arrays.Native) -> list[str]:
+            found, doubts = self._model.scores(rows)
+            scores[span] = found.reshape(-1, self._outputs)
+            return doubts
+
+        _arrays.by_blocks(table, self._n_features_out, fill)
         return scores
 
 
@@ -45,9 +52,12 @@ class WithClasses(ClassifierMixin, WithHead):
 
     def predict(self, X: Table) -> NDArray[Any]:
         """The class with the highest score."""
-        winners = self._scores(X)[:, self._output_order].argmax(axis=1)
+        winners = self._class_scores(X).argmax(axis=1)
         predicted: NDArray[Any] = self.classes_[winners]
         return predicted
+
+    def _class_scores(self, X: Table) -> NDArray[np.float64]:
+        return self._scores(X)[:, self._output_order]
 
     def _learn_labels(self, y: NDArray[Any]) -> Labels:
         check_classification_targets(y)
@@ -62,12 +72,10 @@ class WithClasses(ClassifierMixin, WithHead):
 
     def _restore(self, facts: Facts) -> None:
         super()._restore(facts)
-        classes = np.unique(_listed_classes(facts))
-        if classes.tolist() == ["False", "True"]:
-            classes = np.array([False, True])
-        is_whole = classes.dtype.kind == "f" and all(c.is_integer() for c in classes.tolist())
-        fits = is_whole and np.abs(classes).max() <= 2**53
-        self.classes_ = classes.astype(np.int64) if fits else classes
+        self.classes_ = np.unique(_typed(_listed_classes(facts), facts["label_type"]))
+
+    def _label_type(self) -> str:
+        return self.classes_.dtype.str
 
     def _adopt(self, model: Model) -> Facts:
         facts = super()._adopt(model)
@@ -101,9 +109,25 @@ class WithTargets(RegressorMixin, WithHead):
 
     def _restore(self, facts: Facts) -> None:
         super()._restore(facts)
-        self._flat = facts["outputs"] == 1
+        self._flat = facts["outputs"] == 1 and facts["label_type"] != _COLUMN
+
+    def _label_type(self) -> str | None:
+        return _COLUMN if self._outputs == 1 and not self._flat else None
 
 
 def _listed_classes(facts: Facts) -> list[Any]:
     classes = facts["classes"]
     return list(classes["text"] if "text" in classes else classes["numbers"]["values"])
+
+
+def _typed(classes: list[Any], dtype: str | None) -> NDArray[Any]:
+    """Classes in the dtype that Python saved, or else in the one that pandas would read."""
+    stored = np.array(classes, object if dtype == "|O" else None)
+    if dtype in (None, "|b1") and sorted(classes) == ["False", "True"]:
+        return np.array([name == "True" for name in classes])
+    if dtype is not None:
+        # Times that are finer than a microsecond are stored as counts.
+        is_count = np.dtype(dtype).kind in "Mm" and classes[0].lstrip("-").isdigit()
+        return (stored.astype(np.int64) if is_count else stored).astype(dtype)
+    is_whole = stored.dtype.kind == "f" and all(value.is_integer() for value in classes)
+    return stored.astype(np.int64) if is_whole and np.abs(stored).max() <= 2**53 else stored

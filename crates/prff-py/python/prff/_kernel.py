@@ -64,7 +64,7 @@ class KernelEstimator(PRFFBase):
             **head,
         }
         names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
-        rows = _arrays.whole(table)
+        rows = _arrays.native(table)
         return interruptibly(
             lambda stop: Model.fit(rows, labels, names, settings, self.device, stop)
         )

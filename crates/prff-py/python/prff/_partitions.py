@@ -6,8 +6,6 @@ So rows and labels are only ever computed together, and nothing of one pass is m
 """
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -106,18 +104,6 @@ def stacked(blocks: list[Block]) -> Block:
     if any(map(sparse.issparse, blocks)):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     return np.concatenate(blocks)
-
-
-@contextmanager
-def renumbered(name_row: Any) -> Iterator[None]:
-    """Rewrites the row in an error. `name_row` takes its position among the rows at hand."""
-    try:
-        yield
-    except ValueError as error:
-        told = re.sub(r"\brow (\d+)", lambda row: name_row(int(row[1]) - 1), str(error), count=1)
-        if told == str(error):
-            raise
-        raise ValueError(told) from None
 
 
 def _shuffles(collection: Any) -> set[str]:

@@ -24,7 +24,7 @@ class PRFFPredictor(WithHead, KernelEstimator):
         gamma: Gamma = "percentile",
         n_components: int = 200,
         random_state: Seed = None,
-        method: str = "refined",
+        method: str = "span",
         kernel: str = "gaussian",
         device: str | None = None,
         scale: bool = False,
@@ -75,7 +75,7 @@ class PRFFPredictor(WithHead, KernelEstimator):
         return True
 
     def _statistics(self, X: Table, y: Table) -> Statistics:
-        rows = _arrays.whole(self._fitted_table(X))
+        rows = _arrays.native(self._fitted_table(X))
         return self._model.statistics(rows, self._encoded(y), self._stored_classes())
 
     def _solve_head(self, statistics: Statistics) -> None:
@@ -106,7 +106,7 @@ class PRFFClassifier(WithClasses, PRFFPredictor):
 
     def decision_function(self, X: Table) -> NDArray[np.float64]:
         """A score for each class. With two classes, one score that is positive for the second."""
-        scores = self._scores(X)[:, self._output_order]
+        scores = self._class_scores(X)
         return (scores[:, 1] - scores[:, 0]) / 2 if len(self.classes_) == 2 else scores
 
 

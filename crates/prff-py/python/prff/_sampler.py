@@ -26,12 +26,12 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         The number of features.
     random_state : int, RandomState or None, default=None
         An int gives the same model on every fit, and is the command line's `--seed`.
-    method : {"refined", "boost", "paper", "rff", "orf", "nystroem"}, default="refined"
+    method : {"span", "refined", "boost", "paper", "rff", "orf", "nystroem"}, default="span"
     kernel : str, default="gaussian"
         Or "laplacian", "matern12", "matern32", "matern52" or "rational-quadratic". "rbf" is
         another name for "gaussian".
     device : str or None, default=None
-        A backend that the wheel was built with. None is the CPU.
+        A backend that the wheel was built with. None and "cpu" are the CPU.
     scale : bool, default=False
         Whether the columns are standardised first.
     effort : float, default=1.0
@@ -63,7 +63,7 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         gamma: Gamma = 1.0,
         n_components: int = 100,
         random_state: Seed = None,
-        method: str = "refined",
+        method: str = "span",
         kernel: str = "gaussian",
         device: str | None = None,
         scale: bool = False,
@@ -91,14 +91,12 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         return self._features(self._fitted_table(X))
 
     def _features(self, table: Table) -> NDArray[np.floating[Any]]:
-        features = np.empty((table.shape[0], self._n_features_out), table.dtype)
-        for span, rows in _arrays.blocks(table, self._n_features_out):
-            if features.dtype == np.float32:
-                self._model.transform_into(rows, span.start, features[span])
-            else:
-                narrow = np.empty((len(rows), self._n_features_out), np.float32)
-                self._model.transform_into(rows, span.start, narrow)
-                features[span] = narrow
+        features = np.empty((table.shape[0], self._n_features_out), np.dtype(table.dtype).type)
+        _arrays.by_blocks(
+            table,
+            self._n_features_out,
+            lambda span, rows: self._model.transform_into(rows, features[span]),
+        )
         return features
 
     def __sklearn_tags__(self) -> Tags:

@@ -20,6 +20,7 @@ try:
 except ImportError as missing:
     raise ImportError("prff.dask needs Dask: install prff with its `dask` extra") from missing
 
+from prff._arrays import renumbered
 from prff._base import PRFFBase
 from prff._native import Statistics
 from prff._partitions import (
@@ -29,7 +30,6 @@ from prff._partitions import (
     expect_matrix,
     partitions,
     plain,
-    renumbered,
     stacked,
     taken,
 )
@@ -61,8 +61,8 @@ def fit(
     """Fits `estimator` in place, and returns it.
 
     y and `sample_weight` are Dask collections, or held in memory. Whatever is trained uses a
-    uniform sample of at most `sample_rows` rows, which is brought to this process. A ridge or
-    Gaussian-process head uses all rows. The result does not depend on how the rows are partitioned.
+    uniform sample of at most `sample_rows` rows, which is brought to this process. A ridge
+    head uses all rows. The result does not depend on how the rows are partitioned.
     """
     if not isinstance(estimator, PRFFBase):
         raise ValueError(f"{type(estimator).__name__} does not run on Dask: give a PRFF estimator")

@@ -47,7 +47,11 @@ impl Pipeline {
             ]),
             (None, _) => {}
         }
-        if !self.is_finetuned() && self.map.as_learned().is_none() {
+        if let Some(map) = self.sparse_map() {
+            evaluation.gram_rows = survey.sample.rows();
+            let sizes = [evaluation.gram_rows, survey.rows as usize];
+            evaluation.gram_error = Some(self.sparse_gram_error(map, source, sizes)?);
+        } else if !self.is_finetuned() && self.map.as_learned().is_none() {
             let sample = Rows::new(survey.sample.values(), self.map.d_input())?;
             self.expect_usable(source, sample)?;
             evaluation.gram_error = Some(gram_error(&self.map, &self.kernel, sample)?);

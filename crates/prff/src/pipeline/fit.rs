@@ -37,6 +37,7 @@ pub struct PipelineConfig {
     pub task: Option<Task>,
     /// Whether the map and the head are then trained together on the labels.
     pub finetune: bool,
+    pub(super) scale_sparse: bool,
 }
 
 impl Default for PipelineConfig {
@@ -54,6 +55,7 @@ impl PipelineConfig {
             head: true,
             task: None,
             finetune: false,
+            scale_sparse: true,
         }
     }
 
@@ -61,6 +63,16 @@ impl PipelineConfig {
     #[must_use]
     pub fn with_scale(self, scale: bool) -> Self {
         Self { scale, ..self }
+    }
+
+    /// Whether [`scale`](Self::scale) holds for wide, sparse rows too, as it does by default.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_scale_sparse(self, scale_sparse: bool) -> Self {
+        Self {
+            scale_sparse,
+            ..self
+        }
     }
 
     /// Sets [`head`](Self::head).
@@ -110,6 +122,21 @@ impl PipelineConfig {
         if progress(Progress::new(Stage::Prepare, 0, 1)).is_break() {
             return Err(prff_train::Error::Cancelled.into());
         }
+        let classes = self.task.map(|task| task == Task::Classify);
+        if self.map.fits_sparse_rows()
+            && let Some(shape) = source.wide_and_sparse(classes)?
+        {
+            return self.fit_sparse(source, shape, device, &mut progress);
+        }
+        self.fit_dense(source, device, progress)
+    }
+
+    pub(super) fn fit_dense(
+        &self,
+        source: &Source<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Pipeline> {
         let size = if self.finetune {
             FINETUNE_SAMPLE
         } else {
@@ -136,6 +163,7 @@ impl PipelineConfig {
         }
         let mut pipeline = Pipeline {
             schema: survey.schema,
+            sparse: None,
             scaling: survey.scaling,
             map: fit.map,
             predictor: None,
@@ -144,6 +172,8 @@ impl PipelineConfig {
             rows: survey.rows,
             report: fit.report,
             finetuning: None,
+            process: None,
+            label_type: None,
             training: None,
             validation: None,
         };
@@ -172,7 +202,7 @@ impl PipelineConfig {
     }
 
     /// The head's outputs, if there is to be a head.
-    fn outputs(&self, survey: &Survey, source: &Source<'_>) -> Result<Option<Outputs>> {
+    pub(super) fn outputs(&self, survey: &Survey, source: &Source<'_>) -> Result<Option<Outputs>> {
         let demanded = self.task.is_some() || self.finetune;
         if !self.head || (!demanded && survey.labelled_rows == 0) {
             return Ok(None);
@@ -216,6 +246,7 @@ impl Pipeline {
         Ok(Self {
             map: fit.map,
             predictor: None,
+            process: None,
             settings,
             rows: survey.rows,
             report: fit.report,

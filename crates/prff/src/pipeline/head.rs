@@ -206,6 +206,8 @@ impl Pipeline {
             .with_targets_for(&predictor.decide(Vec::new()));
         Ok(Self {
             predictor: Some(predictor),
+            process: None,
+            label_type: None,
             schema,
             training: None,
             validation: None,

@@ -4,22 +4,28 @@ mod evaluate;
 mod fit;
 mod head;
 mod probe;
+mod process;
 mod shares;
+mod sparse;
 mod stream;
 mod task;
 mod train;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::StandardKernel;
 use prff_model::internal::zeroed;
-use prff_train::{FeatureMap, FitConfig, FitReport, Head, Rows, Score, TrainReport};
+use prff_train::{
+    DenseRows, FeatureMap, FitConfig, FitReport, Head, Rows, Score, SparseMap, TrainReport,
+};
 use serde::{Deserialize, Serialize};
 
 pub use evaluate::Evaluation;
 pub use fit::PipelineConfig;
 pub(crate) use head::Predictor;
+pub use process::ScaledProcess;
 pub use task::Task;
 pub use train::{ClassWeight, TrainConfig};
 
@@ -51,6 +57,8 @@ const BLOCK_VALUES: usize = 1 << 19;
 #[derive(Debug, Clone)]
 pub struct Pipeline {
     pub(crate) schema: Schema,
+    /// For wide, sparse rows. The scaling and the map then take its features.
+    pub(crate) sparse: Option<Arc<SparseMap>>,
     pub(crate) scaling: Option<Scaling>,
     pub(crate) map: FeatureMap,
     pub(crate) predictor: Option<Predictor>,
@@ -59,6 +67,8 @@ pub struct Pipeline {
     pub(crate) rows: u64,
     pub(crate) report: FitReport,
     pub(crate) finetuning: Option<Finetuning>,
+    pub(crate) process: Option<ScaledProcess>,
+    pub(crate) label_type: Option<String>,
     pub(crate) training: Option<TrainReport>,
     pub(crate) validation: Option<Score>,
 }
@@ -90,10 +100,14 @@ impl Pipeline {
     /// Whether the fit was asked to standardise the columns.
     #[doc(hidden)]
     pub fn is_standardised(&self) -> bool {
-        self.scaling.is_some() && !self.schema.is_only_centred()
+        match &self.sparse {
+            Some(map) => map.scales().iter().any(|column| column.scale != 1.0),
+            None => self.scaling.is_some() && !self.schema.is_only_centred(),
+        }
     }
 
-    /// The feature map. It takes scaled rows.
+    /// The feature map. It takes scaled rows. A model of wide, sparse rows has a stage before it,
+    /// so use [`transform`](Self::transform) for those.
     pub fn map(&self) -> &FeatureMap {
         &self.map
     }
@@ -111,6 +125,19 @@ impl Pipeline {
     /// A classifier's classes, in the order of the head's outputs.
     pub fn classes(&self) -> Option<&Labels> {
         self.predictor.as_ref()?.classes.as_ref()
+    }
+
+    /// How Python held the labels: the NumPy dtype of classes, or `column` for one target in two
+    /// axes.
+    #[doc(hidden)]
+    pub fn label_type(&self) -> Option<&str> {
+        self.label_type.as_deref()
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_label_type(self, label_type: Option<String>) -> Self {
+        Self { label_type, ..self }
     }
 
     /// The kernel, on scaled rows. It means nothing for a model from [`TrainConfig`].
@@ -160,7 +187,11 @@ impl Pipeline {
     /// Writes the features of unscaled rows to `output`, which holds a row of them for each.
     pub fn transform_into(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<()> {
         self.expect_width(rows.width())?;
-        if self.scaling.is_none() || output.len() != rows.len() * self.map.d_output() {
+        if let Some(map) = self.sparse_map() {
+            return Ok(map.transform_into(&DenseRows(rows.values(), rows.width()), output)?);
+        }
+        let is_direct = self.scaling.is_none() && self.sparse.is_none();
+        if is_direct || output.len() != rows.len() * self.map.d_output() {
             return Ok(self.map.transform_into(rows, output)?);
         }
         self.features_of(&Values::Narrow(Cow::Borrowed(rows.values())), output)
@@ -213,6 +244,7 @@ impl Pipeline {
         Ok(Self {
             map: self.map.truncate(features)?,
             predictor: None,
+            process: None,
             settings: self.settings.clone().with_features(features),
             report,
             finetuning: None,
@@ -230,8 +262,11 @@ impl Pipeline {
     }
 
     fn expect_width(&self, width: usize) -> Result<()> {
-        // With no rows, the map only compares the widths.
-        Ok(self.map.transform_into(Rows::new(&[], width)?, &mut [])?)
+        Ok(prff_train::expect_size(
+            "columns in a row",
+            self.schema.width(),
+            width,
+        )?)
     }
 
     fn block_rows(&self) -> usize {
@@ -267,12 +302,15 @@ impl Pipeline {
         values: &Values<'_>,
         mut work: impl FnMut(usize, Rows<'_>) -> prff_train::Result<()>,
     ) -> Result<()> {
-        let width = self.map.d_input();
+        let width = self.schema.width();
         let size = self.block_rows() * width;
         for start in (0..values.count()).step_by(size) {
             let raw = values.part(start..values.count().min(start + size));
-            let scaled = raw.clone().scaled(self.scaling.as_ref());
-            work(start / width, Rows::new(&scaled, width)?)
+            let outcome = self.past_sparse_map(raw.clone()).and_then(|rows| {
+                let scaled = rows.scaled(self.scaling.as_ref());
+                work(start / width, Rows::new(&scaled, self.map.d_input())?)
+            });
+            outcome
                 .map_err(|error| with_raw_value(error, &raw, width).after_rows(start / width))?;
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use prff_data::{Chunk, Labels, SampleOptions, Survey, TableWriter};
+use prff_data::{Chunk, Labels, SampleOptions, Schema, Survey, TableWriter};
 use prff_train::{FeatureMap, Rows};
 
 use super::Pipeline;
@@ -110,7 +110,12 @@ impl Pipeline {
         sample: &SampleOptions,
         labelled: bool,
     ) -> Result<Survey> {
-        source.survey_as(&self.schema, self.scaling.as_ref(), sample, labelled)
+        let scaling = self.scaling.as_ref();
+        let Some(map) = &self.sparse else {
+            return source.survey_as(&self.schema, scaling, sample, labelled);
+        };
+        let features = Schema::numeric(self.map.d_input());
+        (source.mapped(&self.schema, map)).survey_as(&features, scaling, sample, labelled)
     }
 
     /// Starts a pass over scaled rows. If they are `labelled`, those without a label are left out.
@@ -119,7 +124,10 @@ impl Pipeline {
         source: &'a Source<'_>,
         labelled: bool,
     ) -> Result<Reading<'a>> {
-        source.read(&self.schema, self.scaling.as_ref(), labelled)
+        match &self.sparse {
+            Some(map) => source.read_mapped(&self.schema, map, self.scaling.as_ref(), labelled),
+            None => source.read(&self.schema, self.scaling.as_ref(), labelled),
+        }
     }
 
     /// While one block is computed, the one before it is consumed and the next chunk is read.

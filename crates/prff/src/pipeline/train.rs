@@ -153,6 +153,18 @@ impl TrainConfig {
         if progress(Progress::new(Stage::Prepare, 0, 1)).is_break() {
             return Err(prff_train::Error::Cancelled.into());
         }
+        match self.fit_sparse(source, device, &mut progress)? {
+            Some(pipeline) => Ok(pipeline),
+            None => self.fit_dense(source, device, progress),
+        }
+    }
+
+    pub(super) fn fit_dense(
+        &self,
+        source: &Source<'_>,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Pipeline> {
         let options = SampleOptions::new(self.seed)
             .with_max_rows(SURVEYED_ROWS)
             .with_missing_flags(true)
@@ -206,6 +218,9 @@ impl TrainConfig {
             rows: survey.labelled_rows,
             report: FitReport::default(),
             finetuning: None,
+            sparse: None,
+            process: None,
+            label_type: None,
             training: Some(trained.report),
             validation: None,
         })
@@ -227,9 +242,10 @@ impl Pipeline {
     /// The columns of the data by their share in how the predictions vary, the largest first.
     /// Empty unless [`TrainConfig`] made this model.
     pub fn important_columns(&self) -> Vec<(String, f64)> {
-        let importances = self
-            .training()
-            .map_or(&[][..], |report| &report.importances);
+        let reported = self.training().map(|report| &report.importances);
+        let Some(importances) = reported.filter(|all| !all.is_empty()) else {
+            return Vec::new();
+        };
         let columns = self.schema.feature_columns().into_iter();
         let shares = columns
             .filter_map(|(name, range)| Some((name, importances.get(range)?.iter().sum::<f64>())));

@@ -1,6 +1,7 @@
 //! Rows that can be read from their start any number of times.
 
 mod reading;
+mod sparse;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -11,10 +12,11 @@ use prff_data::{
     Cells, Chunk, Input, Labels, ReadOptions, Reader, SampleOptions, Scaling, Schema, Survey,
     Surveyor, Values,
 };
-use prff_train::Rows;
+use prff_train::{Rows, SparseRows};
 
 pub(crate) use reading::Reading;
-use reading::{Chunks, Stream, joined};
+use reading::{Batches, Chunks, Stream, joined};
+pub(crate) use sparse::SparseShape;
 
 use crate::{Error, Result};
 
@@ -58,6 +60,10 @@ enum Kind<'a> {
     /// The values, and the width of a row.
     Memory(Values<'a>, usize),
     Chunks(Box<dyn Fn() -> Chunks<'a> + Send + Sync + 'a>),
+    /// The rows, their width, and the number of their values.
+    Sparse(&'a dyn SparseRows, usize, u64),
+    /// Starts a pass, with or without labels.
+    Batches(Box<dyn Fn(bool) -> Result<Batches<'a>> + Send + Sync + 'a>),
 }
 
 impl<'a> Source<'a> {
@@ -287,8 +293,14 @@ impl<'a> Source<'a> {
             Kind::File(input, options) => Stream::File(Box::new(open(input, options)?)),
             Kind::Memory(values, width) => Stream::Memory(values, *width),
             Kind::Chunks(start) => Stream::Chunks(start()),
+            &Kind::Sparse(rows, width, _) => Stream::Batches(sparse::dense_batches(rows, width)?),
+            Kind::Batches(start) => Stream::Batches(start(labelled)?),
         };
-        Ok(Reading {
+        Ok(self.reading(stream, labelled))
+    }
+
+    fn reading<'r>(&'r self, stream: Stream<'r>, labelled: bool) -> Reading<'r> {
+        Reading {
             stream,
             width: None,
             scaling: None,
@@ -296,7 +308,7 @@ impl<'a> Source<'a> {
             labels: self.labels.filter(|_| labelled),
             weights: self.weights.filter(|_| labelled),
             rows_read: 0,
-        })
+        }
     }
 
     /// The error for a value that is too large once scaled. Samples are shuffled and chunks are
@@ -360,8 +372,8 @@ impl fmt::Debug for Source<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = match &self.kind {
             Kind::File(input, _) => input.name(),
-            Kind::Memory(..) => "rows",
-            Kind::Chunks(_) => "chunks",
+            Kind::Memory(..) | Kind::Sparse(..) => "rows",
+            Kind::Chunks(_) | Kind::Batches(_) => "chunks",
         };
         formatter.debug_tuple("Source").field(&kind).finish()
     }

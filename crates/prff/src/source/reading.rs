@@ -7,15 +7,18 @@ use prff_data::{Batch, Chunk, Labels, Reader, Scaling, Values};
 use crate::{Error, Result};
 
 /// Chunks from memory or from the caller are cut or joined to about this many values.
-const CHUNK_VALUES: usize = 1 << 18;
+pub(super) const CHUNK_VALUES: usize = 1 << 18;
 
 pub(super) type Chunks<'a> = Box<dyn Iterator<Item = Result<Chunk>> + Send + 'a>;
+/// Gives checked batches, and then `None`.
+pub(super) type Batches<'a> = Box<dyn FnMut() -> Result<Option<Batch<'static>>> + Send + 'a>;
 
 pub(super) enum Stream<'a> {
     File(Box<Reader>),
     /// The values, and the width of a row.
     Memory(&'a Values<'a>, usize),
     Chunks(Chunks<'a>),
+    Batches(Batches<'a>),
 }
 
 /// One pass over a source, in scaled chunks of the model's width.
@@ -112,6 +115,7 @@ impl<'a> Reading<'a> {
                     .min(start + CHUNK_VALUES.next_multiple_of(width));
                 (start < end).then(|| Batch::new(values.part(start..end), width))
             }
+            Stream::Batches(next) => next()?,
             Stream::Chunks(chunks) => chunks.next().transpose()?.map(|chunk| {
                 let width = chunk.width();
                 let (values, labels) = chunk.into_parts();

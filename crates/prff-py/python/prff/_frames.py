@@ -1,0 +1,86 @@
+"""Data frames with text and empty cells, which a model reads by its schema, as it reads a file."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Cells: TypeAlias = NDArray[np.float64] | tuple[NDArray[np.int64], list[str], bool]
+"""Numbers, with NaN for a missing one. Or codes, with -1 for a missing one, their texts, and
+whether those are categories even if they read as numbers."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Named columns of one length."""
+
+    columns: list[tuple[str, Cells]]
+    shape: tuple[int, int]
+    dtype: type[np.floating[Any]]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns of a model that was fitted on a table."""
+
+    names: list[str]
+    categorical: frozenset[str]
+    is_encoded: bool
+    """Whether the model's input is other than these columns as they are."""
+
+    @staticmethod
+    def of(schema: dict[str, Any]) -> "Schema | None":
+        """From the JSON of a model file. None if the model takes only finite numbers."""
+        used = [c for c in schema.get("columns", []) if c["role"] in ("number", "category")]
+        categorical = frozenset(c.get("name") or "" for c in used if c["role"] == "category")
+        if not categorical and not any("mean" in column for column in used):
+            return None
+        names = [column.get("name") or "" for column in used]
+        return Schema(names, categorical, bool(categorical) or len(used) != schema["width"])
+
+
+def is_frame(X: Any) -> bool:
+    return hasattr(X, "columns") and len(getattr(X, "shape", ())) == 2
+
+
+def has_names(X: Any) -> bool:
+    return is_frame(X) and all(isinstance(name, str) for name in X.columns)
+
+
+def frame(X: Any, names: list[str], categorical: frozenset[str] | None = None) -> Frame:
+    """From a data frame or an array. `categorical` is None in a fit, where the dtypes decide."""
+    if not is_frame(X):
+        columns = list(X.T)
+    elif hasattr(X, "iloc"):
+        columns = [column for _, column in X.items()]
+    else:
+        columns = [X[name] for name in X.columns]
+    cells = [
+        (name, _cells(name, column, categorical))
+        for name, column in zip(names, columns, strict=True)
+    ]
+    is_narrow = all(str(getattr(column, "dtype", "")).lower() == "float32" for column in columns)
+    return Frame(cells, X.shape, np.float32 if is_narrow else np.float64)
+
+
+def _cells(name: str, column: Any, categorical: frozenset[str] | None) -> Cells:
+    is_category = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+    values = np.asarray(column)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: give the column {name!r} as two real ones")
+    # A file holds True and False as text, and a frame that a model was fitted on as numbers.
+    as_text = is_category or (values.dtype.kind == "b" and name in (categorical or ()))
+    if values.dtype.kind in "fiub" and not as_text:
+        return values.astype(np.float64, copy=False)
+    codes, distinct = column.factorize() if hasattr(column, "factorize") else _factorized(values)
+    return codes.astype(np.int64), list(map(str, distinct)), is_category and categorical is None
+
+
+def _factorized(values: NDArray[Any]) -> tuple[NDArray[Any], list[Any]]:
+    found: dict[Any, int] = {}
+    codes = [
+        -1 if value is None or value != value else found.setdefault(value, len(found))
+        for value in values.tolist()
+    ]
+    return np.array(codes), list(found)

@@ -1,0 +1,57 @@
+//! What the estimators' attributes are made from.
+
+use prff::Pipeline;
+use serde_json::{Value, json};
+
+pub fn facts(pipeline: &Pipeline) -> Value {
+    let (schema, report) = (json!(pipeline.schema()), pipeline.report());
+    // Unnamed columns may be billions.
+    let names = (schema.get("columns")).map(|_| pipeline.schema().feature_names());
+    let process = pipeline.process().map(|scaled| {
+        let is_scaled = scaled.scales.iter().any(|&scale| scale != 1.0);
+        let is_shifted = pipeline
+            .head()
+            .is_some_and(|head| head.bias().iter().any(|&b| b != 0.0));
+        json!({
+            "variances": prff::values(scaled.process.variances.val()),
+            "normalised": is_scaled || is_shifted,
+        })
+    });
+    json!({
+        "settings": pipeline.settings(),
+        "features": pipeline.map().d_output(),
+        "method": report.method.unwrap_or(pipeline.settings().method),
+        "gamma": pipeline.kernel().gamma(),
+        "scale": pipeline.is_standardised(),
+        "schema": schema,
+        "names": names,
+        "task": pipeline.task(),
+        "classes": pipeline.classes(),
+        "label_type": pipeline.label_type(),
+        "outputs": pipeline.head().map(|head| head.d_output()),
+        "penalty": pipeline.head().and_then(|head| head.penalty()),
+        "report": report,
+        "finetuning": pipeline.finetuning(),
+        "process": process,
+        "training": pipeline.training(),
+        "importances": importances(pipeline, &schema),
+    })
+}
+
+/// A share for each column of the training table, or `None` for one that is no input.
+fn importances(pipeline: &Pipeline, schema: &Value) -> Option<Vec<Option<f64>>> {
+    let shares = &pipeline
+        .training()
+        .filter(|_| !pipeline.is_sparse())?
+        .importances;
+    let used = pipeline.schema().feature_columns().into_iter();
+    let mut used = used.map(|(_, range)| shares.get(range).map(|own| own.iter().sum()));
+    let Some(columns) = schema["columns"].as_array() else {
+        return Some(used.collect());
+    };
+    let share = |column: &Value| match column["role"].as_str() {
+        Some("number" | "category") => used.next().flatten(),
+        _ => None,
+    };
+    Some(columns.iter().map(share).collect())
+}

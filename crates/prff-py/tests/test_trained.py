@@ -1,0 +1,114 @@
+"""The estimators that learn their kernel, and frames that are read by a schema."""
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import prff.dask
+from prff import PRFFClassifierCV, PRFFRegressor, PRFFRegressorCV, PRFFSampler
+
+QUICK = {"effort": 0.1, "random_state": 0}
+
+
+@pytest.fixture
+def farms():
+    """The crop follows the soil, the zone, and whether the rain was measured at all."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "rain": np.where(random.random(400) < 0.3, np.nan, random.normal(size=400)),
+            "soil": random.choice(["clay", "sand", "peat", None], 400),
+            "zone": pd.Categorical(random.choice([10, 20, 30], 400)),
+            "fenced": random.random(400) < 0.5,
+            "noise": pd.array(random.choice([1, 2, 3, None], 400), "Int64"),
+        }
+    )
+    crop = 3 * frame.rain.isna() + 2 * (frame.soil == "peat") + (frame.zone == 20) + frame.fenced
+    return frame, crop.astype(float)
+
+
+def test_a_frame_with_text_and_gaps_is_fitted_as_it_is(farms, tmp_path):
+    frame, crop = farms
+    model = PRFFRegressorCV(**QUICK).fit(frame[:300], crop[:300])
+    assert model.score(frame[300:], crop[300:]) > 0.99
+    assert list(model.feature_names_in_) == list(frame.columns)
+    assert list(np.argsort(model.feature_importances_)[[0, -1]]) == [4, 0]
+    scores = model.validation_scores_
+    assert scores["model"]["r2"] > 0.99 > 0.1 > scores["constant"]["r2"]
+    model.save(tmp_path / "model")
+    loaded = PRFFRegressorCV.load(tmp_path / "model")
+    assert_array_equal(loaded.feature_importances_, model.feature_importances_)
+    assert_array_equal(loaded.predict(frame.iloc[:, ::-1].assign(crop=0)), model.predict(frame))
+    with pytest.raises(ValueError, match="soil"):
+        model.predict(frame.drop(columns="soil"))
+    with pytest.warns(UserWarning, match="soil"):
+        model.predict(frame.assign(soil="chalk"))
+
+
+@pytest.mark.parametrize(
+    ("command", "kind"), [("fit --features 30", PRFFRegressor), ("train", PRFFRegressorCV)]
+)
+def test_a_model_of_the_command_line_takes_its_table_as_a_frame(
+    farms, cli, tmp_path, command, kind
+):
+    frame, crop = farms
+    frame.assign(crop=crop + 0.5).to_csv(tmp_path / "t.csv", index=False)
+    cli(f"{command} t.csv --target crop --categorical zone --effort 0.1 -o m").check_returncode()
+    cli("predict m t.csv -o y.csv").check_returncode()
+    expected = pd.read_csv(tmp_path / "y.csv").crop
+    for table in (frame, pd.read_csv(tmp_path / "t.csv")):
+        assert_allclose(kind.load(tmp_path / "m").predict(table), expected, atol=1e-5)
+
+
+def test_a_loaded_model_still_takes_its_one_hot_columns(cli, tmp_path):
+    frame = pd.DataFrame({"a": np.sin(np.arange(90)), "soil": ["clay", "sand", "sand"] * 30})
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    cli("fit t.csv --method rff -o m").check_returncode()
+    sampler = PRFFSampler.load(tmp_path / "m")
+    encoded = pd.get_dummies(frame, prefix_sep="=", dtype=float)
+    assert list(sampler.feature_names_in_) == list(encoded.columns)
+    assert_array_equal(sampler.transform(encoded), sampler.transform(frame))
+
+
+def test_arrays_may_have_gaps_and_a_counting_column_is_kept(X):
+    X = np.c_[np.arange(400), X]
+    model = PRFFRegressorCV(**QUICK).fit(X, X[:, 0] / 100 + X[:, 1])
+    assert model.score(X, X[:, 0] / 100 + X[:, 1]) > 0.99
+    assert_allclose(model.predict([[200, np.nan, 0, 0]]), 2, atol=0.2)
+    X[::2, 2] = np.nan
+    assert PRFFClassifierCV(**QUICK).fit(X, np.isnan(X[:, 2])).score(X, np.isnan(X[:, 2])) == 1
+
+
+def test_probabilities_follow_the_classes_and_their_weights():
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(1000, 2)), np.where(np.arange(1000) % 5, "10", "9")
+
+    def share_of_nine(sample_weight=None, **settings):
+        model = PRFFClassifierCV(**QUICK, **settings).fit(X, y, sample_weight)
+        chances = model.predict_proba(X)
+        assert_allclose(chances.sum(axis=1), 1)
+        assert_array_equal(model.classes_[chances.argmax(axis=1)], model.predict(X))
+        return chances[:, list(model.classes_).index("9")].mean()
+
+    assert share_of_nine() == pytest.approx(0.2, abs=0.04)
+    assert share_of_nine(class_weight="balanced") == pytest.approx(0.5, abs=0.04)
+    assert share_of_nine(class_weight={"9": 16}) == pytest.approx(0.8, abs=0.04)
+    assert share_of_nine(np.where(y == "9", 16, 1)) == pytest.approx(0.8, abs=0.04)
+    with pytest.raises(ValueError, match="class_weight names 9"):
+        share_of_nine(class_weight={9: 2})
+
+
+def test_dask_gives_the_model_of_one_process(farms):
+    frame, crop = farms
+    labels, weights = np.where(crop > 3, "rich", "poor"), np.arange(400) % 3
+    with dask.config.set(scheduler="threads"):
+        rows = dd.from_pandas(frame.assign(weight=weights), 3)
+        X = rows[list(frame.columns)]
+        spread = prff.dask.fit(PRFFClassifierCV(**QUICK), X, labels, sample_weight=rows.weight)
+        chances = prff.dask.predict_proba(spread, X).compute()
+    single = PRFFClassifierCV(**QUICK).fit(frame, labels, weights)
+    assert list(chances.columns) == ["poor", "rich"]
+    assert_allclose(chances, single.predict_proba(frame))

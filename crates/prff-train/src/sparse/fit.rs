@@ -1,0 +1,185 @@
+//! The fit of a [`SparseMap`].
+
+use std::ops::ControlFlow;
+
+use burn::tensor::Device;
+use prff_model::StandardKernel;
+use prff_model::internal::SparseLandmarks;
+
+use super::landmarks::{Nearest, centres};
+use super::mixing::{Candidate, Pairs};
+use super::{Columns, Row, SparseMap};
+use crate::bandwidth::{RULE_ROWS, kernel_warning, percentile_sigma};
+use crate::batches::on_pool;
+use crate::fit::settle_kernel;
+use crate::linalg::to_rows;
+use crate::progress::Reporter;
+use crate::split::set_aside;
+use crate::{Error, FitConfig, FitReport, Landmarks, Method, Progress, Result, Stage};
+
+const ROUNDS: usize = 6;
+/// The rows whose kernel matrix the mixing is solved for, at unit effort.
+const SOLVE_ROWS: f64 = 3072.0;
+/// A distance below this share of two rows' masses is the rounding of zero.
+const ROUNDING: f32 = 1e-5;
+
+impl FitConfig {
+    /// Whether these settings have a form for sparse rows.
+    #[doc(hidden)]
+    pub fn fits_sparse_rows(&self) -> bool {
+        matches!(self.method, Method::Span | Method::Nystroem)
+            && self.features <= crate::limits::MAX_DECOMPOSED_FEATURES
+            && !self.fixed_parts
+    }
+
+    /// Fits a sparse map to rows in random order, whose columns are sorted.
+    #[doc(hidden)]
+    pub fn fit_sparse(
+        &self,
+        sample: Vec<Vec<(u32, f64)>>,
+        width: usize,
+        standardise: bool,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<(SparseMap, FitReport)> {
+        self.validate()?;
+        if sample.is_empty() {
+            return Err(Error::NoRows);
+        }
+        let columns = Columns::measure(&sample, standardise)?;
+        let rows = columns.prepare_all(sample)?;
+        let plain = &device.clone().without_autodiff();
+        let mut reporter = Reporter(&mut progress);
+        let (kernel, best, report) = on_pool(plain, || fit(self, &rows, plain, &mut reporter))?;
+        let (scales, mixing) = (columns.scales().to_vec(), to_rows(best.mixing.as_ref()));
+        let map = SparseMap::new(width, kernel, scales, best.landmarks, mixing)?;
+        Ok((map, report))
+    }
+}
+
+fn fit(
+    config: &FitConfig,
+    rows: &[Row],
+    device: &Device,
+    reporter: &mut Reporter<'_>,
+) -> Result<(StandardKernel, Candidate, FitReport)> {
+    let aside = set_aside(rows.len(), config.features);
+    let (held_out, rest) = rows.split_at(aside);
+    let (validation, train) = rest.split_at(aside);
+    let mut report = FitReport {
+        method: Some(config.method),
+        train_rows: train.len(),
+        held_out_rows: aside,
+        ..FitReport::default()
+    };
+    let rule = || percentile_rule(config, &train[..train.len().min(RULE_ROWS)]);
+    let kernel = settle_kernel(config, rule, &mut report.warnings)?;
+    if report.warnings.is_empty() && train.len() > 1 {
+        let probe = Pairs::new(kernel, &train[..train.len().min(128)], device);
+        report.warnings.extend(kernel_warning(probe.mean() as f32));
+    }
+    let best = match config.method {
+        Method::Nystroem => nystroem(config, kernel, train, reporter)?,
+        _ if aside > 0 => span(
+            config,
+            train,
+            &Pairs::new(kernel, validation, device),
+            reporter,
+        )?,
+        _ => {
+            if train.len() < config.features {
+                report.warnings.push(format!(
+                    "sparse rows are their own landmarks, and there are only {} for {} features: \
+                     fit on more rows",
+                    train.len(),
+                    config.features
+                ));
+            }
+            let first = train[..train.len().min(config.features - 1)].to_vec();
+            Candidate::whitened(kernel, with_origins(first, config.features))?
+        }
+    };
+    if aside > 0 {
+        report.gram_error = Some(Pairs::new(kernel, held_out, device).errors(&best.index).1);
+    }
+    Ok((kernel, best, report))
+}
+
+/// The best of rows and two kinds of centres as landmarks, with a corrected mixing.
+fn span(
+    config: &FitConfig,
+    train: &[Row],
+    validation: &Pairs<'_>,
+    reporter: &mut Reporter<'_>,
+) -> Result<Candidate> {
+    let (kernel, features) = (validation.kernel, config.features);
+    let count = if features < 8 { features } else { features - 1 };
+    let (rounds, mut done) = (config.steps(ROUNDS).min(5 * ROUNDS), 0);
+    let mut each_round = || {
+        done += 1;
+        reporter.report(Stage::Train, done, 2 * rounds)
+    };
+    let mut best = Candidate::whitened(kernel, with_origins(train[..count].to_vec(), features))?;
+    let mut lowest = validation.errors(&best.index).0;
+    for nearest in [Nearest::Distance, Nearest::Angle] {
+        let found = centres(kernel, train, count, nearest, rounds, &mut each_round)?;
+        let candidate = Candidate::whitened(kernel, with_origins(found, features))?;
+        let error = validation.errors(&candidate.index).0;
+        if error < lowest {
+            (lowest, best) = (error, candidate);
+        }
+    }
+    let most = SOLVE_ROWS * config.effort.sqrt().clamp(0.25, 2.0);
+    // The last rows, since the first may be landmarks.
+    let first = train
+        .len()
+        .saturating_sub((most as usize).max(4 * features));
+    best.corrected(&train[first..], validation, reporter)
+}
+
+fn nystroem(
+    config: &FitConfig,
+    kernel: StandardKernel,
+    train: &[Row],
+    reporter: &mut Reporter<'_>,
+) -> Result<Candidate> {
+    let features = config.features;
+    if features > train.len() {
+        let rows = train.len();
+        let fix = format!("nystroem takes its landmarks from the rows, so give at most {rows}");
+        return Err(Error::setting("the number of features", features, fix));
+    }
+    let rounds = match config.landmarks {
+        Landmarks::KMeans => ROUNDS,
+        Landmarks::Uniform => 0,
+    };
+    let each_round = &mut || reporter.report(Stage::Prepare, 0, 1);
+    let landmarks = centres(
+        kernel,
+        train,
+        features,
+        Nearest::Distance,
+        rounds,
+        each_round,
+    )?;
+    Candidate::whitened(kernel, landmarks)
+}
+
+/// Fills up with empty rows. The kernel at one is what all rows that share no column have in
+/// common, which is most of a Gaussian kernel on text.
+fn with_origins(mut landmarks: Vec<Row>, count: usize) -> Vec<Row> {
+    landmarks.resize(count, Row::new());
+    landmarks
+}
+
+fn percentile_rule(config: &FitConfig, rows: &[Row]) -> Option<f64> {
+    let index = SparseLandmarks::new(StandardKernel::new(config.kernel, 1.0).ok()?, rows);
+    let (masses, mut found, mut distances) = (index.masses(), vec![0.0; rows.len()], Vec::new());
+    for (at, row) in rows.iter().enumerate() {
+        index.distances(row, &mut found);
+        let earlier = found[..at].iter().zip(masses);
+        let apart = earlier.filter(|&(&distance, mass)| distance > ROUNDING * (mass + masses[at]));
+        distances.extend(apart.map(|(&distance, _)| distance));
+    }
+    percentile_sigma(config.kernel, distances)
+}
