@@ -63,6 +63,9 @@ pub enum Error {
     /// The method cannot do what was asked.
     #[error("{0}")]
     Unsupported(String),
+    /// The memory for a large stage could not be reserved.
+    #[error("{0}")]
+    Memory(String),
     /// The progress callback asked to stop.
     #[error("the fit was cancelled")]
     Cancelled,

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use crate::bandwidth::{Probe, percentile_rule};
 use crate::batches::on_pool;
 use crate::error::expect_size;
+use crate::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
 use crate::methods::Problem;
 use crate::parts::completed;
 use crate::progress::Reporter;
-use crate::split::Split;
+use crate::split::{Split, pool_rows};
 use crate::tensors::values;
 use crate::{Error, FeatureMap, FitConfig, Method, Progress, Result, Rows, Stage, gram_error};
 
@@ -135,6 +136,23 @@ impl Job<'_> {
     fn run(self, rows: Rows<'_>, device: &Device, mut reporter: Reporter<'_>) -> Result<Fit> {
         self.config.validate_for_width(rows.width())?;
         rows.check()?;
+        let (width, features) = (rows.width(), self.config.features);
+        // Copies of the rows, of the layer, and of the features of a batch.
+        let copies = [8, rows.len().min(pool_rows(width)), width];
+        let terms = [
+            copies,
+            [16, width, features],
+            [16, rows.len().min(1024), features],
+        ];
+        ensure(
+            "the fit",
+            &terms,
+            if width > features {
+                FEWER_COLUMNS
+            } else {
+                FEWER_FEATURES
+            },
+        )?;
         reporter.report(Stage::Prepare, 0, 1)?;
         let plain_device = device.clone().without_autodiff();
         let mut fit = on_pool(device, || self.fit(rows, &plain_device, &mut reporter))?;

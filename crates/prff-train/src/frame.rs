@@ -7,6 +7,7 @@ use faer::Mat;
 use prff_model::{CosineFeatures, Envelope};
 
 use crate::linalg::{eigen, from_rows, from_tensor, orthonormal, to_tensor};
+use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, parts};
@@ -37,6 +38,11 @@ impl Frame {
     ) -> Result<Self> {
         let (rows, width) = (rows.head(SAMPLE_ROWS), rows.width());
         let (origin, axes) = (rows.mean(), axes.min(width));
+        ensure(
+            "the main axes of the rows",
+            &[[12, rows.len(), width], [40, axes, width]],
+            FEWER_COLUMNS,
+        )?;
         let mut centred = rows.minus(&origin);
         let total: f64 = centred.iter().map(|&value| f64::from(value).powi(2)).sum();
         let unit = (1.0 / total.sqrt().max(1e-30)) as f32;

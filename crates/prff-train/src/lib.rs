@@ -16,6 +16,8 @@ mod layer;
 mod learner;
 mod linalg;
 mod map;
+#[doc(hidden)]
+pub mod memory;
 mod methods;
 mod parts;
 mod process;

@@ -8,6 +8,7 @@ use prff_model::internal::{Packed, is_fused, zeroed};
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::error::expect_size;
+use crate::memory::ensure;
 use crate::tensors::{placed, tensor, values};
 use crate::{Error, Head, MapLayer, Result, Rows};
 
@@ -143,6 +144,11 @@ impl FeatureMap {
     /// The features of `rows`, one row after the other.
     pub fn transform(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
         expect_size("columns in a row", self.d_input(), rows.width())?;
+        ensure(
+            "the features",
+            &[[4, rows.len(), self.d_output()]],
+            "transform fewer rows at once",
+        )?;
         let mut output = zeroed(rows.len() * self.d_output());
         self.transform_into(rows, &mut output)?;
         Ok(output)

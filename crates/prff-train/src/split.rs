@@ -28,9 +28,7 @@ impl Split {
         let aside = set_aside(rows.len(), needed);
         let (held_out, rest) = order.split_at(aside);
         let (validation, train) = rest.split_at(aside);
-        let pool = (POOL_VALUES / rows.width())
-            .clamp(FEWEST_POOL_ROWS, POOL_ROWS)
-            .max(needed);
+        let pool = pool_rows(rows.width()).max(needed);
         let validation = if aside > 0 {
             validation
         } else {
@@ -51,4 +49,9 @@ pub(crate) fn set_aside(rows: usize, needed: usize) -> usize {
         true => 0,
         false => aside,
     }
+}
+
+/// The most rows of this width that a method draws on, unless it needs more.
+pub(crate) fn pool_rows(width: usize) -> usize {
+    (POOL_VALUES / width).clamp(FEWEST_POOL_ROWS, POOL_ROWS)
 }

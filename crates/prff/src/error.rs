@@ -36,7 +36,10 @@ pub enum Error {
 impl Error {
     /// Whether a large buffer could not be reserved.
     pub fn is_out_of_memory(&self) -> bool {
-        matches!(self, Self::Data(prff_data::Error::Memory(_)))
+        matches!(
+            self,
+            Self::Data(prff_data::Error::Memory(_)) | Self::Fit(prff_train::Error::Memory(_))
+        )
     }
 }
 

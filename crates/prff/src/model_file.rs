@@ -9,6 +9,7 @@ use prff_core::file::{self, Header, IN_MEMORY, MEAN, Outcome, SCALE, Tensors, da
 use prff_data::{AtomicFile, Labels, Scaling, Schema};
 use serde::{Deserialize, Serialize};
 
+use crate::limits::MAX_MODEL_BYTES;
 use crate::pipeline::Predictor;
 use crate::{
     Error, Finetuning, GaussianProcessConfig, Model, Pipeline, Result, ScaledProcess, Score,
@@ -56,6 +57,11 @@ impl Pipeline {
     /// Opens a model file on a device.
     pub fn load(path: impl AsRef<Path>, device: &Device) -> Result<Self> {
         let name = path.as_ref().display().to_string();
+        ensure_room(
+            path.as_ref()
+                .metadata()
+                .map_or(0, |file| file.len().min(MAX_MODEL_BYTES)),
+        )?;
         let bytes = file::read(path.as_ref()).map_err(|problem| fault(&name, problem))?;
         decode(&bytes, device).map_err(|problem| fault(&name, problem))
     }
@@ -67,6 +73,7 @@ impl Pipeline {
 
     /// Opens the bytes of a model file on a device.
     pub fn from_bytes(bytes: &[u8], device: &Device) -> Result<Self> {
+        ensure_room(bytes.len() as u64)?;
         decode(bytes, device).map_err(|problem| fault(IN_MEMORY, problem))
     }
 
@@ -123,6 +130,16 @@ impl Pipeline {
         }
         (header, tensors)
     }
+}
+
+/// A model passes through a few copies on its way from the file to its first features.
+fn ensure_room(file_bytes: u64) -> Result<()> {
+    let terms = [[4, usize::try_from(file_bytes).unwrap_or(usize::MAX), 1]];
+    Ok(prff_train::memory::ensure(
+        "the model",
+        &terms,
+        "fit one with fewer --features",
+    )?)
 }
 
 fn fault(file: &str, problem: String) -> Error {

@@ -3,4 +3,5 @@
 mod commands;
 mod compare;
 mod failures;
+mod files;
 mod support;

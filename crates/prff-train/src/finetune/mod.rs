@@ -10,6 +10,7 @@ use std::ops::ControlFlow;
 use crate::batches::on_pool;
 use crate::error::expect_size;
 use crate::limits::MIN_FINETUNE_ROWS;
+use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::{Error, FeatureMap, FitConfig, Head, Progress, Result, RidgeStatistics, Rows, Targets};
@@ -70,6 +71,12 @@ pub fn finetune(
 
     let mut outcome = on_pool(&device, || -> Result<Finetuned> {
         let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;
+        // The layer with its gradients, moments and averages, and copies of the rows.
+        let terms = [
+            [64, rows.width(), map.d_output()],
+            [8, rows.len(), rows.width()],
+        ];
+        ensure("fine-tuning", &terms, FEWER_COLUMNS)?;
         let start = layer.clone().without_units();
         let (tuned_error, model) =
             descent::tune(&data, start, config, &mut Reporter(&mut progress))?;

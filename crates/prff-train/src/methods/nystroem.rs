@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Algorithm, Problem};
 use crate::limits::MAX_DECOMPOSED_FEATURES;
 use crate::linalg::{eigen, from_tensor, to_tensor};
+use crate::memory::{FEWER_FEATURES, ensure};
 use crate::progress::Reporter;
 use crate::tensors::tensor;
 use crate::{Error, FeatureMap, FitReport, Result, kmeans};
@@ -72,6 +73,11 @@ fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
         );
         return Err(Error::setting("the number of features", features, fix));
     }
+    ensure(
+        "the decomposition",
+        &[[44, features, features], [12, features, train.width()]],
+        FEWER_FEATURES,
+    )?;
     let landmarks = match config.landmarks {
         Landmarks::KMeans if features < train.len() => {
             kmeans::centres(train, features, problem.probe.length(), config.seed, device)

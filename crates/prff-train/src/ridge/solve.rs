@@ -8,10 +8,19 @@ use rayon::prelude::*;
 use super::statistics::{FOLDS, fold_of};
 use super::{Head, RidgeStatistics};
 use crate::linalg::eigen;
+use crate::memory::{FEWER_FEATURES, ensure};
 use crate::{Error, Result, Rows};
 
 /// Powers of two. The paper tries −15 to 1.
 const PENALTY_POWERS: std::ops::RangeInclusive<i32> = -20..=10;
+
+/// The bytes that one system takes at its peak, for each entry of its matrix.
+const SYSTEM_BYTES: usize = 48;
+
+/// The same for cross-validation, which keeps each fold's vectors and works on several at once.
+pub(super) fn bytes_per_sum() -> usize {
+    8 * FOLDS + SYSTEM_BYTES * rayon::current_num_threads().min(FOLDS)
+}
 
 impl RidgeStatistics {
     /// The head that minimises `‖y − Zw − b‖² + penalty·‖w‖²`, as scikit-learn's `Ridge` does.
@@ -35,6 +44,7 @@ impl RidgeStatistics {
     /// As [`solve_cross_validated`](Self::solve_cross_validated), with the head without each fold.
     #[doc(hidden)]
     pub fn solve_with_folds(&self) -> Result<(Head, FoldHeads)> {
+        self.ensure_room(bytes_per_sum())?;
         let penalties: Vec<f64> = PENALTY_POWERS.rev().map(|power| 2f64.powi(power)).collect();
         let folds: Vec<Option<Validated>> = (0..FOLDS)
             .into_par_iter()
@@ -64,7 +74,16 @@ impl RidgeStatistics {
         if self.rows() == 0 {
             return Err(Error::NoRows);
         }
+        self.ensure_room(SYSTEM_BYTES)?;
         System::new(self.sum_without(None).as_ref())?.head(penalties)
+    }
+
+    fn ensure_room(&self, bytes: usize) -> Result<()> {
+        ensure(
+            "the ridge head",
+            &[[bytes, self.features, self.features + self.outputs]],
+            FEWER_FEATURES,
+        )
     }
 
     fn validate_on(&self, fold: usize, penalties: &[f64]) -> Result<Option<Validated>> {

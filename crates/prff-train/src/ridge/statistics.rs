@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::Targets;
 use crate::error::expect_size;
 use crate::limits::{MAX_DECOMPOSED_FEATURES, MAX_MATRIX_VALUES};
+use crate::memory::{FEWER_FEATURES, ensure};
 use crate::{Error, Result, Rows};
 
 pub(super) const FOLDS: usize = 5;
@@ -54,9 +55,25 @@ impl RidgeStatistics {
         Ok(())
     }
 
+    /// Checks that there is memory for the sums and then for their cross-validation.
+    #[doc(hidden)]
+    pub fn ensure_memory(features: usize, outputs: usize) -> Result<()> {
+        let bytes = 8 * FOLDS + super::solve::bytes_per_sum();
+        ensure(
+            "the ridge head",
+            &[[bytes, features, features + outputs]],
+            FEWER_FEATURES,
+        )
+    }
+
     /// Empty statistics, for a head with this many inputs and outputs.
     pub fn new(features: usize, outputs: usize) -> Result<Self> {
         Self::validate(features, outputs)?;
+        ensure(
+            "the ridge sums",
+            &[[8 * FOLDS, features + 1, features + 1 + outputs]],
+            FEWER_FEATURES,
+        )?;
         let sums = vec![0.0; FOLDS * (features + 1) * (features + 1 + outputs)];
         Ok(Self {
             features,

@@ -13,6 +13,7 @@ use crate::bandwidth::{RULE_ROWS, kernel_warning, percentile_sigma};
 use crate::batches::on_pool;
 use crate::fit::settle_kernel;
 use crate::linalg::to_rows;
+use crate::memory::{FEWER_FEATURES, ensure};
 use crate::progress::Reporter;
 use crate::split::set_aside;
 use crate::{Error, FitConfig, FitReport, Landmarks, Method, Progress, Result, Stage};
@@ -46,6 +47,11 @@ impl FitConfig {
         if sample.is_empty() {
             return Err(Error::NoRows);
         }
+        let terms = [
+            [64, self.features, self.features],
+            [16, sample.len().min(16_384), self.features],
+        ];
+        ensure("the fit", &terms, FEWER_FEATURES)?;
         let columns = Columns::measure(&sample, standardise)?;
         let rows = columns.prepare_all(sample)?;
         let plain = &device.clone().without_autodiff();

@@ -24,6 +24,7 @@ use burn::tensor::Device;
 use prff_model::{LearnedFeatures, LearnedMember};
 use rayon::prelude::*;
 
+use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::{Error, FeatureMap, Head, MapLayer, Progress, Result, Stage};
@@ -180,6 +181,23 @@ fn candidates(
     shares: &mut Shares<'_>,
     reporter: &mut Reporter<'_>,
 ) -> Result<Vec<Candidate>> {
+    let (features, threads) = (
+        problem.settings.features.unwrap_or(1024),
+        rayon::current_num_threads(),
+    );
+    // Warped copies of the rows, the networks with their moments, and a batch for each thread.
+    let copies = [48, all.len().min((1 << 23) / all.width + 1), all.width];
+    let networks = [64, all.width.min(512) + all.outputs, features];
+    ensure(
+        "training",
+        &[
+            copies,
+            networks,
+            [2048, threads.min(8), features],
+            [2048, all.width, 1],
+        ],
+        FEWER_COLUMNS,
+    )?;
     let mut tick = || reporter.report(Stage::Prepare, 0, 1);
     let (linear, lines) = linear::fit(problem, &all, Terms::Linear, &mut tick)?;
     if all.len() < FEWEST_NONLINEAR_ROWS {
@@ -193,6 +211,12 @@ fn candidates(
         && shares.count == 1
         && let Some(count) = kernel::centres(&all)
     {
+        let bytes = 10 * threads.min(2);
+        ensure(
+            "the exact kernel",
+            &[[bytes, count, count]],
+            "give --features, which leaves it out",
+        )?;
         let mut tick = || reporter.report(Stage::Search, 1, 1);
         found.extend(kernel::fit(problem, &all, count, &lengths, &mut tick)?);
     }

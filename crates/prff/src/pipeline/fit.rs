@@ -204,7 +204,7 @@ impl PipelineConfig {
     /// The head's outputs, if there is to be a head.
     pub(super) fn outputs(&self, survey: &Survey, source: &Source<'_>) -> Result<Option<Outputs>> {
         let demanded = self.task.is_some() || self.finetune;
-        if !self.head || (!demanded && survey.labelled_rows == 0) {
+        if !self.head || (!demanded && survey.sample.labels().is_none()) {
             return Ok(None);
         }
         if !demanded
@@ -218,6 +218,7 @@ impl PipelineConfig {
         }
         let outputs = Outputs::settle(self.task, survey, source)?;
         RidgeStatistics::validate(self.map.features, outputs.count)?;
+        RidgeStatistics::ensure_memory(self.map.features, outputs.count)?;
         Ok(Some(outputs))
     }
 }

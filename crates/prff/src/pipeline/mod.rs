@@ -179,6 +179,8 @@ impl Pipeline {
     /// The features of unscaled rows, one row after the other.
     pub fn transform(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
         self.expect_width(rows.width())?;
+        let terms = [[4, rows.len(), self.map.d_output()]];
+        prff_train::memory::ensure("the features", &terms, "transform fewer rows at once")?;
         let mut output = zeroed(rows.len() * self.map.d_output());
         self.transform_into(rows, &mut output)?;
         Ok(output)

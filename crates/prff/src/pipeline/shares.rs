@@ -5,6 +5,7 @@
 
 use prff_data::{Scaling, Schema, Survey};
 use prff_train::Rows;
+use prff_train::memory;
 use prff_train::supervised::{Examples, Wanted};
 
 use super::head::{Encoded, Encoder, label_name};
@@ -137,7 +138,13 @@ impl<'a, 's> Dealer<'a, 's> {
     fn read(&self, index: usize) -> Result<(Examples, Vec<f64>)> {
         let (width, outputs) = (self.schema.width(), self.outputs.count);
         let encoder = Encoder::new(outputs, self.outputs.classes.as_ref());
-        let mut values = Vec::with_capacity(self.rows.div_ceil(self.count as u64) as usize * width);
+        let rows = self.rows.div_ceil(self.count as u64) as usize;
+        memory::ensure(
+            "the training rows",
+            &[[4, rows, width + 12]],
+            "leave columns out with --ignore",
+        )?;
+        let mut values = Vec::with_capacity(rows * width);
         let (mut targets, mut classes, mut weights) = (Vec::new(), Vec::new(), Vec::new());
         let (mut totals, mut before) = (vec![0.0; outputs], 0);
         let mut reading = self.source.read(self.schema, Some(&self.scaling), true)?;

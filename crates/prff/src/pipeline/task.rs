@@ -55,8 +55,11 @@ pub(super) struct Outputs {
 impl Outputs {
     /// Checks a given task against the labels, or infers one and says so.
     pub fn settle(task: Option<Task>, survey: &Survey, source: &Source<'_>) -> Result<Self> {
-        let labels = survey.sample.labels().filter(|_| survey.labelled_rows > 0);
-        let labels = labels.ok_or_else(no_labels)?;
+        let labels = survey.sample.labels().ok_or_else(no_labels)?;
+        if survey.labelled_rows == 0 {
+            let cause = "every row's label is missing: fill some in, or check --target";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
         let distinct = survey.distinct_labels.as_ref();
         let task = task.unwrap_or_else(|| {
             let (task, notice) = infer(labels, distinct);

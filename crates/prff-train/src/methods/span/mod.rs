@@ -8,6 +8,7 @@ use prff_model::{CosineFeatures, CosineFeaturesConfig};
 
 use super::{Algorithm, Problem, orf, refined, rff};
 use crate::limits::MAX_MIXED_FEATURES;
+use crate::memory::{FEWER_FEATURES, ensure};
 use crate::parts::centred_on;
 use crate::progress::Reporter;
 use crate::{FeatureMap, FitReport, Method, Result};
@@ -54,6 +55,13 @@ fn train(
     if problem.config.features > MAX_MIXED_FEATURES.min(problem.train.len()) {
         return Ok((Method::Refined, refined::train(problem, reporter)?));
     }
+    let features = problem.config.features;
+    let rows = problem.train.len().min((5 * features).max(8192));
+    ensure(
+        "the mixing",
+        &[[56, features, features], [20, rows, features]],
+        FEWER_FEATURES,
+    )?;
     let mut layer = descent::train(problem, reporter)?;
     let mixing = mixing::solve(problem, &layer, reporter)?;
     layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
