@@ -36,7 +36,7 @@ fn run_all<T: Send, R: Send>(items: Vec<T>, work: usize, job: impl Fn(T) -> R + 
 
 /// How many rows one task takes: enough to reuse a panel, few enough to give every thread some.
 fn rows_per_task(rows: usize) -> usize {
-    (rows / 16).next_multiple_of(32).clamp(32, 384)
+    (rows / 16).next_multiple_of(24).clamp(24, 384)
 }
 
 fn all_finite(values: &[f32]) -> bool {

@@ -284,6 +284,16 @@ fn fill_strips<S: Simd, const METRIC: u8>(
         fill_strip::<S, METRIC, 8>(simd, left.slice(row, 8), panel, width, &mut tile[row..]);
         row += 8;
     }
+    // With 16 registers, a sum that spilled to memory would halve the speed. A difference needs
+    // one more register than a product does.
+    while S::REGISTER_COUNT < 32 && METRIC == DOT && row + 6 <= left.rows {
+        fill_strip::<S, METRIC, 6>(simd, left.slice(row, 6), panel, width, &mut tile[row..]);
+        row += 6;
+    }
+    while S::REGISTER_COUNT < 32 && METRIC != DOT && row + 5 <= left.rows {
+        fill_strip::<S, METRIC, 5>(simd, left.slice(row, 5), panel, width, &mut tile[row..]);
+        row += 5;
+    }
     while row + 4 <= left.rows {
         fill_strip::<S, METRIC, 4>(simd, left.slice(row, 4), panel, width, &mut tile[row..]);
         row += 4;
@@ -303,8 +313,13 @@ fn fill_strip<S: Simd, const METRIC: u8, const ROWS: usize>(
     tile: &mut [Line],
 ) {
     let lanes = Lanes::<S>::COUNT;
-    for column in (0..width).step_by(3 * lanes) {
-        match (width - column).div_ceil(lanes) {
+    let vectors = if S::REGISTER_COUNT < 32 && ROWS > 1 {
+        2
+    } else {
+        3
+    };
+    for column in (0..width).step_by(vectors * lanes) {
+        match (width - column).div_ceil(lanes).min(vectors) {
             1 => accumulate::<S, METRIC, ROWS, 1>(simd, left, panel, column, tile),
             2 => accumulate::<S, METRIC, ROWS, 2>(simd, left, panel, column, tile),
             _ => accumulate::<S, METRIC, ROWS, 3>(simd, left, panel, column, tile),
