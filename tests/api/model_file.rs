@@ -85,3 +85,16 @@ fn any_safetensors_reader_opens_the_file() {
     assert_eq!(tensors.tensor("map.weight").unwrap().shape(), [2, 4]);
     assert_eq!(tensors.tensor("head.weight").unwrap().shape(), [4, 2]);
 }
+
+#[test]
+fn an_entry_that_another_tool_added_is_named() {
+    let (_, metadata) = safetensors::SafeTensors::read_metadata(&BYTES).unwrap();
+    let mut entries = metadata.metadata().clone().unwrap();
+    entries.insert("licence".to_owned(), "MIT".to_owned());
+    let tensors = safetensors::SafeTensors::deserialize(&BYTES).unwrap();
+    let tagged = safetensors::serialize(tensors.tensors(), Some(entries)).unwrap();
+    assert_refused(
+        Pipeline::from_bytes(&tagged, &cpu()),
+        &["another tool", "\"licence\""],
+    );
+}

@@ -48,7 +48,7 @@ fn each_trained_method_beats_the_one_before_on_held_out_rows() {
 }
 
 #[test]
-fn the_default_method_suits_every_kernel() {
+fn refined_suits_every_kernel() {
     let rows = normals(1000 * WIDTH, 1);
     for kind in KINDS {
         let config = quick(Method::Refined, 16)
@@ -63,7 +63,7 @@ fn the_default_method_suits_every_kernel() {
 fn wide_rows_far_from_the_origin_train_as_well_as_centred_ones() {
     let centred = normals(400 * 150, 2);
     let far: Vec<f32> = centred.iter().map(|x| x + 300.0).collect();
-    for method in [Method::Refined, Method::Boost, Method::Paper] {
+    for method in [Method::Span, Method::Refined, Method::Boost, Method::Paper] {
         let error = |rows| fit(&quick(method, 4), rows, 150).report.gram_error.unwrap();
         let ratio = error(&far) / error(&centred);
         assert!((0.9..1.1).contains(&ratio), "{method}: {ratio}");
@@ -249,7 +249,7 @@ fn a_kernel_without_a_spectrum_is_learned_from_its_values() {
 fn progress_is_reported_and_can_cancel() {
     let values = normals(200 * WIDTH, 14);
     let rows = Rows::new(&values, WIDTH).unwrap();
-    for method in [Method::Refined, Method::Boost, Method::Paper] {
+    for method in [Method::Span, Method::Refined, Method::Boost, Method::Paper] {
         let (config, mut events) = (quick(method, 4), Vec::new());
         let record = |event| {
             events.push(event);

@@ -15,6 +15,7 @@ pub(crate) enum Purpose {
     Batches,
     Frame,
     Centres,
+    Padding,
 }
 
 pub(crate) struct Random(pub ChaCha8Rng);

@@ -73,7 +73,9 @@ impl CosineFeatures {
         let centres = envelope.and_then(|envelope| envelope.centres);
         let reach = centres.map_or(length, size).max(length);
         // A mixing with large entries that cancel magnifies every change in what it mixes.
-        let step = mixing.map_or(1.0, |mixing| size(mixing).recip()).min(most);
+        let step = mixing
+            .map_or(1.0, |mixing| size(mixing).sqrt().recip())
+            .min(most);
         // Adam moves every coordinate by its rate, so a wide vector moves further.
         let coordinate = step / (width / 16.0).max(1.0).sqrt();
         [

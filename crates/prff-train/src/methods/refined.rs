@@ -57,9 +57,7 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         ..
     } = *problem;
     let features = config.features;
-    // M features cannot use many more than M directions.
-    let axes = (3 * features + 16).min(features + 64);
-    let frame = Frame::new(train, axes, problem.probe.length(), config.seed, device)?;
+    let frame = Frame::for_features(problem, train)?;
     let projected = frame.project(train);
     let with_centres =
         train.width() <= WIDEST_WITH_CENTRES || frame.variance_within(NARROW_SUBSPACE) > 0.95;

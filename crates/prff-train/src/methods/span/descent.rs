@@ -4,7 +4,8 @@
 //! that minimises ‖GA − T‖², holds it, and descends that loss. As A is optimal, this is the exact
 //! gradient of what the span misses.
 
-use burn::module::Param;
+use std::f32::consts::TAU;
+
 use burn::tensor::{Int, Tensor};
 use prff_model::{CosineFeatures, Envelope};
 
@@ -18,92 +19,86 @@ use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, Stage, kmeans};
 
+const STEPS: usize = 120;
+/// A step's time is cubic in the features, so maps wider than this take fewer.
+const WIDEST_WITH_ALL_STEPS: usize = 600;
+const RATE: f64 = 0.05;
+const FEWEST_BATCH_ROWS: usize = 1024;
+const BATCH_ROWS_PER_FEATURE: usize = 5;
+const BATCH_COLUMNS: usize = 256;
+/// As a share of the mean diagonal of GᵀG.
+const RIDGE: f64 = 1e-6;
+/// Frequencies cost a second product with every row, and gain least where that is dearest. For
+/// wider data they stay zero.
+const WIDEST_WITH_FREQUENCIES: usize = 256;
 /// How often the validation error is read in a full run.
 const CHECKS: usize = 4;
+/// The validation rows are few, so an earlier state is kept only if it was better by this factor.
+const DOUBT: f32 = 1.1;
 
-pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
-    let Problem {
-        config,
-        train,
-        device,
-        ..
-    } = *problem;
+pub(super) fn train(
+    problem: &Problem<'_>,
+    train: Rows<'_>,
+    reporter: &mut Reporter<'_>,
+) -> Result<CosineFeatures> {
+    let Problem { config, device, .. } = *problem;
     let features = config.features;
-    let axes = (3 * features + 16).min(features + 64);
-    let frame = Frame::new(train, axes, problem.probe.length(), config.seed, device)?;
+    let frame = Frame::for_features(problem, train)?;
     let projected = frame.project(train);
-    let has_waves = train.width() <= 256;
-    let narrowing = (frame.width() as f64 / 16.0_f64).max(1.0).sqrt().recip();
-    let spread = if has_waves { 0.1_f64 * narrowing } else { 0.0 };
+    // Adam moves every coordinate by its rate, so a wide vector moves further.
+    let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
+    let waves = f64::from(train.width() <= WIDEST_WITH_FREQUENCIES) * narrowing;
     let start = start(
         problem,
         &frame,
         Rows::new(&projected, frame.width())?,
-        spread,
+        waves,
     );
+    let rates = Rates {
+        weight: 0.4 * RATE * waves,
+        centres: RATE * narrowing,
+        decay: 0.5 * RATE,
+        chirp: 0.15 * RATE,
+        ..Rates::all(RATE)
+    };
     let projected = tensor(projected, [train.len(), frame.width()], device);
     let pool = train.to_tensor(device);
 
-    let rate = 0.06_f64;
-    let rates = Rates {
-        weight: if has_waves {
-            rate * narrowing * 1.0_f64
-        } else {
-            0.0
-        },
-        centres: rate * narrowing * 1.0_f64,
-        decay: 0.5_f64 * rate,
-        chirp: 0.15_f64 * rate,
-        ..Rates::all(rate * 1.0_f64)
-    };
-    let mut best = (f32::INFINITY, start.clone());
-    let mut learner = Learner::new(start, rates, frame.mask(features));
-    let steps = config.steps(150);
-    let rows = (1024)
-        .max((5.0_f64 * features as f64) as usize)
-        .min(train.len());
-    let columns = (256).min(train.len());
+    let rows = FEWEST_BATCH_ROWS.max(BATCH_ROWS_PER_FEATURE * features);
+    let [rows, columns] = [rows, BATCH_COLUMNS].map(|count| count.min(train.len()));
     let drawn = (rows + columns).min(train.len());
-    let prepare = |picks: Tensor<1, Int>| {
-        let others = picks.clone().narrow(0, drawn - columns, columns);
-        let picks = picks.narrow(0, 0, rows);
-        let [x, y] = [picks.clone(), others].map(|picks| pool.clone().select(0, picks));
-        (
-            projected.clone().select(0, picks),
-            problem.kernel.matrix(x, y),
-        )
-    };
-
-    let validation = problem.validation;
-    let shape = [validation.len(), frame.width()];
-    let unseen = tensor(frame.project(validation), shape, device);
-    let others = train.head(columns).to_tensor(device);
-    let unseen_target = problem
-        .kernel
-        .matrix(validation.to_tensor(device), others.clone());
-    let seen = projected.clone().narrow(0, train.len() - rows, rows);
-    let seen_target = problem
-        .kernel
-        .matrix(pool.clone().narrow(0, train.len() - rows, rows), others);
-    let mut check = |state: CosineFeatures| {
-        if let Some(solved) = least_squares(state.forward(seen.clone()), seen_target.clone()) {
-            let missed = product(state.forward(unseen.clone()), solved) - unseen_target.clone();
-            let error = values(missed.square().sum())[0];
-            if error < best.0 * 1.1_f64 as f32 {
-                best = (error.min(best.0), state);
-            }
-        }
-    };
-    check(learner.current());
-
-    let (mut step, check_every) = (0, check_interval(steps, CHECKS));
     let mut batches = Batches::new(train.len(), drawn, config.seed, device);
+    let others = |picks: &Tensor<1, Int>| {
+        let last = picks.clone().narrow(0, drawn - columns, columns);
+        pool.clone().select(0, last)
+    };
+    let prepare = |picks: Tensor<1, Int>| {
+        let own = picks.clone().narrow(0, 0, rows);
+        let target = (problem.kernel).matrix(pool.clone().select(0, own.clone()), others(&picks));
+        (projected.clone().select(0, own), target)
+    };
+
+    let picks = batches.draw();
+    let unseen = problem.validation;
+    let mut validation = Validation {
+        unseen: (
+            tensor(frame.project(unseen), [unseen.len(), frame.width()], device),
+            (problem.kernel).matrix(unseen.to_tensor(device), others(&picks)),
+        ),
+        seen: prepare(picks),
+        best: start.clone(),
+        lowest: f32::INFINITY,
+    };
+    validation.check(start.clone());
+
+    let mut learner = Learner::new(start, rates, frame.mask(features));
+    let steps = config.steps(STEPS.min(STEPS * WIDEST_WITH_ALL_STEPS / features));
+    let (mut step, check_every) = (0, check_interval(steps, CHECKS));
     batches.feed(steps, prepare, |group| {
         for (rows, target) in group {
             reporter.report(Stage::Train, step, steps)?;
             let found = learner.track().forward(rows);
-            let Some(solved) = least_squares(found.clone().without_autodiff(), target.clone())
-            else {
+            let Some(solved) = least_squares(found.clone(), target.clone()) else {
                 return Ok(false);
             };
             let mut gradients = (product(found, solved) - target).square().sum().backward();
@@ -111,45 +106,63 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
             step += 1;
         }
         if step % check_every == 0 || step == steps {
-            check(learner.current());
+            validation.check(learner.current());
         }
         Ok(true)
     })?;
     reporter.report(Stage::Train, steps, steps)?;
-    Ok(frame.restore(best.1))
+    Ok(frame.restore(validation.best))
 }
 
 /// The A that minimises ‖GA − T‖², unless the features have left the finite numbers.
 fn least_squares(features: Tensor<2>, target: Tensor<2>) -> Option<Tensor<2>> {
-    let system = Ridged::new(squares(features.clone()).as_ref(), 1e-6_f64)?;
-    let device = features.device();
-    let right_side = from_tensor(product(target.transpose(), features));
-    Some(to_tensor(
-        system.solve(right_side.transpose()).as_ref(),
-        &device,
-    ))
+    let features = features.without_autodiff();
+    let (device, products) = (features.device(), squares(features.clone()));
+    let crosses = product(target.transpose(), features);
+    let solved = Ridged::new(products.as_ref(), RIDGE)?.solve(from_tensor(crosses).transpose());
+    Some(to_tensor(solved.as_ref(), &device))
 }
 
 /// Nearly Nyström on k-means centres: the kernel's own bump at each, under a slow wave.
-fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, spread: f64) -> CosineFeatures {
+fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, waves: f64) -> CosineFeatures {
     let Problem { config, device, .. } = *problem;
     let (width, features) = (frame.width(), config.features);
     let mut random = Random::new(config.seed, Purpose::Start);
-    let mut weight = random.normals(width * features, spread as f32);
+    let mut weight = random.normals(width * features, 0.1 * waves as f32);
     frame.clear_remainder(&mut weight);
     let weight = tensor(weight, [width, features], device);
     let centres = frame.columns_of(&kmeans::centres(rows, features, 1.0, config.seed, device));
-    let at_centre =
-        tensor(random.phases(features), [features], device) / std::f32::consts::TAU - 0.5;
-    let phase = at_centre * 1.0_f64
-        - (weight.clone() * centres.clone())
-            .sum_dim(0)
-            .reshape([features]);
-    let filled = |value: f32| tensor(vec![value; features], [features], device);
-    let mut layer = CosineFeatures::new(weight, phase);
-    let origin = Tensor::zeros([width], device);
-    let decay = filled((0.5_f64 as f32).ln());
-    layer.envelope = Some(Envelope::new(origin, Some(centres), decay, filled(0.0)));
-    let _: Option<Param<Tensor<1>>> = None;
+    let at_centre = tensor(random.phases(features), [features], device) / TAU - 0.5;
+    let turned = (weight.clone() * centres.clone()).sum_dim(0);
+    let mut layer = CosineFeatures::new(weight, at_centre - turned.reshape([features]));
+    let filled = |value: f32| Tensor::full([features], value, device);
+    let (origin, log_decay) = (Tensor::zeros([width], device), filled(0.5f32.ln()));
+    layer.envelope = Some(Envelope::new(origin, Some(centres), log_decay, filled(0.0)));
     layer
+}
+
+/// Solves on one batch, and measures on the validation rows. Each has its rows and its target.
+struct Validation {
+    seen: (Tensor<2>, Tensor<2>),
+    unseen: (Tensor<2>, Tensor<2>),
+    best: CosineFeatures,
+    lowest: f32,
+}
+
+impl Validation {
+    fn check(&mut self, state: CosineFeatures) {
+        let (rows, target) = self.seen.clone();
+        let Some(solved) = least_squares(state.forward(rows), target) else {
+            return;
+        };
+        let (rows, target) = self.unseen.clone();
+        let error = values(
+            (product(state.forward(rows), solved) - target)
+                .square()
+                .sum(),
+        )[0];
+        if error < DOUBT * self.lowest {
+            (self.best, self.lowest) = (state, error.min(self.lowest));
+        }
+    }
 }

@@ -8,33 +8,38 @@ use prff_model::CosineFeatures;
 use rayon::prelude::*;
 
 use crate::batches::batch_loss;
-use crate::linalg::{Ridged, from_tensor, squares, to_tensor, upper_triangular};
+use crate::linalg::{Ridged, from_tensor, root, squares, to_tensor, upper_triangular};
 use crate::methods::Problem;
 use crate::progress::Reporter;
 use crate::tensors::{product, values};
-use crate::{Error, Result, Stage};
+use crate::{Error, Result, Rows, Stage};
 
+const ROWS: f64 = 6144.0;
+const ROWS_PER_FEATURE: usize = 10;
+const MOST_ROWS: usize = 20_480;
 const BLOCK_ROWS: usize = 512;
 /// As shares of the mean diagonal of GᵀG, largest first. One-hot data overfits at the small ones.
 const RIDGES: [f64; 8] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9];
+/// A smaller ridge makes larger entries, which magnify rounding, so it has to gain this much.
+const WORTHWHILE: f32 = 0.99;
 
 pub(super) fn solve(
     problem: &Problem<'_>,
+    train: Rows<'_>,
     layer: &CosineFeatures,
     reporter: &mut Reporter<'_>,
 ) -> Result<Tensor<2>> {
     let device = problem.device;
-    let most = 8192.0_f64 * problem.config.effort.sqrt().clamp(0.25, 2.0);
-    let rows = problem
-        .train
-        .head((most as usize).max(5 * layer.d_output()));
+    let most = ROWS * problem.config.effort.sqrt().clamp(0.25, 2.0);
+    let fewest = (ROWS_PER_FEATURE * layer.d_output()).min(MOST_ROWS);
+    let rows = train.head(fewest.max(most as usize));
     let blocks: Vec<Tensor<2>> = rows
         .blocks(BLOCK_ROWS)
         .map(|block| block.to_tensor(device))
         .collect();
     let features: Vec<Tensor<2>> = blocks.iter().map(|x| layer.forward(x.clone())).collect();
     let products = squares(Tensor::cat(features.clone(), 0));
-    let root = kernel_root(problem, &blocks, features, &products, reporter)?;
+    let factor = kernel_root(problem, &blocks, features, &products, reporter)?;
 
     let unseen = problem.validation.to_tensor(device);
     let loss = batch_loss(problem.validation.len(), problem.train.len());
@@ -45,12 +50,11 @@ pub(super) fn solve(
         let Some(system) = Ridged::new(products.as_ref(), ridge) else {
             break;
         };
-        let mixing = system.solve(root.as_ref());
+        let mixing = system.solve(factor.as_ref());
         let mixed = product(found.clone(), to_tensor(mixing.as_ref(), device));
         let error = values(loss.forward(mixed, target.clone()))[0];
-        // A smaller ridge makes larger entries, which magnify rounding, so it has to pay.
         match best {
-            Some((lowest, _)) if error.is_nan() || error > 0.99_f64 as f32 * lowest => {
+            Some((lowest, _)) if error.is_nan() || error > WORTHWHILE * lowest => {
                 break;
             }
             _ => best = Some((error, mixing)),
@@ -89,7 +93,7 @@ fn kernel_root(
         half += from_tensor(product(own.clone().transpose(), sum));
     }
     let core = &half + half.transpose();
-    Ok(whitener.lower() * crate::linalg::root(core.as_ref())?)
+    Ok(whitener.lower() * root(core.as_ref())?)
 }
 
 fn failed() -> Error {

@@ -2,6 +2,7 @@
 
 mod descent;
 mod mixing;
+mod padding;
 
 use burn::module::Param;
 use prff_model::{CosineFeatures, CosineFeaturesConfig};
@@ -22,11 +23,11 @@ impl Algorithm for Span {
         report: &mut FitReport,
         reporter: &mut Reporter<'_>,
     ) -> Result<FeatureMap> {
-        let (method, mut layer) = match random_features(problem)? {
+        let (method, mut layer) = match random_features(problem) {
             // So few rows say little about the next ones, and nothing could check a fit to them.
             Some(random) if !problem.validates => random,
             random => {
-                let trained = train(problem, report, reporter)?;
+                let trained = train(problem, reporter)?;
                 let is_better = |(_, random): &(Method, CosineFeatures)| {
                     let [trained, random] = [&trained.1, random].map(|layer| layer.clone().into());
                     problem.is_worse(&trained, &random, problem.validation)
@@ -46,32 +47,34 @@ impl Algorithm for Span {
     }
 }
 
-fn train(
-    problem: &Problem<'_>,
-    report: &mut FitReport,
-    reporter: &mut Reporter<'_>,
-) -> Result<(Method, CosineFeatures)> {
-    let _ = report;
-    if problem.config.features > MAX_MIXED_FEATURES.min(problem.train.len()) {
-        return Ok((Method::Refined, refined::train(problem, reporter)?));
-    }
+fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(Method, CosineFeatures)> {
     let features = problem.config.features;
-    let rows = problem.train.len().min((5 * features).max(8192));
-    ensure(
-        "the mixing",
-        &[[56, features, features], [20, rows, features]],
-        FEWER_FEATURES,
-    )?;
-    let mut layer = descent::train(problem, reporter)?;
-    let mixing = mixing::solve(problem, &layer, reporter)?;
-    layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
-    Ok((Method::Span, layer))
+    if features <= MAX_MIXED_FEATURES {
+        let padded = padding::padded(problem);
+        let rows = padded.as_deref().unwrap_or(problem.train.values());
+        let rows = problem.train.like(rows);
+        if features <= rows.len() {
+            let used = rows.len().min((10 * features).max(8192));
+            // The M×M matrices, the features of the rows in use, and two groups of batches.
+            let needs = [
+                [56, features, features],
+                [20, used, features],
+                [20, used, 512],
+            ];
+            ensure("the mixing", &needs, FEWER_FEATURES)?;
+            let mut layer = descent::train(problem, rows, reporter)?;
+            let mixing = mixing::solve(problem, rows, &layer, reporter)?;
+            layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
+            return Ok((Method::Span, layer));
+        }
+    }
+    Ok((Method::Refined, refined::train(problem, reporter)?))
 }
 
 /// The best features that need no data, if the kernel has a spectrum.
-fn random_features(problem: &Problem<'_>) -> Result<Option<(Method, CosineFeatures)>> {
-    if !problem.validates && problem.standard.is_some_and(orf::suits) {
-        return Ok(Some((Method::Orf, orf::layer(problem)?)));
+fn random_features(problem: &Problem<'_>) -> Option<(Method, CosineFeatures)> {
+    match !problem.validates && problem.standard.is_some_and(orf::suits) {
+        true => Some((Method::Orf, orf::layer(problem).ok()?)),
+        false => Some((Method::Rff, rff::layer(problem).ok()?)),
     }
-    Ok(rff::layer(problem).ok().map(|layer| (Method::Rff, layer)))
 }
