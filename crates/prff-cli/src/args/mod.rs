@@ -1,5 +1,6 @@
 //! The command line.
 
+mod contender;
 mod reading;
 mod training;
 
@@ -7,6 +8,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, value_parser};
 
+pub use contender::Contender;
 pub use reading::{ColumnArgs, DataArgs, LabelArgs};
 pub use training::{MapArgs, ModelArgs};
 
@@ -120,9 +122,9 @@ pub struct Compare {
     #[arg(long, value_name = "M", num_args = 1.., value_delimiter = ',',
           default_values_t = [25, 50, 100, 200])]
     pub features: Vec<usize>,
-    /// The methods to try [default: all]
+    /// The methods to try, nystroem-kmeans among them [default: all]
     #[arg(long, alias = "method", value_name = "NAME", num_args = 1.., value_delimiter = ',')]
-    pub methods: Vec<prff::Method>,
+    pub methods: Vec<Contender>,
     /// The number of seeds for each, from --seed on
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u64).range(1..=1000))]
     pub seeds: u64,

@@ -14,7 +14,7 @@ use prff::{Bandwidth, FitError, Method, PipelineConfig};
 
 use super::describe::class_names;
 use super::refuse_overwriting_inputs;
-use crate::args::Compare;
+use crate::args::{Compare, Contender};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
 use crate::format::aligned;
@@ -42,15 +42,16 @@ pub fn run(args: &Compare, device: &Device, console: &mut Console) -> Result {
     let data = Data::load(args, config.map.seed, console)?;
     let mut comparison = settle(&mut config, &data, args, device, console)?;
 
-    let is_wanted = |method: &&Method| args.methods.is_empty() || args.methods.contains(method);
-    let methods: Vec<Method> = Method::ALL.iter().filter(is_wanted).copied().collect();
+    let is_wanted = |method: &Contender| args.methods.is_empty() || args.methods.contains(method);
+    let methods: Vec<Contender> = Contender::all().filter(is_wanted).collect();
     let trials = widths
         .iter()
         .flat_map(|&m| methods.iter().map(move |&method| (m, method)));
     let total = (widths.len() * methods.len()) as u64;
     for (done, (features, method)) in (0..).zip(trials) {
         console.progress(format_args!("{method}, {features}"), done, total);
-        config.map = config.map.with_method(method).with_features(features);
+        let mut config = config.clone();
+        config.map = method.apply(config.map).with_features(features);
         let runs = (0..args.seeds).map(|offset| measure(&config, offset, &data, device, console));
         match runs.collect::<prff::Result<Vec<Run>>>() {
             Ok(runs) => comparison.results.push(Entry::new(method, features, &runs)),
@@ -129,6 +130,11 @@ fn measure(
     let fit_seconds = start.elapsed().as_secs_f64();
     for warning in &pipeline.report().warnings {
         console.warning(format_args!("{}: {warning}", config.map.method));
+    }
+    let (asked, ran) = (config.map.method, pipeline.settings().method);
+    if asked != ran {
+        let features = config.map.features;
+        console.notice(format_args!("{asked} with {features} ran as {ran}"));
     }
     let test = source_of(&data.test)?;
     let evaluation = pipeline.evaluate(&test)?;

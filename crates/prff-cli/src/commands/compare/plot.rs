@@ -1,8 +1,7 @@
 //! An error against the width, as a log-log SVG plot.
 
-use prff::Method;
-
 use super::results::{Entry, Spread};
+use crate::args::Contender;
 
 const LEFT: f64 = 80.0;
 const RIGHT: f64 = 590.0;
@@ -22,12 +21,18 @@ const CIRCLE: &str = "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0";
 const SQUARE: &str = "m-4-4h8v8h-8z";
 const TRIANGLE: &str = "m0-5l5 9h-10z";
 const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
-const STYLES: [Style; 6] = [
+const STYLES: [Style; 8] = [
     Style {
         colour: "#000000",
         dashes: "none",
         marker: CIRCLE,
         filled: true,
+    },
+    Style {
+        colour: "#6a3d9a",
+        dashes: "12 3 2 3 2 3",
+        marker: TRIANGLE,
+        filled: false,
     },
     Style {
         colour: "#0072b2",
@@ -58,6 +63,12 @@ const STYLES: [Style; 6] = [
         dashes: "15 4",
         marker: DIAMOND,
         filled: false,
+    },
+    Style {
+        colour: "#b00020",
+        dashes: "4 2",
+        marker: DIAMOND,
+        filled: true,
     },
 ];
 
@@ -162,7 +173,7 @@ pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>)
 
     let mut body = frame(label, &widths, &x, &y);
     let mut legend_y = TOP;
-    for (&method, style) in Method::ALL.iter().zip(STYLES.iter().cycle()) {
+    for (method, style) in Contender::all().zip(STYLES.iter().cycle()) {
         let own: Vec<_> = points
             .iter()
             .filter(|(entry, _)| entry.method == method)
@@ -199,7 +210,7 @@ pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>)
         false => "",
     };
     format!(
-        "<h2>{label}</h2>\n<svg viewBox=\"0 0 750 380\" role=\"img\" \
+        "<h2>{label}</h2>\n<svg viewBox=\"0 0 800 380\" role=\"img\" \
          aria-label=\"{label} against the number of features\">\n{body}</svg>\n{zeros}"
     )
 }

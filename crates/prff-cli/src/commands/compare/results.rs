@@ -1,8 +1,9 @@
 //! The figures of a comparison.
 
-use prff::{Evaluation, KernelKind, Method, Task};
+use prff::{Evaluation, KernelKind, Task};
 use serde::Serialize;
 
+use crate::args::Contender;
 use crate::format::{figure, significant};
 
 /// One fit, and what it scored on the test rows.
@@ -47,7 +48,7 @@ impl Spread {
 /// One method at one width.
 #[derive(Serialize)]
 pub struct Entry {
-    pub method: Method,
+    pub method: Contender,
     pub features: usize,
     pub gram_error: Option<Spread>,
     accuracy: Option<Spread>,
@@ -58,7 +59,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn new(method: Method, features: usize, runs: &[Run]) -> Self {
+    pub fn new(method: Contender, features: usize, runs: &[Run]) -> Self {
         Self {
             method,
             features,
