@@ -1,12 +1,17 @@
-"""What the benchmarks share: the `prff` command, timing, and Markdown tables."""
+"""What the benchmarks share: the `prff` command, the strongest peer, timing, and Markdown tables."""
 
 import argparse
 import json
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.kernel_approximation import Nystroem
 
 
 class Command:
@@ -24,8 +29,30 @@ class Command:
             raise SystemExit(done.stderr.strip())
         return done.stdout
 
+    def measure(self, *words: object) -> tuple[float, float]:
+        """The seconds and the peak megabytes of one run."""
+        # A child inherits its parent's peak, so a small interpreter stands between them.
+        program = (
+            "import resource, subprocess, sys, time\n"
+            "start = time.perf_counter()\n"
+            "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
+            "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss\n"
+            "print(time.perf_counter() - start, peak / 1000)"
+        )
+        command = [sys.executable, "-S", "-c", program, *self.prefix, *map(str, words)]
+        seconds, megabytes = subprocess.check_output(command, text=True).split()
+        return float(seconds), float(megabytes)
+
     def json(self, *words: object) -> Any:
         return json.loads(self.run(*words, "--json"))
+
+
+def kmeans_nystroem(rows: Any, *, gamma: float, n_components: int, random_state: int) -> Any:
+    """scikit-learn's Nystroem on the centres of ten rounds of k-means over 10,000 rows."""
+    sample = rows[np.random.default_rng(random_state).permutation(len(rows))[:10_000]]
+    search = KMeans(n_components, init="random", n_init=1, max_iter=10, random_state=random_state)
+    peer = Nystroem(gamma=gamma, n_components=n_components, random_state=random_state)
+    return peer.fit(search.fit(sample).cluster_centers_)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

@@ -14,8 +14,8 @@ from paper_trials import METHODS
 
 TABLE_WIDTH = 200
 _SUPERVISED = ["fine-tuned", "nystroem, tuned σ", "network"]
-_COLOURS = ["#000000", "#0072b2", "#007a5a", "#c04f00", "#a8508a", "#555555", "#999999"]
-_LINES = ["o-", "s--", "^-.", "x:", "+:", "d--", "v-."]
+_COLOURS = ["#000", "#6a3d9a", "#0072b2", "#007a5a", "#c04f00", "#a8508a", "#555", "#b00020"]
+_LINES = ["o-", "*--", "s--", "^-.", "x:", "+:", "d--", "v-."]
 
 
 def draw(results: pd.DataFrame, folder: Path) -> None:
@@ -34,7 +34,8 @@ def tables(results: pd.DataFrame) -> str:
         _at_table_width("Test error with labels", test, _SUPERVISED, "{:.4f}"),
     ]
     if len(test):
-        pairs = [("refined", peer) for peer in ("rff", "nystroem", "nystroem, k-means")]
+        pairs = [("span", peer) for peer in ("rff", "nystroem", "nystroem, k-means")]
+        pairs += [("refined", "nystroem, k-means")]
         pairs += [("boost", "rff"), *(("paper", peer) for peer in ("rff", "orf", "nystroem"))]
         rows = [
             [f"{ours} ÷ {peer}", *(_ratio(e[ours] / e[peer]) for e in (gram.loc[test.index], test))]

@@ -13,6 +13,7 @@ import common
 from paper_sets import Array, DataSet
 
 METHODS = {
+    "span": ["--method", "span"],
     "refined": ["--method", "refined"],
     "boost": ["--method", "boost"],
     "paper": ["--method", "paper"],

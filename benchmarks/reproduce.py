@@ -17,15 +17,15 @@ SYNTHETIC_WIDTHS = [*REAL_WIDTHS, 750, 1000]
 COLUMNS = ["set", "method", "features", "seed", "gram", "test"]
 
 
-def run(trials: Trials, seeds: int) -> Iterator[dict[str, object]]:
+def run(trials: Trials, seeds: int, done: set[str]) -> Iterator[dict[str, object]]:
     data = trials.data
     for seed in range(seeds):
         for features in REAL_WIDTHS if data.test else SYNTHETIC_WIDTHS:
             print(f"{data.name}: {features} features, seed {seed}", file=sys.stderr)
             case = {"set": data.name, "features": features, "seed": seed}
-            for method in METHODS:
+            for method in (method for method in METHODS if method not in done):
                 yield {**case, "method": method, **trials.unsupervised(method, features, seed)}
-            if data.test and features == paper_figures.TABLE_WIDTH:
+            if data.test and features == paper_figures.TABLE_WIDTH and "fine-tuned" not in done:
                 for method, error in trials.supervised(features, seed).items():
                     yield {**case, "method": method, "test": error}
 
@@ -34,13 +34,14 @@ def main() -> None:
     names = [*paper_sets.SYNTHETIC, *paper_sets.REAL]
     parser = common.parser(__doc__)
     parser.add_argument("data", type=Path, help="a folder with a subfolder for each real set")
-    parser.add_argument("output", type=Path, help="sets already in its results.csv are kept")
+    parser.add_argument("output", type=Path, help="what its results.csv has is not run again")
     parser.add_argument("--sets", nargs="+", choices=names, default=names)
     parser.add_argument("--seeds", type=int, default=1)
     arguments = parser.parse_args()
     command, saved = common.Command(arguments), arguments.output / "results.csv"
     results = pd.read_csv(saved).to_dict("records") if saved.exists() else []
-    wanted = [name for name in arguments.sets if all(row["set"] != name for row in results)]
+    done = {name: {row["method"] for row in results if row["set"] == name} for name in names}
+    wanted = [name for name in arguments.sets if not done[name] >= set(METHODS)]
     for name in wanted:
         if name in paper_sets.REAL and not (arguments.data / name).is_dir():
             parser.error(f"{arguments.data / name} is missing: add it, or choose others by --sets")
@@ -49,7 +50,7 @@ def main() -> None:
     for name in wanted:
         with tempfile.TemporaryDirectory() as folder:
             trials = Trials(paper_sets.load(name, arguments.data), command, Path(folder))
-            results.extend(run(trials, arguments.seeds))
+            results.extend(run(trials, arguments.seeds, done[name]))
         unfinished = saved.with_suffix(".part")
         pd.DataFrame(results, columns=COLUMNS).to_csv(unfinished, index=False, float_format="%.5g")
         unfinished.replace(saved)

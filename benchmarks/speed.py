@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,12 +49,10 @@ def transforms(device: str, rounds: int) -> Iterator[tuple[Row, Row]]:
         jobs: list[Callable[[], object]] = [partial(fitted.transform, rows) for fitted in maps]
         bare = partial(np.matmul, rows, normal_rows(width, FEATURES))
         times = common.best_seconds([*jobs, bare], rounds)
-        cosines, refined, rff, nystroem, product = times
-        ratios = rff / cosines, rff / refined, nystroem / refined, cosines / product
+        cosines, span, rff, nystroem, product = times
+        ratios = rff / cosines, rff / span, nystroem / span, cosines / product
 
         jobs = [partial(fitted.transform, rows[:1]) for fitted in maps]
-        buffer = np.empty((1, FEATURES), np.float32)
-        jobs.append(partial(maps[1]._model.transform_into, rows[:1], 0, buffer))
         single = common.best_seconds([partial(repeated, job, 200) for job in jobs], 3)
         yield (
             [width, *(f"{1e3 * t:.0f}" for t in times), *(f"{r:.2f}" for r in ratios)],
@@ -77,16 +76,21 @@ def csv_reading(command: common.Command, rounds: int) -> Iterator[Row]:
             yield [kind, size, *(f"{1e3 * t:.0f}" for t in times), f"{times[1] / times[0]:.2f}"]
 
 
-def fit_times(device: str) -> Iterator[Row]:
-    shapes = [(20_000, 20, features) for features in (50, 200, 1000, 4000)]
-    shapes += [(20_000, 200, 200), (20_000, 2000, 200), (2000, 20, 200), (2_000_000, 20, 200)]
-    for count, width, features in shapes:
-        rows = normal_rows(count, width)
-        ours = partial(PRFFSampler, device=device)
-        makers = [partial(ours, method=method) for method in ("refined", "boost", "paper")]
-        shared = {"gamma": 0.5 / width, "n_components": features, "random_state": 0}
-        times = [common.seconds(partial(make(**shared).fit, rows)) for make in [*makers, Nystroem]]
-        yield [f"{count:,}", width, features, *(f"{t:.2f}" for t in times)]
+def fits(command: common.Command) -> Iterator[Row]:
+    """From a file to a model file, with the command's peak memory. The peer starts from memory."""
+    shapes = [(20_000, 20, features) for features in (200, 1000, 2000)]
+    shapes += [(20_000, 784, 200), (200_000, 20, 200), (2_000_000, 20, 200)]
+    with tempfile.TemporaryDirectory() as name:
+        data, model = Path(name, "rows.npy"), Path(name, "model")
+        for count, width, features in shapes:
+            rows, gamma = normal_rows(count, width), 0.5 / width
+            np.save(data, rows)
+            settings = ["--features", features, "--gamma", gamma, "--scale", "none"]
+            seconds, megabytes = command.measure("fit", data, "-o", model, *settings)
+            shared: dict[str, Any] = {"gamma": gamma, "n_components": features, "random_state": 0}
+            peer = common.seconds(partial(common.kmeans_nystroem, rows, **shared))
+            figures = [f"{seconds:.1f}", f"{megabytes:.0f}", f"{peer:.2f}", f"{seconds / peer:.0f}"]
+            yield [f"{count:,}", width, features, *figures]
 
 
 def main() -> None:
@@ -101,20 +105,20 @@ def main() -> None:
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"{arguments.threads} threads, device {arguments.device}, BLAS kernel {kernels}\n")
 
-    maps = ["cosines", "refined", "RBFSampler", "Nystroem"]
+    maps = ["cosines", "span", "RBFSampler", "Nystroem"]
     if "transform" in arguments.only:
         whole, single = zip(*transforms(arguments.device, arguments.rounds), strict=True)
-        ratios = ["RBFSampler ÷ cosines", "RBFSampler ÷ refined", "Nystroem ÷ refined"]
+        ratios = ["RBFSampler ÷ cosines", "RBFSampler ÷ span", "Nystroem ÷ span"]
         header = ["d", *maps, "product", *ratios, "cosines ÷ product"]
         print(common.table(f"{ROWS:,} rows to {FEATURES} features (ms)", header, whole))
-        print(common.table("One row (µs)", ["d", *maps, "refined, unchecked"], single))
+        print(common.table("One row (µs)", ["d", *maps], single))
     if "csv" in arguments.only:
         rows = csv_reading(common.Command(arguments), arguments.rounds)
         header = ["columns", "MB", "prff", "pandas", "pandas ÷ prff"]
         print(common.table("Reading 100,000 × 50 CSV (ms)", header, rows))
     if "fit" in arguments.only:
-        header = ["n", "d", "M", "refined", "boost", "paper", "Nystroem"]
-        print(common.table("Fitting (s)", header, fit_times(arguments.device)))
+        header = ["n", "d", "M", "span, s", "peak MB", "k-means Nyström, s", "span ÷ peer"]
+        print(common.table("Fitting", header, fits(common.Command(arguments))))
 
 
 if __name__ == "__main__":
