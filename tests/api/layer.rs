@@ -195,3 +195,15 @@ fn a_layer_moves_between_devices() {
         assert_eq!(values(back.forward(matrix(&rows, 3, &cpu()))), expected);
     }
 }
+
+#[test]
+fn wide_centres_far_from_the_origin_keep_their_digits() {
+    let (width, device) = (64, cpu());
+    let mut layer = busy_layer([width, 50], Some(EnvelopeKind::PerFeature), &device);
+    layer.weight = layer.weight.map(|weight| weight * 0.0);
+    let centres = layer.envelope.as_mut().unwrap().centres.as_mut().unwrap();
+    *centres = centres.clone().map(|centres| centres + 100.0);
+    let rows: Vec<f32> = normals(9 * width, 8).iter().map(|x| x + 100.0).collect();
+    let found = values(layer.forward(matrix(&rows, width, &device)));
+    assert_close(&found, &by_formula(&layer, &rows), 1e-5);
+}

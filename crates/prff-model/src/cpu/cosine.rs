@@ -24,12 +24,16 @@ pub struct CosineMap {
     /// Whether any frequency is not zero. If none is, their product is skipped.
     has_frequencies: bool,
     mixing: Option<Mixing>,
+    /// Whether finite features are sure to stay so when they are mixed.
+    cannot_overflow: bool,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct PackedEnvelope {
     pub origin: Option<Vec<f32>>,
     pub centres: Option<Panels>,
+    /// For each panel, ‖μ‖², if its distances are taken as ‖x‖² + ‖μ‖² − 2x·μ.
+    pub centre_norms: Vec<Option<Line>>,
     pub decay: Panels,
     pub chirp: Panels,
 }
@@ -65,24 +69,41 @@ impl CosineMap {
             amplitude: amplitude.map_or_else(uniform, Panels::row),
             envelope: envelope.map(|envelope| {
                 let decay: Vec<f32> = envelope.log_decay.iter().map(|log| log.exp()).collect();
+                let centres = envelope
+                    .centres
+                    .map(|c| Panels::new(View::new(c, features)));
+                let (decay, chirp) = (Panels::row(&decay), Panels::row(envelope.chirp));
+                let norms = |centres: &Panels| {
+                    let panels = 0..centres.count();
+                    panels
+                        .map(|p| safe_norms(centres, &decay, &chirp, p))
+                        .collect()
+                };
                 PackedEnvelope {
+                    centre_norms: centres.as_ref().map_or_else(Vec::new, norms),
                     origin: envelope.origin.map(<[f32]>::to_vec),
-                    centres: envelope
-                        .centres
-                        .map(|c| Panels::new(View::new(c, features))),
-                    decay: Panels::row(&decay),
-                    chirp: Panels::row(envelope.chirp),
+                    centres,
+                    decay,
+                    chirp,
                 }
             }),
             has_frequencies: weight.iter().any(|&frequency| frequency != 0.0),
             mixing: None,
+            cannot_overflow: true,
         }
     }
 
     /// The map with its features mixed while they are in cache. It has no backward pass.
     pub(crate) fn mixed(self, matrix: Option<&[f32]>) -> Self {
         let mixing = matrix.map(|matrix| Mixing::new(matrix, self.weight.columns()));
-        Self { mixing, ..self }
+        let amplitudes = (0..self.amplitude.count()).flat_map(|p| self.amplitude.lines(p)[0].0);
+        let largest = amplitudes.map(f32::abs).fold(0.0, f32::max);
+        let cannot_overflow = mixing.iter().all(|mixing| largest * mixing.gain < 1e37);
+        Self {
+            mixing,
+            cannot_overflow,
+            ..self
+        }
     }
 
     /// Writes the features of row-major `rows`, and tells whether all of them are finite.
@@ -121,7 +142,7 @@ impl CosineMap {
                             tile.resize(output.len() / features, Line::ZERO);
                             let finite = self.run_block(rows, &mut unmixed, &mut scratch);
                             mixing.apply(&unmixed, &mut tile, output);
-                            finite && all_finite(output)
+                            finite && (self.cannot_overflow || all_finite(output))
                         }
                     };
                 }
@@ -140,6 +161,7 @@ impl CosineMap {
             centred,
             projections,
             distances,
+            norms,
             kept,
         } = scratch;
         let width = self.weight.depth();
@@ -150,6 +172,9 @@ impl CosineMap {
             distances.resize(count, Line::ZERO);
             if envelope.centres.is_none() {
                 vectorised!(fill_with_norms(rows, width, distances));
+            } else if envelope.centre_norms.iter().any(Option::is_some) {
+                norms.resize(count, Line::ZERO);
+                vectorised!(fill_with_norms(rows, width, norms));
             }
         }
         let mut finite = true;
@@ -159,10 +184,17 @@ impl CosineMap {
             }
             if let Some(PackedEnvelope {
                 centres: Some(centres),
+                centre_norms,
                 ..
             }) = &self.envelope
             {
-                centres.fill(Metric::Squared, view, panel, distances);
+                match &centre_norms[panel] {
+                    None => centres.fill(Metric::Squared, view, panel, distances),
+                    Some(own) => {
+                        centres.fill(Metric::Dot, view, panel, distances);
+                        vectorised!(expand(norms, own, distances));
+                    }
+                }
             }
             finite &= vectorised!(finish(self, panel, projections, distances, output));
             if let Some(kept) = kept {
@@ -197,7 +229,40 @@ struct Scratch {
     centred: Vec<f32>,
     projections: Vec<Line>,
     distances: Vec<Line>,
+    norms: Vec<Line>,
     kept: Option<Vec<Tile>>,
+}
+
+/// The squared norms of a panel's centres, if a product may stand in for squared differences. It
+/// is faster on wide rows, but its rounding grows with the centres' distance from the origin.
+fn safe_norms(centres: &Panels, decay: &Panels, chirp: &Panels, panel: usize) -> Option<Line> {
+    const NARROWEST: usize = 48;
+    /// This many roundings of f32 still leave five digits of a feature.
+    const MOST_MAGNIFIED: f32 = 100.0;
+    if centres.depth() < NARROWEST {
+        return None;
+    }
+    let mut norms = Line::ZERO;
+    for line in centres.lines(panel) {
+        let pairs = norms.0.iter_mut().zip(line.0);
+        pairs.for_each(|(norm, value)| *norm += value * value);
+    }
+    let [decay, chirp] = [decay, chirp].map(|rates| rates.lines(panel)[0].0);
+    let is_safe = |at: usize| (decay[at] + chirp[at].abs()) * norms.0[at] <= MOST_MAGNIFIED;
+    (0..PANEL).all(is_safe).then_some(norms)
+}
+
+/// Turns products x·μ into squared distances.
+#[inline(always)]
+fn expand<S: Simd>(simd: S, row_norms: &[Line], centre_norms: &Line, products: &mut [Line]) {
+    let minus_two = Lanes::splat(simd, -2.0);
+    for (line, own) in products.iter_mut().zip(row_norms) {
+        for column in (0..PANEL).step_by(Lanes::<S>::COUNT) {
+            let norms = at(simd, own, column) + at(simd, centre_norms, column);
+            let distance = at(simd, line, column).mul_add(minus_two, norms).abs();
+            distance.store(&mut line.0[column..]);
+        }
+    }
 }
 
 #[inline(always)]

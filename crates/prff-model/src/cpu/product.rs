@@ -65,8 +65,12 @@ impl<'a> View<'a> {
         }
     }
 
-    pub(super) fn first_columns(self, columns: usize) -> Self {
-        Self { columns, ..self }
+    pub(super) fn columns(self, first: usize, columns: usize) -> Self {
+        Self {
+            values: &self.values[first * self.column_stride..],
+            columns,
+            ..self
+        }
     }
 
     pub(super) fn slice(self, first: usize, rows: usize) -> Self {
@@ -250,6 +254,15 @@ pub(super) fn copy_tile(tile: &[Line], panel: usize, matrix: &mut [f32], columns
             None => target.copy_from_slice(&line.0[..width]),
         }
     }
+}
+
+/// The fewest columns at which the product runs at full speed on this CPU.
+pub(super) fn strip_columns() -> usize {
+    #[inline(always)]
+    fn columns<S: Simd>(_: S) -> usize {
+        if S::REGISTER_COUNT < 32 { 16 } else { PANEL }
+    }
+    vectorised!(columns())
 }
 
 const DOT: u8 = 0;

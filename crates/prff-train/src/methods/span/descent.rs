@@ -7,7 +7,7 @@
 use std::f32::consts::TAU;
 
 use burn::tensor::{Int, Tensor};
-use prff_model::{CosineFeatures, Envelope};
+use prff_model::{CosineFeatures, Envelope, KernelKind};
 
 use crate::batches::{Batches, check_interval};
 use crate::frame::Frame;
@@ -19,7 +19,7 @@ use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, Stage, kmeans};
 
-const STEPS: usize = 120;
+const STEPS: usize = 100;
 /// A step's time is cubic in the features, so maps wider than this take fewer.
 const WIDEST_WITH_ALL_STEPS: usize = 600;
 const RATE: f64 = 0.05;
@@ -29,8 +29,10 @@ const BATCH_COLUMNS: usize = 256;
 /// As a share of the mean diagonal of GᵀG.
 const RIDGE: f64 = 1e-6;
 /// Frequencies cost a second product with every row, and gain least where that is dearest. For
-/// wider data they stay zero.
+/// wider data they stay zero, and a batch has half the columns, whose kernel is then its main cost.
 const WIDEST_WITH_FREQUENCIES: usize = 256;
+/// What is tried to be taken off the start's log decay, the plainest last.
+const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.0];
 /// How often the validation error is read in a full run.
 const CHECKS: usize = 4;
 /// The validation rows are few, so an earlier state is kept only if it was better by this factor.
@@ -47,7 +49,8 @@ pub(super) fn train(
     let projected = frame.project(train);
     // Adam moves every coordinate by its rate, so a wide vector moves further.
     let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
-    let waves = f64::from(train.width() <= WIDEST_WITH_FREQUENCIES) * narrowing;
+    let is_wide = train.width() > WIDEST_WITH_FREQUENCIES;
+    let waves = if is_wide { 0.0 } else { narrowing };
     let start = start(
         problem,
         &frame,
@@ -65,7 +68,8 @@ pub(super) fn train(
     let pool = train.to_tensor(device);
 
     let rows = FEWEST_BATCH_ROWS.max(BATCH_ROWS_PER_FEATURE * features);
-    let [rows, columns] = [rows, BATCH_COLUMNS].map(|count| count.min(train.len()));
+    let columns = BATCH_COLUMNS / if is_wide { 2 } else { 1 };
+    let [rows, columns] = [rows, columns].map(|count| count.min(train.len()));
     let drawn = (rows + columns).min(train.len());
     let mut batches = Batches::new(train.len(), drawn, config.seed, device);
     let others = |picks: &Tensor<1, Int>| {
@@ -89,9 +93,20 @@ pub(super) fn train(
         best: start.clone(),
         lowest: f32::INFINITY,
     };
-    validation.check(start.clone());
+    // The start has the Gaussian's own envelopes. Other kernels reach further, or even grow.
+    let is_gaussian = (problem.standard).is_some_and(|k| k.kind() == KernelKind::Gaussian);
+    for widening in WIDENINGS
+        .into_iter()
+        .filter(|&by| by == 0.0 || !is_gaussian)
+    {
+        let mut widened = start.clone();
+        if let Some(envelope) = &mut widened.envelope {
+            envelope.log_decay = envelope.log_decay.clone().map(|log| log - widening);
+        }
+        validation.check(widened);
+    }
 
-    let mut learner = Learner::new(start, rates, frame.mask(features));
+    let mut learner = Learner::new(validation.best.clone(), rates, frame.mask(features));
     let steps = config.steps(STEPS.min(STEPS * WIDEST_WITH_ALL_STEPS / features));
     let (mut step, check_every) = (0, check_interval(steps, CHECKS));
     batches.feed(steps, prepare, |group| {
