@@ -2,6 +2,7 @@
 
 mod contender;
 mod reading;
+mod supervised;
 mod training;
 
 use std::path::PathBuf;
@@ -10,6 +11,7 @@ use clap::{Args, Parser, Subcommand, value_parser};
 
 pub use contender::Contender;
 pub use reading::{ColumnArgs, DataArgs, LabelArgs};
+pub use supervised::Train;
 pub use training::{MapArgs, ModelArgs};
 
 /// Learned kernel feature maps: a few cosine features whose dot products match a kernel.
@@ -33,12 +35,14 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Learn to predict labels, with nothing to tune
+    Train(Box<Train>),
     /// Learn a feature map from a data file, and a head if there are labels
     Fit(Box<Fit>),
     /// Write the features of each row
     Transform(Apply),
     /// Write the prediction for each row
-    Predict(Apply),
+    Predict(Predict),
     /// Measure the Gram error, and accuracy or MSE if there are a head and labels
     Eval(Eval),
     /// Try every method at several widths on your data
@@ -91,6 +95,15 @@ pub struct Apply {
     pub labels: LabelArgs,
     #[command(flatten)]
     pub reading: DataArgs,
+}
+
+#[derive(Args)]
+pub struct Predict {
+    /// Add a column with each class's probability, for a classifier from train
+    #[arg(long)]
+    pub probabilities: bool,
+    #[command(flatten)]
+    pub apply: Apply,
 }
 
 #[derive(Args)]

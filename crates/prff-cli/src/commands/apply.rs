@@ -4,9 +4,9 @@ use prff::burn::tensor::Device;
 use prff::data::counted;
 use prff::{Pipeline, Source};
 
-use super::describe::FINETUNED;
+use super::describe::{FINETUNED, LEARNED};
 use super::refuse_overwriting_inputs;
-use crate::args::{Apply, Eval};
+use crate::args::{Apply, Eval, Predict};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::format::{Facts, figure, percent, significant};
@@ -15,6 +15,8 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
     let (pipeline, source) = open(args, device)?;
     if pipeline.is_finetuned() {
         console.notice(FINETUNED);
+    } else if pipeline.map().as_learned().is_some() {
+        console.notice(LEARNED);
     }
     finish(
         pipeline.transform_to(&source, &args.output),
@@ -24,14 +26,13 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
     )
 }
 
-pub fn predict(args: &Apply, device: &Device, console: &mut Console) -> Result {
-    let (pipeline, source) = open(args, device)?;
-    finish(
-        pipeline.predict_to(&source, &args.output),
-        args,
-        &source,
-        console,
-    )
+pub fn predict(args: &Predict, device: &Device, console: &mut Console) -> Result {
+    let (pipeline, source) = open(&args.apply, device)?;
+    let rows = match args.probabilities {
+        true => pipeline.probabilities_to(&source, &args.apply.output),
+        false => pipeline.predict_to(&source, &args.apply.output),
+    };
+    finish(rows, &args.apply, &source, console)
 }
 
 fn open(args: &Apply, device: &Device) -> Result<(Pipeline, Source<'static>)> {
@@ -75,7 +76,8 @@ pub fn eval(args: &Eval, device: &Device, console: &mut Console) -> Result {
                 format!("{} on {} rows", figure(error), evaluation.gram_rows),
             );
         }
-        None => facts.add("Gram error", format!("none: {FINETUNED}")),
+        None if pipeline.is_finetuned() => facts.add("Gram error", format!("none: {FINETUNED}")),
+        None => {}
     }
     let scores = [
         ("Accuracy", evaluation.accuracy.map(percent)),

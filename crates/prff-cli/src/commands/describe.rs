@@ -4,11 +4,13 @@ use prff::data::counted;
 use prff::{Labels, Pipeline, Task};
 use serde_json::{Value, json};
 
+use super::quality;
 use crate::console::Console;
 use crate::failure::Result;
 use crate::format::{Facts, figure, percent, significant, some_of};
 
 pub const FINETUNED: &str = "the features are fine-tuned, and no longer approximate the kernel";
+pub const LEARNED: &str = "the features were learned from labels, and approximate no given kernel";
 
 /// What a fit ends with.
 pub fn summarise(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result {
@@ -17,6 +19,7 @@ pub fn summarise(pipeline: &Pipeline, json: bool, console: &mut Console) -> Resu
     }
     let mut facts = Facts::default();
     add_model(pipeline, &mut facts);
+    quality::add(pipeline, &mut facts);
     add_gram_error(pipeline, &mut facts);
     console.print(facts.text())
 }
@@ -37,6 +40,7 @@ pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result
     if let Some(classes) = pipeline.classes() {
         facts.add("Classes", some_of(&class_names(classes)));
     }
+    quality::add(pipeline, &mut facts);
     add_gram_error(pipeline, &mut facts);
     pipeline
         .report()
@@ -53,8 +57,17 @@ pub fn class_names(classes: &Labels) -> Vec<String> {
     }
 }
 
+fn method(pipeline: &Pipeline) -> String {
+    match pipeline.map().as_learned() {
+        Some(_) => "train".to_owned(),
+        None => pipeline.settings().method.to_string(),
+    }
+}
+
 fn scaling(pipeline: &Pipeline) -> &'static str {
-    if pipeline.is_standardised() {
+    if pipeline.map().as_learned().is_some() {
+        "robust"
+    } else if pipeline.is_standardised() {
         "standard"
     } else {
         "none"
@@ -66,7 +79,7 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
     let (map, rows) = (pipeline.map(), pipeline.rows());
     facts.add(
         "Method",
-        format!("{}, seed {}", settings.method, settings.seed),
+        format!("{}, seed {}", method(pipeline), settings.seed),
     );
     facts.add(
         "Features",
@@ -78,10 +91,12 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         ),
     );
     let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
-    facts.add(
-        "Kernel",
-        format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind()),
-    );
+    if map.as_learned().is_none() {
+        facts.add(
+            "Kernel",
+            format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind()),
+        );
+    }
     if let (Some(rate), Some(l2)) = (report.learning_rate, report.l2) {
         facts.add("Training", format!("learning rate {rate}, l2 {l2}"));
     }
@@ -121,6 +136,9 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
 
 fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
     let report = pipeline.report();
+    if pipeline.map().as_learned().is_some() {
+        return;
+    }
     let Some(error) = report.gram_error else {
         return facts.add("Gram error", "not measured on held-out rows: use prff eval");
     };
@@ -143,16 +161,20 @@ fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
 
 fn to_json(pipeline: &Pipeline) -> Value {
     let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
+    let kernel = pipeline.map().as_learned().is_none().then_some(kernel);
+    let held_out_rows = pipeline
+        .training()
+        .map_or(report.held_out_rows, |training| training.held_out_rows);
     json!({
         "format_version": pipeline.format_version(),
-        "method": settings.method,
+        "method": method(pipeline),
         "features": pipeline.map().d_output(),
         "columns": pipeline.map().d_input(),
         "rows": pipeline.rows(),
         "seed": settings.seed,
-        "kernel": kernel.kind(),
-        "sigma": kernel.sigma(),
-        "gamma": kernel.gamma(),
+        "kernel": kernel.map(|kernel| kernel.kind()),
+        "sigma": kernel.map(|kernel| kernel.sigma()),
+        "gamma": kernel.map(|kernel| kernel.gamma()),
         "scale": scaling(pipeline),
         "learning_rate": report.learning_rate,
         "l2": report.l2,
@@ -161,7 +183,9 @@ fn to_json(pipeline: &Pipeline) -> Value {
         "classes": pipeline.classes().map(class_names),
         "penalty": pipeline.head().and_then(|head| head.penalty()),
         "finetuning": pipeline.finetuning(),
-        "held_out_rows": report.held_out_rows,
+        "cross_validation": pipeline.cross_validation(),
+        "training": quality::to_json(pipeline),
+        "held_out_rows": held_out_rows,
         "gram_error": report.gram_error,
         "rff_gram_error": report.rff_gram_error,
         "warnings": report.warnings,

@@ -3,6 +3,7 @@
 mod apply;
 mod compare;
 mod describe;
+mod quality;
 mod train;
 
 use std::path::Path;
@@ -17,6 +18,7 @@ use crate::failure::{Failure, Result};
 
 pub fn run(command: Command, device: &Device, console: &mut Console) -> Result {
     match command {
+        Command::Train(args) => train::train(&args, device, console),
         Command::Fit(args) => train::fit(&args, device, console),
         Command::Truncate(args) => train::truncate(&args, device, console),
         Command::Grow(args) => train::grow(&args, device, console),

@@ -8,9 +8,28 @@ use prff::data::AtomicFile;
 use prff::{Method, Pipeline, Source};
 
 use super::{describe, refuse_overwriting_inputs};
-use crate::args::{Fit, Grow, Resize, Truncate};
+use crate::args::{Fit, Grow, Resize, Train, Truncate};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
+
+pub fn train(args: &Train, device: &Device, console: &mut Console) -> Result {
+    let config = args.config();
+    config.validate().map_err(Failure::usage)?;
+    check_output(
+        &args.output,
+        &[Some(&args.data), args.labels.labels.as_deref()],
+    )?;
+    let mut options = args
+        .labels
+        .apply(args.columns.apply(args.reading.options()))?;
+    if let Some(column) = &args.weights {
+        options = options.with_weights(column.clone());
+    }
+    let source = Source::file(&args.data, options)?;
+    let trained = config.fit_with_progress(&source, device, console.follow(&source));
+    console.notices_of(&source);
+    finish(&trained?, &args.output, args.json.json, console)
+}
 
 pub fn fit(args: &Fit, device: &Device, console: &mut Console) -> Result {
     let config = args.model.config();
@@ -31,7 +50,14 @@ pub fn fit(args: &Fit, device: &Device, console: &mut Console) -> Result {
     let source = Source::file(&args.data, options)?;
     let fitted = config.fit_with_progress(&source, device, console.follow(&source));
     console.notices_of(&source);
-    finish(&fitted?, &args.output, args.json.json, console)
+    let fitted = fitted?;
+    finish(&fitted, &args.output, args.json.json, console)?;
+    if fitted.head().is_some() {
+        console.notice(
+            "fit keeps to the kernel that it is given: to predict better, use `prff train`",
+        );
+    }
+    Ok(())
 }
 
 pub fn truncate(args: &Truncate, device: &Device, console: &mut Console) -> Result {

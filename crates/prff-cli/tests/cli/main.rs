@@ -5,3 +5,4 @@ mod compare;
 mod failures;
 mod files;
 mod support;
+mod train;

@@ -1,20 +1,24 @@
 //! The weighted sum of candidates that predicts the held-out rows best.
 
 use super::Candidate;
-use super::examples::Examples;
+use super::examples::{Examples, softmax};
 
 /// A candidate with a smaller share is not worth its features.
 const LEAST_SHARE: f64 = 0.04;
 /// The prior's weights. Held-out rows see one network, and understate the average of several.
-const LINE_PRIOR: f64 = 0.3;
+const LINE_PRIOR: f64 = 0.7;
 const KERNEL_PRIOR: f64 = 2.0;
 const NETWORKS_PRIOR: f64 = 2.0;
+/// The precision of a normal prior on each class's shift.
+const SHIFT_PRIOR: f64 = 6.0;
 
 /// The factor on each candidate's scores, for each output.
 pub(super) struct Blend {
     pub factors: Vec<Vec<f64>>,
     /// Each candidate's mean share of the outputs.
     pub shares: Vec<f64>,
+    /// What is added to each output.
+    pub shifts: Vec<f64>,
 }
 
 impl Blend {
@@ -23,6 +27,7 @@ impl Blend {
         let mut blend = Self {
             factors: vec![vec![1.0; held.outputs]; count],
             shares: vec![1.0; count],
+            shifts: vec![0.0; held.outputs],
         };
         if held.len() == 0 {
             return blend;
@@ -82,11 +87,15 @@ impl Blend {
             normalise(shares);
         }
         assign(&mut blend, &shares);
+        if held.classifies() {
+            blend.shift(candidates, held);
+        }
         let sharpening = held.sharpening(&blend.scores(candidates));
         blend
             .factors
             .iter_mut()
             .flatten()
+            .chain(&mut blend.shifts)
             .for_each(|factor| *factor *= sharpening);
         let mean =
             |at: usize| shares.iter().map(|shares| shares[at]).sum::<f64>() / shares.len() as f64;
@@ -94,9 +103,39 @@ impl Blend {
         blend
     }
 
+    /// Brings each class's mean probability towards its share of the rows, by damped Newton steps.
+    /// Smoothed labels and the kernel's squared loss both overstate a rare class.
+    fn shift(&mut self, candidates: &[Candidate], held: &Examples) {
+        for _ in 0..8 {
+            let mut sums = Vec::from_iter(
+                self.shifts
+                    .iter()
+                    .map(|shift| (SHIFT_PRIOR * shift, SHIFT_PRIOR)),
+            );
+            for (row, chances) in self
+                .scores(candidates)
+                .chunks_exact_mut(held.outputs)
+                .enumerate()
+            {
+                softmax(chances);
+                for (class, (chance, (slope, curvature))) in
+                    chances.iter().zip(&mut sums).enumerate()
+                {
+                    *slope += held.weights[row] * (chance - held.target(row, class));
+                    *curvature += held.weights[row] * chance * (1.0 - chance);
+                }
+            }
+            for (shift, (slope, curvature)) in self.shifts.iter_mut().zip(sums) {
+                *shift -= 0.5 * (slope / curvature).clamp(-2.0, 2.0);
+            }
+        }
+    }
+
     /// For the held-out rows.
     pub fn scores(&self, candidates: &[Candidate]) -> Vec<f64> {
-        let mut scores = vec![0.0; candidates[0].held.len()];
+        let mut scores = self
+            .shifts
+            .repeat(candidates[0].held.len() / self.shifts.len());
         for (candidate, factors) in candidates.iter().zip(&self.factors) {
             add_scaled(&mut scores, &candidate.held, factors);
         }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::examples::{Examples, SMALL_ROWS};
 use super::lengths::Lengths;
 use super::linear::Line;
-use super::network::{Network, State};
+use super::network::{Network, State, work_per_row};
 use super::{Candidate, Problem, Shares};
 use crate::progress::Reporter;
 use crate::random::Random;
@@ -14,7 +14,9 @@ use crate::{Result, Stage};
 
 /// The steps grow with the square root of the rows.
 const STEPS_PER_ROOT: f64 = 20.0;
-const MOST_STEPS: f64 = 12_000.0;
+const MOST_STEPS: f64 = 8000.0;
+/// Where a row takes more multiply-adds than this, steps are fewer, by the root of the excess.
+const USUAL_WORK: f64 = 80_000.0;
 /// Steps between two updates of the average, and two reports.
 const ROUND: usize = 8;
 /// The average spans about this share of the steps so far.
@@ -40,12 +42,15 @@ impl Plan {
         let (batch, features) = match rows * shares {
             0..=256 => (64, 48),
             257..=SMALL_ROWS => (128, 144),
-            _ if total <= 30_000.0 => (256, 192),
+            _ if total <= 30_000.0 => (256, (16 * problem.outputs).clamp(192, 384)),
             _ if total <= 200_000.0 => (256, 384),
             _ => (512, 384),
         };
-        let steps =
-            (STEPS_PER_ROOT * total.sqrt()).min(total).min(MOST_STEPS) * problem.settings.effort;
+        let thrift = (USUAL_WORK / work_per_row(problem, features) as f64).min(1.0);
+        let steps = (STEPS_PER_ROOT * (total * thrift).sqrt())
+            .min(total)
+            .min(MOST_STEPS)
+            * problem.settings.effort;
         let rounds = (steps / ROUND as f64).ceil() as usize;
         let all = problem.settings.features.unwrap_or(count * features);
         Self {

@@ -41,7 +41,7 @@ use units::Units;
 /// Fewer rows get a linear model alone.
 const FEWEST_NONLINEAR_ROWS: usize = 12;
 /// The steps on lengths for one fold, and on those that all folds share.
-const FOLD_STEPS: f64 = 36.0;
+const FOLD_STEPS: f64 = 30.0;
 const SHARED_STEPS: f64 = 90.0;
 
 /// What the user may choose.
@@ -284,6 +284,7 @@ fn assemble(
             );
         }
     }
+    add_scaled(&mut line.bias, &blend.shifts, &[1.0]);
     let unit = (problem.warp.width as f64).sqrt();
     weight.extend(line.weight.iter().map(|weight| weight * unit));
     let layer = LearnedFeatures::new(problem.warp.to_module(&problem.device), members);

@@ -43,10 +43,20 @@ const FOR_TARGETS: Recipe = Recipe {
 };
 const FOR_CLASSES: Recipe = Recipe {
     rate: 0.03,
-    head: 3.0,
+    head: 2.0,
     dropout: 0.15,
-    noise: 0.2,
+    noise: 0.15,
 };
+
+/// About the multiply-adds that a step spends on each row.
+pub(super) fn work_per_row(problem: &Problem, features: usize) -> usize {
+    let width = problem.warp.width;
+    let layer = match width > 2 * PROJECTED_WIDTH {
+        true => PROJECTED_WIDTH * (6 * features + 3 * width),
+        false => 6 * features * width,
+    };
+    layer + 150 * features + 60 * problem.warp.path_width()
+}
 
 /// The tensors that are trained, each as a matrix.
 #[derive(Clone, Copy)]

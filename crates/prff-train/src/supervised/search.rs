@@ -24,7 +24,11 @@ const PIECE_RATE: f64 = 0.08;
 /// alike, until the rows say otherwise.
 const COLUMN_PRIOR: f64 = 0.5;
 const PIECE_PRIOR: f64 = 4.0;
-const TURN_PRIOR: f64 = 3.0;
+const TURN_PRIOR: f64 = 4.0;
+/// The factor on the first two for classes, since a class tells less than a number.
+const CLASS_PRIOR: f64 = 5.0;
+/// The pull on a column stops growing at about this logarithm, so that a few can stand far out.
+const COLUMN_REACH: f64 = 0.7;
 
 /// Adam on [`Lengths`].
 pub(super) struct Search {
@@ -57,13 +61,17 @@ impl Search {
             return;
         };
         let (share, width) = (rows.len() as f64 / self.rows.len() as f64, all.width as f64);
+        let doubt = if all.classifies() { CLASS_PRIOR } else { 1.0 };
         let left = 1.0 - step as f64 / steps as f64;
         let [first, second] = [0.8f64, 0.95].map(|beta| 1.0 - beta.powi(step as i32 + 1));
         for (at, (slope, (mean, square))) in gradient.iter().zip(&mut self.moments).enumerate() {
             let (rate, prior) = match at {
                 ..COLUMNS => (RATE, 0.0),
-                _ if at < COLUMNS + all.width => (RATE, COLUMN_PRIOR),
-                _ if at < self.lengths.turn_start => (PIECE_RATE, PIECE_PRIOR),
+                _ if at < COLUMNS + all.width => (
+                    RATE,
+                    doubt * COLUMN_PRIOR / (self.lengths.learned[at] / COLUMN_REACH).hypot(1.0),
+                ),
+                _ if at < self.lengths.turn_start => (PIECE_RATE, doubt * PIECE_PRIOR),
                 _ => (RATE / width.sqrt(), TURN_PRIOR * width),
             };
             let value = &mut self.lengths.learned[at];

@@ -1,0 +1,78 @@
+//! How well a model predicts, in words or as JSON.
+
+use prff::data::counted;
+use prff::{Pipeline, Score};
+use serde_json::{Value, json};
+
+use crate::format::{Facts, percent, significant};
+
+const SHOWN_COLUMNS: usize = 5;
+
+pub fn add(pipeline: &Pipeline, facts: &mut Facts) {
+    if let Some(score) = pipeline.cross_validation() {
+        facts.add("Score", format!("{}, cross-validated", in_words(score)));
+    }
+    let Some(report) = pipeline.training() else {
+        return;
+    };
+    facts.add("Blend", shares(&report.blend));
+    let rows = counted(report.held_out_rows, "held-out row");
+    match &report.score {
+        Some(score) => facts.add("Score", format!("{}, on {rows}", in_words(score))),
+        None => facts.add(
+            "Score",
+            "not measured: there are too few rows to hold any out",
+        ),
+    }
+    for (label, score) in [
+        ("Linear model", &report.linear),
+        ("Constant", &report.constant),
+    ] {
+        score
+            .iter()
+            .for_each(|score| facts.add(label, in_words(score)));
+    }
+    let mut columns = pipeline.important_columns();
+    columns.truncate(SHOWN_COLUMNS);
+    columns.retain(|(_, share)| *share >= 0.005);
+    if !columns.is_empty() {
+        facts.add("Main columns", shares(&columns));
+    }
+}
+
+pub fn to_json(pipeline: &Pipeline) -> Option<Value> {
+    let report = pipeline.training()?;
+    let listed = |shares: &[(String, f64)]| {
+        Vec::from_iter(
+            shares
+                .iter()
+                .map(|(name, share)| json!({"name": name, "share": share})),
+        )
+    };
+    Some(json!({
+        "score": report.score,
+        "linear": report.linear,
+        "constant": report.constant,
+        "blend": listed(&report.blend),
+        "columns": listed(&pipeline.important_columns()),
+    }))
+}
+
+fn in_words(score: &Score) -> String {
+    let parts = [
+        score
+            .accuracy
+            .map(|share| format!("accuracy {}", percent(share))),
+        score.log_loss.map(|loss| format!("log loss {loss:.4}")),
+        score.r2.map(|r2| format!("R² {r2:.4}")),
+        score.mse.map(|mse| format!("MSE {}", significant(mse, 4))),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join(", ")
+}
+
+fn shares(shares: &[(String, f64)]) -> String {
+    let parts = shares
+        .iter()
+        .map(|(name, share)| format!("{name} {:.0}%", 100.0 * share));
+    Vec::from_iter(parts).join(", ")
+}
