@@ -1,0 +1,140 @@
+//! Matching a file's columns to a schema where one of them has no names.
+
+use super::{FileColumns, Plan, is_index_name};
+use crate::schema::Role;
+use crate::table::{Lookup, Record};
+use crate::text::{Cell, NumberStyle};
+use crate::wording::counted;
+use crate::{Error, Result, Schema};
+
+impl FileColumns<'_> {
+    pub(super) fn plan_by_position(
+        &self,
+        schema: &Schema,
+        targets: &[usize],
+        ignored: &[usize],
+    ) -> Result<Option<Plan>> {
+        let remaining = |count: usize| -> Vec<usize> {
+            let is_free = |column: &usize| !targets.contains(column) && !ignored.contains(column);
+            (0..count).filter(is_free).collect()
+        };
+        let mut columns = remaining(self.count);
+        let has_index = columns.first() == Some(&0) && self.name(0).is_some_and(is_index_name);
+        let mut notices = Vec::new();
+        if has_index {
+            columns.remove(0);
+            notices.push("column 1 is an unnamed row index and is left out".to_owned());
+        }
+        // Which of the training file's (targets, ignored columns) are here too, likeliest first.
+        let layouts = match (targets.is_empty(), ignored.is_empty() && !has_index) {
+            (true, true) => [(true, true), (false, true), (true, false), (false, false)],
+            (true, false) => [(true, false), (false, false), (true, true), (false, true)],
+            (false, _) => [(false, true), (false, false), (true, true), (true, false)],
+        };
+        let fit = |columns: &[usize]| {
+            let plans = layouts.iter().filter_map(|&(with_targets, with_ignored)| {
+                let fields = schema.columns.iter().filter(|field| match field.role {
+                    Role::Target { .. } => with_targets,
+                    Role::Ignored => with_ignored,
+                    _ => true,
+                });
+                (!columns.is_empty() && fields.clone().count() == columns.len())
+                    .then(|| Plan::of_pairs(columns.iter().copied().zip(fields)))
+            });
+            // A flag or an index says which columns are here.
+            let is_guess = targets.is_empty() && ignored.is_empty() && !has_index;
+            self.choose(
+                plans
+                    .take(if is_guess { layouts.len() } else { 1 })
+                    .collect(),
+            )
+        };
+        let spare_needed = schema.columns.len().saturating_sub(self.count);
+        let widened = || fit(&remaining(self.count + spare_needed.min(self.spare)));
+        let plan = match fit(&columns)? {
+            // An empty last cell is the missing target or feature before it is a stray delimiter.
+            None if self.spare > 0 && self.names.is_none() => widened()?,
+            plan => plan,
+        };
+        let encoded = || (columns.len() == schema.width).then(|| Plan::of_numbers(&columns));
+        // The training file's own layout, with only some of its unused columns named again.
+        let whole = || {
+            let is_unused = |&column: &usize| {
+                let field = schema.columns.get(column);
+                field.is_some_and(|field| field.width() == 0)
+            };
+            let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
+            (fits && targets.iter().chain(ignored).all(is_unused))
+                .then(|| Plan::of_pairs(schema.columns.iter().enumerate()))
+        };
+        Ok(plan
+            .or_else(encoded)
+            .or_else(whole)
+            .map(|plan| Plan { notices, ..plan }))
+    }
+
+    /// Picks among plans that are equally wide, by what the first rows hold.
+    fn choose(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
+        let columns = |plan: &Plan| Vec::from_iter(plan.features.iter().map(|(column, _)| *column));
+        plans.dedup_by_key(|plan| columns(plan));
+        let suits = |plan: &Plan| {
+            plan.features
+                .iter()
+                .all(|(column, field)| self.suits(*column, &field.role))
+        };
+        if plans.len() > 1 && plans.iter().any(suits) {
+            plans.retain(suits);
+        }
+        if plans.len() > 1 {
+            let problem = format!(
+                "without matching names in a header, these {} may lack the training file's target or \
+                 the columns that it left out; add the header, or give the position of each column \
+                 that is no feature with --target or --ignore",
+                counted(self.count, "column")
+            );
+            return Err(Error::content(self.file, problem));
+        }
+        Ok(plans.pop())
+    }
+
+    /// Whether most of a column's first cells are numbers, or known categories, as its role asks.
+    fn suits(&self, column: usize, role: &Role) -> bool {
+        let known = match role {
+            Role::Category { categories, .. } => Some(Lookup::new(categories)),
+            _ => None,
+        };
+        let vote = |row: &Record| match (row.read(column, NumberStyle::Undecided), &known) {
+            ((Cell::Missing | Cell::Placeholder, _), _) => 0,
+            ((kind, cell), Some(known)) if known.find(cell, kind).is_some() => 1,
+            ((Cell::Number(_), _), None) => 1,
+            _ => -1,
+        };
+        self.head.iter().map(vote).sum::<i32>() >= 0
+    }
+
+    pub(super) fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {
+        let features = match schema.columns.is_empty() {
+            true => schema.width,
+            false => schema
+                .columns
+                .iter()
+                .filter(|field| field.width() > 0)
+                .count(),
+        };
+        let found = self.count.saturating_sub(set_aside);
+        let besides = if set_aside > 0 {
+            " besides --target and --ignore"
+        } else {
+            ""
+        };
+        let fix = match found > features {
+            true => "name the other columns with --target or --ignore",
+            false => "give a file with the training file's columns",
+        };
+        let problem = format!(
+            "the file has {}{besides}, but the model needs {features}; {fix}",
+            counted(found, "column")
+        );
+        Error::content(self.file, problem)
+    }
+}
