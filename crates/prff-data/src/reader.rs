@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::label_file::LabelFile;
 use crate::limits::MAX_COLUMNS;
+use crate::memory::ensure_columns;
 use crate::source::{Inferred, Source, Wanted};
 use crate::wording::counted;
 use crate::{Batch, Chunk, Error, Input, ReadOptions, Result, SampleOptions, Schema, formats};
@@ -66,6 +67,8 @@ impl Reader {
         width: usize,
         chunk_values: usize,
     ) -> Result<Self> {
+        // Chunks in f64 and f32, and the sums of a survey.
+        ensure_columns(width, 96)?;
         let mut label_width = source.label_width();
         if let Some(file) = &label_file {
             file.check_row_count(input.name(), source.rows_hint())?;

@@ -4,7 +4,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
 use crate::labels::swap_rows;
-use crate::memory::reserve;
+use crate::memory::{ensure_columns, reserve};
 use crate::{Chunk, Labels, Result, Targets};
 
 /// How large a sample a survey draws, and whether it measures a [`Scaling`](crate::Scaling).
@@ -141,6 +141,8 @@ impl Reservoir {
             let what = format!("a sample of rows with {} columns", self.width);
             let fix = "leave columns out with --ignore, or free some memory";
             reserve(&mut self.values, more, &what, fix)?;
+            // What is left must hold the next chunk.
+            ensure_columns(self.width, 32)?;
         }
         self.values.extend_from_slice(row);
         Ok(())

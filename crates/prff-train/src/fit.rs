@@ -138,7 +138,11 @@ impl Job<'_> {
         rows.check()?;
         let (width, features) = (rows.width(), self.config.features);
         // Copies of the rows, of the layer, and of the features of a batch.
-        let copies = [8, rows.len().min(pool_rows(width)), width];
+        let copies = [
+            8,
+            rows.len().min(pool_rows(width)) + rows.len().min(256),
+            width,
+        ];
         let terms = [
             copies,
             [16, width, features],

@@ -3,6 +3,7 @@
 use prff_model::Kernel;
 
 use crate::error::expect_size;
+use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::tensors::{product, values};
 use crate::{Error, FeatureMap, Result, Rows};
 
@@ -14,6 +15,12 @@ const BLOCK_ROWS: usize = 512;
 pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Result<f64> {
     rows.check()?;
     let (features, device) = (map.transform(rows)?, map.device().without_autodiff());
+    let pair = [
+        16,
+        rows.len().min(BLOCK_ROWS),
+        rows.width() + map.d_output(),
+    ];
+    ensure("the Gram error", &[pair], FEWER_COLUMNS)?;
     let features = Rows::new(&features, map.d_output())?;
     let blocks: Vec<_> = rows
         .blocks(BLOCK_ROWS)

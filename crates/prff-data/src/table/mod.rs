@@ -29,6 +29,7 @@ use suspects::{is_identifier_name, is_row_index};
 use targets::LabelKind;
 
 use crate::matching::{FileColumns, Plan};
+use crate::memory::ensure_columns;
 use crate::schema::target_names;
 use crate::source::{Inferred, Source, Wanted};
 use crate::{Decimal, Error, ReadOptions, Result, SampleOptions, Schema};
@@ -97,6 +98,8 @@ impl Table {
     }
 
     fn start(mut self, options: &ReadOptions) -> Result<Arc<Self>> {
+        // Profiles, fields, sums and the rows that are read ahead.
+        ensure_columns(self.width(), 1024)?;
         self.decimal = options.decimal;
         self.head = rows::first(&self)?;
         Ok(Arc::new(self))
