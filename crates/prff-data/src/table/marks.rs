@@ -77,11 +77,8 @@ impl Evidence {
     pub(super) fn add(&mut self, kind: Cell, cell: &str, line: u64) {
         match kind {
             Cell::Number(value)
-                if cell.len() < 3
-                    || (value.abs() < 1e3 && self.proofs[0] + self.proofs[1] >= ENOUGH) =>
-            {
-                self.numbers += 1;
-            }
+                if self.proofs[0] + self.proofs[1] >= ENOUGH && value.abs() < 1e3 => {}
+            Cell::Number(_) if cell.len() < 3 => self.numbers += 1,
             Cell::Number(_) | Cell::Text => self.examine(cell, line),
             Cell::Missing | Cell::Placeholder => {}
         }
@@ -187,12 +184,13 @@ impl Marks {
         }
         let style = |(evidence, known): (&Evidence, Option<Decimal>)| {
             let fallback = known.or(proved);
-            // A stray comma must not turn a column's decimals into thousands.
-            let own = majority(evidence.proofs).filter(|&own| {
+            // A stray comma must not turn decimals into thousands, nor the choices `1,2` into 1.2.
+            let own = majority(evidence.votes()).filter(|&own| {
                 let proofs = evidence.proofs[usize::from(own == Decimal::Comma)];
                 let is_stray =
                     proofs < evidence.doubts() && (proofs < 3 || proofs * 50 < evidence.doubts());
-                fallback.is_none() || !is_stray
+                let is_usual = 2 * (proofs + evidence.doubts()) > evidence.numbers;
+                fallback.is_none() || (is_usual && !is_stray)
             });
             NumberStyle::Known(table.decimal.or(own).or(fallback).unwrap_or(Decimal::Point))
         };

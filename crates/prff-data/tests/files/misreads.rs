@@ -61,6 +61,13 @@ fn each_column_has_its_own_decimal_mark() {
         values("lat;price\n48.137;1.200\n", &schema(mixed, &plain())),
         [48.137, 1200.0]
     );
+    let answers = table("x;chosen", 30, |row| {
+        format!("0.5;{}", ["1", "2", "1,2"][row % 3])
+    });
+    assert_eq!(
+        schema(answers, &plain()).feature_names(),
+        ["x", "chosen=1", "chosen=1,2", "chosen=2"]
+    );
     let typo = "a;b\n0.5;1.234\n0.25;2.345\n0.75;1,5\n";
     assert_fails(try_fit(typo, &plain()), &["line 4, column 2"]);
 }
