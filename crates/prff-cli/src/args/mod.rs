@@ -88,7 +88,7 @@ pub struct Apply {
     pub model: PathBuf,
     /// The rows; - for standard input
     pub data: PathBuf,
-    /// A .npy, .csv or .tsv file; - for CSV on standard output
+    /// A .npy, .csv, .tsv or .parquet file; - for CSV on standard output
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
     #[command(flatten)]

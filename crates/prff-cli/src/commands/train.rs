@@ -121,7 +121,10 @@ fn check_output(output: &Path, inputs: &[Option<&Path>]) -> Result {
     }
     refuse_overwriting_inputs(output, inputs)?;
     let extension = output.extension().unwrap_or_default();
-    if ["csv", "tsv", "npy"].map(OsStr::new).contains(&extension) {
+    if ["csv", "tsv", "npy", "parquet"]
+        .map(OsStr::new)
+        .contains(&extension)
+    {
         return Err(Failure::usage(format!(
             "{} is named as data, but -o takes the model here: end its name in .safetensors",
             output.display()

@@ -7,7 +7,7 @@ use parquet::basic::{LogicalType, Repetition, Type as Physical};
 use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, FloatType};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::SerializedFileWriter;
+use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::types::Type;
 
 /// A row group ends once it has this many values, or this many rows.
@@ -19,7 +19,7 @@ pub(super) struct ParquetBody {
     names: Vec<String>,
     /// Made at the first rows, which give the type. It writes to a buffer that is then drained.
     writer: Option<(Physical, SerializedFileWriter<Vec<u8>>)>,
-    /// The rows of the next group, in the one of these that suits the type.
+    /// The rows of the next group, in those of these that suit the types.
     floats: Vec<f32>,
     doubles: Vec<f64>,
     texts: Vec<ByteArray>,
@@ -47,11 +47,14 @@ impl ParquetBody {
         self.added(file, Physical::DOUBLE)
     }
 
+    /// A column of text, and then `numbers` for any further columns.
     pub(super) fn write_texts(
         &mut self,
         file: &mut impl Write,
         texts: &[String],
+        numbers: &[f64],
     ) -> io::Result<()> {
+        self.doubles.extend_from_slice(numbers);
         self.texts
             .extend(texts.iter().map(|text| ByteArray::from(text.as_str())));
         self.added(file, Physical::BYTE_ARRAY)
@@ -79,9 +82,14 @@ impl ParquetBody {
         let Some((_, writer)) = &mut self.writer else {
             return Ok(());
         };
-        write_columns::<FloatType>(writer, &mut self.floats)?;
-        write_columns::<DoubleType>(writer, &mut self.doubles)?;
-        write_columns::<ByteArrayType>(writer, &mut self.texts)?;
+        let text_columns = usize::from(!self.texts.is_empty());
+        if text_columns + self.floats.len() + self.doubles.len() > 0 {
+            let (mut group, width) = (writer.next_row_group()?, self.names.len() - text_columns);
+            write_columns::<ByteArrayType>(&mut group, &mut self.texts, 1)?;
+            write_columns::<FloatType>(&mut group, &mut self.floats, width)?;
+            write_columns::<DoubleType>(&mut group, &mut self.doubles, width)?;
+            group.close()?;
+        }
         writer.flush()?;
         file.write_all(&std::mem::take(writer.inner_mut()))
     }
@@ -97,8 +105,14 @@ impl ParquetBody {
 }
 
 fn start(names: &[String], physical: Physical) -> Result<SerializedFileWriter<Vec<u8>>> {
-    let is_text = physical == Physical::BYTE_ARRAY;
-    let field = |name: &String| {
+    let has_text = physical == Physical::BYTE_ARRAY;
+    let field = |(index, name): (usize, &String)| {
+        let is_text = has_text && index == 0;
+        let physical = if has_text && index > 0 {
+            Physical::DOUBLE
+        } else {
+            physical
+        };
         let field =
             Type::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);
         field
@@ -106,30 +120,29 @@ fn start(names: &[String], physical: Physical) -> Result<SerializedFileWriter<Ve
             .build()
             .map(Arc::new)
     };
-    let fields = names.iter().map(field).collect::<Result<_>>()?;
+    let fields = names.iter().enumerate().map(field).collect::<Result<_>>()?;
     let schema = Type::group_type_builder("schema")
         .with_fields(fields)
         .build()?;
     // Computed floats neither repeat nor compress.
     let properties = WriterProperties::builder()
-        .set_dictionary_enabled(is_text)
+        .set_dictionary_enabled(has_text)
         .set_statistics_enabled(EnabledStatistics::None)
         .set_offset_index_disabled(true);
     SerializedFileWriter::new(Vec::new(), Arc::new(schema), Arc::new(properties.build()))
 }
 
-/// Writes the rows as one group, if there are any, and clears them.
+/// Writes rows of `width` values as the next columns, if there are any, and clears them.
 fn write_columns<T: DataType>(
-    writer: &mut SerializedFileWriter<Vec<u8>>,
+    group: &mut SerializedRowGroupWriter<'_, Vec<u8>>,
     rows: &mut Vec<T::T>,
+    width: usize,
 ) -> Result<()> {
     /// Neighbours share cache lines, so several columns are gathered in one sweep.
     const GATHERED: usize = 16;
     if rows.is_empty() {
         return Ok(());
     }
-    let width = writer.schema_descr().num_columns();
-    let mut group = writer.next_row_group()?;
     let mut columns = vec![Vec::new(); GATHERED.min(width)];
     for first in (0..width).step_by(GATHERED) {
         for row in rows.chunks_exact(width) {
@@ -148,5 +161,5 @@ fn write_columns<T: DataType>(
         }
     }
     rows.clear();
-    group.close().map(drop)
+    Ok(())
 }

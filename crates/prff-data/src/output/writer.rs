@@ -122,7 +122,9 @@ impl TableWriter {
                 body.write_doubles(&mut self.file, values)
             }
             #[cfg(feature = "parquet")]
-            (Body::Parquet(body), Labels::Text(names)) => body.write_texts(&mut self.file, names),
+            (Body::Parquet(body), Labels::Text(names)) => {
+                body.write_texts(&mut self.file, names, &[])
+            }
             (Body::Npy(_), Labels::Text(_)) => Err(io::Error::other(
                 "the labels are text, and a .npy output holds numbers; end the name in .csv",
             )),
@@ -134,7 +136,7 @@ impl TableWriter {
     #[doc(hidden)]
     pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
         let (width, rows) = (self.width, numbers.chunks_exact(self.width - 1));
-        let written = match (&self.body, labels) {
+        let written = match (&mut self.body, labels) {
             (_, Labels::Numbers { values, .. }) => {
                 let rows = values
                     .iter()
@@ -145,13 +147,17 @@ impl TableWriter {
                     width,
                 });
             }
-            (&Body::Text { delimiter }, Labels::Text(names)) => {
+            (&mut Body::Text { delimiter }, Labels::Text(names)) => {
                 names.iter().zip(rows).try_for_each(|(name, row)| {
                     let cells = [name.clone()]
                         .into_iter()
                         .chain(row.iter().map(|number| format!("{number:?}")));
                     csv::write_text_row(&mut self.file, &Vec::from_iter(cells), delimiter)
                 })
+            }
+            #[cfg(feature = "parquet")]
+            (Body::Parquet(body), Labels::Text(names)) => {
+                body.write_texts(&mut self.file, names, numbers)
             }
             _ => Err(io::Error::other(
                 "the labels are text, and here numbers cannot stand beside them; end the name in .csv",

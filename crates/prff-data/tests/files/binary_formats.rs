@@ -220,6 +220,21 @@ fn labels_are_written_to_parquet_and_read_from_it() {
 }
 
 #[test]
+fn numbers_stand_beside_text_labels_in_parquet() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out.parquet");
+    let mut writer = TableWriter::create(&path, &names(&["y", "p", "q"]), None).unwrap();
+    let (labels, shares) = (Labels::Text(names(&["b", "a"])), [0.25, 0.75, 0.5, 0.125]);
+    writer.write_labels_with(&labels, &shares).unwrap();
+    writer.finish().unwrap();
+    let loaded = load(std::fs::read(path).unwrap(), &target("y"));
+    assert_eq!(
+        (loaded.values, loaded.labels),
+        (shares.map(|share| share as f32).to_vec(), Some(labels))
+    );
+}
+
+#[test]
 fn parquet_output_goes_on_past_a_row_group() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out.parquet");

@@ -53,7 +53,7 @@ impl Pipeline {
         rows
     }
 
-    /// Writes the features of `source` to a `.npy`, `.csv` or `.tsv` file, atomically. Returns
+    /// Writes the features of `source` as a [`TableWriter`] does, atomically. Returns
     /// the number of rows.
     pub fn transform_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
         let names: Vec<String> = (1..=self.map.d_output()).map(|l| format!("z{l}")).collect();
@@ -66,7 +66,7 @@ impl Pipeline {
         )
     }
 
-    /// Writes the predictions for `source` to a `.csv`, `.tsv` or `.npy` file, atomically.
+    /// Writes the predictions for `source` as a [`TableWriter`] does, atomically.
     /// Returns the number of rows.
     pub fn predict_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
         let predictor = self.predictor()?;
