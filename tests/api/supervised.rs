@@ -151,6 +151,20 @@ fn a_noisy_target_in_large_units_leaves_a_clean_one_alone() {
 }
 
 #[test]
+fn few_rows_of_noise_keep_to_the_linear_model() {
+    let linear_share = |seed| {
+        let (values, noise) = (normals(30 * 5, seed), normals(30, 100 + seed));
+        let labels = numbers(noise.into_iter().map(f64::from).collect());
+        let pipeline = quick(Task::Regress)
+            .fit(&source(&values, &labels), &cpu())
+            .unwrap();
+        let (name, share) = &pipeline.training().unwrap().blend[0];
+        if name == "linear" { *share } else { 0.0 }
+    };
+    assert!((0..4).map(linear_share).sum::<f64>() / 4.0 > 0.7);
+}
+
+#[test]
 fn any_few_rows_and_more_columns_than_rows_give_a_model() {
     for (rows, width) in [(1, 1), (2, 3), (3, 1), (4, 2), (7, 2), (13, 1), (14, 200)] {
         let values = normals(rows * width, 9);

@@ -25,7 +25,8 @@ pub fn summarise(pipeline: &Pipeline, json: bool, console: &mut Console) -> Resu
 }
 
 pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result {
-    let columns = pipeline.schema().feature_names();
+    // Sparse rows may have billions of columns, and those have only numbers.
+    let columns = (!pipeline.is_sparse()).then(|| pipeline.schema().feature_names());
     if json {
         let mut value = to_json(pipeline);
         value["column_names"] = json!(columns);
@@ -34,7 +35,8 @@ pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result
     }
     let mut facts = Facts::default();
     facts.add("Format", format!("version {}", pipeline.format_version()));
-    facts.add("Columns", some_of(&columns));
+    let numbered = || format!("x1 to x{}", pipeline.schema().width());
+    facts.add("Columns", columns.as_deref().map_or_else(numbered, some_of));
     facts.add("Scaling", scaling(pipeline));
     add_model(pipeline, &mut facts);
     if let Some(classes) = pipeline.classes() {
@@ -86,7 +88,7 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         format!(
             "{}, from {} of {}",
             map.d_output(),
-            counted(map.d_input(), "column"),
+            counted(pipeline.schema().width(), "column"),
             counted(rows, "row")
         ),
     );
@@ -169,7 +171,7 @@ fn to_json(pipeline: &Pipeline) -> Value {
         "format_version": pipeline.format_version(),
         "method": method(pipeline),
         "features": pipeline.map().d_output(),
-        "columns": pipeline.map().d_input(),
+        "columns": pipeline.schema().width(),
         "rows": pipeline.rows(),
         "seed": settings.seed,
         "kernel": kernel.map(|kernel| kernel.kind()),

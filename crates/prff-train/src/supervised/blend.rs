@@ -9,6 +9,9 @@ const LEAST_SHARE: f64 = 0.04;
 const LINE_PRIOR: f64 = 0.7;
 const KERNEL_PRIOR: f64 = 2.0;
 const NETWORKS_PRIOR: f64 = 2.0;
+/// The standard deviations of gain from which the blend counts at all, and in full.
+const DOUBTED: f64 = 0.25;
+const TRUSTED: f64 = 2.25;
 /// The precision of a normal prior on each class's shift.
 const SHIFT_PRIOR: f64 = 6.0;
 
@@ -22,6 +25,7 @@ pub(super) struct Blend {
 }
 
 impl Blend {
+    /// The first candidate is the linear one.
     pub fn fit(candidates: &[Candidate], held: &Examples) -> Self {
         let (count, group) = (candidates.len(), held.outputs_per_loss());
         let mut blend = Self {
@@ -79,7 +83,18 @@ impl Blend {
                 }
             }
         }
-        for shares in &mut shares {
+        assign(&mut blend, &shares);
+        let linear = Vec::from_iter(
+            candidates[0]
+                .held
+                .iter()
+                .map(|score| score * sharpenings[0]),
+        );
+        let blended = blend.scores(candidates);
+        for (index, shares) in shares.iter_mut().enumerate() {
+            let trust = trust(held, index, &linear, &blended);
+            shares.iter_mut().for_each(|share| *share *= trust);
+            shares[0] += 1.0 - trust;
             shares
                 .iter_mut()
                 .filter(|share| **share < LEAST_SHARE)
@@ -147,6 +162,35 @@ impl Blend {
 pub(super) fn add_scaled(sums: &mut [f64], values: &[f64], factors: &[f64]) {
     let terms = sums.iter_mut().zip(values).zip(factors.iter().cycle());
     terms.for_each(|((sum, value), factor)| *sum += value * factor);
+}
+
+/// From 0 to 1, how surely `blended` beats `linear` on a target, or on the classes. A gain within
+/// the noise of the held-out rows is no reason to leave the simpler model.
+fn trust(held: &Examples, target: usize, linear: &[f64], blended: &[f64]) -> f64 {
+    let squared_error = |scores: &[f64], row: usize| {
+        let mut scores = scores[row * held.outputs..][..held.outputs].to_vec();
+        if held.classifies() {
+            softmax(&mut scores);
+        }
+        let outputs = target..target + held.outputs_per_loss();
+        outputs
+            .map(|at| (scores[at] - held.target(row, at)).powi(2))
+            .sum::<f64>()
+    };
+    let gain = |row| held.weights[row] * (squared_error(linear, row) - squared_error(blended, row));
+    let mut gains: Vec<f64> = (0..held.len()).map(gain).collect();
+    // One wild prediction of a number would otherwise drown all the other rows.
+    gains.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+    let wild = if held.classifies() {
+        0
+    } else {
+        gains.len().div_ceil(50)
+    };
+    let limit = gains[gains.len() - 1 - wild].abs();
+    let gains = || gains.iter().map(|gain| gain.max(-limit).min(limit));
+    let deviations =
+        gains().sum::<f64>() / (gains().map(|gain| gain * gain).sum::<f64>() + 1e-300).sqrt();
+    ((deviations - DOUBTED) / (TRUSTED - DOUBTED)).clamp(0.0, 1.0)
 }
 
 fn prior(candidate: &Candidate) -> f64 {

@@ -8,8 +8,10 @@ use super::examples::Examples;
 use crate::tensors::tensor;
 
 const SAMPLE_ROWS: usize = 16_384;
-/// The linear path carries a trend this many ranges past the usual values, and then stays flat.
+/// The linear path carries a trend this many ranges past the training values, and then stays flat.
 const RANGES_BEYOND: f64 = 3.0;
+/// A value further out than this many usual ranges does not count for the range.
+const PLAUSIBLE_RANGES: f64 = 16.0;
 /// A column is scaled to at most this range, or a rare 0/1 column would outweigh all others.
 const WIDEST_RANGE: f64 = 5.0;
 /// In units of a column's median distance from its median. The first is nearly straight.
@@ -38,6 +40,15 @@ fn usual_range(sorted: &[f64]) -> (f64, f64) {
         (low, high) if low < high => (low, high),
         _ => (sorted[0], sorted[last]),
     }
+}
+
+/// The range of all values but those so far from the usual ones that they look like mistakes.
+fn plausible_range(sorted: &[f64]) -> (f64, f64) {
+    let (low, high) = usual_range(sorted);
+    let margin = PLAUSIBLE_RANGES * (high - low);
+    let first = sorted.partition_point(|&value| value < low - margin);
+    let end = sorted.partition_point(|&value| value <= high + margin);
+    (sorted[first], sorted[end - 1])
 }
 
 fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
@@ -130,7 +141,7 @@ impl Warp {
         let pieces = pieces.clamp(1, MOST_PIECES);
         let of_column = |column| {
             let values = sorted(examples, column);
-            let (low, high) = usual_range(&values);
+            let (low, high) = plausible_range(&values);
             let reach = (high.max(-low) + RANGES_BEYOND * (high - low)).max(1.0);
             let values: Vec<f64> = values.iter().map(|x| x.clamp(-reach, reach)).collect();
             let bend = best_bend(&values, reach);

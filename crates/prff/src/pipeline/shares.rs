@@ -198,3 +198,79 @@ fn centres(scaling: &Scaling) -> Vec<f64> {
     let rounded = || scaling.mean().iter().copied().map(f64::from).collect();
     scaling.exact_mean().map_or_else(rounded, <[f64]>::to_vec)
 }
+
+#[cfg(all(test, feature = "flex"))]
+mod tests {
+    use std::ops::ControlFlow;
+
+    use prff_data::{Labels, SampleOptions};
+    use prff_train::supervised::{Settings, Shares, train};
+
+    use super::*;
+    use crate::Task;
+
+    #[test]
+    fn a_sorted_source_is_dealt_evenly_and_training_gains_from_later_shares() {
+        let values: Vec<f32> = (0..400).map(|row| row as f32).collect();
+        let labels = Labels::Numbers {
+            values: (0..400).map(f64::from).collect(),
+            width: 1,
+        };
+        let source = Source::labelled_rows(Rows::new(&values, 1).unwrap(), &labels).unwrap();
+        let survey = source.survey(&SampleOptions::new(0)).unwrap();
+        let outputs = Outputs::settle(Some(Task::Regress), &survey, &source).unwrap();
+        let mut dealer = Dealer::new(&source, &survey, &outputs, 0).unwrap();
+        dealer.count = 10;
+        let rows_of = |share: &Examples| match &share.wanted {
+            Wanted::Values(rows) => rows.clone(),
+            Wanted::Classes(_) => panic!("the labels are numbers"),
+        };
+        let mut dealt = Vec::new();
+        for index in 0..10 {
+            let rows = rows_of(&dealer.share(index).unwrap());
+            assert!(rows.iter().map(|&row| row as usize / 10).eq(0..40));
+            dealt.extend(rows.iter().map(|&row| row as usize));
+        }
+        dealt.sort_unstable();
+        assert!(dealt.into_iter().eq(0..400));
+
+        // Noise that the rows of one share cannot average away.
+        let mut load = |index| {
+            let mut share = dealer.share(index).unwrap();
+            let noisy =
+                |row: f64| (row / 50.0).sin() + 2.0 * ((row * row * 0.618_034).fract() - 0.5);
+            share.wanted = Wanted::Values(rows_of(&share).into_iter().map(noisy).collect());
+            Ok(share)
+        };
+        let [alone, together] = [1, 10].map(|count| {
+            let settings = Settings {
+                features: Some(120),
+                effort: 1.0,
+                seed: 0,
+            };
+            let (first, device) = (load(0).unwrap(), crate::default_device().unwrap());
+            let shares = Shares {
+                count,
+                load: &mut load,
+            };
+            let model = train(first, shares, settings, &device, &mut |_| {
+                ControlFlow::Continue(())
+            })
+            .unwrap();
+            let mut rows = values.clone();
+            dealer
+                .followed_by(&model.centres, &model.spreads)
+                .unwrap()
+                .apply(&mut rows);
+            let features = model.map.transform(Rows::new(&rows, 1).unwrap()).unwrap();
+            let scores = model
+                .head
+                .predict(Rows::new(&features, model.map.d_output()).unwrap());
+            let pairs = scores.unwrap().into_iter().zip(&values);
+            pairs
+                .map(|(score, &row)| (score - f64::from(row / 50.0).sin()).powi(2))
+                .sum::<f64>()
+        });
+        assert!(together < 0.8 * alone, "{together} against {alone}");
+    }
+}
