@@ -57,6 +57,18 @@ impl Tensors {
         self.0.keys().map(String::as_str)
     }
 
+    pub(crate) fn starting_with(&self, prefix: &str) -> Self {
+        let own = self.0.iter().filter(|(name, _)| name.starts_with(prefix));
+        Self(
+            own.map(|(name, entry)| (name.clone(), entry.clone()))
+                .collect(),
+        )
+    }
+
+    pub(crate) fn extend(&mut self, others: Self) {
+        self.0.extend(others.0);
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.0.contains_key(name)
     }

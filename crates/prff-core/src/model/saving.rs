@@ -23,6 +23,8 @@ pub(super) struct Origin {
     /// them alone.
     mean: Option<Vec<f64>>,
     head: Option<Head>,
+    /// The covariance of a Gaussian process, which holds only for the map and the head as they are.
+    process: Tensors,
 }
 
 impl fmt::Debug for Origin {
@@ -49,6 +51,7 @@ impl Origin {
             map: tensors_of(fit.map.layer()),
             mean: None,
             head: None,
+            process: Tensors::default(),
         }
     }
 
@@ -78,7 +81,7 @@ impl Origin {
             schema.remove("text_labels");
         }
         origin.header.penalty = head.penalty();
-        origin.head = Some(head.clone());
+        (origin.head, origin.process) = (Some(head.clone()), Tensors::default());
         origin
     }
 }
@@ -129,6 +132,7 @@ impl Model {
             map: tensors_of(map.layer()),
             mean: None,
             head: tensors.head(map.d_output())?,
+            process: tensors.starting_with("process."),
             header,
         };
 
@@ -199,8 +203,18 @@ impl Model {
         }
         if !is_same_map || (kept.is_none() && origin.head.is_some()) {
             header.penalty = None;
-            let holds = |key: &str| key == "schema" || (key == "classes" && head.is_some());
-            header.rest.retain(|key, _| holds(key));
+            header.rest.retain(|key, value| match key.as_str() {
+                "schema" => true,
+                "classes" | "label_type" => head.is_some(),
+                // Its presence still tells how the model was made.
+                "training" => {
+                    *value = json!({});
+                    head.is_some()
+                }
+                _ => false,
+            });
+        } else {
+            tensors.extend(origin.process.clone());
         }
         file::encode(header, tensors)
     }
