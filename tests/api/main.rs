@@ -12,5 +12,6 @@ mod pipeline;
 mod process;
 mod ridge;
 mod span;
+mod sparse;
 mod supervised;
 mod training;

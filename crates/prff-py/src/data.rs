@@ -98,7 +98,11 @@ fn frame<'a>(columns: &[(&str, ColumnView<'_>)]) -> prff::Result<Source<'a>> {
     let (mut options, mut all) = (ReadOptions::default(), Vec::new());
     for (name, column) in columns {
         let cells = match column {
-            ColumnView::Numbers(values) => Cells::Numbers(values.to_vec()),
+            ColumnView::Numbers(values) => {
+                // Whoever passes a frame has chosen its columns, so none is taken for an index.
+                options = options.with_keep(Column::Position(all.len() + 1));
+                Cells::Numbers(values.to_vec())
+            }
             &ColumnView::Text(codes, texts, forced) => {
                 if forced {
                     options = options.with_categorical(Column::Position(all.len() + 1));

@@ -38,20 +38,21 @@ pub fn facts(pipeline: &Pipeline) -> Value {
     })
 }
 
-/// A share for each column of the training table, or `None` for one that is no input.
-fn importances(pipeline: &Pipeline, schema: &Value) -> Option<Vec<Option<f64>>> {
+/// A share for each column of the training table but its targets.
+fn importances(pipeline: &Pipeline, schema: &Value) -> Option<Vec<f64>> {
     let shares = &pipeline
         .training()
         .filter(|_| !pipeline.is_sparse())?
         .importances;
     let used = pipeline.schema().feature_columns().into_iter();
-    let mut used = used.map(|(_, range)| shares.get(range).map(|own| own.iter().sum()));
+    let mut used = used.map(|(_, range)| shares.get(range).map_or(0.0, |own| own.iter().sum()));
     let Some(columns) = schema["columns"].as_array() else {
         return Some(used.collect());
     };
     let share = |column: &Value| match column["role"].as_str() {
-        Some("number" | "category") => used.next().flatten(),
-        _ => None,
+        Some("target") => None,
+        Some("ignored") => Some(0.0),
+        _ => used.next(),
     };
-    Some(columns.iter().map(share).collect())
+    Some(columns.iter().filter_map(share).collect())
 }

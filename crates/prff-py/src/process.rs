@@ -1,6 +1,7 @@
 //! A Gaussian process on a pipeline's features.
 
 use prff::{GaussianProcessConfig, Pipeline, ScaledProcess, Source, tensor, values};
+use prff_train::memory::{FEWER_FEATURES, ensure};
 use pyo3::prelude::*;
 
 use crate::pool::Stop;
@@ -24,6 +25,7 @@ pub fn fit(
     stop: &Stop,
 ) -> prff::Result<Pipeline> {
     let (features, outputs) = (pipeline.map().d_output(), settings.scales.len());
+    ensure("the process", &[[48, features, features]], FEWER_FEATURES)?;
     let device = pipeline.map().device();
     let process = GaussianProcessConfig::new(features, outputs)
         .with_noise(settings.noise)
@@ -57,11 +59,13 @@ pub fn predict(pipeline: &Pipeline, source: &Source<'_>) -> prff::Result<[Vec<f6
         return Err(prff::Error::Invalid(cause.to_owned()));
     };
     let (device, mut means, mut deviations) = (pipeline.map().device(), Vec::new(), Vec::new());
+    let prior = values(process.variances.val())[1];
     pipeline.transform_each(source, |block| {
         means.extend(head.predict(block)?);
         let shape = [block.len(), block.width()];
         let features = tensor(block.values().to_vec(), shape, &device);
-        for variance in values(process.variance(features)) {
+        // Beyond the data the features may overshoot the kernel, but no posterior exceeds its prior.
+        for variance in values(process.variance(features).clamp_max(prior)) {
             deviations.extend(
                 scales
                     .iter()

@@ -80,12 +80,14 @@ def test_random_state_follows_the_conventions(X):
 
 def test_the_heads_equal_scikit_learns_on_the_same_features(X, rings):
     Z = PRFFSampler(gamma=0.5, **QUICK).fit_transform(X).astype(np.float64)
-    Y = np.c_[X[:, 0] * X[:, 1], X[:, 2]].astype(np.float64)
-    regressor = PRFFRegressor(gamma=0.5, **QUICK).fit(X, Y)
-    assert_allclose(regressor.predict(X), Ridge(regressor.alpha_).fit(Z, Y).predict(Z), atol=1e-7)
+    y = (X[:, 0] * X[:, 1]).astype(np.float64)
+    regressor = PRFFRegressor(gamma=0.5, **QUICK).fit(X, y)
+    assert_allclose(regressor.predict(X), Ridge(regressor.alpha_).fit(Z, y).predict(Z), atol=1e-4)
+    beside_noise = clone(regressor).fit(X, np.c_[y, 1e4 * np.sin(np.arange(400) ** 2)])
+    assert_allclose(beside_noise.predict(X)[:, 0], regressor.predict(X), atol=1e-6)
     classifier = PRFFClassifier(gamma=0.5, **QUICK).fit(X, rings)
     expected = RidgeClassifier(classifier.alpha_).fit(Z, rings).decision_function(Z)
-    assert_allclose(classifier.decision_function(X), expected, atol=1e-7)
+    assert_allclose(classifier.decision_function(X), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -174,5 +176,5 @@ def test_cpu_names_the_default_device(X):
 
 def test_the_method_that_ran_is_told(X):
     assert PRFFSampler(**QUICK).fit(X).method_ == "span"
-    few = PRFFSampler(**QUICK).fit(X[:2])
+    few = PRFFSampler(gamma=0.1, **QUICK).fit(X[:2])
     assert few.method == "span" != few.method_

@@ -29,7 +29,7 @@ def documents(width=2**20):
         TOPICS[:, None], random.zipf(1.4, (900, 25)) % 200
     ]
     counts = (np.ones(words.size), (np.repeat(np.arange(900), 25), words.ravel()))
-    return normalize(sparse.csr_array(counts, (900, width)))
+    return normalize(sparse.csr_matrix(counts, (900, width)))
 
 
 def error(features, gram):
@@ -83,6 +83,8 @@ def test_the_form_of_the_rows_and_the_threads_change_nothing():
     halves = sparse.csr_array((X.data[twice] / 2, X.indices[twice], 2 * X.indptr), X.shape)
     for form in (halves, X.tocsc(), X.toarray()):
         assert_array_equal(sampler.transform(form), expected)
+    unsorted = sparse.csr_array((X.data[backwards], X.indices[backwards], X.indptr), X.shape)
+    assert_allclose(sampler.transform(unsorted), expected, atol=1e-5)
     assert_array_equal(sampler.transform(X[[5]]), expected[[5]])
     assert_allclose(sampler.transform(X.astype(np.float32)), expected, atol=1e-5)
     with threadpool_limits(1):
@@ -140,7 +142,6 @@ def test_dask_blocks_stay_sparse():
 def test_the_command_line_reads_libsvm_as_python_reads_scipy(cli, tmp_path):
     X = documents(2**22).astype(np.float32)
     X.resize(900, X.indices.max() + 1)
-    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
     dump_svmlight_file(X, TOPICS, str(tmp_path / "text.svm"), zero_based=False)
     for line in (
         "fit text.svm -o model --features 30",

@@ -35,7 +35,7 @@ def test_a_frame_with_text_and_gaps_is_fitted_as_it_is(farms, tmp_path):
     model = PRFFRegressorCV(**QUICK).fit(frame[:300], crop[:300])
     assert model.score(frame[300:], crop[300:]) > 0.99
     assert list(model.feature_names_in_) == list(frame.columns)
-    assert list(np.argsort(model.feature_importances_)[[0, -1]]) == [4, 0]
+    assert model.feature_importances_[4] < 0.01 < 0.2 < model.feature_importances_[0]
     scores = model.validation_scores_
     assert scores["model"]["r2"] > 0.99 > 0.1 > scores["constant"]["r2"]
     model.save(tmp_path / "model")
@@ -80,6 +80,16 @@ def test_arrays_may_have_gaps_and_a_counting_column_is_kept(X):
     assert_allclose(model.predict([[200, np.nan, 0, 0]]), 2, atol=0.2)
     X[::2, 2] = np.nan
     assert PRFFClassifierCV(**QUICK).fit(X, np.isnan(X[:, 2])).score(X, np.isnan(X[:, 2])) == 1
+
+
+def test_columns_that_are_left_out_are_named_and_keep_their_place(X, tmp_path):
+    frame = pd.DataFrame({"name": [f"n{i}" for i in range(400)], "empty": np.nan, "a": X[:, 0]})
+    for table, unused in ((frame, "'empty', 'name'"), (frame[["empty", "a"]].to_numpy(), "'x1'")):
+        with pytest.warns(UserWarning, match=rf"\[{unused}\] are left out"):
+            PRFFRegressorCV(**QUICK).fit(table, X[:, 0]).save(tmp_path / "model")
+        loaded = PRFFRegressorCV.load(tmp_path / "model")
+        assert loaded.score(table, X[:, 0]) > 0.99
+        assert_allclose(loaded.feature_importances_, np.eye(table.shape[1])[-1])
 
 
 def test_probabilities_follow_the_classes_and_their_weights():

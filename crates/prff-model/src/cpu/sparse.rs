@@ -8,12 +8,16 @@ use pulp::Simd;
 use super::mixing::Mixing;
 use super::product::{Line, Metric};
 use super::profile::apply_profile;
-use super::simd::vectorised;
+use super::simd::{Lanes, vectorised};
 use crate::StandardKernel;
 
 /// A column that this share of the landmarks have is held in full, since a vector instruction
 /// then costs less than a look-up for each.
 const FULL_SHARE: usize = 12;
+/// The vectors of sums that stay in registers.
+const HELD: usize = 4;
+/// The entries of a row that are looked up at a time.
+const RUN: usize = 64;
 
 /// Sparse landmarks, by column. A row is its `(column, value)` pairs, with no column twice.
 ///
@@ -32,11 +36,15 @@ pub struct SparseLandmarks {
     mixing: Option<Mixing>,
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Span {
-    Listed(u32, u32),
-    Full(u32),
+/// Where a column's values start, and how many are listed.
+#[derive(Clone, Copy, Debug, Default)]
+struct Span {
+    start: u32,
+    listed: u32,
 }
+
+/// Stands for the number of listed values of a common column.
+const FULL: u32 = u32::MAX;
 
 impl SparseLandmarks {
     /// Indexes landmarks with fewer than 2³² values in all.
@@ -57,21 +65,23 @@ impl SparseLandmarks {
         entries.sort_unstable_by_key(|&(column, at, _)| (column, at));
         let count = landmarks.len();
         for group in entries.chunk_by(|a, b| a.0 == b.0) {
-            let span = if group.len() > 1 && group.len() * FULL_SHARE >= count {
+            let (start, listed) = if group.len() > 1 && group.len() * FULL_SHARE >= count {
                 let start = index.full.len();
                 index.full.resize(start + count, 0.0);
                 for &(_, at, value) in group {
                     index.full[start + at as usize] = value;
                 }
-                Span::Full((start / count) as u32)
+                (start, FULL)
             } else {
-                let start = index.listed.len() as u32;
                 let pairs = group.iter().map(|&(_, at, value)| (at, value));
                 index.listed.extend(pairs);
-                Span::Listed(start, start + group.len() as u32)
+                (index.listed.len() - group.len(), group.len() as u32)
             };
-            index.spans.insert(group[0].0, span);
+            let start = start as u32;
+            index.spans.insert(group[0].0, Span { start, listed });
         }
+        // Whole vectors are read past the last column, up to those of AVX-512.
+        index.full.extend([0.0; 16 * HELD]);
         index
     }
 
@@ -82,6 +92,21 @@ impl SparseLandmarks {
         Self { mixing, ..self }
     }
 
+    /// About how many multiply-adds, of a number or of a vector, these rows' overlaps take, and
+    /// how many they would take with numbers alone.
+    pub fn work(&self, rows: &[Vec<(u32, f32)>]) -> [usize; 2] {
+        let spans = (rows.iter().flatten()).filter_map(|entry| self.spans.get(&entry.0));
+        let cost = |span: &Span| match span.listed {
+            FULL => {
+                let values = &self.full[span.start as usize..][..self.masses.len()];
+                let listed = values.iter().filter(|&&value| value != 0.0).count();
+                [values.len() / FULL_SHARE, listed]
+            }
+            listed => [listed as usize; 2],
+        };
+        (spans.map(cost)).fold([0; 2], |sums, more| [sums[0] + more[0], sums[1] + more[1]])
+    }
+
     /// The mass of each landmark.
     pub fn masses(&self) -> &[f32] {
         &self.masses
@@ -89,11 +114,20 @@ impl SparseLandmarks {
 
     /// A row's distance from the origin.
     pub fn mass(&self, row: &[(u32, f32)]) -> f32 {
-        let values = row.iter().map(|&(_, value)| f64::from(value));
-        match self.kernel.kind().metric() {
-            Metric::Absolute => values.map(f64::abs).sum::<f64>() as f32,
-            _ => values.map(|value| value * value).sum::<f64>() as f32,
+        let is_absolute = self.kernel.kind().metric() == Metric::Absolute;
+        // Four sums, so that an addition does not wait for the one before.
+        let mut sums = [0.0; 4];
+        for entries in row.chunks(4) {
+            for (sum, &(_, value)) in sums.iter_mut().zip(entries) {
+                let value = f64::from(value);
+                *sum += if is_absolute {
+                    value.abs()
+                } else {
+                    value * value
+                };
+            }
         }
+        sums.iter().sum::<f64>() as f32
     }
 
     /// Writes the row's overlap with each landmark.
@@ -133,24 +167,49 @@ impl SparseLandmarks {
 
 #[inline(always)]
 fn add_overlaps<S: Simd, const ABSOLUTE: bool>(
-    _: S,
+    simd: S,
     index: &SparseLandmarks,
     row: &[(u32, f32)],
     sums: &mut [f32],
 ) {
-    for &(column, value) in row {
-        match index.spans.get(&column) {
-            None => {}
-            Some(&Span::Listed(start, end)) => {
-                for &(at, other) in &index.listed[start as usize..end as usize] {
-                    sums[at as usize] += overlap::<ABSOLUTE>(value, other);
+    let [mut rare, mut common] = [[(Span::default(), 0.0); RUN]; 2];
+    for run in row.chunks(RUN) {
+        // Sorting the entries out first lets the look-ups, which miss the cache, overlap.
+        let (mut rare_count, mut common_count) = (0, 0);
+        for &(column, value) in run {
+            let span = index.spans.get(&column).copied().unwrap_or_default();
+            (rare[rare_count], common[common_count]) = ((span, value), (span, value));
+            rare_count += usize::from((1..FULL).contains(&span.listed));
+            common_count += usize::from(span.listed == FULL);
+        }
+        for &(span, value) in &rare[..rare_count] {
+            for &(at, other) in &index.listed[span.start as usize..][..span.listed as usize] {
+                sums[at as usize] += overlap::<ABSOLUTE>(value, other);
+            }
+        }
+        if common_count == 0 {
+            continue;
+        }
+        let lanes = Lanes::<S>::COUNT;
+        for (strip, sums) in sums.chunks_mut(HELD * lanes).enumerate() {
+            let mut held = [Lanes::splat(simd, 0.0); HELD];
+            for &(span, value) in &common[..common_count] {
+                let first = span.start as usize + strip * HELD * lanes;
+                let (others, value) = (
+                    &index.full[first..][..HELD * lanes],
+                    Lanes::splat(simd, value),
+                );
+                for at in 0..HELD {
+                    let other = Lanes::load(simd, &others[at * lanes..][..lanes]);
+                    held[at] = match ABSOLUTE {
+                        true => (value.abs() + other.abs() - (value - other).abs())
+                            .mul_add(value.constant(0.5), held[at]),
+                        false => value.mul_add(other, held[at]),
+                    };
                 }
             }
-            Some(&Span::Full(at)) => {
-                let others = &index.full[at as usize * sums.len()..];
-                for (sum, &other) in sums.iter_mut().zip(others) {
-                    *sum += overlap::<ABSOLUTE>(value, other);
-                }
+            for (sums, more) in sums.chunks_mut(lanes).zip(held) {
+                (Lanes::load(simd, sums) + more).store(sums);
             }
         }
     }

@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -150,15 +151,24 @@ class PRFFBase(BaseEstimator):
 
     def _table_by_schema(self, X: Table, schema: Schema) -> Table:
         """Columns are found by name, as in a file. Numbers that are encoded already pass too."""
-        if _frames.has_names(X) and any(schema.names):
-            encoded = list(getattr(self, "feature_names_in_", ()))
-            if not (schema.is_encoded and list(X.columns) == encoded != schema.names):
+        names = getattr(self, "feature_names_in_", None)
+        if _frames.has_names(X) and names is not None:
+            if not list(X.columns) == list(names) != self._input_columns(schema):
                 return _frames.frame(X, list(X.columns), schema.categorical)
-        elif _frames.is_frame(X) and X.shape[1] == len(schema.names):
-            return _frames.frame(X, schema.names, schema.categorical)
+        elif _frames.is_frame(X) and X.shape[1] == len(self._input_columns(schema)):
+            return _frames.frame(X, self._input_columns(schema), schema.categorical)
         table = validate_data(self, X, reset=False, **TABLE_CHECKS)
-        has_gaps = isinstance(table, np.ndarray) and np.isnan(table).any()
-        return _frames.frame(table, schema.names) if has_gaps and not schema.is_encoded else table
+        columns = self._input_columns(schema)
+        if table.shape[1] != len(columns):
+            return table
+        is_direct = not schema.is_encoded and columns == schema.used
+        if is_direct and (sparse.issparse(table) or not np.isnan(table).any()):
+            return table
+        return _frames.frame(table.toarray() if sparse.issparse(table) else table, columns)
+
+    def _input_columns(self, schema: Schema) -> list[str]:
+        """What the columns of a table without names are."""
+        return schema.used
 
     def _seed(self) -> int:
         if isinstance(self.random_state, (int, np.integer)) and 0 <= self.random_state < 2**64:

@@ -24,20 +24,31 @@ class Frame:
 class Schema:
     """The columns of a model that was fitted on a table."""
 
-    names: list[str]
+    columns: list[str]
+    """All but the targets. Those without a name are x1, x2 and so on."""
+    used: list[str]
     categorical: frozenset[str]
     is_encoded: bool
-    """Whether the model's input is other than these columns as they are."""
+    """Whether the model's input is other than the used columns as they are."""
 
     @staticmethod
     def of(schema: dict[str, Any]) -> "Schema | None":
         """From the JSON of a model file. None if the model takes only finite numbers."""
-        used = [c for c in schema.get("columns", []) if c["role"] in ("number", "category")]
-        categorical = frozenset(c.get("name") or "" for c in used if c["role"] == "category")
-        if not categorical and not any("mean" in column for column in used):
+        fields = schema.get("columns", [])
+        if not any("mean" in field or "categories" in field for field in fields):
             return None
-        names = [column.get("name") or "" for column in used]
-        return Schema(names, categorical, bool(categorical) or len(used) != schema["width"])
+        names = [field.get("name") or f"x{at + 1}" for at, field in enumerate(fields)]
+
+        def having(*roles: str) -> list[str]:
+            return [name for name, it in zip(names, fields, strict=True) if it["role"] in roles]
+
+        used, categorical = having("number", "category"), frozenset(having("category"))
+        is_encoded = bool(categorical) or len(used) != schema["width"]
+        return Schema(having("number", "category", "ignored"), used, categorical, is_encoded)
+
+
+def numbered(count: int) -> list[str]:
+    return [f"x{at + 1}" for at in range(count)]
 
 
 def is_frame(X: Any) -> bool:

@@ -99,7 +99,8 @@ class PRFFClassifier(WithClasses, PRFFPredictor):
     ----------
     classes_ : ndarray
     alpha_ : float or None
-        The ridge penalty that cross-validation chose, unless the model is fine-tuned.
+        The ridge penalty that cross-validation chose, unless the model is fine-tuned. Each of
+        several targets has its own, and this is their geometric mean.
     finetuned_ : bool
         Whether fine-tuning validated better than the ridge head, and was kept.
     """

@@ -113,6 +113,9 @@ class PRFFGaussianProcess(WithTargets, KernelEstimator):
         _arrays.by_blocks(table, self._n_features_out, fill)
         return tuple(both[..., 0] if self._flat else both)
 
+    def _useful_rows(self) -> int:
+        return 2_000_000
+
     @classmethod
     def _opens(cls, facts: Facts) -> bool:
         return facts["process"] is not None

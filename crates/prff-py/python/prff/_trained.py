@@ -48,10 +48,11 @@ class TrainedPredictor(WithHead):
             table = X
         else:
             table, y = validate_data(self, X, y, **self._label_checks, **TABLE_CHECKS)
+        names = []
         if not sparse.issparse(table):
             # Even finite numbers go as a table, so that the model knows what to put in a gap.
-            names = getattr(self, "feature_names_in_", [""] * table.shape[1])
-            table = _frames.frame(table, list(names))
+            names = list(getattr(self, "feature_names_in_", _frames.numbered(table.shape[1])))
+            table = _frames.frame(table, names)
         labels, weights = self._learn_labels(y), _weights(sample_weight, table.shape[0])
         settings = {
             "task": self._task,
@@ -66,6 +67,8 @@ class TrainedPredictor(WithHead):
         )
         self._adopt(model)
         self.notices_: list[str] = notices
+        if self._schema is not None and (unused := set(names) - set(self._schema.used)):
+            doubts.append(f"the columns {sorted(unused)} are left out: `notices_` says why")
         for doubt in doubts:
             warnings.warn(doubt, UserWarning, stacklevel=2)
         return self
@@ -87,9 +90,13 @@ class TrainedPredictor(WithHead):
         self.notices_ = []
         schema = Schema.of(facts["schema"])
         if schema is not None:
-            self.n_features_in_ = len(schema.names)
-            if hasattr(self, "feature_names_in_"):
-                self.feature_names_in_ = np.array(schema.names, dtype=object)
+            self.n_features_in_ = len(schema.columns)
+            self.feature_names_in_ = np.array(schema.columns, dtype=object)
+            if schema.columns == _frames.numbered(len(schema.columns)):
+                del self.feature_names_in_
+
+    def _input_columns(self, schema: Schema) -> list[str]:
+        return schema.columns
 
     def _adopt(self, model: Model) -> Facts:
         facts = super()._adopt(model)
@@ -105,8 +112,6 @@ class TrainedPredictor(WithHead):
             if score is not None
         }
         self._importances: list[float] | None = facts["importances"]
-        if self._importances is not None and len(self._importances) != self.n_features_in_:
-            self._importances = [share for share in self._importances if share is not None]
         return facts
 
     @property
@@ -114,7 +119,7 @@ class TrainedPredictor(WithHead):
         """Each column's share in how the predictions vary. Wide, sparse rows have none."""
         if self._importances is None:
             raise AttributeError("a model of wide, sparse rows has no feature_importances_")
-        return np.array([share or 0.0 for share in self._importances])
+        return np.array(self._importances)
 
     def _useful_rows(self) -> int:
         return 2_000_000

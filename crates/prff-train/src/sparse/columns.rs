@@ -97,10 +97,22 @@ impl Columns {
         &self.scales
     }
 
-    /// Replaces `row` with sorted `entries` as the kernel sees them. An error names row 1.
+    pub fn has_shifts(&self) -> bool {
+        !self.shifted.is_empty()
+    }
+
+    /// Replaces `row` with `entries` as the kernel sees them. With shifts, they must be sorted.
+    /// An error names row 1.
     pub fn prepare(&self, entries: &[(u32, f64)], row: &mut Row) -> Result<()> {
         row.clear();
-        row.extend(entries.iter().map(|&entry| self.applied(entry)));
+        match self.scales.is_empty() {
+            true => row.extend(
+                entries
+                    .iter()
+                    .map(|&(column, value)| (column, value as f32)),
+            ),
+            false => row.extend(entries.iter().map(|&entry| self.applied(entry))),
+        }
         for &column in &self.shifted {
             if let Err(at) = row.binary_search_by_key(&column, |entry| entry.0) {
                 row.insert(at, self.applied((column, 0.0)));
@@ -137,5 +149,7 @@ impl Columns {
 
 /// Whether the row is finite, and small enough for its distances to be.
 pub(super) fn is_usable(row: &Row) -> bool {
-    row.iter().map(|&(_, value)| value * value).sum::<f32>() < LARGEST_MASS
+    // A bound for each value, since a sum in order is not vectorised.
+    let largest = (LARGEST_MASS / row.len() as f32).sqrt();
+    (row.iter()).fold(true, |usable, entry| usable & (entry.1.abs() < largest))
 }

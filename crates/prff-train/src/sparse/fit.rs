@@ -6,7 +6,7 @@ use burn::tensor::Device;
 use prff_model::StandardKernel;
 use prff_model::internal::SparseLandmarks;
 
-use super::landmarks::{Nearest, centres};
+use super::landmarks::{Nearest, ROW_LENGTHS, centres, pruned, row_length};
 use super::mixing::{Candidate, Pairs};
 use super::{Columns, Row, SparseMap};
 use crate::bandwidth::{RULE_ROWS, kernel_warning, percentile_sigma};
@@ -19,8 +19,11 @@ use crate::split::set_aside;
 use crate::{Error, FitConfig, FitReport, Landmarks, Method, Progress, Result, Stage};
 
 const ROUNDS: usize = 6;
+const PROBE_ROWS: usize = 128;
 /// The rows whose kernel matrix the mixing is solved for, at unit effort.
 const SOLVE_ROWS: f64 = 3072.0;
+/// Longer landmarks slow every transform, so they must lower the error to this share.
+const WORTH: f64 = 0.97;
 /// A distance below this share of two rows' masses is the rounding of zero.
 const ROUNDING: f32 = 1e-5;
 
@@ -81,7 +84,7 @@ fn fit(
     let rule = || percentile_rule(config, &train[..train.len().min(RULE_ROWS)]);
     let kernel = settle_kernel(config, rule, &mut report.warnings)?;
     if report.warnings.is_empty() && train.len() > 1 {
-        let probe = Pairs::new(kernel, &train[..train.len().min(128)], device);
+        let probe = Pairs::new(kernel, &train[..train.len().min(PROBE_ROWS)], device);
         report.warnings.extend(kernel_warning(probe.mean() as f32));
     }
     let best = match config.method {
@@ -125,13 +128,40 @@ fn span(
         done += 1;
         reporter.report(Stage::Train, done, 2 * rounds)
     };
-    let mut best = Candidate::whitened(kernel, with_origins(train[..count].to_vec(), features))?;
-    let mut lowest = validation.errors(&best.index).0;
-    for nearest in [Nearest::Distance, Nearest::Angle] {
-        let found = centres(kernel, train, count, nearest, rounds, &mut each_round)?;
-        let candidate = Candidate::whitened(kernel, with_origins(found, features))?;
-        let error = validation.errors(&candidate.index).0;
-        if error < lowest {
+    let judged = |landmarks: Vec<Row>| -> Result<(f64, Candidate)> {
+        let candidate = Candidate::whitened(kernel, with_origins(landmarks, features))?;
+        Ok((validation.errors(&candidate.index).0, candidate))
+    };
+    let mut clustered = |nearest| {
+        judged(centres(
+            kernel,
+            train,
+            count,
+            nearest,
+            rounds,
+            &mut each_round,
+        )?)
+    };
+    let (by_distance, by_angle) = (clustered(Nearest::Distance)?, clustered(Nearest::Angle)?);
+    let longest = if by_angle.0 < by_distance.0 {
+        by_angle
+    } else {
+        by_distance
+    };
+    let shortened = |lengths: usize| {
+        let (full, kept) = (
+            longest.1.landmarks.iter().cloned(),
+            lengths * row_length(train),
+        );
+        judged(full.map(|centre| pruned(centre, kept)).collect())
+    };
+    let shorter = [shortened(ROW_LENGTHS / 4)?, shortened(ROW_LENGTHS / 2)?];
+    let (mut lowest, mut best) = judged(train[..count].to_vec())?;
+    // No slower than Nyström: its sparse product, and its few passes over each feature.
+    let probe = &train[train.len().saturating_sub(PROBE_ROWS)..];
+    let affordable = best.index.work(probe)[1] + 4 * features * probe.len();
+    for (error, candidate) in shorter.into_iter().chain([longest]) {
+        if error < WORTH * lowest && candidate.index.work(probe)[0] <= affordable {
             (lowest, best) = (error, candidate);
         }
     }

@@ -4,13 +4,13 @@ use prff_model::StandardKernel;
 use prff_model::internal::SparseLandmarks;
 use rayon::prelude::*;
 
-use super::{Row, merge};
+use super::{Row, sort_and_merge};
 use crate::Result;
 
-/// A centre keeps its largest values, this many times as many as a row has. On text, four times
-/// as many again lower the Gram error by about 1%.
-const ROW_LENGTHS: usize = 4;
-const FEWEST_KEPT: usize = 64;
+/// A centre keeps its largest values, at most this many times as many as a row has. On text, four
+/// times as many again lower the Gram error by about 1%.
+pub(super) const ROW_LENGTHS: usize = 4;
+const SHORTEST_LENGTH: usize = 16;
 
 /// How a row finds its centre.
 #[derive(Clone, Copy)]
@@ -29,8 +29,7 @@ pub(super) fn centres(
     rounds: usize,
     each_round: &mut dyn FnMut() -> Result<()>,
 ) -> Result<Vec<Row>> {
-    let values: usize = rows.iter().map(Vec::len).sum();
-    let kept = (ROW_LENGTHS * values / rows.len()).max(FEWEST_KEPT);
+    let kept = ROW_LENGTHS * row_length(rows);
     let mut centres = rows[..count].to_vec();
     for _ in 0..rounds {
         each_round()?;
@@ -44,6 +43,20 @@ pub(super) fn centres(
             .for_each(|(centre, members)| *centre = pruned_mean(&members, kept));
     }
     Ok(centres)
+}
+
+pub(super) fn row_length(rows: &[Row]) -> usize {
+    (rows.iter().map(Vec::len).sum::<usize>() / rows.len()).max(SHORTEST_LENGTH)
+}
+
+/// Keeps the largest values.
+pub(super) fn pruned(mut row: Row, kept: usize) -> Row {
+    if row.len() > kept {
+        row.select_nth_unstable_by(kept, |a, b| b.1.abs().total_cmp(&a.1.abs()));
+        row.truncate(kept);
+        row.sort_unstable_by_key(|entry| entry.0);
+    }
+    row
 }
 
 fn assigned(index: &SparseLandmarks, rows: &[Row], nearest: Nearest) -> Vec<usize> {
@@ -70,13 +83,7 @@ fn assigned(index: &SparseLandmarks, rows: &[Row], nearest: Nearest) -> Vec<usiz
 fn pruned_mean(members: &[&Row], kept: usize) -> Row {
     let entries = members.iter().flat_map(|row| row.iter());
     let mut sums: Vec<(u32, f64)> = entries.map(|&(at, value)| (at, value.into())).collect();
-    sums.sort_unstable_by_key(|entry| entry.0);
-    merge(&mut sums);
-    if sums.len() > kept {
-        sums.select_nth_unstable_by(kept, |a, b| b.1.abs().total_cmp(&a.1.abs()));
-        sums.truncate(kept);
-        sums.sort_unstable_by_key(|entry| entry.0);
-    }
+    sort_and_merge(&mut sums);
     let mean = |&(column, sum): &(u32, f64)| (column, (sum / members.len() as f64) as f32);
-    sums.iter().map(mean).collect()
+    pruned(sums.iter().map(mean).collect(), kept)
 }

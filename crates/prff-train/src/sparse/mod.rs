@@ -25,7 +25,7 @@ use mixing::Pairs;
 /// The rows that one thread takes at a time.
 const BLOCK_ROWS: usize = 96;
 
-/// A row as the kernel sees it: `(column, value)` pairs, sorted by column.
+/// A row as the kernel sees it: `(column, value)` pairs, with no column twice.
 type Row = Vec<(u32, f32)>;
 
 /// Rows that are given by their values that are not zero.
@@ -40,9 +40,8 @@ pub trait SparseRows: Sync {
     fn read(&self, row: usize, entries: &mut Vec<(u32, f64)>) {
         entries.clear();
         self.append(row, entries);
-        if !entries.is_sorted_by(|a, b| a.0 < b.0) {
-            entries.sort_unstable_by_key(|entry| entry.0);
-            merge(entries);
+        if !is_sorted(entries) {
+            sort_and_merge(entries);
         }
     }
 
@@ -90,8 +89,27 @@ pub fn sample_places(rows: usize, size: usize, seed: u64) -> Vec<usize> {
     rand::seq::index::sample(random, rows, size.min(rows)).into_vec()
 }
 
-/// Adds up the neighbours that have the same column.
-fn merge<T: Copy + std::ops::AddAssign>(entries: &mut Vec<(u32, T)>) {
+fn is_sorted<T>(entries: &[(u32, T)]) -> bool {
+    entries.is_sorted_by(|a, b| a.0 < b.0)
+}
+
+/// Whether a column comes twice. `seen` is scratch space for a hash set.
+fn has_repeats(entries: &[(u32, f64)], seen: &mut Vec<u32>) -> bool {
+    const FREE: u32 = u32::MAX;
+    let size = (8 * entries.len()).next_power_of_two();
+    seen.clear();
+    seen.resize(size, FREE);
+    entries.iter().any(|&(column, _)| {
+        let mut slot = (u64::from(column).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize;
+        while ![FREE, column].contains(&seen[slot & (size - 1)]) {
+            slot += 1;
+        }
+        std::mem::replace(&mut seen[slot & (size - 1)], column) == column
+    })
+}
+
+fn sort_and_merge(entries: &mut Vec<(u32, f64)>) {
+    entries.sort_unstable_by_key(|entry| entry.0);
     entries.dedup_by(|later, kept| {
         let is_same = later.0 == kept.0;
         if is_same {
@@ -123,7 +141,7 @@ impl SparseMap {
     ) -> Result<Self> {
         let features = landmarks.len();
         expect_size("values in the mixing", features.max(1).pow(2), mixing.len())?;
-        let is_sound = |row: &Row| row.is_sorted_by(|a, b| a.0 < b.0) && columns::is_usable(row);
+        let is_sound = |row: &Row| is_sorted(row) && columns::is_usable(row);
         if landmarks.is_empty() || !landmarks.iter().all(is_sound) {
             let cause = "a landmark has unsorted columns, or a value that is too large";
             return Err(Error::Unsupported(cause.to_owned()));
@@ -189,8 +207,16 @@ impl SparseMap {
             let prepared = &mut buffers.rows;
             prepared.resize(output.len() / features, Vec::new());
             for (row, prepared) in (block * BLOCK_ROWS..).zip(prepared.iter_mut()) {
-                rows.read(row, &mut buffers.entries);
-                let outcome = self.columns.prepare(&buffers.entries, prepared);
+                let entries = &mut buffers.entries;
+                entries.clear();
+                rows.append(row, entries);
+                // scikit-learn's vectorizers leave rows unsorted, and a sort would double the time.
+                if !is_sorted(entries)
+                    && (self.columns.has_shifts() || has_repeats(entries, &mut buffers.seen))
+                {
+                    sort_and_merge(entries);
+                }
+                let outcome = self.columns.prepare(entries, prepared);
                 outcome.map_err(|error| error.after_rows(row))?;
             }
             buffers.features.resize(output.len(), 0.0);
@@ -212,6 +238,7 @@ impl SparseMap {
 #[derive(Default)]
 struct Buffers {
     entries: Vec<(u32, f64)>,
+    seen: Vec<u32>,
     rows: Vec<Row>,
     features: Vec<f32>,
 }

@@ -12,10 +12,10 @@ use super::reading::{Batches, CHUNK_VALUES, Stream};
 use super::{Kind, Reading, Source};
 use crate::{Error, Result};
 
-/// Up to this width, or from this share of values on, dense rows are as fast, and their map is
-/// the more accurate.
-const NARROW: usize = 512;
-const FILLED_ONE_IN: u64 = 16;
+/// Up to this many columns, and this many more for each value in a row, dense rows are about as
+/// fast, and their map is the more accurate.
+const NARROW: usize = 256;
+const COLUMNS_PER_VALUE: u64 = 8;
 const BATCH_ROWS: usize = 4096;
 
 type OwnedRows = Vec<Vec<(u32, f64)>>;
@@ -29,8 +29,8 @@ pub(crate) struct SparseShape {
 }
 
 fn stays_sparse(rows: usize, width: usize, values: u64) -> bool {
-    let cells = (rows as u64).saturating_mul(width as u64);
-    width > MAX_COLUMNS || (width > NARROW && values.saturating_mul(FILLED_ONE_IN) < cells)
+    let paid_for = values.saturating_mul(COLUMNS_PER_VALUE) / rows.max(1) as u64;
+    width > MAX_COLUMNS || width.saturating_sub(NARROW) as u64 > paid_for
 }
 
 impl<'a> Source<'a> {
