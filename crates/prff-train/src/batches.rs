@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use burn::tensor::{Device, Int, Tensor, TensorData};
-use prff_model::internal::is_fused;
 use prff_model::{GramLoss, GramLossConfig};
 use rand::seq::SliceRandom;
 
 use crate::Result;
 use crate::random::{Purpose, Random};
+use crate::tensors::is_fused;
 
 /// The batches in a group. Loops report progress once a group.
 pub(crate) const GROUP: usize = 10;

@@ -2,11 +2,10 @@
 
 use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor};
-use prff_model::internal::Packed;
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::random::{Purpose, Random};
-use crate::tensors::tensor;
+use crate::tensors::{Packed, tensor};
 
 const TYPICAL_ROWS: usize = 64;
 

@@ -2,9 +2,9 @@
 //! size, so that results do not depend on the number of threads.
 
 use burn::tensor::{Device, Tensor};
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{Llt, Solve};
-use faer::{Accum, Mat, MatRef, Par, Side};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
 use crate::tensors::{tensor, values};
@@ -64,30 +64,49 @@ pub(crate) fn to_tensor(matrix: MatRef<'_, f64>, device: &Device) -> Tensor<2> {
 
 /// The lower triangle of GᵀG.
 pub(crate) fn squares(features: Tensor<2>) -> Mat<f64> {
-    let [_, size] = features.dims();
-    let (all, mut sums) = (values(features), vec![0.0; size * size]);
-    for block in all.chunks(2048 * size) {
-        let block: Vec<f64> = block.iter().map(|&value| f64::from(value)).collect();
-        let block = MatRef::from_column_major_slice(&block, size, block.len() / size);
+    sum_of_products(features, None)
+}
+
+/// GᵀT. In f32 its rounding would be magnified by a solve with GᵀG.
+pub(crate) fn crosses(features: Tensor<2>, targets: Tensor<2>) -> Mat<f64> {
+    sum_of_products(features, Some(targets))
+}
+
+fn sum_of_products(left: Tensor<2>, right: Option<Tensor<2>>) -> Mat<f64> {
+    const BLOCK_ROWS: usize = 512;
+    let [rows, size] = left.dims();
+    let columns = right.as_ref().map_or(size, |right| right.dims()[1]);
+    let (left, right) = (values(left), right.map(values));
+    let mut sums = vec![0.0; size * columns];
+    for first in (0..rows).step_by(BLOCK_ROWS) {
+        let count = BLOCK_ROWS.min(rows - first);
+        let widen = |all: &[f32], width: usize| -> Vec<f64> {
+            let block = &all[first * width..][..count * width];
+            block.iter().map(|&value| f64::from(value)).collect()
+        };
+        let (a, b) = rayon::join(
+            || widen(&left, size),
+            || right.as_ref().map(|right| widen(right, columns)),
+        );
+        let other = MatRef::from_row_major_slice(b.as_ref().unwrap_or(&a), count, columns);
+        let own = MatRef::from_column_major_slice(&a, size, count);
         let strips = sums.par_chunks_mut(STRIP * size).enumerate();
         strips.for_each(|(strip, sums)| {
-            let (first, width) = (strip * STRIP, sums.len() / size);
-            let sums = faer::MatMut::from_column_major_slice_mut(sums, size, width);
-            let whole = BlockStructure::Rectangular;
+            let (column, width) = (strip * STRIP, sums.len() / size);
+            let top = if right.is_some() { 0 } else { column };
+            let sums = MatMut::from_column_major_slice_mut(sums, size, width);
+            let (own, other) = (own.subrows(top, size - top), other.subcols(column, width));
             matmul(
-                sums.subrows_mut(first, size - first),
-                whole,
+                sums.subrows_mut(top, size - top),
                 Accum::Add,
-                block.subrows(first, size - first),
-                whole,
-                block.subrows(first, width).transpose(),
-                whole,
+                own,
+                other,
                 1.0,
                 Par::Seq,
             );
         });
     }
-    MatRef::from_column_major_slice(&sums, size, size).to_owned()
+    MatRef::from_column_major_slice(&sums, size, columns).to_owned()
 }
 
 /// The Cholesky factor L of a symmetric matrix plus a ridge.

@@ -4,12 +4,11 @@ use std::sync::OnceLock;
 
 use burn::module::Param;
 use burn::tensor::{Device, Tensor};
-use prff_model::internal::{Packed, is_fused, zeroed};
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::error::expect_size;
 use crate::memory::ensure;
-use crate::tensors::{placed, tensor, values};
+use crate::tensors::{Packed, is_fused, placed, tensor, values, zeroed};
 use crate::{Error, Head, MapLayer, Result, Rows};
 
 /// Bounds the tensors of one step on backends without the fused op.

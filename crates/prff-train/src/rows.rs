@@ -1,9 +1,8 @@
 //! Borrowed rows of data.
 
 use burn::tensor::{Device, Tensor};
-use prff_model::internal::zeroed;
 
-use crate::tensors::tensor;
+use crate::tensors::{tensor, zeroed};
 use crate::{Error, Result};
 
 /// Sums of squares of values up to this size stay finite in f32.

@@ -2,7 +2,7 @@
 
 use burn::module::{Module, ModuleMapper, Param};
 use burn::tensor::{Device, Tensor, TensorData};
-pub(crate) use prff_model::internal::{distances, over_rows, product};
+pub(crate) use prff_model::internal::{Packed, distances, is_fused, over_rows, product, zeroed};
 
 /// An f32 tensor of row-major values.
 pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {

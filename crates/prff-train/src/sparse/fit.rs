@@ -4,11 +4,10 @@ use std::ops::ControlFlow;
 
 use burn::tensor::Device;
 use prff_model::StandardKernel;
-use prff_model::internal::SparseLandmarks;
 
 use super::landmarks::{Nearest, ROW_LENGTHS, centres, pruned, row_length};
 use super::mixing::{Candidate, Pairs};
-use super::{Columns, Row, SparseMap};
+use super::{Columns, Row, SparseLandmarks, SparseMap};
 use crate::bandwidth::{RULE_ROWS, kernel_warning, percentile_sigma};
 use crate::batches::on_pool;
 use crate::fit::settle_kernel;

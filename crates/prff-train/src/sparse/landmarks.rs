@@ -1,10 +1,9 @@
 //! k-means for sparse rows, with centres that are pruned to stay sparse.
 
 use prff_model::StandardKernel;
-use prff_model::internal::SparseLandmarks;
 use rayon::prelude::*;
 
-use super::{Row, sort_and_merge};
+use super::{Row, SparseLandmarks, sort_and_merge};
 use crate::Result;
 
 /// A centre keeps its largest values, at most this many times as many as a row has. On text, four

@@ -6,9 +6,8 @@
 use burn::tensor::{Device, Tensor};
 use faer::{Mat, MatRef};
 use prff_model::StandardKernel;
-use prff_model::internal::SparseLandmarks;
 
-use super::{Row, features};
+use super::{Row, SparseLandmarks, features};
 use crate::linalg::{Ridged, from_rows, from_tensor, root, squares, to_rows, upper_triangular};
 use crate::progress::Reporter;
 use crate::tensors::{product, tensor, values};

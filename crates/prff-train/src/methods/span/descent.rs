@@ -12,22 +12,19 @@ use prff_model::{CosineFeatures, Envelope, KernelKind};
 use crate::batches::{Batches, check_interval};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates, schedule};
-use crate::linalg::{Ridged, from_tensor, squares, to_tensor};
+use crate::linalg::{Ridged, crosses, squares, to_tensor};
 use crate::methods::Problem;
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, Stage, kmeans};
 
-const STEPS: usize = 100;
-/// A step's time is cubic in the features, so maps wider than this take fewer.
-const WIDEST_WITH_ALL_STEPS: usize = 600;
-const RATE: f64 = 0.05;
+const RATE: f64 = 0.06;
 const FEWEST_BATCH_ROWS: usize = 1024;
 const BATCH_ROWS_PER_FEATURE: usize = 5;
 const BATCH_COLUMNS: usize = 256;
 /// As a share of the mean diagonal of GᵀG.
-const RIDGE: f64 = 1e-6;
+const RIDGE: f64 = 5e-7;
 /// Frequencies cost a second product with every row, and gain least where that is dearest. For
 /// wider data they stay zero, and a batch has half the columns, whose kernel is then its main cost.
 const WIDEST_WITH_FREQUENCIES: usize = 256;
@@ -36,7 +33,7 @@ const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.0];
 /// How often the validation error is read in a full run.
 const CHECKS: usize = 4;
 /// The validation rows are few, so an earlier state is kept only if it was better by this factor.
-const DOUBT: f32 = 1.1;
+const DOUBT: f32 = 1.05;
 
 pub(super) fn train(
     problem: &Problem<'_>,
@@ -58,7 +55,7 @@ pub(super) fn train(
         waves,
     );
     let rates = Rates {
-        weight: 0.4 * RATE * waves,
+        weight: 0.6 * RATE * waves,
         centres: RATE * narrowing,
         decay: 0.5 * RATE,
         chirp: 0.15 * RATE,
@@ -107,7 +104,7 @@ pub(super) fn train(
     }
 
     let mut learner = Learner::new(validation.best.clone(), rates, frame.mask(features));
-    let steps = config.steps(STEPS.min(STEPS * WIDEST_WITH_ALL_STEPS / features));
+    let steps = config.steps(full_steps(features));
     let (mut step, check_every) = (0, check_interval(steps, CHECKS));
     batches.feed(steps, prepare, |group| {
         for (rows, target) in group {
@@ -129,12 +126,17 @@ pub(super) fn train(
     Ok(frame.restore(validation.best))
 }
 
+/// Narrow maps converge sooner. Very wide ones take fewer, since a step's time is cubic in them.
+fn full_steps(features: usize) -> usize {
+    (features * 3 / 10).clamp(100, 150).min(75_000 / features)
+}
+
 /// The A that minimises ‖GA − T‖², unless the features have left the finite numbers.
 fn least_squares(features: Tensor<2>, target: Tensor<2>) -> Option<Tensor<2>> {
     let features = features.without_autodiff();
     let (device, products) = (features.device(), squares(features.clone()));
-    let crosses = product(target.transpose(), features);
-    let solved = Ridged::new(products.as_ref(), RIDGE)?.solve(from_tensor(crosses).transpose());
+    let crosses = crosses(features, target);
+    let solved = Ridged::new(products.as_ref(), RIDGE)?.solve(crosses.as_ref());
     Some(to_tensor(solved.as_ref(), &device))
 }
 
@@ -143,7 +145,7 @@ fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, waves: f64) -> Co
     let Problem { config, device, .. } = *problem;
     let (width, features) = (frame.width(), config.features);
     let mut random = Random::new(config.seed, Purpose::Start);
-    let mut weight = random.normals(width * features, 0.1 * waves as f32);
+    let mut weight = random.normals(width * features, (0.1 * waves) as f32);
     frame.clear_remainder(&mut weight);
     let weight = tensor(weight, [width, features], device);
     let centres = frame.columns_of(&kmeans::centres(rows, features, 1.0, config.seed, device));
@@ -171,11 +173,9 @@ impl Validation {
             return;
         };
         let (rows, target) = self.unseen.clone();
-        let error = values(
-            (product(state.forward(rows), solved) - target)
-                .square()
-                .sum(),
-        )[0];
+        let misses = product(state.forward(rows), solved) - target;
+        // Each row counts by its norm. By its square, one far-out row would decide.
+        let error = values(misses.square().sum_dim(1).sqrt().sum())[0];
         if error < DOUBT * self.lowest {
             (self.best, self.lowest) = (state, error.min(self.lowest));
         }

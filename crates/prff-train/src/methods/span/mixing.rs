@@ -15,11 +15,11 @@ use crate::tensors::{product, values};
 use crate::{Error, Result, Rows, Stage};
 
 const ROWS: f64 = 6144.0;
-const ROWS_PER_FEATURE: usize = 10;
+const ROWS_PER_FEATURE: usize = 20;
 const MOST_ROWS: usize = 20_480;
 const BLOCK_ROWS: usize = 512;
 /// As shares of the mean diagonal of GᵀG, largest first. One-hot data overfits at the small ones.
-const RIDGES: [f64; 8] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9];
+const RIDGES: [f64; 9] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10];
 /// A smaller ridge makes larger entries, which magnify rounding, so it has to gain this much.
 const WORTHWHILE: f32 = 0.99;
 
@@ -54,9 +54,7 @@ pub(super) fn solve(
         let mixed = product(found.clone(), to_tensor(mixing.as_ref(), device));
         let error = values(loss.forward(mixed, target.clone()))[0];
         match best {
-            Some((lowest, _)) if error.is_nan() || error > WORTHWHILE * lowest => {
-                break;
-            }
+            Some((lowest, _)) if error.is_nan() || error > WORTHWHILE * lowest => {}
             _ => best = Some((error, mixing)),
         }
     }
@@ -76,7 +74,7 @@ fn kernel_root(
     products: &Mat<f64>,
     reporter: &mut Reporter<'_>,
 ) -> Result<Mat<f64>> {
-    let whitener = Ridged::at_least(products.as_ref(), 1e-10).ok_or_else(failed)?;
+    let whitener = Ridged::at_least(products.as_ref(), 1e-12).ok_or_else(failed)?;
     let whiten = |block| {
         let columns = whitener.whiten(from_tensor(block).transpose());
         to_tensor(columns.transpose(), problem.device)

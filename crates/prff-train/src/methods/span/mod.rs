@@ -54,7 +54,7 @@ fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(Method, 
         let rows = padded.as_deref().unwrap_or(problem.train.values());
         let rows = problem.train.like(rows);
         if features <= rows.len() {
-            let used = rows.len().min((10 * features).max(8192));
+            let used = rows.len().min((20 * features).clamp(8192, 24_000));
             // The M×M matrices, the features of the rows in use, and two groups of batches.
             let needs = [
                 [56, features, features],

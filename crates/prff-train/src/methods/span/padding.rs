@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::methods::Problem;
 use crate::random::{Purpose, Random};
 
-const ROWS_PER_FEATURE: usize = 20;
+const ROWS_PER_FEATURE: usize = 40;
 const MOST_ROWS: usize = 20_480;
 const MOST_VALUES: usize = 1 << 24;
 /// A neighbour is the nearest of this many random rows.
