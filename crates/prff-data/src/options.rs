@@ -155,7 +155,7 @@ impl FromStr for Encoding {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Column {
-    /// The column with this header, letter case, surrounding spaces and `_` for a space aside.
+    /// The column with this header, letter case and what joins its words aside.
     Name(String),
     /// The column at this position, counted from 1.
     Position(usize),

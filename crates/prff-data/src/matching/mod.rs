@@ -14,16 +14,15 @@ use crate::{Column, Error, ReadOptions, Result, Schema};
 /// A name without what may differ between two files.
 pub(crate) fn folded(name: &str) -> String {
     let lower: Vec<char> = canonical(name.trim()).to_lowercase().chars().collect();
-    // R writes `fixed.acidity`, and a database `fixed_acidity`.
+    // R writes `fixed.acidity`, a database `fixed_acidity`, and a program `fixedAcidity`.
     let joins_words = |at: usize| {
         let is_letter = |at: usize| lower.get(at).is_some_and(|c| c.is_alphabetic());
-        lower[at] == '_'
-            || (matches!(lower[at], '.' | '-')
-                && is_letter(at.wrapping_sub(1))
-                && is_letter(at + 1))
+        matches!(lower[at], ' ' | '_' | '.' | '-')
+            && is_letter(at.wrapping_sub(1))
+            && is_letter(at + 1)
     };
-    (0..lower.len())
-        .map(|at| if joins_words(at) { ' ' } else { lower[at] })
+    let kept = (0..lower.len()).filter(|&at| !joins_words(at));
+    kept.map(|at| if lower[at] == '_' { ' ' } else { lower[at] })
         .collect()
 }
 
@@ -246,13 +245,17 @@ impl<'a> FileColumns<'a> {
         let (mut pairs, mut absent) = (Vec::new(), Vec::new());
         for field in &schema.columns {
             let name = field.name.as_deref().unwrap_or_default();
-            // Namesakes match in order, unless letter case tells them apart.
+            // Namesakes match in order, unless their spelling tells them apart.
             match unused
                 .get_mut(&folded(name))
                 .filter(|columns| !columns.is_empty())
             {
                 Some(columns) => {
-                    let exact = columns.iter().position(|&column| names[column] == name);
+                    let find = |same: &dyn Fn(&str) -> bool| {
+                        columns.iter().position(|&column| same(&names[column]))
+                    };
+                    let exact = find(&|other| other == name)
+                        .or_else(|| find(&|other| other.to_lowercase() == name.to_lowercase()));
                     pairs.push((columns.remove(exact.unwrap_or(0)), field));
                 }
                 None if field.width() > 0 => absent.push(quoted(name)),

@@ -9,9 +9,8 @@ use super::Table;
 use super::categories::{category_of, has_final_zero, is_padded};
 use super::marks::{Evidence, Marks};
 use super::rows::Rows;
-use super::suspects::{looks_like_code, looks_like_date};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
-use crate::text::{Cell, NumberStyle};
+use crate::text::{Cell, NumberStyle, looks_like_code, looks_like_date};
 use crate::{Error, Result};
 
 /// How a column is to be looked at.

@@ -5,20 +5,6 @@ use crate::matching::is_index_name;
 
 /// Fewer rows than this can count up, or all differ, by chance.
 const MIN_ROWS: u64 = 20;
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
 
 /// What a column looks like, as the end of "it looks like …".
 pub(super) enum Suspicion {
@@ -54,26 +40,6 @@ pub(super) fn is_code_name(name: &str) -> bool {
         "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice",
     ];
     WORDS.contains(&last_word(name).as_str())
-}
-
-/// Whether a cell looks like `PC 17599` or `85123A`, and not like `12 kg`, `<5` or `EUR 20`.
-pub(super) fn looks_like_code(cell: &str) -> bool {
-    const CURRENCIES: [&str; 8] = ["USD", "EUR", "GBP", "CHF", "JPY", "INR", "CAD", "AUD"];
-    let rest = cell.trim_start_matches(|c: char| c.is_ascii_digit());
-    let is_lettered =
-        |text: &str| !text.contains(char::is_lowercase) && text.contains(char::is_uppercase);
-    match cell.len() - rest.len() {
-        0 => {
-            cell.starts_with(char::is_uppercase)
-                && cell.contains(|c: char| c.is_ascii_digit())
-                && !CURRENCIES.iter().any(|currency| cell.starts_with(currency))
-        }
-        digits => {
-            digits >= 4
-                && !rest.starts_with([' ', '.', ','])
-                && (is_lettered(rest) || rest.starts_with(['-', '/']))
-        }
-    }
 }
 
 pub(super) fn is_row_index(column: usize, name: Option<&str>) -> bool {
@@ -122,37 +88,4 @@ pub(super) fn judge_words(
     } else {
         None
     }
-}
-
-/// Dates and times of day in the usual numeric forms, and dates with an English month.
-pub(super) fn looks_like_date(cell: &str) -> bool {
-    if !(4..=40).contains(&cell.len()) || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
-        return false;
-    }
-    let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
-    let first = digits(cell);
-    let Some(separator) = cell[first..].chars().next() else {
-        return false;
-    };
-    let rest = &cell[first + separator.len_utf8()..];
-    let second = digits(rest);
-    let third = rest[second..].strip_prefix(separator).map_or(0, digits);
-    let is_numeric_date = match (separator, first, second, third) {
-        ('-' | '/' | '.', 4, 1 | 2, 1 | 2) | ('-' | '/' | '.', 1 | 2, 1 | 2, 4) => true,
-        ('-' | '/', 1 | 2, 1 | 2, 2) | ('.', 2, 2, 2) | (':', 1 | 2, 2, _) => true,
-        ('-' | '/', 4, 2, 0) => {
-            cell.len() == 7 && (cell.starts_with("19") || cell.starts_with("20"))
-        }
-        ('T', 8, 4 | 6, _) | ('年', 4, 1 | 2, _) => true,
-        _ => false,
-    };
-    let is_month = |word: &str| {
-        let starts = |month: &&str| {
-            month
-                .get(..word.len())
-                .is_some_and(|m| m.eq_ignore_ascii_case(word))
-        };
-        word.len() >= 3 && MONTHS.iter().any(starts)
-    };
-    is_numeric_date || cell.split(|c: char| !c.is_ascii_alphabetic()).any(is_month)
 }

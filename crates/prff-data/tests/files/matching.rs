@@ -23,9 +23,16 @@ fn columns_match_by_name_in_any_order_and_case() {
 }
 
 #[test]
+fn names_that_differ_only_in_their_joints_stay_apart() {
+    let schema = schema("a b,ab\n1,2\n", &plain());
+    let loaded = apply("AB,A B\n2,1\n", &plain(), &schema).unwrap();
+    assert_eq!(loaded.values, [1.0, 2.0]);
+}
+
+#[test]
 fn words_in_a_name_may_be_joined_in_any_way() {
     let schema = schema("room_count,floor area\n1,2\n", &plain());
-    let loaded = apply("Floor.Area,Room Count\n2,1\n", &plain(), &schema).unwrap();
+    let loaded = apply("Floor.Area,roomCount\n2,1\n", &plain(), &schema).unwrap();
     assert_eq!(loaded.values, [1.0, 2.0]);
 }
 
