@@ -12,6 +12,8 @@ const NETWORKS_PRIOR: f64 = 2.0;
 /// The standard deviations of gain from which the blend counts at all, and in full.
 const DOUBTED: f64 = 0.25;
 const TRUSTED: f64 = 2.25;
+/// The held-out rows from which the shares are no longer chance, whatever the gain.
+const TRUSTED_ROWS: f64 = 1000.0;
 /// The precision of a normal prior on each class's shift.
 const SHIFT_PRIOR: f64 = 6.0;
 
@@ -165,7 +167,7 @@ pub(super) fn add_scaled(sums: &mut [f64], values: &[f64], factors: &[f64]) {
 }
 
 /// From 0 to 1, how surely `blended` beats `linear` on a target, or on the classes. A gain within
-/// the noise of the held-out rows is no reason to leave the simpler model.
+/// the noise of a few held-out rows is no reason to leave the simpler model.
 fn trust(held: &Examples, target: usize, linear: &[f64], blended: &[f64]) -> f64 {
     let squared_error = |scores: &[f64], row: usize| {
         let mut scores = scores[row * held.outputs..][..held.outputs].to_vec();
@@ -190,7 +192,8 @@ fn trust(held: &Examples, target: usize, linear: &[f64], blended: &[f64]) -> f64
     let gains = || gains.iter().map(|gain| gain.max(-limit).min(limit));
     let deviations =
         gains().sum::<f64>() / (gains().map(|gain| gain * gain).sum::<f64>() + 1e-300).sqrt();
-    ((deviations - DOUBTED) / (TRUSTED - DOUBTED)).clamp(0.0, 1.0)
+    let shown = ((deviations - DOUBTED) / (TRUSTED - DOUBTED)).clamp(0.0, 1.0);
+    shown.max((held.len() as f64 / TRUSTED_ROWS).min(1.0))
 }
 
 fn prior(candidate: &Candidate) -> f64 {
