@@ -3,8 +3,11 @@
 use std::path::PathBuf;
 
 use burn::module::Module;
+use burn::tensor::{Device, Tensor};
 use prff::{
-    CosineFeaturesConfig, EnvelopeKind, Labels, NystroemConfig, Pipeline, ReadOptions, Source,
+    CosineFeaturesConfig, EnvelopeKind, GaussianProcess, GaussianProcessConfig, Labels,
+    LearnedFeatures, LearnedFeaturesConfig, Model, Nystroem, NystroemConfig, Pipeline, ReadOptions,
+    Source,
 };
 use prff_tests::*;
 
@@ -12,7 +15,7 @@ use crate::layer::Parent;
 
 fn fixture(name: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR"))
-        .join("fixtures/v1")
+        .join("fixtures")
         .join(name)
 }
 
@@ -31,15 +34,25 @@ fn numbers(path: PathBuf) -> Vec<f64> {
 }
 
 #[test]
-fn version_1_models_give_their_saved_outputs_on_every_backend() {
+fn models_of_every_version_give_their_saved_outputs_on_every_backend() {
     let folder = tempfile::tempdir().unwrap();
     let output = || folder.path().join("output.csv");
-    let source = Source::file(fixture("rows.csv"), ReadOptions::default()).unwrap();
+    let version_1 = ["v1/refined", "v1/finetuned", "v1/boost", "v1/nystroem"];
     for device in devices() {
-        for name in ["refined", "finetuned", "boost", "nystroem"] {
+        for name in version_1
+            .into_iter()
+            .chain(["v2/span", "v2/train", "v2/sparse"])
+        {
             let pipeline =
                 Pipeline::load(fixture(&format!("{name}.safetensors")), &device).unwrap();
-            assert_eq!(pipeline.is_finetuned(), name == "finetuned");
+            assert!(name.starts_with(&format!("v{}", pipeline.format_version())));
+            assert_eq!(pipeline.is_finetuned(), name == "v1/finetuned");
+            assert_eq!(pipeline.training().is_some(), name == "v2/train");
+            let rows = match pipeline.is_sparse() {
+                true => "v2/rows.svm",
+                false => "v1/rows.csv",
+            };
+            let source = Source::file(fixture(rows), ReadOptions::default()).unwrap();
             pipeline.transform_to(&source, output()).unwrap();
             let expected = numbers(fixture(&format!("{name}.features.csv")));
             assert_close(&numbers(output()), &expected, 1e-4);
@@ -62,14 +75,58 @@ fn version_1_records_give_their_saved_outputs_on_every_backend() {
         let layer = layer
             .with_envelope(Some(EnvelopeKind::PerFeature))
             .init(&device);
-        let parent = Parent::new(layer, &device).load_file(fixture("parent.bpk"));
-        let expected = numbers(fixture("parent.outputs.csv"));
+        let parent = Parent::new(layer, &device).load_file(fixture("v1/parent.bpk"));
+        let expected = numbers(fixture("v1/parent.outputs.csv"));
         assert_close(&values(parent.forward(rows.clone())), &expected, 1e-5);
 
         let layer = NystroemConfig::new(3, 4)
             .init(&device)
-            .load_file(fixture("nystroem.bpk"));
-        let expected = numbers(fixture("nystroem.outputs.csv"));
+            .load_file(fixture("v1/nystroem.bpk"));
+        let expected = numbers(fixture("v1/nystroem.outputs.csv"));
         assert_close(&values(layer.forward(rows)), &expected, 1e-5);
+    }
+}
+
+/// Every module whose record version 2 added or changed.
+#[derive(Module, Debug)]
+struct Modules {
+    model: Model,
+    learned: LearnedFeatures,
+    nystroem: Nystroem,
+    process: GaussianProcess,
+}
+
+impl Modules {
+    fn blank(device: &Device) -> Self {
+        let members = vec![(CosineFeaturesConfig::new(2, 3), true)];
+        Self {
+            model: Model::load(fixture("v2/span.safetensors"), device).unwrap(),
+            learned: LearnedFeaturesConfig::new(4, members)
+                .with_pieces(2)
+                .init(device),
+            nystroem: NystroemConfig::new(4, 3).init(device),
+            process: GaussianProcessConfig::new(3, 1).init(device),
+        }
+    }
+
+    fn outputs(&self, device: &Device) -> Vec<f32> {
+        let rows = matrix(&[0.5, 5.0, 1.0, 0.0, -0.25, 4.5, 0.0, 1.0], 4, device);
+        let features = self.nystroem.forward(rows.clone());
+        let outputs = vec![
+            self.model.forward(rows.clone()),
+            self.learned.forward(rows),
+            self.process.forward(features.clone()),
+            self.process.variance(features),
+        ];
+        values(Tensor::cat(outputs, 1))
+    }
+}
+
+#[test]
+fn a_version_2_record_gives_its_saved_outputs_on_every_backend() {
+    for device in devices() {
+        let modules = Modules::blank(&device).load_file(fixture("v2/modules.bpk"));
+        let expected = numbers(fixture("v2/modules.outputs.csv"));
+        assert_close(&modules.outputs(&device), &expected, 1e-4);
     }
 }
