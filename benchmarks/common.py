@@ -1,4 +1,4 @@
-"""What the benchmarks share: the `prff` command, the strongest peer, timing, and Markdown tables."""
+"""What the benchmarks share: the `prff` command, the strongest peer, timing and Markdown tables."""
 
 import argparse
 import json
@@ -29,15 +29,16 @@ class Command:
             raise SystemExit(done.stderr.strip())
         return done.stdout
 
-    def measure(self, *words: object) -> tuple[float, float]:
-        """The seconds and the peak megabytes of one run."""
+    def measure(self, *words: object, cap: int = -1) -> tuple[float, float]:
+        """The seconds and the peak megabytes of one run, with at most `cap` bytes of addresses."""
         # A child inherits its parent's peak, so a small interpreter stands between them.
         program = (
             "import resource, subprocess, sys, time\n"
+            f"resource.setrlimit(resource.RLIMIT_AS, ({cap}, {cap}))\n"
             "start = time.perf_counter()\n"
             "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
             "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss\n"
-            "print(time.perf_counter() - start, peak / 1000)"
+            "print(time.perf_counter() - start, peak * 1024 / 1e6)"
         )
         command = [sys.executable, "-S", "-c", program, *self.prefix, *map(str, words)]
         seconds, megabytes = subprocess.check_output(command, text=True).split()

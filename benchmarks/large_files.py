@@ -1,10 +1,8 @@
-"""Time and peak memory of a supervised fit and a transform, under a 1 GiB cap. Linux only."""
+"""Time and peak memory of `fit`, `transform` and `train`, under a 1 GiB cap. Linux only."""
 
 import io
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,23 +37,30 @@ def generate(path: Path, rows: int) -> None:
             file.write(content)
 
 
-def capped(command: common.Command, report: Path, *words: object) -> list[str]:
-    """Seconds, and peak resident MB by GNU time. The cap is on the address space."""
-    wrappers = ["prlimit", f"--as={1 << 30}", "time", "--format=%M", f"--output={report}"]
-    line = [*wrappers, *command.prefix, *map(str, words)]
-    taken = common.seconds(partial(subprocess.run, line, check=True, stdout=subprocess.DEVNULL))
-    return [f"{taken:.1f}", f"{int(report.read_text()) * 1024 / 1e6:.0f}"]
+def capped(command: common.Command, *words: object) -> list[str]:
+    seconds, megabytes = command.measure(*words, cap=1 << 30)
+    return [f"{seconds:.1f}", f"{megabytes:.0f}"]
 
 
 def measure(command: common.Command, folder: Path) -> Iterator[list[object]]:
-    model, output, report = (folder / name for name in ("model", "z.npy", "peak"))
+    model, output = folder / "model", folder / "z.npy"
     for suffix in (".npy", ".csv", ".parquet"):
         for rows in (500_000, 5_000_000):
             data = folder / f"rows{suffix}"
             generate(data, rows)
-            fit = capped(command, report, "fit", data, "--target", "last", "-o", model)
-            transform = capped(command, report, "transform", model, data, "-o", output)
+            labelled = data, "--target", "last", "-o", model
+            fit = capped(command, "fit", *labelled)
+            transform = capped(command, "transform", model, data, "-o", output)
             yield [suffix, f"{rows:,}", f"{data.stat().st_size / 1e6:,.0f}", *fit, *transform]
+            if suffix == ".npy":
+                yield [
+                    f"{suffix}, `train`",
+                    f"{rows:,}",
+                    "",
+                    *capped(command, "train", *labelled),
+                    "",
+                    "",
+                ]
             data.unlink()
             output.unlink()
 

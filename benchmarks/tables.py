@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Command, parser, table
 from numpy.typing import NDArray
 from sklearn import ensemble, kernel_ridge, linear_model, model_selection, svm
+
+from common import Command, parser, table
 
 Array = NDArray[Any]
 # From training rows, their labels, test rows and whether the labels are classes, to predictions.
