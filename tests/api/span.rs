@@ -151,3 +151,13 @@ fn predictions_with_the_mixing_folded_in_are_those_of_the_features() {
         .predict(Rows::new(&features, 20).unwrap());
     assert_close(&pipeline.scores(rows).unwrap(), &expected.unwrap(), 1e-5);
 }
+
+#[test]
+fn few_held_out_rows_still_report_the_error_of_the_whole_table() {
+    let values = Vec::from_iter((0..600).map(|i| (i as f32 * 0.7).sin()));
+    let fitted = fit(&FitConfig::new(16).with_effort(0.1), &values, 3);
+    let rows = Rows::new(&values, 3).unwrap();
+    let whole = prff::gram_error(&fitted.map, &fitted.kernel.unwrap(), rows).unwrap();
+    let ratio = fitted.report.gram_error.unwrap() / whole;
+    assert!((0.33..3.0).contains(&ratio), "{ratio}");
+}

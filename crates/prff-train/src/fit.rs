@@ -9,13 +9,14 @@ use serde::{Deserialize, Serialize};
 use crate::bandwidth::{Probe, percentile_rule};
 use crate::batches::on_pool;
 use crate::error::expect_size;
+use crate::gram::gram_error_among;
 use crate::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
 use crate::methods::Problem;
 use crate::parts::completed;
 use crate::progress::Reporter;
-use crate::split::{Split, pool_rows};
+use crate::split::{Split, pool_rows, reported_rows};
 use crate::tensors::values;
-use crate::{Error, FeatureMap, FitConfig, Method, Progress, Result, Rows, Stage, gram_error};
+use crate::{Error, FeatureMap, FitConfig, Method, Progress, Result, Rows, Stage};
 
 /// A fitted map, and what was measured about it.
 #[derive(Debug, Clone)]
@@ -41,7 +42,7 @@ pub struct FitReport {
     pub train_rows: usize,
     /// The rows kept from both training and validation. None are kept from fewer than 64.
     pub held_out_rows: usize,
-    /// The [`gram_error`] on the held-out rows.
+    /// The [`gram_error`](crate::gram_error) of up to 1,024 new rows, from the held-out ones.
     pub gram_error: Option<f64>,
     /// The same for as many random Fourier features, if the kernel has a spectrum.
     pub rff_gram_error: Option<f64>,
@@ -219,7 +220,13 @@ impl Job<'_> {
             ));
         }
         if !held_out.is_empty() {
-            measure(&problem, &map, held_out, &mut report)?;
+            measure(
+                &problem,
+                &map,
+                held_out,
+                reported_rows(rows.len()),
+                &mut report,
+            )?;
         }
         Ok(Fit {
             map,
@@ -248,14 +255,15 @@ fn measure(
     problem: &Problem<'_>,
     map: &FeatureMap,
     held_out: Rows<'_>,
+    count: usize,
     report: &mut FitReport,
 ) -> Result<()> {
-    let error = gram_error(map, problem.kernel, held_out)?;
-    report.gram_error = Some(error);
+    let error = |map| gram_error_among(map, problem.kernel, held_out, count);
+    report.gram_error = Some(error(map)?);
     let Some(random) = problem.random_map() else {
         return Ok(());
     };
-    report.rff_gram_error = Some(gram_error(&random, problem.kernel, held_out)?);
+    report.rff_gram_error = Some(error(&random)?);
     if let Some(advice) = problem.config.method.algorithm().advice()
         && problem.is_worse(map, &random, held_out)
     {

@@ -13,6 +13,17 @@ const BLOCK_ROWS: usize = 512;
 ///
 /// The matrices are made in blocks, so memory grows with the number of rows and not its square.
 pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Result<f64> {
+    gram_error_among(map, kernel, rows, rows.len())
+}
+
+/// Estimates, from `rows`, the [`gram_error`] of `count` rows like them. Among few rows, the pairs
+/// of a row with itself would have a far larger share.
+pub(crate) fn gram_error_among(
+    map: &FeatureMap,
+    kernel: &dyn Kernel,
+    rows: Rows<'_>,
+    count: usize,
+) -> Result<f64> {
     rows.check()?;
     let (features, device) = (map.transform(rows)?, map.device().without_autodiff());
     let pair = [
@@ -26,7 +37,7 @@ pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Resu
         .blocks(BLOCK_ROWS)
         .zip(features.blocks(BLOCK_ROWS))
         .collect();
-    let mut total = 0.0;
+    let (mut total, mut own) = (0.0, 0.0);
     for (i, (x, zx)) in blocks.iter().enumerate() {
         let (x, zx) = (x.to_tensor(&device), zx.to_tensor(&device).transpose());
         for (j, (y, zy)) in blocks[..=i].iter().enumerate() {
@@ -35,8 +46,11 @@ pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Resu
             expect_size("values in the kernel's matrix", found.len(), exact.len())?;
             let squares = exact
                 .iter()
-                .zip(found)
+                .zip(&found)
                 .map(|(a, b)| f64::from(a - b).powi(2));
+            if i == j {
+                own += squares.clone().step_by(x.dims()[0] + 1).sum::<f64>();
+            }
             total += squares.sum::<f64>() * if i == j { 1.0 } else { 2.0 };
         }
     }
@@ -44,5 +58,9 @@ pub fn gram_error(map: &FeatureMap, kernel: &dyn Kernel, rows: Rows<'_>) -> Resu
         let cause = "the Gram error is not finite: make the kernel finite for every pair of rows";
         return Err(Error::Diverged(cause.to_owned()));
     }
-    Ok(total / (rows.len() as f64).powi(2))
+    let (seen, count) = (rows.len() as f64, count as f64);
+    Ok(match seen < count {
+        true => ((total - own) * (count - 1.0) / (seen - 1.0) + own) / (seen * count),
+        false => total / seen.powi(2),
+    })
 }

@@ -51,6 +51,11 @@ pub(crate) fn set_aside(rows: usize, needed: usize) -> usize {
     }
 }
 
+/// The number of rows whose Gram error a report estimates.
+pub(crate) fn reported_rows(rows: usize) -> usize {
+    rows.min(MOST_SET_ASIDE)
+}
+
 /// The most rows of this width that a method draws on, unless it needs more.
 pub(crate) fn pool_rows(width: usize) -> usize {
     (POOL_VALUES / width).clamp(FEWEST_POOL_ROWS, POOL_ROWS)
