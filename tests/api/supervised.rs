@@ -385,3 +385,17 @@ fn every_stage_can_be_cancelled_and_bad_settings_are_refused() {
         assert_refused(config.fit(&source, &cpu()), &[part]);
     }
 }
+
+#[test]
+fn held_out_rows_that_repeat_a_training_row_are_counted() {
+    let repeated = |values: &[f32]| {
+        let labels = labelled(values, 2, wave);
+        let config = quick(Task::Regress).with_effort(0.05);
+        let pipeline = config.fit(&source(values, &labels), &cpu()).unwrap();
+        pipeline.training().unwrap().repeated_rows
+    };
+    let values = normals(40, 3);
+    assert_eq!(repeated(&values), 0);
+    // Five copies cannot share a fold of four rows.
+    assert_eq!(repeated(&[&values[..], &values[..2].repeat(4)].concat()), 5);
+}

@@ -16,7 +16,11 @@ pub fn add(pipeline: &Pipeline, facts: &mut Facts) {
         return;
     };
     facts.add("Blend", shares(&report.blend));
-    let rows = counted(report.held_out_rows, "held-out row");
+    let mut rows = counted(report.held_out_rows, "held-out row");
+    if 20 * report.repeated_rows > report.held_out_rows {
+        let repeated = report.repeated_rows;
+        rows += &format!("; {repeated} repeat a training row, so new rows may score worse");
+    }
     match &report.score {
         Some(score) => facts.add("Score", format!("{}, on {rows}", in_words(score))),
         None => facts.add(
@@ -51,6 +55,7 @@ pub fn to_json(pipeline: &Pipeline) -> Option<Value> {
     };
     Some(json!({
         "score": report.score,
+        "repeated_rows": report.repeated_rows,
         "linear": report.linear,
         "constant": report.constant,
         "blend": listed(&report.blend),

@@ -1,5 +1,8 @@
 //! Labelled rows in memory, the loss on them, and their folds.
 
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hasher};
+
 use rand::RngExt;
 
 use crate::Rows;
@@ -247,6 +250,32 @@ impl Folds {
         (0..self.part.len())
             .filter(|&row| self.trains_on(fold, row))
             .collect()
+    }
+
+    /// The held-out rows of which the fit for their fold sees a copy, label and all.
+    pub fn repeated(&self, all: &Examples) -> usize {
+        let key = |row| {
+            let mut hasher = DefaultHasher::new();
+            all.row(row)
+                .iter()
+                .for_each(|value| hasher.write_u32(value.to_bits()));
+            (0..all.outputs).for_each(|at| hasher.write_u64(all.target(row, at).to_bits()));
+            hasher.finish()
+        };
+        let held = Vec::from_iter(
+            self.held
+                .iter()
+                .flatten()
+                .map(|&row| (key(row), self.part[row])),
+        );
+        // `None` for a row that several parts have.
+        let mut parts: HashMap<_, _> = held.iter().map(|&(key, part)| (key, Some(part))).collect();
+        for (row, &part) in self.part.iter().enumerate() {
+            if let Some(only) = parts.get_mut(&key(row)) {
+                only.take_if(|only| *only != part);
+            }
+        }
+        held.iter().filter(|(key, _)| parts[key].is_none()).count()
     }
 
     pub fn never_held(&self) -> Vec<usize> {

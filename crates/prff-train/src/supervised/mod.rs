@@ -129,6 +129,7 @@ pub fn train(
             .repeat(problem.folds.held[fold].len())
     });
     let constant: Vec<f64> = constant.collect();
+    let repeated_rows = problem.folds.repeated(&all);
     let mut shares = Shares {
         count: shares.count,
         load: &mut |index| Ok(units.apply((shares.load)(index)?)),
@@ -141,6 +142,7 @@ pub fn train(
     let names = candidates.iter().map(|candidate| candidate.name.to_owned());
     let mut report = TrainReport {
         held_out_rows: held.len(),
+        repeated_rows,
         score: score(&blend.scores(&candidates)),
         linear: score(&candidates[0].held),
         constant: score(&constant),

@@ -22,6 +22,8 @@ const ATTRIBUTED_VALUES: usize = 1 << 21;
 pub struct TrainReport {
     /// The rows behind the scores.
     pub held_out_rows: usize,
+    /// Those of them that repeat a training row and its label, and so may flatter the scores.
+    pub repeated_rows: usize,
     /// The model's score.
     pub score: Option<Score>,
     /// The score of a ridge or logistic regression.
@@ -89,11 +91,9 @@ impl Score {
             let better = |best: usize, at: usize| if scores[at] > scores[best] { at } else { best };
             (0..held.outputs).fold(0, better) == classes[row]
         };
-        let right: f64 = rows
-            .into_iter()
-            .filter(is_right)
-            .map(|row| held.weights[row])
-            .sum();
+        // An empty `sum` is −0.
+        let right =
+            (rows.into_iter().filter(is_right)).fold(0.0, |sum, row| sum + held.weights[row]);
         Some(Self {
             accuracy: finite(right / held.weights.iter().sum::<f64>()),
             log_loss: finite(losses[0]),
