@@ -1,8 +1,9 @@
 //! Labels that come in a file of their own.
 
 use crate::source::{Inferred, Source};
+use crate::table::TableSource;
 use crate::wording::counted;
-use crate::{Error, ReadOptions, Result, Schema, Targets, formats};
+use crate::{Decimal, Error, ReadOptions, Result, Schema, Targets, formats};
 
 pub(crate) struct LabelFile {
     file: String,
@@ -14,11 +15,12 @@ pub(crate) struct LabelFile {
 impl LabelFile {
     /// Opens the options' label file, if they have one, and makes its columns a schema's targets.
     pub(crate) fn infer(
+        data: Option<&TableSource>,
         options: &ReadOptions,
         classes: Option<bool>,
         schema: &mut Schema,
     ) -> Result<Option<Self>> {
-        let file = Self::new(options, classes, false)?;
+        let file = Self::new(data, options, classes, false)?;
         if let Some(Self { schema: found, .. }) = &file {
             (schema.targets, schema.text_labels) = (found.targets.clone(), found.text_labels);
         }
@@ -26,12 +28,17 @@ impl LabelFile {
     }
 
     /// Opens the options' label file, if they have one, for labels of the schema's kind.
-    pub(crate) fn open(options: &ReadOptions, schema: &Schema) -> Result<Option<Self>> {
+    pub(crate) fn open(
+        data: Option<&TableSource>,
+        options: &ReadOptions,
+        schema: &Schema,
+    ) -> Result<Option<Self>> {
         let classes = Some(false).filter(|_| !schema.targets.is_empty());
-        Self::new(options, classes, schema.text_labels)
+        Self::new(data, options, classes, schema.text_labels)
     }
 
     fn new(
+        data: Option<&TableSource>,
         data_options: &ReadOptions,
         classes: Option<bool>,
         as_text: bool,
@@ -45,7 +52,13 @@ impl LabelFile {
             decimal: data_options.decimal,
             ..ReadOptions::default()
         };
-        let Inferred { schema, source } = formats::infer_labels(input, &options, classes, as_text)?;
+        let has_commas = options.decimal == Some(Decimal::Comma)
+            || data.is_some_and(TableSource::has_decimal_comma);
+        let Inferred { schema, source } =
+            formats::infer_labels(input, &options, classes, as_text, has_commas)?;
+        if let (Some(labels), Some(data)) = (source.as_table(), data) {
+            labels.check_order(data)?;
+        }
         Ok(Some(Self {
             file: input.name().to_owned(),
             source,
@@ -91,6 +104,13 @@ impl LabelFile {
         }
         (targets.labels, targets.unlabelled) = (batch.targets.labels, batch.targets.unlabelled);
         Ok(())
+    }
+
+    pub(crate) fn check_gaps(&self, data: Option<&TableSource>) -> Result<()> {
+        match (self.source.as_table(), data) {
+            (Some(labels), Some(data)) => labels.check_gaps(data),
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn notices(&self) -> Vec<String> {

@@ -45,6 +45,9 @@ pub(crate) struct Field {
     /// How the column wrote its numbers. `None` if every column had plain decimal points.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) notation: Option<Notation>,
+    /// Most of the column's numbers had a percent sign, and so were divided by 100.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) percent: bool,
     /// The categories or classes that stood for several spellings, or look like another value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) spellings: Vec<String>,
@@ -83,6 +86,7 @@ impl Field {
             role,
             missing_flag: false,
             notation: None,
+            percent: false,
             spellings: Vec::new(),
         }
     }

@@ -1,5 +1,6 @@
 //! What the readers of all formats have in common.
 
+use crate::table::TableSource;
 use crate::{Batch, ReadOptions, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
@@ -24,6 +25,10 @@ pub(crate) trait Source: Send {
     }
 
     fn rows_hint(&self) -> Option<u64> {
+        None
+    }
+
+    fn as_table(&self) -> Option<&TableSource> {
         None
     }
 }

@@ -53,12 +53,21 @@ pub(crate) fn infer_labels(
     options: &ReadOptions,
     classes: Option<bool>,
     as_text: bool,
+    data_has_decimal_commas: bool,
 ) -> Result<Inferred> {
     let infer = |format, options| {
         table(input, format, options, None)?.infer_labels(options, classes, as_text)
     };
     match detect_format(input, options, None)? {
         format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format),
+        Format::Table
+            if data_has_decimal_commas && delimited::may_be_one_number_a_line(input, options)? =>
+        {
+            infer(
+                Format::Table,
+                &options.clone().with_delimiter(Delimiter::Semicolon),
+            )
+        }
         Format::Table | Format::Libsvm if delimited::has_spaced_words(input, options)? => infer(
             Format::Table,
             &options.clone().with_delimiter(Delimiter::Comma),

@@ -5,7 +5,7 @@ use std::io::BufReader;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
 use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
@@ -30,8 +30,10 @@ struct Sheet {
     unsaved: u64,
     /// The rows in which such a formula adds up its own column.
     total_rows: Vec<u32>,
+    merged: Vec<Dimensions>,
 }
 
+#[derive(Clone)]
 struct Stored {
     row: u32,
     column: u32,
@@ -123,10 +125,11 @@ fn check_size(input: &Input) -> Result<()> {
 impl Sheet {
     fn load(file: &str, book: &mut Book, name: &str, skipped_rows: usize) -> Result<Self> {
         let unsound = |cause: XlsxError| damaged(file, cause);
-        let (mut cells, mut sheet) = (
-            book.worksheet_cells_reader(name).map_err(unsound)?,
-            Self::default(),
-        );
+        let mut sheet = Self {
+            merged: book.merge_cells_by_sheet_name(name).map_err(unsound)?,
+            ..Self::default()
+        };
+        let mut cells = book.worksheet_cells_reader(name).map_err(unsound)?;
         while let Some(cell) = cells.next_cell_with_formula().map_err(unsound)? {
             let (row, column) = cell.pos;
             let (number, text) = match &cell.value {
@@ -179,8 +182,36 @@ impl Sheet {
         Ok(sheet)
     }
 
+    /// A cell that is merged down its column holds for each of those rows that has other cells.
+    fn spread_merged(&mut self, first_line: u64) -> Result<()> {
+        let (count, place) = (self.cells.len(), |cell: &Stored| (cell.row, cell.column));
+        let mut rows = Vec::from_iter(
+            self.cells
+                .chunk_by(|a, b| a.row == b.row)
+                .map(|row| row[0].row),
+        );
+        rows.retain(|&row| u64::from(row) + 1 >= first_line);
+        for Dimensions { start, end } in std::mem::take(&mut self.merged) {
+            let found = self.cells[..count].binary_search_by_key(&start, place);
+            let (Ok(at), Ok(first), true) = (found, rows.binary_search(&start.0), start.1 == end.1)
+            else {
+                continue;
+            };
+            for &row in rows[first + 1..].iter().take_while(|&&row| row <= end.0) {
+                grow(&mut self.cells, 1)?;
+                self.cells.push(Stored {
+                    row,
+                    ..self.cells[at].clone()
+                });
+            }
+        }
+        self.cells.sort_unstable_by_key(place);
+        self.cells.dedup_by_key(|cell| place(cell));
+        Ok(())
+    }
+
     fn into_table(
-        self,
+        mut self,
         file: &str,
         name: &str,
         options: &ReadOptions,
@@ -190,6 +221,7 @@ impl Sheet {
         let place = format!("{file}, sheet {}", quoted(name));
         let shape = self.head()?.shape(&place, options, schema)?;
         let (mut shape, first_row) = shape.ok_or_else(|| Error::no_rows(&place))?;
+        self.spread_merged(first_row)?;
         shape.notices.extend(notice);
         if !self.total_rows.is_empty() {
             let rows = listed(

@@ -205,6 +205,7 @@ impl Lookup {
     pub(crate) fn find(&self, cell: &str, kind: Cell) -> Option<usize> {
         let category = category_of(cell, kind);
         self.exact(&category)
+            .or_else(|| self.exact(cell))
             .or_else(|| *self.loose.get(&loose_key(&category))?)
     }
 }

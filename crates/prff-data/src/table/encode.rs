@@ -17,6 +17,9 @@ use crate::text::{Cell, NumberStyle};
 use crate::wording::{column_argument, counted, listed, quoted};
 use crate::{Batch, Error, Result, Targets, Values};
 
+/// In fewer rows, a column may be empty by chance.
+const MANY_ROWS: u64 = 10;
+
 pub(super) fn not_a_number(
     table: &Table,
     line: u64,
@@ -47,6 +50,10 @@ struct Feature {
     /// The place of the feature that says that the cell is missing.
     flag: Option<usize>,
     missing: u64,
+    /// Whether the column's numbers had percent signs in training.
+    percent: bool,
+    /// The first cell that seems off by the factor of 100 that such a sign makes.
+    first_misfit: Option<String>,
 }
 
 enum Encoder {
@@ -81,6 +88,8 @@ impl Feature {
             encoder,
             flag,
             missing: 0,
+            percent: field.percent,
+            first_misfit: None,
         }
     }
 
@@ -90,6 +99,7 @@ impl Feature {
         let found = match &self.encoder {
             Encoder::Number { .. } => match record.read(self.column, style) {
                 (_, cell) if style == NumberStyle::Undecided && is_doubtful(cell) => None,
+                (_, cell) if cell.ends_with('%') != self.percent => None,
                 (Cell::Number(value), _) if (value as f32).is_finite() => Some((0, value)),
                 _ => None,
             },
@@ -111,7 +121,17 @@ impl Feature {
     ) -> Result<()> {
         let (kind, cell) = record.read(self.column, style);
         match (&mut self.encoder, kind) {
-            (Encoder::Number { .. }, Cell::Number(value)) if (value as f32).is_finite() => {
+            (Encoder::Number { mean }, Cell::Number(value)) if (value as f32).is_finite() => {
+                let usual = mean.unwrap_or(0.0).abs();
+                let is_misfit = match (self.percent, cell.ends_with('%')) {
+                    (true, false) => value.abs() > (10.0 * usual).max(1.0),
+                    (false, true) => usual > (10.0 * value.abs()).max(1.0),
+                    _ => false,
+                };
+                if is_misfit {
+                    self.first_misfit
+                        .get_or_insert_with(|| located(table, record, self.column));
+                }
                 row[self.offset] = value;
                 return Ok(());
             }
@@ -129,8 +149,7 @@ impl Feature {
                     row[self.offset + place] = 1.0;
                 } else {
                     if one_hot.unseen == 0 {
-                        let cell = quoted(&record.spelled(self.column));
-                        one_hot.first_unseen = format!("{cell} on {} {}", table.unit, record.line);
+                        one_hot.first_unseen = located(table, record, self.column);
                     }
                     one_hot.unseen += 1;
                 }
@@ -141,6 +160,11 @@ impl Feature {
         self.flag.inspect(|&flag| row[flag] = 1.0);
         Ok(())
     }
+}
+
+fn located(table: &Table, record: &Record, column: usize) -> String {
+    let cell = quoted(&record.spelled(column));
+    format!("{cell} on {} {}", table.unit, record.line)
 }
 
 #[cold]
@@ -161,8 +185,8 @@ fn bad_number(table: &Table, record: &Record, column: usize, kind: Cell) -> Erro
     table.cell_error(record.line, column, problem)
 }
 
-pub(super) struct TableSource {
-    rows: Rows,
+pub(crate) struct TableSource {
+    pub(super) rows: Rows,
     encoder: RowEncoder,
 }
 
@@ -218,6 +242,10 @@ impl TableSource {
         }
         let rows = Rows::open(&encoder.table)?;
         Ok(Box::new(Self { rows, encoder }))
+    }
+
+    pub(crate) fn has_decimal_comma(&self) -> bool {
+        self.encoder.marks.has_comma()
     }
 }
 
@@ -285,6 +313,23 @@ impl RowEncoder {
         Ok(())
     }
 
+    /// Columns that are empty throughout, or differ from training in their percent signs.
+    fn misfits(&self) -> impl Iterator<Item = String> {
+        self.features.iter().filter_map(|feature| {
+            let problem = match &feature.first_misfit {
+                Some(cell) => format!(
+                    "has {cell}, but its numbers in training had {} percent sign, which divides by 100; write them alike",
+                    if feature.percent { "a" } else { "no" }
+                ),
+                None if feature.missing == self.rows && self.rows >= MANY_ROWS && feature.flag.is_none() => {
+                    "is empty in every row, and takes the training mean; check the file".to_owned()
+                }
+                None => return None,
+            };
+            Some(format!("column {} {problem}", self.table.columns().title(feature.column)))
+        })
+    }
+
     /// What to say of unseen categories, for the columns in which they are most cells, or are not.
     fn unseen(&self, are_most: bool) -> impl Iterator<Item = String> {
         self.features.iter().filter_map(move |feature| {
@@ -323,13 +368,17 @@ impl Source for TableSource {
         })
     }
 
+    fn as_table(&self) -> Option<&TableSource> {
+        Some(self)
+    }
+
     fn label_width(&self) -> usize {
         self.encoder.targets.len()
     }
 
     fn description(&self) -> String {
         let [format, rest] = &self.encoder.table.description;
-        let mark = if self.encoder.marks.has_comma() {
+        let mark = if self.has_decimal_comma() {
             ", decimal comma"
         } else {
             ""
@@ -361,6 +410,7 @@ impl Source for TableSource {
             .iter()
             .cloned()
             .chain(self.encoder.unseen(true))
+            .chain(self.encoder.misfits())
             .collect()
     }
 }

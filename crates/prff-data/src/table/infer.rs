@@ -211,6 +211,7 @@ impl Decider<'_> {
                 let mean = profile.numbers.sum / profile.numbers.count as f64;
                 let mean = Some(if (mean as f32).is_finite() { mean } else { 0.0 });
                 field.role = Role::Number { mean };
+                field.percent = 2 * profile.numbers.percentages > profile.numbers.count;
                 profile.missing + profile.placeholders
             }
         };

@@ -276,6 +276,15 @@ impl Marks {
                         "{place}: {doubt}, and is read as thousands, by the training file's decimal mark; to be sure, {fix}"
                     ));
                 }
+                Some(_)
+                    if evidence.has_hundreds
+                        && evidence.has_round_doubt
+                        && !self.notation(column).is_grouped() =>
+                {
+                    warnings.push(format!(
+                        "{place}: {doubt}, and is read as decimals, by the training file's decimal mark; to be sure, {fix}"
+                    ));
+                }
                 _ => {}
             }
         }

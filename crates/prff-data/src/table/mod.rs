@@ -10,9 +10,12 @@ mod header;
 mod infer;
 mod marks;
 mod numeric_header;
+mod pairing;
 mod profile;
 mod record;
 mod rows;
+mod subtotals;
+mod sums;
 mod suspects;
 mod targets;
 mod totals;
@@ -20,12 +23,12 @@ mod totals;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use categories::{Lookup, is_padded};
-use encode::TableSource;
+pub(crate) use encode::TableSource;
 pub(crate) use head::Head;
 use infer::infer_schema;
 use marks::Marks;
 pub(crate) use record::{Record, Records};
-use suspects::{is_identifier_name, is_row_index};
+use suspects::{is_key_name, is_row_index};
 use targets::LabelKind;
 
 use crate::matching::{FileColumns, Plan};
@@ -67,6 +70,8 @@ pub(crate) struct Table {
     pub(crate) description: [String; 2],
     /// Whether every record is a data row, even if it is blank or adds up the others.
     pub(crate) keeps_every_row: bool,
+    /// Whether a record with no value is a row of missing cells, and no mere gap.
+    pub(crate) keeps_empty_rows: bool,
     /// The columns that the format declares to hold categories.
     pub(crate) nominal: Vec<usize>,
     open: Open,
@@ -74,6 +79,8 @@ pub(crate) struct Table {
     /// The first data rows.
     head: Vec<Record>,
     totals: OnceLock<totals::Found>,
+    /// The lines of the subtotals that stand above their rows.
+    subtotals: Vec<u64>,
 }
 
 impl Table {
@@ -89,11 +96,13 @@ impl Table {
             unit: "row",
             description: [description, String::new()],
             keeps_every_row: false,
+            keeps_empty_rows: false,
             nominal: Vec::new(),
             open: Box::new(open),
             decimal: None,
             head: Vec::new(),
             totals: OnceLock::new(),
+            subtotals: Vec::new(),
         }
     }
 
@@ -102,6 +111,7 @@ impl Table {
         ensure_columns(self.width(), 1024)?;
         self.decimal = options.decimal;
         self.head = rows::first(&self)?;
+        self.subtotals = subtotals::above_their_rows(&self)?;
         Ok(Arc::new(self))
     }
 
@@ -169,7 +179,7 @@ impl Table {
         let table = self.start(options)?;
         let columns = table.columns();
         let has_index =
-            is_row_index(0, columns.name(0)) || columns.name(0).is_some_and(is_identifier_name);
+            is_row_index(0, columns.name(0)) || columns.name(0).is_some_and(is_key_name);
         let mut plan = Plan::of_fields(&[]);
         plan.targets = (usize::from(has_index && columns.count > 1)..columns.count).collect();
         let found = targets::infer(&table, &plan.targets, classes, as_text)?;

@@ -37,6 +37,8 @@ pub(super) struct Profile {
 pub(super) struct Numbers {
     pub(super) count: u64,
     pub(super) sum: f64,
+    /// The numerals with a percent sign.
+    pub(super) percentages: u64,
     pub(super) first: f64,
     last: f64,
     pub(super) has_fractions: bool,
@@ -105,6 +107,7 @@ impl Profile {
             }
             Cell::Number(value) if reading != Reading::Categories => {
                 self.numbers.add(value);
+                self.numbers.percentages += u64::from(cell.ends_with('%'));
                 self.numbers.is_padded |= is_padded(cell);
                 if reading == Reading::Target {
                     let is_long = !cell.is_empty() && value.abs() >= 1e15;

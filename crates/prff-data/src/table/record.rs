@@ -29,6 +29,8 @@ pub(crate) struct Record {
     pub(crate) line: u64,
     /// The line starts with an unquoted `#`.
     pub(crate) has_hash: bool,
+    /// The line is `""`, as pandas writes the missing cell of a table with one column.
+    pub(crate) is_quoted_gap: bool,
     /// The line is a comment whatever its cells are.
     pub(crate) is_comment: bool,
 }
@@ -39,6 +41,7 @@ impl Record {
         self.cells.clear();
         self.numbers.clear();
         (self.line, self.has_hash, self.is_comment) = (line, false, false);
+        self.is_quoted_gap = false;
     }
 
     /// Adds a cell that is a part of [`text`](Self::text), to a row without stored numbers.

@@ -9,7 +9,10 @@ use crate::wording::{counted, listed};
 use crate::{Error, Result};
 
 /// Rows of totals, means and the like are among this many at the end of a table.
-const LAST_ROWS: usize = 5;
+const LAST_ROWS: usize = 10;
+/// One that has no telling name is among this many.
+const VERY_LAST_ROWS: usize = 5;
+const MOST_GAPS: usize = 1024;
 const HEAD_ROWS: usize = 500;
 const RUN_ROWS: usize = 1024;
 const RUN_BYTES: usize = 1 << 18;
@@ -38,6 +41,9 @@ pub(super) struct Candidates {
     end: Option<Result<()>>,
     /// Blank rows that may have been meant as rows of missing cells.
     blank_rows: u64,
+    /// For the first runs of them, the number of rows before and the line after.
+    gaps: Vec<(u64, u64)>,
+    rows: u64,
     /// Comments with as many cells as a row.
     full_comments: u64,
     notes: Vec<u64>,
@@ -51,6 +57,8 @@ impl Candidates {
             oldest: 0,
             end: None,
             blank_rows: 0,
+            gaps: Vec::new(),
+            rows: 0,
             full_comments: 0,
             notes: Vec::new(),
         })
@@ -85,6 +93,10 @@ impl Candidates {
         matches!(self.end, Some(Ok(())))
     }
 
+    pub(super) fn is_at_end(&self) -> bool {
+        self.is_near_end() && self.ahead.len() < VERY_LAST_ROWS
+    }
+
     fn read(&mut self, table: &Table, record: &mut Record) -> Result<bool> {
         let (count, mut blank_rows, mut is_set_apart) = (table.shape.count, 0, false);
         while self.records.read(record)? {
@@ -93,7 +105,9 @@ impl Candidates {
             let is_lone_text = || {
                 filled == 1 && count > 2 && record.read(0, NumberStyle::Undecided).0 == Cell::Text
             };
-            if table.keeps_every_row {
+            let may_be_empty = table.keeps_empty_rows || (record.is_quoted_gap && count == 1);
+            if table.keeps_every_row || may_be_empty && filled == 0 {
+                self.rows += 1;
                 return Ok(true);
             } else if record.is_comment || (record.has_hash && !fits) {
                 self.full_comments += u64::from(fits && length > 1);
@@ -103,7 +117,10 @@ impl Candidates {
             } else if is_lone_text() && (is_set_apart || is_worded_as_note(record.cell(0))) {
                 self.notes.push(record.line);
             } else if fits {
-                self.blank_rows += blank_rows;
+                if blank_rows > 0 && self.rows > 0 && self.gaps.len() < MOST_GAPS {
+                    self.gaps.push((self.rows, record.line));
+                }
+                (self.rows, self.blank_rows) = (self.rows + 1, self.blank_rows + blank_rows);
                 return Ok(true);
             } else {
                 let problem = format!(
@@ -132,7 +149,7 @@ fn is_worded_as_note(text: &str) -> bool {
 
 /// The data rows of a table.
 pub(super) struct Rows {
-    table: Arc<Table>,
+    pub(super) table: Arc<Table>,
     candidates: Candidates,
     totals: Found,
     skipped_totals: Vec<u64>,
@@ -151,9 +168,10 @@ impl Rows {
         })
     }
 
-    fn advance(&mut self, record: &mut Record) -> Result<bool> {
+    pub(super) fn advance(&mut self, record: &mut Record) -> Result<bool> {
         while self.candidates.advance(&self.table, record)? {
-            if self.candidates.is_near_end() && self.totals.is_suspect(record) {
+            let is_at_end = self.candidates.is_at_end();
+            if self.candidates.is_near_end() && self.totals.is_suspect(record, is_at_end) {
                 self.totals = totals::in_all(&self.table)?;
             }
             match self.totals.holds(record.line) {
@@ -206,6 +224,10 @@ impl Rows {
         }
         self.runs = [run, next];
         read
+    }
+
+    pub(super) fn gaps(&self) -> &[(u64, u64)] {
+        &self.candidates.gaps
     }
 
     pub(super) fn notices(&self) -> Vec<String> {

@@ -23,7 +23,7 @@ fn last_word(name: &str) -> String {
     word[humps.last().map_or(0, |((start, _), _)| start)..].to_lowercase()
 }
 
-pub(super) fn is_identifier_name(name: &str) -> bool {
+fn is_identifier_name(name: &str) -> bool {
     let is = |word: &&str| name.eq_ignore_ascii_case(word);
     ["id", "uuid", "guid", "rowid", "#", "rownames"]
         .iter()
@@ -32,6 +32,10 @@ pub(super) fn is_identifier_name(name: &str) -> bool {
 
 fn ends_like_identifier(name: &str) -> bool {
     ["id", "uuid", "guid"].contains(&last_word(name).as_str())
+}
+
+pub(super) fn is_key_name(name: &str) -> bool {
+    is_identifier_name(name) || ends_like_identifier(name)
 }
 
 /// Whether a name says that a column's numbers are no quantities.

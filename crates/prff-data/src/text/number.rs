@@ -5,7 +5,10 @@ use crate::Decimal;
 const POWERS_OF_TEN: [f64; 16] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
 ];
-const CURRENCIES: [char; 5] = ['$', '€', '£', '¥', '₹'];
+/// Codes such as `USD` are left out: a column that spells them out often mixes currencies.
+const CURRENCIES: [&str; 15] = [
+    "US$", "R$", "$", "€", "£", "¥", "₹", "₽", "₩", "₺", "₪", "₫", "฿", "zł", "Kč",
+];
 
 /// What a table's cell holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -118,6 +121,15 @@ fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
     ))
 }
 
+fn without_currency(cell: &str) -> &str {
+    let is_digit = |c: char| c.is_ascii_digit();
+    if cell.starts_with(is_digit) && cell.ends_with(is_digit) {
+        return cell;
+    }
+    let strip = |sign: &&str| cell.strip_prefix(sign).or_else(|| cell.strip_suffix(sign));
+    CURRENCIES.iter().find_map(strip).unwrap_or(cell).trim()
+}
+
 /// A number as a spreadsheet shows it: grouped thousands, a currency or percent sign, and a minus
 /// that is typographic, trailing or a pair of brackets.
 fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
@@ -132,13 +144,13 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
     if cell.len() > 64 || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    let cell = cell.trim_matches(CURRENCIES).trim();
+    let cell = without_currency(cell);
     let negated = cell
         .strip_prefix(['-', '−'])
         .or_else(|| cell.strip_suffix('-'));
     let negated = negated.or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
     let unsigned = negated.or_else(|| cell.strip_prefix('+')).unwrap_or(cell);
-    let unsigned = unsigned.trim_matches(CURRENCIES).trim();
+    let unsigned = without_currency(unsigned);
     let percentage = unsigned.strip_suffix('%').map(str::trim_end);
     let body = percentage.unwrap_or(unsigned);
 
@@ -149,8 +161,19 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let may_group = (1..=3).contains(&leading.len()) && !leading.starts_with('0');
     plain.push_str(leading);
-    for group in groups {
-        if !(may_group && group.len() == 3 && is_digits(group)) {
+    let mut groups = groups.peekable();
+    // India groups by two before the last three, as in `12,34,567`.
+    let is_indian = leading.len() < 3
+        && mark == '.'
+        && whole.contains(',')
+        && groups.peek().is_some_and(|group| group.len() == 2);
+    while let Some(group) = groups.next() {
+        let length = if is_indian && groups.peek().is_some() {
+            2
+        } else {
+            3
+        };
+        if !(may_group && group.len() == length && is_digits(group)) {
             return None;
         }
         plain.push_str(group);

@@ -70,7 +70,8 @@ fn parquet_of(
     writer.into_inner().unwrap()
 }
 
-/// A workbook whose sheets start in column B. Numerals are stored as numbers.
+/// A workbook whose sheets start in column B. Numerals are stored as numbers, and `^2` ends a
+/// merged cell that starts in row 2.
 fn workbook_of(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let mut add = |name: &str, content: String| {
@@ -92,10 +93,15 @@ fn workbook_of(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
     for (id, (name, rows)) in (1..).zip(sheets) {
         list += &format!(r#"<sheet name="{name}" sheetId="{id}" r:id="r{id}"/>"#);
         links += &link(id, "worksheet", &format!("worksheets/{id}.xml"));
-        let mut data = String::new();
+        let (mut data, mut merged) = (String::new(), String::new());
         for (number, row) in (1..).zip(*rows) {
             let cell = |(letter, cell): (char, &String)| match cell.parse::<f64>() {
                 _ if cell.is_empty() => String::new(),
+                _ if cell.starts_with('^') => {
+                    let range = format!("{letter}{}:{letter}{number}", &cell[1..]);
+                    merged += &format!(r#"<mergeCell ref="{range}"/>"#);
+                    String::new()
+                }
                 _ if cell.starts_with('=') => {
                     format!(r#"<c r="{letter}{number}"><f>{}</f><v/></c>"#, &cell[1..])
                 }
@@ -111,7 +117,9 @@ fn workbook_of(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
         }
         add(
             &format!("xl/worksheets/{id}.xml"),
-            format!("<worksheet><sheetData>{data}</sheetData></worksheet>"),
+            format!(
+                "<worksheet><sheetData>{data}</sheetData><mergeCells>{merged}</mergeCells></worksheet>"
+            ),
         );
     }
     add(
@@ -203,6 +211,24 @@ fn formulas_without_a_saved_result_are_totals_or_a_warning() {
     assert_mentions(
         &found.notices.join("\n"),
         &["totals on row 5", "1 formula without a saved result"],
+    );
+}
+
+#[test]
+fn a_merged_cell_holds_for_all_its_rows() {
+    let merged = grid("region,x\nnorth,1\n,4\n^2,2\nsouth,8\n^5,3");
+    let repeated = "region,x\nnorth,1\nnorth,4\nnorth,2\nsouth,8\nsouth,3\n";
+    let found = load(workbook_of(&[("Data", &merged)]), &plain());
+    assert_eq!(found.values, load(repeated, &plain()).values);
+}
+
+#[test]
+fn a_parquet_row_of_nulls_is_a_row() {
+    let rows = grid("1,2\n,\n3,6\n,");
+    let file = parquet_of("double a; double b", &rows, 4, Compression::UNCOMPRESSED);
+    assert_eq!(
+        load(file, &plain()).values,
+        [1.0, 2.0, 2.0, 4.0, 3.0, 6.0, 2.0, 4.0]
     );
 }
 

@@ -5,6 +5,7 @@ mod arrays;
 mod binary_formats;
 mod columns;
 mod formats;
+mod label_files;
 mod libsvm;
 mod matching;
 mod misreads;

@@ -366,3 +366,87 @@ fn spaces_and_tabs_in_one_line_are_one_delimiter() {
         ["size=class 1", "size=class 2", "x"]
     );
 }
+
+#[test]
+fn decimals_by_the_training_mark_beside_whole_hundreds_get_a_warning() {
+    let german = schema("area;rooms\n1200;2,5\n950;3\n", &plain());
+    let loaded = apply("area,rooms\n\"1,200\",3\n850,2\n", &plain(), &german).unwrap();
+    assert_mentions(&loaded.warnings, &["\"1,200\"", "read as decimals"]);
+}
+
+#[test]
+fn a_percent_sign_that_comes_or_goes_gets_a_warning() {
+    let warnings = |file, schema| apply(file, &plain(), schema).unwrap().warnings;
+    let signed = schema("x,rate\n1,20%\n5,35%\n", &plain());
+    assert_mentions(
+        &warnings("x,rate\n1,20%\n1,60\n", &signed),
+        &["\"60\" on line 3", "a percent"],
+    );
+    assert_eq!(warnings("x,rate\n1,20%\n1,0.6\n", &signed), "");
+    let bare = schema("x,rate\n1,20\n5,35\n", &plain());
+    assert_mentions(
+        &warnings("x,rate\n1,20%\n", &bare),
+        &["\"20%\"", "no percent"],
+    );
+}
+
+#[test]
+fn a_column_that_has_become_empty_gets_a_warning() {
+    let full = schema("a,b\n1,2\n5,3\n", &plain());
+    let loaded = apply(table("a,b", 12, |row| format!(",{row}.5")), &plain(), &full).unwrap();
+    assert_mentions(&loaded.warnings, &["column 1", "empty in every row"]);
+}
+
+#[test]
+fn longer_currency_signs_and_indian_groups_are_numbers() {
+    let file = "a;b;c;d\nR$ 12,50;US$4.5;12,34,567;-7,5 zł\nR$ 3,25;US$2.25;1,000;8,25 zł\n";
+    assert_eq!(
+        load(file, &plain()).values,
+        [12.5, 4.5, 1_234_567.0, -7.5, 3.25, 2.25, 1000.0, 8.25]
+    );
+}
+
+/// A row of two measurements for each index, and their sums.
+fn measured(rows: std::ops::Range<usize>) -> (String, [usize; 2]) {
+    let cells = |row| [100 + scatter(row, 0, 800), 10 + scatter(row, 1, 90)];
+    let lines = rows
+        .clone()
+        .map(|row| format!("shop {row},{},{}\n", cells(row)[0], cells(row)[1]));
+    (
+        lines.collect(),
+        [0, 1].map(|at| rows.clone().map(|row| cells(row)[at]).sum()),
+    )
+}
+
+#[test]
+fn subtotals_above_their_rows_are_skipped() {
+    let (rows, [a, b]) = measured(0..40);
+    let expected = load(format!("name,a,b\n{rows}"), &plain()).values;
+    let group = |range| {
+        let (rows, [a, b]) = measured(range);
+        format!("region,{a},{b}\n{rows}")
+    };
+    let groups = String::from_iter([0..12, 12..13, 13..15, 15..40].map(group));
+    let all = format!("all,{a},{b}\n");
+    for body in [groups.clone(), all.clone() + &groups, groups + &all] {
+        assert_eq!(load(format!("name,a,b\n{body}"), &plain()).values, expected);
+    }
+}
+
+#[test]
+fn a_summary_of_the_columns_is_skipped_whole() {
+    for count in [50, 3000] {
+        let (rows, sums) = measured(0..count);
+        let [a, b] = sums.map(|sum| sum as f64 / count as f64);
+        let summary = format!(
+            "count,{count},{count}\nmean,{a:.3},{b:.3}\nstd,230.1,25.9\nmin,100,10\n25%,300,32\n50%,500,55\n75%,700,77\nmax,899,99\n"
+        );
+        let kept = |end: &str| {
+            try_fit(format!("name,a,b\n{rows}{end}"), &plain())
+                .unwrap()
+                .rows
+        };
+        assert_eq!(kept(&summary), count as u64);
+        assert_eq!(kept("Max,500,20\n"), count as u64 + 1);
+    }
+}

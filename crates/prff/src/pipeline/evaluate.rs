@@ -89,7 +89,7 @@ impl Pipeline {
             }
             Ok(())
         })? as f64;
-        match 2.0 * unknown.rows as f64 > rows {
+        match 10.0 * unknown.rows as f64 > rows {
             true => source.warn(unknown.notice()),
             false => source.notify(unknown.notice()),
         }

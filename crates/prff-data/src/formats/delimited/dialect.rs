@@ -136,17 +136,12 @@ impl Dialect {
         let [name, rows @ ..] = &self.head.records[..] else {
             return false;
         };
-        let style = NumberStyle::Known(Decimal::Comma);
-        let is_number = |row: &Record| {
-            let text = row.cells().collect::<Vec<_>>().join(",");
-            row.len() <= 2 && style.classify(&text) != Cell::Text
-        };
         self.delimiter == Delimiter::Comma
             && self.head.width == 2
             && name.len() == 1
-            && !is_number(name)
+            && !is_split_number(name)
             && rows.first().is_some_and(|row| row.line == name.line + 1)
-            && rows.iter().all(is_number)
+            && rows.iter().all(is_split_number)
     }
 
     fn numeric_share(&self) -> f64 {
@@ -158,4 +153,10 @@ impl Dialect {
             .filter(|cell| !cell.is_empty());
         cells.clone().filter(is_number).count() as f64 / cells.count().max(1) as f64
     }
+}
+
+/// Whether a row that was split at commas is one number with a decimal comma.
+pub(super) fn is_split_number(row: &Record) -> bool {
+    let text = row.cells().collect::<Vec<_>>().join(",");
+    row.len() <= 2 && NumberStyle::Known(Decimal::Comma).classify(&text) != Cell::Text
 }

@@ -54,3 +54,11 @@ pub(super) fn has_spaced_words(input: &Input, options: &ReadOptions) -> Result<b
     let is_word = |cell| NumberStyle::Undecided.classify(cell) == Cell::Text;
     Ok(delimiter == Delimiter::Space && head.body().iter().any(|row| row.cells().any(is_word)))
 }
+
+/// Whether the lines all look like `2,25`, which two whole numbers do too.
+pub(super) fn may_be_one_number_a_line(input: &Input, options: &ReadOptions) -> Result<bool> {
+    let Dialect {
+        delimiter, head, ..
+    } = Dialect::detect(input, options)?;
+    Ok(delimiter == Delimiter::Comma && head.records.iter().all(dialect::is_split_number))
+}

@@ -65,6 +65,7 @@ impl Records for Splitter {
             self.line = self.line.trim_start_matches(['#', ' ']).replace('"', "");
         }
         if memchr::memchr(b'"', self.line.as_bytes()).is_some() {
+            record.is_quoted_gap = self.line == "\"\"";
             self.split_quoted(record)?;
         } else {
             match self.delimiter {

@@ -34,7 +34,7 @@ impl SparseFile {
             return Ok(None);
         }
         let (mut found, _) = survey(input, options)?;
-        LabelFile::infer(options, classes, &mut found.schema)?;
+        LabelFile::infer(None, options, classes, &mut found.schema)?;
         Ok(Some(found))
     }
 }
@@ -84,7 +84,7 @@ impl SparseReader {
             name: input.name().to_owned(),
             rows: LibsvmRows::open(input, options, schema, wanted, style)?,
             label_file: if labelled {
-                LabelFile::open(options, schema)?
+                LabelFile::open(None, options, schema)?
             } else {
                 None
             },

@@ -103,7 +103,9 @@ pub(super) fn table(input: &Input) -> Result<Table> {
             row: 0,
         }) as Box<dyn Records>)
     };
-    Ok(Table::new(input.name(), shape, "Parquet".to_owned(), open))
+    let mut table = Table::new(input.name(), shape, "Parquet".to_owned(), open);
+    table.keeps_empty_rows = true;
+    Ok(table)
 }
 
 struct ParquetRows {

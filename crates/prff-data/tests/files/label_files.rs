@@ -1,0 +1,45 @@
+//! Labels in a file of their own stay with their rows.
+
+use prff_data::ReadOptions;
+
+use crate::support::*;
+
+fn labels(file: &str) -> ReadOptions {
+    plain().with_labels(input(file))
+}
+
+#[test]
+fn decimal_commas_in_the_data_hold_for_labels_without_a_header() {
+    let pairs = labels("10,25\n11\n12,5\n");
+    let loaded = load("a;b\n1,5;2\n2,5;1\n0,5;4\n", &pairs);
+    assert_eq!(loaded.labels, numbers(&[10.25, 11.0, 12.5]));
+    let loaded = load("a,b\n1.5,2\n2.5,1\n", &labels("10,25\n12,5\n"));
+    assert_eq!(loaded.labels.unwrap().width(), 2);
+}
+
+#[test]
+fn identifiers_in_another_order_are_refused() {
+    let data = "x,PassengerId\n0.5,7\n1.5,3\n2.5,5\n";
+    let alike = labels("passenger_id,y\n7,0.5\n3,0.25\n5,4\n");
+    assert_eq!(load(data, &alike).labels, numbers(&[0.5, 0.25, 4.0]));
+    assert_fails(
+        try_fit(data, &labels("PassengerId,y\n7,0.5\n5,4\n3,0.25\n")),
+        &["line 3", "\"5\"", "\"3\"", "sort both"],
+    );
+    let unrelated = labels("PassengerId,y\n0,0.5\n1,4\n2,0.25\n");
+    assert_eq!(load(data, &unrelated).labels, numbers(&[0.5, 4.0, 0.25]));
+}
+
+#[test]
+fn empty_rows_do_not_shift_the_labels() {
+    let data = "a,b\n1,2\n,\n3,5\n4,9\n";
+    assert_fails(
+        try_fit(data, &labels("y\n0.5\n1.5\n\n2.5\n")),
+        &["line 5", "line 4", "shift"],
+    );
+    let loaded = load(data, &labels("y\n0.5\n\n1.5\n2.5\n"));
+    assert_eq!(loaded.labels, numbers(&[0.5, 1.5, 2.5]));
+    let loaded = load("a,b\n1,2\n3,5\n4,9\n", &labels("y\n0.5\n\"\"\n2.5\n"));
+    assert_eq!(loaded.values, [1.0, 2.0, 4.0, 9.0]);
+    assert_eq!(loaded.labels, numbers(&[0.5, 2.5]));
+}
