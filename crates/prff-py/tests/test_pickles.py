@@ -7,9 +7,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from prff import PRFFRegressor
+from prff import PRFFGaussianProcess, PRFFRegressor
 
-V1 = Path(__file__).parent / "fixtures" / "v1"
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def saved(name):
+    return np.loadtxt(FIXTURES / f"{name}.csv", delimiter=",")
 
 
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
@@ -23,17 +27,28 @@ def test_every_protocol_keeps_the_model(X, protocol):
 @pytest.mark.parametrize(
     ("name", "call", "method"),
     [
-        ("sampler", "transform", "refined"),
-        ("nystroem", "transform", "nystroem"),
-        ("classifier", "decision_function", "refined"),
-        ("regressor", "predict", "refined"),
+        ("v1/sampler", "transform", "refined"),
+        ("v1/nystroem", "transform", "nystroem"),
+        ("v1/classifier", "decision_function", "refined"),
+        ("v1/regressor", "predict", "refined"),
+        ("v2/sampler", "transform", "span"),
+        ("v2/nystroem", "transform", "span"),
+        ("v2/process", "predict", "span"),
+        ("v2/classifier", "predict_proba", None),
     ],
 )
-def test_pickles_of_release_1_open_whole(name, call, method):
-    estimator = pickle.loads((V1 / f"{name}.pickle").read_bytes())
-    rows, expected = (np.loadtxt(V1 / f"{file}.csv", delimiter=",") for file in ("rows", name))
+def test_pickles_of_every_release_open_whole(name, call, method):
+    estimator = pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
+    rows = saved("v1/rows")
     if hasattr(estimator, "feature_names_in_"):
         rows = pd.DataFrame(rows, columns=["a", "b", "c"])
-    assert_allclose(getattr(estimator, call)(rows), expected, atol=1e-5)
-    assert estimator.method_ == method
+    assert_allclose(getattr(estimator, call)(rows), saved(name), atol=1e-5)
+    assert getattr(estimator, "method_", None) == method
     assert clone(estimator).get_params() == estimator.get_params()
+
+
+def test_a_process_of_format_version_2_keeps_its_deviations():
+    process = PRFFGaussianProcess.load(FIXTURES / "v2" / "process.safetensors")
+    means, deviations = process.predict(saved("v1/rows"), return_std=True)
+    assert_allclose(means, saved("v2/process"), atol=1e-5)
+    assert_allclose(deviations, saved("v2/process.deviations"), atol=1e-4)
