@@ -138,6 +138,13 @@ impl Feature {
             (Encoder::Number { mean: Some(mean) }, Cell::Missing | Cell::Placeholder) => {
                 row[self.offset] = *mean
             }
+            // A frame's booleans are numbers in a fit, and words in a file.
+            (Encoder::Number { .. }, Cell::Text)
+                if let Ok(truth) = cell.to_ascii_lowercase().parse::<bool>() =>
+            {
+                row[self.offset] = f64::from(truth);
+                return Ok(());
+            }
             (Encoder::Number { .. }, _) => {
                 return Err(bad_number(table, record, self.column, kind));
             }
