@@ -182,3 +182,18 @@ def test_bad_input_is_named():
     X.indices[5] = -1
     with pytest.raises(ValueError, match="indices outside its shape"):
         sampler.transform(X)
+
+
+def test_a_column_in_large_units_does_not_drown_wide_sparse_rows():
+    random = np.random.default_rng(0)
+    kinds, price = random.integers(0, 6, 400), random.normal(50_000, 15_000, (400, 1))
+    one_hot = sparse.csr_array((np.ones(400), (np.arange(400), kinds * 600)), (400, 5000))
+    X, y = sparse.hstack([one_hot, price], format="csr"), kinds % 2
+    model = PRFFClassifierCV(random_state=0, effort=0.05).fit(X[:300], y[:300])
+    assert model.score(X[300:], y[300:]) > 0.95
+
+
+def test_gamma_scale_keeps_its_digits_far_from_zero():
+    X = np.random.default_rng(0).random((50, 2)) + 1e9
+    sampler = PRFFSampler(gamma="scale", method="rff").fit(sparse.csr_array(X))
+    assert sampler.gamma_ == pytest.approx(1 / (2 * X.var()), rel=1e-4)

@@ -45,8 +45,8 @@ impl Columns {
         })
     }
 
-    /// From rows with no column twice.
-    pub fn measure(rows: &[Vec<(u32, f64)>], standardise: bool) -> Result<Self> {
+    /// From rows with no column twice. Deviations above `scaled_above` are scaled to 1.
+    pub fn measure(rows: &[Vec<(u32, f64)>], scaled_above: Option<f64>) -> Result<Self> {
         /// Sums of offsets from the first value, which keep their precision far from zero.
         struct Moments {
             first: f64,
@@ -58,7 +58,7 @@ impl Columns {
         for (at, row) in rows.iter().enumerate() {
             for &(column, first) in row {
                 // Without scales, only the columns of the first row can be in every row.
-                if standardise || at == 0 {
+                if scaled_above.is_some() || at == 0 {
                     columns.entry(column).or_insert(Moments {
                         first,
                         count: 0.0,
@@ -81,7 +81,8 @@ impl Columns {
             let squares = (moments.squares + zeros * moments.first.powi(2)) / total;
             let (mean, deviation) = (moments.first + offset, (squares - offset * offset).sqrt());
             let is_far = zeros == 0.0 && total > 1.0 && mean.abs() > FAR * deviation.max(0.0);
-            let is_scaled = standardise && (deviation as f32).is_normal();
+            let is_scaled = scaled_above.is_some_and(|least| deviation > least)
+                && (deviation as f32).is_normal();
             (is_far || is_scaled).then_some(ColumnScale {
                 column,
                 shift: if is_far { mean } else { 0.0 },

@@ -41,7 +41,7 @@ impl FitConfig {
         &self,
         sample: Vec<Vec<(u32, f64)>>,
         width: usize,
-        standardise: bool,
+        scaled_above: Option<f64>,
         device: &Device,
         mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<(SparseMap, FitReport)> {
@@ -54,7 +54,7 @@ impl FitConfig {
             [16, sample.len().min(16_384), self.features],
         ];
         ensure("the fit", &terms, FEWER_FEATURES)?;
-        let columns = Columns::measure(&sample, standardise)?;
+        let columns = Columns::measure(&sample, scaled_above)?;
         let rows = columns.prepare_all(sample)?;
         let plain = &device.clone().without_autodiff();
         let mut reporter = Reporter(&mut progress);

@@ -40,7 +40,14 @@ impl PipelineConfig {
                     .to_owned(),
             ]);
         }
-        let mut pipeline = Pipeline::fit_front(&self.map, scale, source, shape, device, progress)?;
+        let mut pipeline = Pipeline::fit_front(
+            &self.map,
+            scale.then_some(0.0),
+            source,
+            shape,
+            device,
+            progress,
+        )?;
         if !self.head || !source.may_have_labels() {
             return Ok(pipeline);
         }
@@ -85,7 +92,8 @@ impl TrainConfig {
         };
         let features = TRAINED_FEATURES.min(shape.rows + 1);
         let config = FitConfig::new(features).with_seed(self.seed);
-        let front = Pipeline::fit_front(&config, false, source, shape, device, progress)?;
+        // A price must not drown the 0/1 columns beside it, and rare words must not be blown up.
+        let front = Pipeline::fit_front(&config, Some(1.0), source, shape, device, progress)?;
         source.notify([format!(
             "the model learns from {features} features of the sparse rows, not from their columns"
         )]);
@@ -102,7 +110,7 @@ impl Pipeline {
     /// A pipeline whose features are those of a sparse map.
     fn fit_front(
         config: &FitConfig,
-        scale: bool,
+        scaled_above: Option<f64>,
         source: &Source<'_>,
         shape: SparseShape,
         device: &Device,
@@ -121,7 +129,7 @@ impl Pipeline {
             "{rows} sparse rows of {} columns, with {values} values in all",
             schema.width()
         )]);
-        let fitted = config.fit_sparse(sample, schema.width(), scale, device, progress);
+        let fitted = config.fit_sparse(sample, schema.width(), scaled_above, device, progress);
         let (map, report) = fitted.map_err(|error| placed(error, &places, source))?;
         Ok(Self {
             schema,
