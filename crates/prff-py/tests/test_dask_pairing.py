@@ -87,6 +87,17 @@ def test_rows_that_cannot_be_paired_are_refused(table):
     mixed = table.sample(frac=1, random_state=0)
     with pytest.raises(ValueError, match="same index in different orders"):
         prff.dask.fit(PRFFRegressor(**QUICK), dd.from_pandas(mixed[COLUMNS], 3), mixed.y)
+    with pytest.warns(UserWarning, match="sorted X by its index"):
+        prff.dask.fit(PRFFRegressor(**QUICK), dd.from_pandas(mixed[COLUMNS], 3), mixed.y.to_numpy())
+
+
+def test_rows_that_are_dropped_apart_are_refused(table):
+    table.loc[5, "a"] = table.loc[1900, "y"] = np.nan
+    frame = dd.from_pandas(table, npartitions=4)
+    with pytest.raises(ValueError, match="dropped different rows"):
+        prff.dask.fit(PRFFRegressor(**QUICK), frame[COLUMNS].dropna(), frame.y.dropna())
+    whole = frame.a.notnull() & frame.y.notnull()
+    assert_fits_as_in_memory(frame[COLUMNS][whole], frame.y[whole], table.dropna())
 
 
 @pytest.mark.parametrize("held", [lambda y: y, pd.Series.tolist, pd.Series.to_numpy])

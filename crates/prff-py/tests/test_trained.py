@@ -122,3 +122,25 @@ def test_dask_gives_the_model_of_one_process(farms):
     single = PRFFClassifierCV(**QUICK).fit(frame, labels, weights)
     assert list(chances.columns) == ["poor", "rich"]
     assert_allclose(chances, single.predict_proba(frame))
+
+
+def test_booleans_are_read_as_words_and_with_gaps(farms):
+    frame, crop = farms
+    model = PRFFRegressorCV(**QUICK).fit(frame, crop)
+    expected = model.predict(frame)
+    assert_allclose(model.predict(frame.astype({"fenced": str})), expected)
+    gapped = frame.astype({"fenced": "boolean"})
+    gapped.loc[0, "fenced"] = None
+    assert_allclose(model.predict(gapped)[1:], expected[1:])
+    worded = PRFFRegressorCV(**QUICK).fit(frame.astype({"fenced": str}), crop)
+    renamed = frame.rename(columns={"fenced": "Fenced"})
+    assert_allclose(worded.predict(renamed), worded.predict(frame))
+
+
+def test_numeric_categories_that_differ_by_partition_stay_categories(farms):
+    frame, crop = farms
+    table = frame.assign(zone=np.arange(400) // 100 * 7, crop=crop)[["rain", "zone", "crop"]]
+    spread = dd.from_pandas(table, 4).astype({"zone": "category"})
+    with dask.config.set(scheduler="sync"):
+        model = prff.dask.fit(PRFFRegressorCV(**QUICK), spread[["rain", "zone"]], spread.crop)
+    assert any('("zone") with 4 values' in notice for notice in model.notices_)

@@ -61,7 +61,7 @@ def by_blocks(table: Table, outputs: int, work: Callable[[slice, Native], list[s
         values = _VIEWED_VALUES if table.flags.c_contiguous else _COPIED_VALUES
         size = max(1, values // max(width, outputs))
     else:
-        size = rows if isinstance(table, Frame) else max(1, _VIEWED_VALUES // outputs)
+        size = max(1, rows) if isinstance(table, Frame) else max(1, _VIEWED_VALUES // outputs)
     for first in range(0, rows, size):
         span = slice(first, first + size)
         with renumbered(lambda row: f"row {span.start + row + 1}"):  # noqa: B023
@@ -103,9 +103,8 @@ def scale_gamma(table: Table, standardised: bool) -> float:
     elif sparse.issparse(table):
         table, (rows, width) = table.astype(np.float64), table.shape
         table.sum_duplicates()
-        total_variance = (
-            float(table.data @ table.data - table.data.sum() ** 2 / rows / width) / rows
-        )
+        mean, zeros = table.data.sum() / rows / width, rows * width - table.nnz
+        total_variance = float(np.square(table.data - mean).sum() + zeros * mean**2) / rows
     else:
         with np.errstate(invalid="ignore", over="ignore"):
             total_variance = table.shape[1] * float(table.var())

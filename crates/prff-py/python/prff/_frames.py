@@ -80,8 +80,8 @@ def _cells(name: str, column: Any, categorical: frozenset[str] | None) -> Cells:
     values = np.asarray(column)
     if values.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: give the column {name!r} as two real ones")
-    # A file holds True and False as text, and a frame that a model was fitted on as numbers.
-    as_text = is_category or (values.dtype.kind == "b" and name in (categorical or ()))
+    # A file holds True and False as text. A numeric column takes those words too.
+    as_text = is_category or (values.dtype.kind == "b" and bool(categorical))
     if values.dtype.kind in "fiub" and not as_text:
         return values.astype(np.float64, copy=False)
     codes, distinct = column.factorize() if hasattr(column, "factorize") else _factorized(values)

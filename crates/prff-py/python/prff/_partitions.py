@@ -6,6 +6,7 @@ So rows and labels are only ever computed together, and nothing of one pass is m
 """
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,6 +27,7 @@ Delayed: TypeAlias = Any
 _FRAMES = (dd.DataFrame, dd.Series)
 _PANDAS = (pd.DataFrame, pd.Series)
 _SHUFFLE = re.compile(r"(?:(?:disk|task|simple|p2p)shuffle|hashjoinp2p)-[0-9a-f]+")
+_DROPS_ROWS = ("Filter", "Dropna", "DropDuplicates", "Sample")
 # From this width on, the size of a sample depends on whether the blocks are sparse.
 _WIDE = 256
 
@@ -67,19 +69,27 @@ def partitions(X: Collection, companions: dict[str, Any]) -> Partitions:
                 f"sort_values), so their rows are in different orders: give both as columns of one "
                 f"Dask data frame"
             )
+        if _is_sorted_on_entry(X) and not isinstance(companion, (da.Array, *_FRAMES, *_PANDAS)):
+            warnings.warn(
+                f"`from_pandas` has sorted X by its index, and {name} has no index to follow it: "
+                f"give both as columns of one Dask data frame, or use sort=False",
+                UserWarning,
+                stacklevel=3,
+            )
     collections = [X, *companions.values()]
+    apart = {name: _drop_rows_apart(X, each) for name, each in companions.items()}
     if all(_is_beside(X, other) for other in collections):
         tasks = _joined(collections, optimise=not shuffles or not companions)
         found = dask.compute(*(dask.delayed(_summaries)(task) for task in tasks))
         summaries = [list(column) for column in zip(*found, strict=True)]
         if all(len({summary.rows for summary in each}) == 1 for each in found):
-            return _checked(tasks, summaries, list(companions), bool(shuffles))
+            return _checked(tasks, summaries, apart, bool(shuffles))
     blocks, lazy = zip(*(_blocks(each, not shuffles) for each in collections), strict=True)
     summaries = list(dask.compute(*lazy))
     lengths = [[summary.rows for summary in column] for column in summaries]
     cut = [_recut(*pair, lengths[0]) for pair in zip(blocks[1:], lengths[1:], strict=True)]
     tasks = [dask.delayed(_together)(*each) for each in zip(blocks[0], *cut, strict=True)]
-    return _checked(tasks, summaries, list(companions), bool(shuffles))
+    return _checked(tasks, summaries, apart, bool(shuffles))
 
 
 def expect_matrix(X: Collection) -> None:
@@ -100,7 +110,11 @@ def taken(block: Block, rows: NDArray[np.intp] | slice) -> Block:
 
 def stacked(blocks: list[Block]) -> Block:
     if isinstance(blocks[0], _PANDAS):
-        return pd.concat(blocks)
+        # Blocks with different categories are joined as plain values.
+        kinds = blocks[0].dtypes.items() if blocks[0].ndim == 2 else []
+        names = [name for name, kind in kinds if isinstance(kind, pd.CategoricalDtype)]
+        joined = pd.concat(blocks)
+        return joined.astype(dict.fromkeys(names, "category")) if names else joined
     if any(map(sparse.issparse, blocks)):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     return np.concatenate(blocks)
@@ -119,6 +133,22 @@ def _is_beside(X: Collection, other: Any) -> bool:
         return False
     steps = {step._name for step in X.expr.walk()}
     return X.npartitions == other.npartitions and any(s._name in steps for s in other.expr.walk())
+
+
+def _drop_rows_apart(X: Collection, other: Any) -> bool:
+    """Whether both are made from one frame, and one of them leaves out rows by itself."""
+    if not (isinstance(X, _FRAMES) and isinstance(other, _FRAMES)):
+        return False
+    own, others = ({s._name: type(s).__name__ for s in it.expr.walk()} for it in (X, other))
+    unshared = ((own | others)[name] for name in own.keys() ^ others.keys())
+    return bool(own.keys() & others.keys()) and any(s.startswith(_DROPS_ROWS) for s in unshared)
+
+
+def _is_sorted_on_entry(X: Collection) -> bool:
+    steps = X.expr.walk() if isinstance(X, _FRAMES) else []
+    return any(
+        type(s).__name__ == "FromPandas" and s.frame is not s.operand("frame") for s in steps
+    )
 
 
 def _joined(frames: list[Collection], optimise: bool) -> list[Delayed]:
@@ -185,15 +215,20 @@ def _whole(summaries: list[Summary]) -> Summary:
 
 
 def _checked(
-    tasks: list[Delayed], summaries: list[list[Summary]], names: list[str], shuffled: bool
+    tasks: list[Delayed], summaries: list[list[Summary]], apart: dict[str, bool], shuffled: bool
 ) -> Partitions:
+    """`apart` tells of each companion whether it and X may have dropped different rows."""
     X, *others = map(_whole, summaries)
     if X.rows == 0:
         raise ValueError("X has no rows: give at least one")
-    for name, other in zip(names, others, strict=True):
+    for name, other in zip(apart, others, strict=True):
         if other.rows != X.rows:
             raise ValueError(
                 f"X has {X.rows} rows, and {name} has {other.rows}: give each row its own"
+            )
+        if apart[name] and other.index_sum != X.index_sum:
+            raise ValueError(
+                f"X and {name} have dropped different rows: filter their frame, and then take both"
             )
         if other.index_sum == X.index_sum and other.index_moment != X.index_moment:
             raise ValueError(

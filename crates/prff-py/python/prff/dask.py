@@ -72,6 +72,8 @@ def fit(
         raise ValueError("a classifier or a regressor needs labels: give y")
     if sample_weight is not None and not estimator._takes_weights:
         raise ValueError(f"{type(estimator).__name__} takes no sample_weight: leave it out")
+    if np.isscalar(sample_weight):
+        raise ValueError("sample_weight is one number: give one for each row, or leave it out")
     given = {"y": y if estimator._task else None, "sample_weight": sample_weight}
     parts = partitions(X, {name: each for name, each in given.items() if each is not None})
     rows = sum(parts.lengths)
@@ -80,7 +82,8 @@ def fit(
         sample_rows = max(1, min(estimator._useful_rows(), affordable))
 
     fitted = clone(estimator)
-    picks = np.random.default_rng(estimator._seed()).choice(rows, min(rows, sample_rows), False)
+    size = int(min(rows, sample_rows))
+    picks = np.random.default_rng(estimator._seed()).choice(rows, size, False)
     sample = _sample(parts, np.sort(picks), is_classifier(estimator))
     with renumbered(lambda row: _row_name(sample.places[row], parts.shuffled)):
         needs_head = fitted._fit_sample(*sample.blocks)
@@ -95,7 +98,7 @@ def fit(
 
 def transform(sampler: PRFFSampler, X: Collection) -> Collection:
     """The features of X, lazily: an array for an array, and a data frame for a data frame."""
-    check_is_fitted(sampler)
+    _expect_fitted(sampler, "transform", "a PRFFSampler")
     dtypes = X.dtypes if isinstance(X, dd.DataFrame) else [_array(X).dtype]
     dtype = np.float32 if all(dtype == np.float32 for dtype in dtypes) else np.float64
     return _by_block(sampler, "transform", X, list(sampler.get_feature_names_out()), dtype)
@@ -103,7 +106,7 @@ def transform(sampler: PRFFSampler, X: Collection) -> Collection:
 
 def predict(predictor: PRFFBase, X: Collection) -> Collection:
     """The predictions for X, lazily: an array for an array, and else a series or a data frame."""
-    check_is_fitted(predictor)
+    _expect_fitted(predictor, "predict", "a classifier or a regressor")
     if is_classifier(predictor):
         return _by_block(predictor, "predict", X, None, predictor.classes_.dtype)
     names = None if predictor._flat else [f"target{i + 1}" for i in range(predictor._outputs)]
@@ -112,8 +115,14 @@ def predict(predictor: PRFFBase, X: Collection) -> Collection:
 
 def predict_proba(classifier: PRFFBase, X: Collection) -> Collection:
     """The probability of each class, lazily, as an array or a data frame."""
-    check_is_fitted(classifier, "predict_proba")
+    _expect_fitted(classifier, "predict_proba", "a PRFFClassifierCV")
     return _by_block(classifier, "predict_proba", X, classifier.classes_.tolist(), np.float64)
+
+
+def _expect_fitted(estimator: PRFFBase, method: str, wanted: str) -> None:
+    if not hasattr(estimator, method):
+        raise ValueError(f"{type(estimator).__name__} has no {method}: give {wanted}")
+    check_is_fitted(estimator)
 
 
 def _places(rows: Block, start: int, shuffled: bool) -> NDArray[Any]:
