@@ -48,16 +48,18 @@ def measure(data: paper_sets.DataSet, features: int) -> tuple[float, list[int], 
     kernel = rbf_kernel(unseen.astype(np.float64), gamma=gamma)
 
     def error(fitted: Any) -> float:
-        z: Array = fitted.transform(unseen)
+        z: Array = fitted.transform(unseen.astype(np.float64))
         return float(((kernel - z @ z.T) ** 2).mean())
 
     def peer_error(name: str, width: int) -> float:
-        return error(PEERS[name](rows, gamma=gamma, n_components=width, random_state=0))
+        """In f64, since repeated landmarks ruin Nystroem in f32. Its time is still that of f32."""
+        exact = rows.astype(np.float64)
+        return error(PEERS[name](exact, gamma=gamma, n_components=width, random_state=0))
 
     maps = [PRFFSampler(gamma=gamma, n_components=features, random_state=0).fit(rows)]
     goal = error(maps[0])
     for name, fit in PEERS.items():
-        most = 1 << 17 if name == "RBFSampler" else len(rows)
+        most = 1 << 17 if name == "RBFSampler" else min(len(rows), 4096)
         width = width_for(goal, cache(partial(peer_error, name)), features // 2, most)
         maps.append(fit(rows, gamma=gamma, n_components=width, random_state=0))
     jobs: list[Callable[[], object]] = [partial(m.transform, rows[:TIMED_ROWS]) for m in maps]
