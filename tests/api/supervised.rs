@@ -355,6 +355,33 @@ fn many_rows_take_the_other_path_and_a_limit_on_features_holds() {
 }
 
 #[test]
+fn many_rows_get_the_kernel_candidate_and_one_model_on_any_threads() {
+    let values = normals(2100 * 2, 14);
+    let labels = labelled(&values, 2, wave);
+    let fit = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let config = quick(Task::Regress).with_effort(0.05);
+        pool.unwrap()
+            .install(|| config.fit(&source(&values, &labels), &cpu()))
+            .unwrap()
+    };
+    let pipeline = fit(1);
+    assert!(pipeline.to_bytes().unwrap() == fit(3).to_bytes().unwrap());
+    let report = pipeline.training().unwrap();
+    let is_led = |(name, share): &(String, f64)| name == "kernel" && *share > 0.5;
+    assert!(report.blend.iter().any(is_led), "{:?}", report.blend);
+    let fresh = normals(500 * 2, 15);
+    let (said, found) = (
+        report.score.unwrap().r2.unwrap(),
+        r2(&pipeline, &fresh, &labelled(&fresh, 2, wave)),
+    );
+    assert!(
+        found > 0.98 && (said - found).abs() < 0.02,
+        "{said} and {found}"
+    );
+}
+
+#[test]
 fn every_stage_can_be_cancelled_and_bad_settings_are_refused() {
     let values = normals(40, 13);
     let labels = labelled(&values, 1, |row| f32::from(row[0] > 0.0));

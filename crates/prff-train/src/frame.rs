@@ -8,7 +8,6 @@ use prff_model::{CosineFeatures, Envelope};
 
 use crate::linalg::{eigen, from_rows, from_tensor, orthonormal, to_tensor};
 use crate::memory::{FEWER_COLUMNS, ensure};
-use crate::methods::Problem;
 use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, parts};
@@ -29,14 +28,6 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    /// The frame for training all of a problem's features together on `rows`.
-    pub fn for_features(problem: &Problem<'_>, rows: Rows<'_>) -> Result<Self> {
-        let Problem { config, device, .. } = *problem;
-        // M features cannot use many more than M directions.
-        let axes = (3 * config.features + 16).min(config.features + 64);
-        Self::new(rows, axes, problem.probe.length(), config.seed, device)
-    }
-
     /// A frame with at most `axes` axes, from rows in random order.
     pub fn new(
         rows: Rows<'_>,

@@ -6,6 +6,7 @@
 mod bandwidth;
 mod batches;
 mod config;
+mod descent;
 mod error;
 mod finetune;
 mod fit;
@@ -34,7 +35,7 @@ mod tensors;
 
 pub use config::{Bandwidth, FitConfig};
 pub use error::{Error, Result};
-pub use finetune::{Finetuned, finetune};
+pub use finetune::{Finetuned, Finetuning, finetune};
 pub use fit::{Fit, FitReport};
 pub use gram::gram_error;
 pub use layer::MapLayer;
@@ -47,11 +48,12 @@ pub use rows::Rows;
 pub use supervised::{Score, TrainReport};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
-pub use error::expect_size;
-#[doc(hidden)]
-pub use sparse::{ColumnScale, DenseRows, SparseMap, SparseRows, sample_places};
-#[doc(hidden)]
-pub use tensors::{placed, tensor, values};
+pub use {
+    error::expect_size,
+    ridge::ensure_ridge_fits,
+    sparse::{ColumnScale, DenseRows, SparseMap, SparseRows, sample_places},
+    tensors::{placed, tensor, values},
+};
 
 /// Sizes past which a fit is refused, before anything is allocated.
 pub mod limits {

@@ -3,7 +3,7 @@
 
 use burn::tensor::{Device, Tensor};
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::{Llt, Solve};
+use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
@@ -131,6 +131,10 @@ impl Ridged {
 
     pub fn lower(&self) -> MatRef<'_, f64> {
         self.0.L()
+    }
+
+    pub fn inverse(&self) -> Mat<f64> {
+        self.0.inverse()
     }
 
     /// (LLᵀ)⁻¹ times `right_side`.

@@ -106,7 +106,7 @@ impl FeatureMap {
         }
     }
 
-    #[doc(hidden)]
+    /// The Burn layer, of whichever kind, on the map's device.
     pub fn layer(&self) -> &MapLayer {
         &self.layer
     }

@@ -43,6 +43,18 @@ impl Error {
     }
 }
 
+impl Error {
+    /// Training gives back the error of a source as it got it.
+    pub(crate) fn of_training(error: Box<dyn std::error::Error + Send + Sync>) -> Self {
+        match error.downcast() {
+            Ok(own) => *own,
+            Err(other) => other
+                .downcast()
+                .map_or_else(Self::Source, |fit| Self::Fit(*fit)),
+        }
+    }
+}
+
 impl From<KernelError> for Error {
     fn from(error: KernelError) -> Self {
         Self::Fit(error.into())

@@ -35,9 +35,7 @@ pub use backend::{best_device, default_device, device};
 /// The Burn that prff was built with.
 pub use burn;
 pub use error::{Error, Result};
-pub use pipeline::{
-    ClassWeight, Evaluation, Finetuning, Pipeline, PipelineConfig, Task, TrainConfig,
-};
+pub use pipeline::{ClassWeight, Evaluation, Pipeline, PipelineConfig, Task, TrainConfig};
 #[cfg(feature = "dataset")]
 pub use prff_core::sample_dataset;
 pub use prff_core::{
@@ -52,15 +50,15 @@ pub use prff_model::{
     LearnedMember, Nystroem, NystroemConfig, StandardKernel,
 };
 pub use prff_train::{
-    Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport, Head,
-    Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
+    Bandwidth, Error as FitError, FeatureMap, Finetuned, Finetuning, Fit, FitConfig, FitReport,
+    Head, Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
     TrainReport, finetune, gram_error,
 };
 pub use source::Source;
 // Shared with the Python package, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
-    pipeline::ScaledProcess,
+    prff_core::file::ScaledProcess,
     prff_train::{SparseRows, tensor, values},
 };
 

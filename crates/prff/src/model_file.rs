@@ -3,36 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
-use burn::module::Param;
 use burn::tensor::Device;
-use prff_core::file::{self, Header, IN_MEMORY, MEAN, Outcome, SCALE, Tensors, damaged};
-use prff_data::{AtomicFile, Labels, Scaling, Schema};
-use serde::{Deserialize, Serialize};
+use prff_core::file::{self, ColumnScaling, Contents, IN_MEMORY, Outcome, convert, damaged};
+use prff_data::{AtomicFile, Scaling, Schema};
 
 use crate::limits::MAX_MODEL_BYTES;
 use crate::pipeline::Predictor;
-use crate::{
-    Error, Finetuning, GaussianProcessConfig, Model, Pipeline, Result, ScaledProcess, Score,
-    TrainReport,
-};
-
-const COVARIANCE_ROOT: &str = "process.covariance_root";
-const VARIANCES: &str = "process.variances";
-const TARGET_SCALES: &str = "process.scales";
-
-/// The fields of the header that a [`Model`] passes through unread.
-#[derive(Serialize, Deserialize)]
-struct Rest {
-    schema: Schema,
-    classes: Option<Labels>,
-    finetuning: Option<Finetuning>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    label_type: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    training: Option<TrainReport>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    validation: Option<Score>,
-}
+use crate::{Error, Model, Pipeline, Result};
 
 impl Pipeline {
     /// The newest version of the model file. This release opens all up to it, and writes a model
@@ -41,8 +18,8 @@ impl Pipeline {
 
     /// The version of this model's file.
     pub fn format_version(&self) -> u32 {
-        let (header, tensors) = self.contents();
-        file::version(&header, &tensors)
+        self.contents()
+            .map_or(Self::FORMAT_VERSION, |contents| contents.version())
     }
 
     /// Saves the model. The file appears whole, or an older one stays as it was.
@@ -79,7 +56,10 @@ impl Pipeline {
 
     /// The scaling, the map and the head as one Burn module, for a network on `device`.
     pub fn to_model(&self, device: &Device) -> Result<Model> {
-        Ok(Model::from_bytes(&self.to_bytes()?, device)?)
+        let model = self
+            .contents()
+            .and_then(|contents| contents.into_model(device));
+        model.map_err(|problem| fault(IN_MEMORY, problem))
     }
 
     /// The pipeline of a module, with the columns and the classes that the module came with.
@@ -88,47 +68,25 @@ impl Pipeline {
     }
 
     fn encode(&self) -> Outcome<Vec<u8>> {
-        let (header, tensors) = self.contents();
-        file::encode(header, tensors)
+        self.contents()?.encode()
     }
 
-    fn contents(&self) -> (Header<Rest>, Tensors) {
-        let rest = Rest {
-            schema: self.schema.clone(),
-            classes: self.classes().cloned(),
-            finetuning: self.finetuning.clone(),
-            label_type: self.label_type.clone(),
-            training: self.training.clone(),
-            validation: self.validation,
-        };
-        let (settings, report) = (self.settings.clone(), self.report.clone());
-        let mut header = Header::new(self.kernel, settings, self.rows, report, rest);
-        if self.schema.needs_version_2() {
-            header.format_version = 2;
-        }
-        let mut tensors = Tensors::default();
-        tensors.put_map(self.map.layer());
-        if let Some(map) = &self.sparse {
-            tensors.put_sparse_map(map);
-        }
-        if let Some(ScaledProcess { process, scales }) = &self.process {
-            tensors.put_param(COVARIANCE_ROOT, &process.covariance_root);
-            tensors.put_param(VARIANCES, &process.variances);
-            tensors.put_doubles(TARGET_SCALES, scales, &[scales.len()]);
-        }
-        if let Some(scaling) = &self.scaling {
-            let shape = [scaling.mean().len()];
-            match scaling.exact_mean() {
-                Some(mean) => tensors.put_doubles(MEAN, mean, &shape),
-                None => tensors.put_singles(MEAN, scaling.mean(), &shape),
-            }
-            tensors.put_singles(SCALE, scaling.scale(), &shape);
-        }
-        if let Some(head) = self.head() {
-            header.penalty = head.penalty();
-            tensors.put_head(head);
-        }
-        (header, tensors)
+    fn contents(&self) -> Outcome<Contents> {
+        Ok(Contents {
+            schema_version: 1 + u32::from(self.schema.needs_version_2()),
+            about: self.about.clone(),
+            schema: convert(&self.schema).map_err(damaged)?,
+            classes: convert(&self.classes()).map_err(damaged)?,
+            sparse: self.sparse.clone(),
+            scaling: self.scaling.as_ref().map(|scaling| ColumnScaling {
+                mean: scaling.mean().to_vec(),
+                exact_mean: scaling.exact_mean().map(<[f64]>::to_vec),
+                scale: scaling.scale().to_vec(),
+            }),
+            map: self.map.clone(),
+            head: self.head().cloned(),
+            process: self.process.clone(),
+        })
     }
 }
 
@@ -150,61 +108,22 @@ fn fault(file: &str, problem: String) -> Error {
 }
 
 fn decode(bytes: &[u8], device: &Device) -> Outcome<Pipeline> {
-    let (header, tensors) = file::decode::<Rest>(bytes)?;
-    let rest = header.rest;
-    rest.schema.validate().map_err(damaged)?;
-    let (mut width, mut sparse) = (rest.schema.width(), None);
-    if tensors.has_sparse_map() {
-        let map = tensors.sparse_map(width, header.kernel)?;
-        (width, sparse) = (map.dims()[1], Some(map.into()));
-    }
-    let map = tensors.map([width, header.settings.features], header.kernel, device)?;
-    let predictor = tensors.head(map.d_output())?.map(|head| {
-        let head = head.with_penalty(header.penalty);
-        Predictor::new(head, rest.classes, &map).map_err(damaged)
+    let contents = Contents::decode(bytes, device)?;
+    let schema: Schema = convert(&contents.schema).map_err(damaged)?;
+    schema.validate().map_err(damaged)?;
+    let classes = convert(&contents.classes).map_err(damaged)?;
+    let predictor = (contents.head).map(|head| Predictor::new(head, classes, &contents.map));
+    let scaling = contents.scaling.map(|scaling| match scaling.exact_mean {
+        Some(mean) => Scaling::from_exact(mean, scaling.scale),
+        None => Scaling::new(scaling.mean, scaling.scale),
     });
     Ok(Pipeline {
-        sparse,
-        process: process(&tensors, map.d_output(), device)?,
-        label_type: rest.label_type,
-        scaling: scaling(&tensors, width)?,
-        schema: rest.schema,
-        predictor: predictor.transpose()?,
-        map,
-        kernel: header.kernel,
-        settings: header.settings,
-        rows: header.rows,
-        report: header.report,
-        finetuning: rest.finetuning,
-        training: rest.training,
-        validation: rest.validation,
+        schema,
+        sparse: contents.sparse,
+        scaling: scaling.transpose().map_err(damaged)?,
+        predictor: predictor.transpose().map_err(damaged)?,
+        map: contents.map,
+        process: contents.process,
+        about: contents.about,
     })
-}
-
-fn scaling(tensors: &Tensors, width: usize) -> Outcome<Option<Scaling>> {
-    if !tensors.has(MEAN) {
-        return Ok(None);
-    }
-    let scale = tensors.singles(SCALE, &[width])?;
-    let scaling = match tensors.is_double(MEAN) {
-        true => Scaling::from_exact(tensors.doubles(MEAN, &[width])?, scale),
-        false => Scaling::new(tensors.singles(MEAN, &[width])?, scale),
-    };
-    scaling.map(Some).map_err(damaged)
-}
-
-/// The process's mean is the head, so its own weight stays zero.
-fn process(tensors: &Tensors, features: usize, device: &Device) -> Outcome<Option<ScaledProcess>> {
-    let Some(head) = tensors
-        .head(features)?
-        .filter(|_| tensors.has(COVARIANCE_ROOT))
-    else {
-        return Ok(None);
-    };
-    let root = tensors.tensor(COVARIANCE_ROOT, [features; 2], device)?;
-    let mut process = GaussianProcessConfig::new(features, head.d_output()).init(device);
-    process.covariance_root = Param::from_tensor(root);
-    process.variances = Param::from_tensor(tensors.tensor(VARIANCES, [2], device)?);
-    let scales = tensors.doubles(TARGET_SCALES, &[head.d_output()])?;
-    Ok(Some(ScaledProcess { process, scales }))
 }

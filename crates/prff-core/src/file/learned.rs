@@ -3,7 +3,8 @@
 use burn::tensor::Device;
 use prff_model::{ColumnWarp, LearnedFeatures, LearnedMember, StandardKernel};
 
-use super::{Outcome, Tensors, damaged};
+use super::problem::{Outcome, damaged};
+use super::tensors::Tensors;
 
 const REACH: &str = "map.warp.reach";
 const BEND: &str = "map.warp.bend";

@@ -1,189 +1,20 @@
-//! The model file: safetensors with a JSON header. `docs/model-file.md` describes it.
+//! The model file, which `docs/model-file.md` describes.
+
+#![allow(missing_docs, reason = "only the other prff crates see this")]
 
 mod checksum;
+mod container;
+mod contents;
+mod header;
 mod learned;
 mod parts;
+mod problem;
 mod sparse;
 mod tensors;
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
-
-use prff_model::StandardKernel;
-use prff_train::{FitConfig, FitReport, Method};
-use safetensors::SafeTensors;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-
-pub use parts::{MEAN, SCALE};
-pub use tensors::Tensors;
-
-pub const NEWEST_VERSION: u32 = 2;
-pub const MAX_MODEL_BYTES: u64 = 4 << 30;
-/// What messages call a model that is not in a file.
-pub const IN_MEMORY: &str = "the model";
-
-const METADATA_KEY: &str = "prff";
-/// What version 2 calls `map.weight`, so that code written for version 1 fails on such a file, and
-/// does not leave out a part in silence.
-const FREQUENCIES: &str = "map.frequencies";
-
-/// An error says what is wrong with a model file, and the fix.
-pub type Outcome<T> = Result<T, String>;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Header<Rest> {
-    /// For writing, the oldest version that can hold `rest`.
-    pub format_version: u32,
-    /// Comes before any text of the user's, so that its first match in the file is the right one.
-    checksum: String,
-    pub kernel: StandardKernel,
-    pub settings: FitConfig,
-    pub penalty: Option<f64>,
-    pub rows: u64,
-    pub report: FitReport,
-    #[serde(flatten)]
-    pub rest: Rest,
-}
-
-impl<Rest> Header<Rest> {
-    pub fn new(
-        kernel: StandardKernel,
-        settings: FitConfig,
-        rows: u64,
-        report: FitReport,
-        rest: Rest,
-    ) -> Self {
-        Self {
-            format_version: 1,
-            checksum: String::new(),
-            kernel,
-            settings,
-            penalty: None,
-            rows,
-            report,
-            rest,
-        }
-    }
-}
-
-/// The oldest version that can hold a model.
-pub fn version<Rest>(header: &Header<Rest>, tensors: &Tensors) -> u32 {
-    match tensors.suit_version_1() && header.settings.method != Method::Span {
-        true => header.format_version,
-        false => NEWEST_VERSION,
-    }
-}
-
-pub fn encode<Rest: Serialize>(mut header: Header<Rest>, mut tensors: Tensors) -> Outcome<Vec<u8>> {
-    if let Some(name) = tensors.not_finite() {
-        return Err(diverged(name));
-    }
-    header.format_version = version(&header, &tensors);
-    header.checksum = checksum::BLANK.to_owned();
-    if header.format_version > 1 {
-        rename(&mut tensors, parts::WEIGHT, FREQUENCIES);
-    }
-    let too_large = |cause: &dyn std::fmt::Display| {
-        format!("the model is too large to save ({cause}): use fewer features or columns")
-    };
-    let header = serde_json::to_string(&header).map_err(|cause| too_large(&cause))?;
-    let metadata = [(METADATA_KEY.to_owned(), header)].into();
-    let mut bytes =
-        safetensors::serialize(&tensors.0, Some(metadata)).map_err(|cause| too_large(&cause))?;
-    if bytes.len() as u64 > MAX_MODEL_BYTES {
-        return Err(too_large(&format_args!("{} bytes", bytes.len())));
-    }
-    checksum::seal(&mut bytes);
-    Ok(bytes)
-}
-
-fn rename(tensors: &mut Tensors, old: &str, new: &str) {
-    if let Some(entry) = tensors.0.remove(old) {
-        tensors.0.insert(new.to_owned(), entry);
-    }
-}
-
-pub fn damaged(cause: impl std::fmt::Display) -> String {
-    format!("the model file is damaged ({cause}): copy it again, or fit it again")
-}
-
-pub(crate) fn diverged(part: &str) -> String {
-    format!("{part} is not finite, so the model is not saved: train it with a lower learning rate")
-}
-
-fn foreign() -> String {
-    "this is not a prff model file: give one that `prff fit` wrote".to_owned()
-}
-
-/// A safetensors file starts with the length of its JSON header, and then that header.
-fn looks_like_safetensors(bytes: &[u8]) -> bool {
-    bytes.get(4..9) == Some(b"\0\0\0\0{")
-}
-
-pub fn read(path: &Path) -> Outcome<Vec<u8>> {
-    let unreadable = |cause| format!("cannot read the model: {cause}");
-    let mut file = File::open(path).map_err(unreadable)?;
-    let too_large = || format!("a model file has at most {MAX_MODEL_BYTES} bytes: check the path");
-    if file.metadata().map_err(unreadable)?.len() > MAX_MODEL_BYTES {
-        return Err(too_large());
-    }
-    let mut bytes = Vec::new();
-    (&mut file)
-        .take(9)
-        .read_to_end(&mut bytes)
-        .map_err(unreadable)?;
-    if looks_like_safetensors(&bytes) {
-        file.take(MAX_MODEL_BYTES)
-            .read_to_end(&mut bytes)
-            .map_err(unreadable)?;
-    }
-    Ok(bytes)
-}
-
-pub fn decode<Rest: DeserializeOwned>(bytes: &[u8]) -> Outcome<(Header<Rest>, Tensors)> {
-    if !looks_like_safetensors(bytes) {
-        return Err(if bytes.len() < 9 {
-            damaged("it is empty or cut short")
-        } else {
-            foreign()
-        });
-    }
-    let unsound = |cause| damaged(format_args!("it is cut short or altered: {cause}"));
-    let (_, metadata) = SafeTensors::read_metadata(bytes).map_err(unsound)?;
-    let entries = metadata.metadata().as_ref().ok_or_else(foreign)?;
-    let text = entries.get(METADATA_KEY).ok_or_else(foreign)?;
-    // The version comes first, since a newer format may have another checksum and other fields.
-    check_version(text)?;
-    if !checksum::holds(bytes) {
-        let added = entries.keys().filter(|key| *key != METADATA_KEY).min();
-        return Err(match added {
-            Some(key) => format!(
-                "another tool has added the metadata entry {key:?} to the model file, so its \
-                 checksum cannot vouch for it: remove that entry, or use the original file"
-            ),
-            None => damaged("its checksum does not match"),
-        });
-    }
-    let header: Header<Rest> = serde_json::from_str(text).map_err(damaged)?;
-    header.settings.validate().map_err(damaged)?;
-    let mut tensors = Tensors::of(&SafeTensors::deserialize(bytes).map_err(unsound)?);
-    rename(&mut tensors, FREQUENCIES, parts::WEIGHT);
-    Ok((header, tensors))
-}
-
-fn check_version(header: &str) -> Outcome<()> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format_version: u64,
-    }
-    let Versioned { format_version } = serde_json::from_str(header).map_err(damaged)?;
-    if format_version > u64::from(NEWEST_VERSION) {
-        return Err(format!(
-            "the model file has format version {format_version}, and this prff reads up to \
-             {NEWEST_VERSION}: install a newer prff"
-        ));
-    }
-    Ok(())
-}
+pub use container::{IN_MEMORY, MAX_MODEL_BYTES, NEWEST_VERSION, read};
+pub use contents::{ColumnScaling, Contents, ScaledProcess};
+pub use header::{About, Classes, Columns, Maker, convert};
+pub(crate) use problem::diverged;
+pub use problem::{Outcome, damaged};
+pub(crate) use tensors::Tensors;

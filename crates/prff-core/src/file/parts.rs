@@ -5,7 +5,8 @@ use burn::tensor::Device;
 use prff_model::{CosineFeatures, Envelope, NystroemConfig, StandardKernel};
 use prff_train::{FeatureMap, Head, MapLayer};
 
-use super::{Outcome, Tensors, damaged};
+use super::problem::{Outcome, damaged};
+use super::tensors::Tensors;
 
 pub(super) const WEIGHT: &str = "map.weight";
 const PHASE: &str = "map.phase";
@@ -22,18 +23,25 @@ const HEAD_WEIGHT: &str = "head.weight";
 const HEAD_BIAS: &str = "head.bias";
 
 impl Tensors {
-    /// Whether a reader of version 1 would find here only what it knows.
-    pub(super) fn suit_version_1(&self) -> bool {
-        self.names().all(|name| match name {
+    /// The oldest version whose reader would find here only what it knows.
+    pub(super) fn oldest_version(&self) -> u32 {
+        let suit_version_1 = self.names().all(|name| match name {
             WEIGHT | PHASE | AMPLITUDE | ORIGIN | CENTRES | LOG_DECAY | CHIRP => true,
             LANDMARKS | SCALE | HEAD_WEIGHT | HEAD_BIAS => true,
             MIXING => self.has(LANDMARKS),
             MEAN => !self.is_double(MEAN),
             _ => false,
-        })
+        });
+        if suit_version_1 { 1 } else { 2 }
     }
 
-    pub fn put_map(&mut self, layer: &MapLayer) {
+    pub fn of_map(layer: &MapLayer) -> Self {
+        let mut tensors = Self::default();
+        tensors.put_map(layer);
+        tensors
+    }
+
+    fn put_map(&mut self, layer: &MapLayer) {
         match layer {
             MapLayer::Cosine(layer) => self.put_cosine(&layer.clone().without_units()),
             MapLayer::Nystroem(layer) => {

@@ -3,7 +3,8 @@
 use prff_model::StandardKernel;
 use prff_train::{ColumnScale, SparseMap};
 
-use super::{Outcome, Tensors, damaged};
+use super::problem::{Outcome, damaged};
+use super::tensors::Tensors;
 
 const STARTS: &str = "sparse.landmarks.starts";
 const COLUMNS: &str = "sparse.landmarks.columns";

@@ -8,7 +8,7 @@ use burn::tensor::{Device, Tensor};
 use prff_train::{tensor, values};
 use safetensors::{Dtype, SafeTensors, View};
 
-use super::{Outcome, damaged};
+use super::problem::{Outcome, damaged};
 
 /// A tensor's little-endian bytes.
 #[derive(Clone, PartialEq)]
@@ -55,18 +55,6 @@ impl Tensors {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.keys().map(String::as_str)
-    }
-
-    pub(crate) fn starting_with(&self, prefix: &str) -> Self {
-        let own = self.0.iter().filter(|(name, _)| name.starts_with(prefix));
-        Self(
-            own.map(|(name, entry)| (name.clone(), entry.clone()))
-                .collect(),
-        )
-    }
-
-    pub(crate) fn extend(&mut self, others: Self) {
-        self.0.extend(others.0);
     }
 
     pub fn has(&self, name: &str) -> bool {

@@ -6,85 +6,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use burn::tensor::Device;
-use prff_train::values;
-use serde_json::{Map, Value, json};
+use prff_train::{placed, values};
 
-use super::{InputScaling, Model, head};
-use crate::file::{self, Header, IN_MEMORY, MEAN, Outcome, SCALE, Tensors, damaged};
-use crate::{Error, Fit, FitConfig, FitReport, Head, MapLayer, Result};
-
-/// What a module does not hold of its file. The schema and the classes pass through unread.
-#[derive(Clone)]
-pub(super) struct Origin {
-    header: Header<Map<String, Value>>,
-    /// The map that the report is about.
-    map: Tensors,
-    /// The means and the head have more digits than the module has, and keep them while it leaves
-    /// them alone.
-    mean: Option<Vec<f64>>,
-    head: Option<Head>,
-    /// The covariance of a Gaussian process, which holds only for the map and the head as they are.
-    process: Tensors,
-}
-
-impl fmt::Debug for Origin {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.header.settings.fmt(formatter)
-    }
-}
-
-fn tensors_of(map: &MapLayer) -> Tensors {
-    let mut tensors = Tensors::default();
-    tensors.put_map(map);
-    tensors
-}
-
-impl Origin {
-    pub fn of_fit(config: &FitConfig, fit: &Fit, rows: usize) -> Self {
-        let settings = config.clone();
-        let settings = settings.with_method(fit.report.method.unwrap_or(config.method));
-        let schema = json!({"width": fit.map.d_input()});
-        let rest = Map::from_iter([("schema".to_owned(), schema)]);
-        let kernel = fit.kernel.unwrap_or_default();
-        Self {
-            header: Header::new(kernel, settings, rows as u64, fit.report.clone(), rest),
-            map: tensors_of(fit.map.layer()),
-            mean: None,
-            head: None,
-            process: Tensors::default(),
-        }
-    }
-
-    /// For a new head, whose targets have no names.
-    pub fn with_head(&self, head: &Head, classes: Option<usize>) -> Self {
-        let mut origin = self.clone();
-        let rest = &mut origin.header.rest;
-        rest.retain(|key, _| ["schema", "finetuning"].contains(&key.as_str()));
-        if let Some(count) = classes {
-            let numbers = json!({"values": Vec::from_iter(0..count), "width": 1});
-            rest.insert("classes".to_owned(), json!({"numbers": numbers}));
-        }
-        if let Some(Value::Object(schema)) = rest.get_mut("schema") {
-            let columns = schema.get_mut("columns").and_then(Value::as_array_mut);
-            for column in columns.into_iter().flatten() {
-                if column["role"] == "target" {
-                    *column = json!({"name": column["name"], "role": "ignored"});
-                }
-            }
-            let names = match head.d_output() {
-                outputs @ 2.. if classes.is_none() => {
-                    (1..=outputs).map(|at| format!("target{at}")).collect()
-                }
-                _ => vec!["target".to_owned()],
-            };
-            schema.insert("targets".to_owned(), json!(names));
-            schema.remove("text_labels");
-        }
-        origin.header.penalty = head.penalty();
-        (origin.head, origin.process) = (Some(head.clone()), Tensors::default());
-        origin
-    }
-}
+use super::module::Model;
+use super::{head, scaling::InputScaling};
+use crate::file::{self, ColumnScaling, Contents, IN_MEMORY, Outcome, Tensors};
+use crate::{Error, FitReport, Head, MapLayer, Result};
 
 impl Model {
     /// Opens a model file that the command line, Python or Rust wrote.
@@ -103,120 +30,98 @@ impl Model {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let unwritable = |cause| format!("cannot write the model: {cause}");
-        let saved = self.encode();
+        let saved = self.contents().and_then(Contents::encode);
         let saved = saved.and_then(|bytes| write(path, &bytes).map_err(unwritable));
         saved.map_err(|problem| fault(path.display(), problem))
     }
 
     /// The bytes of the model's file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.encode().map_err(|problem| fault(IN_MEMORY, problem))
+        let bytes = self.contents().and_then(Contents::encode);
+        bytes.map_err(|problem| fault(IN_MEMORY, problem))
     }
 
     fn decode(bytes: &[u8], device: &Device) -> Outcome<Self> {
-        let (header, tensors) = file::decode::<Map<String, Value>>(bytes)?;
-        if tensors.has_sparse_map() {
-            return Err(
-                "the model takes sparse rows, and a tensor holds none: open it as a \
-                        Pipeline"
-                    .to_owned(),
-            );
-        }
-        let schema = header.rest.get("schema");
-        let width = schema.and_then(|schema| schema["width"].as_u64());
-        let width = width.filter(|&width| width > 0);
-        let width = width.ok_or_else(|| damaged("it has no columns"))? as usize;
-        let plain = device.clone().without_autodiff();
-        let map = tensors.map([width, header.settings.features], header.kernel, &plain)?;
-        let mut origin = Origin {
-            map: tensors_of(map.layer()),
-            mean: None,
-            head: tensors.head(map.d_output())?,
-            process: tensors.starting_with("process."),
-            header,
-        };
+        Contents::decode(bytes, &device.clone().without_autodiff())?.into_model(device)
+    }
+}
 
-        let mut scaling = None;
-        if tensors.has(MEAN) {
-            let mean = match tensors.is_double(MEAN) {
-                true => narrowed(origin.mean.insert(tensors.doubles(MEAN, &[width])?)),
-                false => tensors.singles(MEAN, &[width])?,
-            };
-            let scale = tensors.singles(SCALE, &[width])?;
-            if scale.iter().any(|&scale| scale <= 0.0) {
-                return Err(damaged("a column's scale is not positive"));
-            }
-            scaling = Some(InputScaling::new(mean, scale, device));
+impl Contents {
+    /// The module for a network on `device`.
+    pub fn into_model(self, device: &Device) -> Outcome<Model> {
+        if self.sparse.is_some() {
+            let cause =
+                "the model takes sparse rows, and a tensor holds none: open it as a Pipeline";
+            return Err(cause.to_owned());
         }
-        let (mut map, mut head) = (map.to_layer(device), None);
-        if let Some(stored) = &origin.head {
+        let scaling = (self.scaling.clone()).map(|it| InputScaling::new(it.mean, it.scale, device));
+        let (mut map, mut head) = (self.map.to_layer(device), None);
+        if let Some(stored) = &self.head {
             let attached = head::attach(map, stored, device);
             (map, head) = (attached.0, Some(attached.1));
         }
-        Ok(Self {
+        Ok(Model {
             scaling,
             map,
             head,
-            origin: Arc::new(origin),
+            origin: Arc::new(self),
         })
     }
+}
 
-    fn encode(&self) -> Outcome<Vec<u8>> {
-        let (origin, mut tensors) = (&*self.origin, tensors_of(&self.map));
-        let mut header = origin.header.clone();
-        let [width, features] = self.map.dims();
+impl Model {
+    /// The means and the head of the origin have more digits than the module has, and keep them
+    /// while it leaves them alone.
+    fn contents(&self) -> Outcome<Contents> {
+        let (mut contents, [width, features]) = ((*self.origin).clone(), self.map.dims());
         let outputs = self.head.as_ref().map(|head| head.weight.dims());
-        let expected = origin.head.as_ref().map(|head| [features, head.d_output()]);
-        let same_width = header.rest["schema"]["width"] == width
+        let expected = contents
+            .head
+            .as_ref()
+            .map(|head| [features, head.d_output()]);
+        let same_width = contents.schema.width == width
             && (self.scaling.iter()).all(|scaling| scaling.mean.dims() == [width]);
         if !same_width || outputs.is_some_and(|outputs| Some(outputs) != expected) {
-            return Err(
-                "a part was replaced by one of another shape, which the model's columns \
-                        and classes do not fit: keep the shapes, or save a Burn record"
-                    .to_owned(),
-            );
+            let cause = "a part was replaced by one of another shape, which the model's columns and \
+                         classes do not fit: keep the shapes, or save a Burn record";
+            return Err(cause.to_owned());
         }
-        let is_same_map = tensors == origin.map;
+        let about = &mut contents.about;
+        let is_same_map = Tensors::of_map(&self.map) == Tensors::of_map(contents.map.layer());
         if !is_same_map {
-            let method = header.report.method;
-            header.report = FitReport::default();
-            header.report.method = method;
+            let method = std::mem::take::<FitReport>(&mut about.report).method;
+            about.report.method = method;
+            contents.map = placed(&self.map, &contents.map.device()).into();
             if let MapLayer::Cosine(_) | MapLayer::Nystroem(_) = self.map {
-                header.settings.features = features;
+                about.settings.features = features;
             }
         }
-        if let Some(scaling) = &self.scaling {
-            let mean = values(scaling.mean.val());
-            match origin.mean.as_ref().filter(|exact| narrowed(exact) == mean) {
-                Some(exact) => tensors.put_doubles(MEAN, exact, &[width]),
-                None => tensors.put_singles(MEAN, &mean, &[width]),
+        let exact_mean = contents.scaling.take().and_then(|old| old.exact_mean);
+        contents.scaling = self.scaling.as_ref().map(|scaling| {
+            let (mean, scale) = (values(scaling.mean.val()), values(scaling.scale.val()));
+            let exact_mean = exact_mean.filter(|exact| narrowed(exact) == mean);
+            ColumnScaling {
+                mean,
+                exact_mean,
+                scale,
             }
-            tensors.put_param(SCALE, &scaling.scale);
-        }
+        });
         let head = self.head.as_ref().map(|head| head.to_head()).transpose();
         let head = head.map_err(|_| file::diverged("the head"))?;
         let digits = |head: &Head| [head.weight(), head.bias()].map(narrowed);
-        let kept = origin.head.as_ref();
-        let kept = kept.filter(|kept| head.as_ref().map(digits) == Some(digits(kept)));
-        if let Some(head) = kept.or(head.as_ref()) {
-            tensors.put_head(head);
+        let is_same_head = head.as_ref().map(digits) == contents.head.as_ref().map(digits);
+        if !is_same_head {
+            contents.head = head;
         }
-        if !is_same_map || (kept.is_none() && origin.head.is_some()) {
-            header.penalty = None;
-            header.rest.retain(|key, value| match key.as_str() {
-                "schema" => true,
-                "classes" | "label_type" => head.is_some(),
-                // Its presence still tells how the model was made.
-                "training" => {
-                    *value = json!({});
-                    head.is_some()
-                }
-                _ => false,
-            });
-        } else {
-            tensors.extend(origin.process.clone());
+        if !(is_same_map && is_same_head) {
+            contents.head = contents.head.map(|head| head.with_penalty(None));
+            (contents.process, about.finetuning, about.validation) = (None, None, None);
+            about.training = about.training.take().map(|_| Default::default());
         }
-        file::encode(header, tensors)
+        if contents.head.is_none() {
+            (contents.classes, contents.about) = (None, contents.about.without_head());
+        }
+        Ok(contents)
     }
 }
 

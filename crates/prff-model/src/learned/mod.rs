@@ -119,7 +119,8 @@ impl LearnedMember {
         }
     }
 
-    fn forward(&self, pieces: Tensor<3>) -> Tensor<2> {
+    /// The features of pieces of shape `[rows, pieces, d_input]`, as the layer's warp cuts them.
+    pub fn forward(&self, pieces: Tensor<3>) -> Tensor<2> {
         let projection = self.projection.as_ref().map(Param::val);
         self.layer
             .forward(Self::measure(pieces, self.log_scales.val(), projection))

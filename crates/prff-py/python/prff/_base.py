@@ -3,9 +3,10 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any, ClassVar, Literal, TypeAlias, TypeVar
+from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -65,15 +66,18 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 
 
+# Each estimator lists only the parameters that it adds, or gives another default. A default is an
+# attribute of the class too, so a pickle that is older than a parameter has it.
+@dataclass(kw_only=True, eq=False, repr=False)
 class PRFFBase(BaseEstimator):
     _task: ClassVar[str | None] = None
     _takes_weights: ClassVar[bool] = False
 
-    random_state: Seed
-    device: str | None
-    effort: float
-    # Pickles of release 1 lack it.
-    _schema: Schema | None = None
+    random_state: Seed = None
+    device: str | None = None
+    effort: float = 1.0
+
+    _schema = cast("Schema | None", None)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model file, which the command line and Rust open too."""

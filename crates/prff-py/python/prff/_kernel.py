@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 from scipy import sparse
@@ -15,13 +16,13 @@ from prff._native import Model
 from prff._threads import interruptibly
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class KernelEstimator(PRFFBase):
-    gamma: Gamma
-    n_components: int
-    method: str
-    kernel: str
-    scale: bool
-    # Pickles of release 1 lack it.
+    gamma: Gamma = "percentile"
+    n_components: int = 200
+    method: str = "span"
+    kernel: str = "gaussian"
+    scale: bool = False
     landmarks: str = "uniform"
 
     @property

@@ -1,5 +1,6 @@
 """A learned map with a ridge head."""
 
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from prff import _arrays
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Facts, Gamma, Seed
+from prff._base import TABLE_CHECKS, Facts
 from prff._heads import WithClasses, WithHead, WithTargets
 from prff._kernel import KernelEstimator
 from prff._native import Model, Statistics
@@ -17,31 +18,9 @@ from prff._threads import interruptibly
 Predictor = TypeVar("Predictor", bound="PRFFPredictor")
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class PRFFPredictor(WithHead, KernelEstimator):
-    def __init__(
-        self,
-        *,
-        gamma: Gamma = "percentile",
-        n_components: int = 200,
-        random_state: Seed = None,
-        method: str = "span",
-        kernel: str = "gaussian",
-        device: str | None = None,
-        scale: bool = False,
-        effort: float = 1.0,
-        landmarks: str = "uniform",
-        finetune: bool = False,
-    ) -> None:
-        self.gamma = gamma
-        self.n_components = n_components
-        self.random_state = random_state
-        self.method = method
-        self.kernel = kernel
-        self.device = device
-        self.scale = scale
-        self.effort = effort
-        self.landmarks = landmarks
-        self.finetune = finetune
+    finetune: bool = False
 
     def fit(self: Predictor, X: Table, y: Table) -> Predictor:
         """Learns the features from X, and the head from X and y."""

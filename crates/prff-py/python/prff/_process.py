@@ -1,5 +1,6 @@
 """Gaussian-process regression on a learned map."""
 
+from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from prff import _arrays
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Facts, Gamma, Seed
+from prff._base import TABLE_CHECKS, Facts
 from prff._heads import WithTargets
 from prff._kernel import KernelEstimator
 from prff._threads import interruptibly
@@ -16,6 +17,7 @@ from prff._threads import interruptibly
 _Numbers = NDArray[np.float64]
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class PRFFGaussianProcess(WithTargets, KernelEstimator):
     """Gaussian-process regression in time that is linear in the rows.
 
@@ -42,34 +44,9 @@ class PRFFGaussianProcess(WithTargets, KernelEstimator):
     array([0., 1.])
     """
 
-    def __init__(
-        self,
-        *,
-        gamma: Gamma = "percentile",
-        alpha: float = 0.01,
-        n_components: int = 200,
-        random_state: Seed = None,
-        prior_variance: float = 1.0,
-        normalize_y: bool = False,
-        method: str = "span",
-        kernel: str = "gaussian",
-        device: str | None = None,
-        scale: bool = False,
-        effort: float = 1.0,
-        landmarks: str = "uniform",
-    ) -> None:
-        self.gamma = gamma
-        self.alpha = alpha
-        self.n_components = n_components
-        self.random_state = random_state
-        self.prior_variance = prior_variance
-        self.normalize_y = normalize_y
-        self.method = method
-        self.kernel = kernel
-        self.device = device
-        self.scale = scale
-        self.effort = effort
-        self.landmarks = landmarks
+    alpha: float = 0.01
+    prior_variance: float = 1.0
+    normalize_y: bool = False
 
     def fit(self, X: Table, y: Table) -> "PRFFGaussianProcess":
         """Learns the features from X, and the posterior from X and the targets in y."""

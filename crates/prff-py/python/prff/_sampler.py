@@ -1,5 +1,6 @@
 """The replacement for RBFSampler."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from sklearn.utils.validation import validate_data
 
 from prff import _arrays
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Gamma, Seed
+from prff._base import TABLE_CHECKS, Gamma
 from prff._kernel import KernelEstimator
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstimator):
     """Learns features whose dot products approximate a kernel.
 
@@ -57,28 +59,8 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
     (500, 20)
     """
 
-    def __init__(
-        self,
-        *,
-        gamma: Gamma = 1.0,
-        n_components: int = 100,
-        random_state: Seed = None,
-        method: str = "span",
-        kernel: str = "gaussian",
-        device: str | None = None,
-        scale: bool = False,
-        effort: float = 1.0,
-        landmarks: str = "uniform",
-    ) -> None:
-        self.gamma = gamma
-        self.n_components = n_components
-        self.random_state = random_state
-        self.method = method
-        self.kernel = kernel
-        self.device = device
-        self.scale = scale
-        self.effort = effort
-        self.landmarks = landmarks
+    gamma: Gamma = 1.0
+    n_components: int = 100
 
     def fit(self, X: Table, y: object = None) -> "PRFFSampler":
         """Learns the features from the rows of X. y is ignored."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from prff import _arrays, _frames
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Facts, Seed
+from prff._base import TABLE_CHECKS, Facts
 from prff._frames import Schema
 from prff._heads import WithClasses, WithHead, WithTargets
 from prff._native import Model, train
@@ -21,21 +22,11 @@ from prff._threads import interruptibly
 Trained = TypeVar("Trained", bound="TrainedPredictor")
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class TrainedPredictor(WithHead):
     _takes_weights = True
 
-    def __init__(
-        self,
-        *,
-        max_components: int | None = None,
-        effort: float = 1.0,
-        random_state: Seed = None,
-        device: str | None = None,
-    ) -> None:
-        self.max_components = max_components
-        self.effort = effort
-        self.random_state = random_state
-        self.device = device
+    max_components: int | None = None
 
     def fit(self: Trained, X: Table, y: Table, sample_weight: Table = None) -> Trained:
         """Learns to predict y from X, which may have text columns and missing values."""
@@ -160,6 +151,7 @@ class PRFFRegressorCV(WithTargets, TrainedPredictor):
     """
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class PRFFClassifierCV(WithClasses, TrainedPredictor):
     """Classification with calibrated probabilities and nothing to tune.
 
@@ -175,19 +167,7 @@ class PRFFClassifierCV(WithClasses, TrainedPredictor):
     classes_ : ndarray
     """
 
-    def __init__(
-        self,
-        *,
-        class_weight: Mapping[Any, float] | Literal["balanced"] | None = None,
-        max_components: int | None = None,
-        effort: float = 1.0,
-        random_state: Seed = None,
-        device: str | None = None,
-    ) -> None:
-        super().__init__(
-            max_components=max_components, effort=effort, random_state=random_state, device=device
-        )
-        self.class_weight = class_weight
+    class_weight: Mapping[Any, float] | Literal["balanced"] | None = None
 
     def predict_proba(self, X: Table) -> NDArray[np.float64]:
         """The probability of each class, in the order of `classes_`."""

@@ -7,6 +7,8 @@ mod wanted;
 
 use std::ops::ControlFlow;
 
+use serde::{Deserialize, Serialize};
+
 use crate::batches::on_pool;
 use crate::error::expect_size;
 use crate::limits::MIN_FINETUNE_ROWS;
@@ -29,6 +31,28 @@ pub struct Finetuned {
     pub untuned_error: f64,
     /// The lowest validation error that tuning reached.
     pub tuned_error: f64,
+}
+
+/// How fine-tuning went. Errors are the share of wrong classes, or the mean squared error.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finetuning {
+    /// Whether the tuned model validated better, and is the one in the pipeline.
+    pub kept: bool,
+    /// The validation error of the untuned map with a ridge head.
+    pub untuned_error: f64,
+    /// The lowest validation error of tuning, unless it never gave finite outputs.
+    pub tuned_error: Option<f64>,
+}
+
+impl From<&Finetuned> for Finetuning {
+    fn from(tuned: &Finetuned) -> Self {
+        Self {
+            kept: tuned.model.is_some(),
+            untuned_error: tuned.untuned_error,
+            tuned_error: Some(tuned.tuned_error).filter(|error| error.is_finite()),
+        }
+    }
 }
 
 /// Trains a cosine map and a head with `outputs` outputs on labelled rows, and stops early by the

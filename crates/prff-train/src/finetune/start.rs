@@ -16,7 +16,7 @@ const SLOW_ANGLE: f64 = 0.2;
 pub(super) struct Start {
     pub layer: CosineFeatures,
     /// The share by which a full-rate step shrinks the frequencies.
-    pub weight_decay: f64,
+    pub shrinking: f64,
 }
 
 /// The fitted layer, which suits targets that vary locally, and its slow plain cosines, which
@@ -45,9 +45,9 @@ pub(super) fn candidates(
     let spread = sample.clone().matmul(weight.clone()).square().mean().sqrt();
     let mut slow = CosineFeatures::new(weight / (spread.unsqueeze() + 1e-12) * SLOW_ANGLE, phase);
     slow.kernel = local.kernel;
-    [(local, 1e-3), (slow, 4e-4)].map(|(layer, weight_decay)| Start {
+    [(local, 1e-3), (slow, 4e-4)].map(|(layer, shrinking)| Start {
         layer: levelled(layer, sample.clone()),
-        weight_decay,
+        shrinking,
     })
 }
 

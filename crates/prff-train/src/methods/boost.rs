@@ -6,8 +6,9 @@ use prff_model::CosineFeatures;
 use super::problem::residual;
 use super::{Algorithm, Problem};
 use crate::batches::{Batches, batch_loss};
+use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
-use crate::learner::{Learner, Rates, schedule};
+use crate::learner::{Learner, Rates};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::tensor;
@@ -67,10 +68,13 @@ fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFea
             tensor(weight, [frame.width(), added], device),
             tensor(random.phases(added), [added], device),
         );
-        let mut learner = Learner::new(start, Rates::all(RATE), frame.mask(added));
+        let learner = Learner::new(start.clone(), frame.mask(added));
+        let parts = Rates::all(RATE).parts(&start);
+        let mut descent = Descent::alone(learner, &parts, batches, Plan::new(steps));
         // The block's own amplitude is √(2/added), so the target is scaled to match.
         let gain = total as f64 / added as f64;
-        let prepare = |picks: Tensor<1, _>| {
+        let prepare = |_, batches: &mut Batches| {
+            let picks = batches.draw();
             let rows = pool.clone().select(0, picks.clone());
             let mut target = problem.kernel_matrix(rows.clone());
             if let Some(earlier) = &map {
@@ -78,19 +82,16 @@ fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFea
             }
             (projected.clone().select(0, picks), target * gain)
         };
-        let mut step = 0;
-        batches.feed(steps, prepare, |group| {
+        while let Some(step) = descent.next_step() {
             reporter.report(Stage::Train, done + added * step / steps, config.features)?;
-            for (rows, target) in group {
-                let mut gradients = loss
-                    .forward(learner.track().forward(rows), target)
-                    .backward();
-                learner.update(&mut gradients, schedule(step, steps));
-                step += 1;
-            }
-            Ok(true)
-        })?;
-        let block = frame.restore(learner.current());
+            descent.advance(
+                prepare,
+                |_, block, (rows, target)| Some(loss.forward(block.layer().forward(rows), target)),
+                |_| 0.0,
+            );
+        }
+        batches = descent.members.swap_remove(0).batches;
+        let block = frame.restore(descent.best().map_or(start, |best| best.1[0].layer()));
         let grown = match map {
             None => block,
             Some(map) => CosineFeatures::new(

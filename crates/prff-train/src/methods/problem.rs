@@ -5,8 +5,9 @@ use prff_model::{CosineFeatures, Kernel, StandardKernel};
 
 use crate::bandwidth::Probe;
 use crate::batches::batch_loss;
+use crate::frame::Frame;
 use crate::tensors::{gram, values};
-use crate::{FeatureMap, FitConfig, Rows};
+use crate::{FeatureMap, FitConfig, Result, Rows};
 
 /// The rows are in random order, and the device has no autodiff.
 pub(crate) struct Problem<'a> {
@@ -27,6 +28,14 @@ pub(crate) struct Problem<'a> {
 impl Problem<'_> {
     pub(super) fn kernel_matrix(&self, rows: Tensor<2>) -> Tensor<2> {
         self.kernel.matrix(rows.clone(), rows)
+    }
+
+    /// The frame for training all features together on `rows`.
+    pub(super) fn frame(&self, rows: Rows<'_>) -> Result<Frame> {
+        let Self { config, device, .. } = *self;
+        // M features cannot use many more than M directions.
+        let axes = (3 * config.features + 16).min(config.features + 64);
+        Frame::new(rows, axes, self.probe.length(), config.seed, device)
     }
 
     /// The built-in kernel, or else the Gaussian nearest to the caller's own.

@@ -2,12 +2,13 @@
 
 use burn::module::Param;
 use burn::tensor::Tensor;
-use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss};
+use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 
 use super::{Algorithm, Problem};
-use crate::batches::{Batches, batch_loss, check_interval};
+use crate::batches::{Batches, batch_loss};
+use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
-use crate::learner::{Learner, Rates, schedule};
+use crate::learner::{Learner, Rates};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::{gram, tensor, values};
@@ -17,10 +18,6 @@ const STEPS: usize = 1500;
 const BATCH_ROWS: usize = 256;
 /// The spread of the starting frequencies, as a share of RFF's.
 const START_SPREAD: f32 = 0.45;
-/// How often the validation error is read in a full run.
-const CHECKS: usize = 12;
-/// Checks without a new best, after which training cools down and stops.
-const PATIENCE: usize = 4;
 const VALIDATION_ROWS: usize = 512;
 /// A centre for each feature costs a second product, and pays only where the data is narrow, or
 /// lies near a narrow subspace.
@@ -57,7 +54,7 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         ..
     } = *problem;
     let features = config.features;
-    let frame = Frame::for_features(problem, train)?;
+    let frame = problem.frame(train)?;
     let projected = frame.project(train);
     let with_centres =
         train.width() <= WIDEST_WITH_CENTRES || frame.variance_within(NARROW_SUBSPACE) > 0.95;
@@ -75,41 +72,37 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         chirp: 0.3 * rate,
         ..Rates::all(rate)
     };
-    let mut learner = Learner::new(start, rates, frame.mask(features));
-    let steps = config.steps(STEPS);
-    let mut batches = Batches::new(train.len(), BATCH_ROWS, config.seed, device);
-    let loss = batch_loss(BATCH_ROWS, train.len());
-    let mut validation = Validation::new(problem, &frame, learner.current());
-
-    let check_every = check_interval(steps, CHECKS);
-    let (mut step, mut last_step) = (0, steps);
-    let prepare = |picks: Tensor<1, _>| {
-        let target = problem.kernel_matrix(pool.clone().select(0, picks.clone()));
-        (projected.clone().select(0, picks), target)
+    let plan = Plan {
+        checks: 12,
+        patience: 4,
+        cools: true,
+        ..Plan::new(config.steps(STEPS))
     };
-    batches.feed(steps, prepare, |group| {
-        reporter.report(Stage::Train, step, steps)?;
-        for (rows, target) in group {
-            let cooling = match last_step < steps {
-                true => (last_step - step) as f64 / check_every as f64,
-                false => 1.0,
-            };
-            let mut gradients = loss
-                .forward(learner.track().forward(rows), target)
-                .backward();
-            learner.update(&mut gradients, schedule(step, steps) * cooling);
-            step += 1;
-        }
-        if step % check_every == 0 || step == last_step {
-            validation.check(learner.current());
-            if validation.stale_checks >= PATIENCE && step + check_every < last_step {
-                last_step = step + check_every;
-            }
-        }
-        Ok(step < last_step)
-    })?;
-    reporter.report(Stage::Train, steps, steps)?;
-    Ok(frame.restore(validation.best))
+    let batches = Batches::new(train.len(), BATCH_ROWS, config.seed, device);
+    let learner = Learner::new(start.clone(), frame.mask(features));
+    let mut descent = Descent::alone(learner, &rates.parts(&start), batches, plan);
+
+    let unseen = problem.validation.head(VALIDATION_ROWS);
+    let unseen_rows = tensor(frame.project(unseen), [unseen.len(), frame.width()], device);
+    let unseen_target = problem.kernel_matrix(unseen.to_tensor(device));
+    let [loss, error] = [BATCH_ROWS, unseen.len()].map(|rows| batch_loss(rows, train.len()));
+    while let Some(step) = descent.next_step() {
+        reporter.report(Stage::Train, step, plan.steps)?;
+        descent.advance(
+            |_, batches| {
+                let picks = batches.draw();
+                let target = problem.kernel_matrix(pool.clone().select(0, picks.clone()));
+                (projected.clone().select(0, picks), target)
+            },
+            |_, learner, (rows, target)| Some(loss.forward(learner.layer().forward(rows), target)),
+            |states| {
+                let features = states[0].layer().forward(unseen_rows.clone());
+                values(error.forward(features, unseen_target.clone()))[0].into()
+            },
+        );
+    }
+    reporter.report(Stage::Train, plan.steps, plan.steps)?;
+    Ok(frame.restore(descent.best().map_or(start, |best| best.1[0].layer())))
 }
 
 /// Low frequencies under envelopes about as wide as the kernel, at the best common amplitude.
@@ -151,41 +144,4 @@ fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, centred: bool) ->
     };
     start.amplitude = Some(Param::from_tensor(filled(scale.max(1e-30).sqrt())));
     start
-}
-
-/// Keeps the state with the lowest error on the validation rows.
-struct Validation {
-    rows: Tensor<2>,
-    target: Tensor<2>,
-    loss: GramLoss,
-    best: CosineFeatures,
-    lowest: f32,
-    stale_checks: usize,
-}
-
-impl Validation {
-    fn new(problem: &Problem<'_>, frame: &Frame, start: CosineFeatures) -> Self {
-        let rows = problem.validation.head(VALIDATION_ROWS);
-        Self {
-            rows: tensor(
-                frame.project(rows),
-                [rows.len(), frame.width()],
-                problem.device,
-            ),
-            target: problem.kernel_matrix(rows.to_tensor(problem.device)),
-            loss: batch_loss(rows.len(), problem.train.len()),
-            best: start,
-            lowest: f32::INFINITY,
-            stale_checks: 0,
-        }
-    }
-
-    fn check(&mut self, state: CosineFeatures) {
-        let features = state.forward(self.rows.clone());
-        let error = values(self.loss.forward(features, self.target.clone()))[0];
-        self.stale_checks += 1;
-        if error < self.lowest {
-            (self.best, self.lowest, self.stale_checks) = (state, error, 0);
-        }
-    }
 }

@@ -18,8 +18,19 @@ const PENALTY_POWERS: std::ops::RangeInclusive<i32> = -20..=10;
 const SYSTEM_BYTES: usize = 48;
 
 /// The same for cross-validation, which keeps each fold's vectors and works on several at once.
-pub(super) fn bytes_per_sum() -> usize {
+fn bytes_per_sum() -> usize {
     8 * FOLDS + SYSTEM_BYTES * rayon::current_num_threads().min(FOLDS)
+}
+
+fn ensure_room(bytes: usize, features: usize, outputs: usize) -> Result<()> {
+    let terms = [[bytes, features, features + outputs]];
+    ensure("the ridge head", &terms, FEWER_FEATURES)
+}
+
+/// Checks that a head is within the limits, with memory for its sums and their cross-validation.
+pub fn ensure_ridge_fits(features: usize, outputs: usize) -> Result<()> {
+    RidgeStatistics::validate(features, outputs)?;
+    ensure_room(8 * FOLDS + bytes_per_sum(), features, outputs)
 }
 
 impl RidgeStatistics {
@@ -44,7 +55,7 @@ impl RidgeStatistics {
     /// As [`solve_cross_validated`](Self::solve_cross_validated), with the head without each fold.
     #[doc(hidden)]
     pub fn solve_with_folds(&self) -> Result<(Head, FoldHeads)> {
-        self.ensure_room(bytes_per_sum())?;
+        ensure_room(bytes_per_sum(), self.features, self.outputs)?;
         let penalties: Vec<f64> = PENALTY_POWERS.rev().map(|power| 2f64.powi(power)).collect();
         let folds: Vec<Option<Validated>> = (0..FOLDS)
             .into_par_iter()
@@ -74,16 +85,8 @@ impl RidgeStatistics {
         if self.rows() == 0 {
             return Err(Error::NoRows);
         }
-        self.ensure_room(SYSTEM_BYTES)?;
+        ensure_room(SYSTEM_BYTES, self.features, self.outputs)?;
         System::new(self.sum_without(None).as_ref())?.head(penalties)
-    }
-
-    fn ensure_room(&self, bytes: usize) -> Result<()> {
-        ensure(
-            "the ridge head",
-            &[[bytes, self.features, self.features + self.outputs]],
-            FEWER_FEATURES,
-        )
     }
 
     fn validate_on(&self, fold: usize, penalties: &[f64]) -> Result<Option<Validated>> {

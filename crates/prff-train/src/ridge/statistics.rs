@@ -4,7 +4,7 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use super::Targets;
+use super::targets::Targets;
 use crate::error::expect_size;
 use crate::limits::{MAX_DECOMPOSED_FEATURES, MAX_MATRIX_VALUES};
 use crate::memory::{FEWER_FEATURES, ensure};
@@ -53,17 +53,6 @@ impl RidgeStatistics {
             ));
         }
         Ok(())
-    }
-
-    /// Checks that there is memory for the sums and then for their cross-validation.
-    #[doc(hidden)]
-    pub fn ensure_memory(features: usize, outputs: usize) -> Result<()> {
-        let bytes = 8 * FOLDS + super::solve::bytes_per_sum();
-        ensure(
-            "the ridge head",
-            &[[bytes, features, features + outputs]],
-            FEWER_FEATURES,
-        )
     }
 
     /// Empty statistics, for a head with this many inputs and outputs.

@@ -1,21 +1,8 @@
 //! The weighted sum of candidates that predicts the held-out rows best.
 
-use super::Candidate;
-use super::examples::{Examples, softmax};
-
-/// A candidate with a smaller share is not worth its features.
-const LEAST_SHARE: f64 = 0.04;
-/// The prior's weights. Held-out rows see one network, and understate the average of several.
-const LINE_PRIOR: f64 = 0.7;
-const KERNEL_PRIOR: f64 = 2.0;
-const NETWORKS_PRIOR: f64 = 2.0;
-/// The standard deviations of gain from which the blend counts at all, and in full.
-const DOUBTED: f64 = 0.25;
-const TRUSTED: f64 = 2.25;
-/// The held-out rows from which the shares are no longer chance, whatever the gain.
-const TRUSTED_ROWS: f64 = 1000.0;
-/// The precision of a normal prior on each class's shift.
-const SHIFT_PRIOR: f64 = 6.0;
+use super::candidates::{Fitted, add_scaled};
+use super::examples::Examples;
+use super::recipe::*;
 
 /// The factor on each candidate's scores, for each output.
 pub(super) struct Blend {
@@ -28,8 +15,8 @@ pub(super) struct Blend {
 
 impl Blend {
     /// The first candidate is the linear one.
-    pub fn fit(candidates: &[Candidate], held: &Examples) -> Self {
-        let (count, group) = (candidates.len(), held.outputs_per_loss());
+    pub fn fit(candidates: &[Fitted], held: &Examples) -> Self {
+        let (count, group) = (candidates.len(), held.outputs_per_label());
         let mut blend = Self {
             factors: vec![vec![1.0; held.outputs]; count],
             shares: vec![1.0; count],
@@ -56,16 +43,11 @@ impl Blend {
             assign(&mut blend, shares);
             let losses = held.losses(&blend.scores(candidates));
             let cost = |(loss, shares): (f64, &Vec<f64>)| {
-                let misfit = if held.classifies() {
-                    loss
-                } else {
-                    0.5 * (loss + 1e-12).ln()
-                };
                 let prior = shares
                     .iter()
                     .zip(candidates)
                     .map(|(share, one)| prior(one) * share.ln());
-                rows * misfit - prior.sum::<f64>()
+                rows * held.objective().misfit(loss) - prior.sum::<f64>()
             };
             losses.into_iter().zip(shares).map(cost).collect()
         };
@@ -104,7 +86,7 @@ impl Blend {
             normalise(shares);
         }
         assign(&mut blend, &shares);
-        if held.classifies() {
+        if held.objective().recipe().calibrates {
             blend.shift(candidates, held);
         }
         let sharpening = held.sharpening(&blend.scores(candidates));
@@ -122,23 +104,23 @@ impl Blend {
 
     /// Brings each class's mean probability towards its share of the rows, by damped Newton steps.
     /// Smoothed labels and the kernel's squared loss both overstate a rare class.
-    fn shift(&mut self, candidates: &[Candidate], held: &Examples) {
+    fn shift(&mut self, candidates: &[Fitted], held: &Examples) {
         for _ in 0..8 {
             let mut sums = Vec::from_iter(
                 self.shifts
                     .iter()
                     .map(|shift| (SHIFT_PRIOR * shift, SHIFT_PRIOR)),
             );
-            for (row, chances) in self
+            for (row, misses) in self
                 .scores(candidates)
                 .chunks_exact_mut(held.outputs)
                 .enumerate()
             {
-                softmax(chances);
-                for (class, (chance, (slope, curvature))) in
-                    chances.iter().zip(&mut sums).enumerate()
+                held.miss(row, misses);
+                for (class, (miss, (slope, curvature))) in misses.iter().zip(&mut sums).enumerate()
                 {
-                    *slope += held.weights[row] * (chance - held.target(row, class));
+                    let chance = miss + held.target(row, class);
+                    *slope += held.weights[row] * miss;
                     *curvature += held.weights[row] * chance * (1.0 - chance);
                 }
             }
@@ -149,7 +131,7 @@ impl Blend {
     }
 
     /// For the held-out rows.
-    pub fn scores(&self, candidates: &[Candidate]) -> Vec<f64> {
+    pub fn scores(&self, candidates: &[Fitted]) -> Vec<f64> {
         let mut scores = self
             .shifts
             .repeat(candidates[0].held.len() / self.shifts.len());
@@ -160,34 +142,24 @@ impl Blend {
     }
 }
 
-/// Adds row-major `values` to `sums`, with a factor for each column.
-pub(super) fn add_scaled(sums: &mut [f64], values: &[f64], factors: &[f64]) {
-    let terms = sums.iter_mut().zip(values).zip(factors.iter().cycle());
-    terms.for_each(|((sum, value), factor)| *sum += value * factor);
-}
-
-/// From 0 to 1, how surely `blended` beats `linear` on a target, or on the classes. A gain within
+/// From 0 to 1, how surely `blended` beats `linear` on a label. A gain within
 /// the noise of a few held-out rows is no reason to leave the simpler model.
-fn trust(held: &Examples, target: usize, linear: &[f64], blended: &[f64]) -> f64 {
+fn trust(held: &Examples, label: usize, linear: &[f64], blended: &[f64]) -> f64 {
     let squared_error = |scores: &[f64], row: usize| {
-        let mut scores = scores[row * held.outputs..][..held.outputs].to_vec();
-        if held.classifies() {
-            softmax(&mut scores);
-        }
-        let outputs = target..target + held.outputs_per_loss();
-        outputs
-            .map(|at| (scores[at] - held.target(row, at)).powi(2))
+        let (mut misses, group) = (
+            scores[row * held.outputs..][..held.outputs].to_vec(),
+            held.outputs_per_label(),
+        );
+        held.miss(row, &mut misses);
+        misses[label * group..][..group]
+            .iter()
+            .map(|miss| miss * miss)
             .sum::<f64>()
     };
     let gain = |row| held.weights[row] * (squared_error(linear, row) - squared_error(blended, row));
     let mut gains: Vec<f64> = (0..held.len()).map(gain).collect();
-    // One wild prediction of a number would otherwise drown all the other rows.
     gains.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
-    let wild = if held.classifies() {
-        0
-    } else {
-        gains.len().div_ceil(50)
-    };
+    let wild = (gains.len() as f64 * held.objective().recipe().wild_share).ceil() as usize;
     let limit = gains[gains.len() - 1 - wild].abs();
     let gains = || gains.iter().map(|gain| gain.max(-limit).min(limit));
     let deviations =
@@ -196,11 +168,11 @@ fn trust(held: &Examples, target: usize, linear: &[f64], blended: &[f64]) -> f64
     shown.max((held.len() as f64 / TRUSTED_ROWS).min(1.0))
 }
 
-fn prior(candidate: &Candidate) -> f64 {
-    match candidate.members.len() {
-        0 => LINE_PRIOR,
-        1 => KERNEL_PRIOR,
-        _ => NETWORKS_PRIOR,
+fn prior(candidate: &Fitted) -> f64 {
+    if candidate.members.is_empty() {
+        LINE_PRIOR
+    } else {
+        FEATURES_PRIOR
     }
 }
 

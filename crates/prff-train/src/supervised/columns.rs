@@ -1,6 +1,6 @@
 //! The scaling and the warp of each column, from its values alone.
 
-use burn::tensor::Device;
+use burn::tensor::{Device, Tensor};
 use prff_model::ColumnWarp;
 use rayon::prelude::*;
 
@@ -207,19 +207,15 @@ impl Warp {
         path
     }
 
-    /// Sums each column's pieces in rows of a [`path`](Self::path), each with its own scale.
-    pub fn scaled(&self, path: &[f32], log_scales: &[f32]) -> Vec<f32> {
-        let scales: Vec<f32> = log_scales.iter().map(|log| log.exp()).collect();
-        let mut scaled = vec![0.0; path.len() / (1 + self.pieces)];
+    /// The pieces in rows of a [`path`](Self::path), of shape `[rows, pieces, width]`.
+    pub fn pieces_of(&self, path: &[f32], device: &Device) -> Tensor<3> {
         let rows = path.chunks_exact(self.path_width());
-        for (sums, path) in scaled.chunks_exact_mut(self.width).zip(rows) {
-            let pieces = path.chunks_exact(self.width).skip(1);
-            for (piece, scales) in pieces.zip(scales.chunks_exact(self.width)) {
-                let terms = sums.iter_mut().zip(piece).zip(scales);
-                terms.for_each(|((sum, piece), scale)| *sum += piece * scale);
-            }
-        }
-        scaled
+        let shape = [rows.len(), self.pieces, self.width];
+        tensor(
+            Vec::from_iter(rows.map(|row| &row[self.width..])).concat(),
+            shape,
+            device,
+        )
     }
 
     /// The bounded columns in rows of a [`path`](Self::path).

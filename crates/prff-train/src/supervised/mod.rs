@@ -1,67 +1,39 @@
 //! Learning the kernel with the features, for prediction. `docs/train.md` gives the method.
 //!
-//! Four candidates are each fitted without each of some folds of the rows: a linear model, an
-//! additive one, kernel ridge regression and cosine networks. Their predictions for the held-out
-//! rows set their shares in one linear head.
+//! Candidates are each fitted without each of some folds of the rows. Their predictions for the
+//! held-out rows set their shares in one linear head.
 
 mod blend;
+mod candidates;
 mod columns;
-mod ensemble;
 mod examples;
-mod kernel;
-mod lbfgs;
-mod lengths;
-mod linear;
-mod network;
+mod objective;
+mod problem;
+mod recipe;
 mod report;
-mod search;
 mod units;
+mod validation;
 
 use std::ops::ControlFlow;
 
 use burn::module::Module;
 use burn::tensor::Device;
-use prff_model::{LearnedFeatures, LearnedMember};
-use rayon::prelude::*;
+use prff_model::LearnedFeatures;
 
 use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Error, FeatureMap, Head, MapLayer, Progress, Result, Stage};
-use blend::{Blend, add_scaled};
+use crate::{Error, FeatureMap, Head, MapLayer, Progress, Rows};
+use blend::Blend;
+use candidates::{Fitted, Line, Work, add_scaled};
+pub use candidates::{Outcome, Shares};
 use columns::Warp;
-pub use examples::{Examples, Wanted, softmax};
-use examples::{Folds, SMALL_ROWS};
-use lengths::Lengths;
-use linear::{Line, Terms};
-pub use report::{Score, TrainReport};
-use search::Search;
+pub use examples::Examples;
+pub use objective::{Loss, Score};
+use problem::Problem;
+pub use problem::Settings;
+pub use report::TrainReport;
 use units::Units;
-
-/// Fewer rows get a linear model alone.
-const FEWEST_NONLINEAR_ROWS: usize = 12;
-/// The steps on lengths for one fold, and on those that all folds share.
-const FOLD_STEPS: f64 = 30.0;
-const SHARED_STEPS: f64 = 90.0;
-
-/// What the user may choose.
-#[derive(Debug, Clone, Copy)]
-pub struct Settings {
-    /// The most cosine features in all.
-    pub features: Option<usize>,
-    /// The factor on the steps.
-    pub effort: f64,
-    /// The seed of everything random.
-    pub seed: u64,
-}
-
-/// Disjoint, uniform samples of a source, which together are all its rows.
-pub struct Shares<'a> {
-    /// How many there are.
-    pub count: usize,
-    /// Gives a share by its position. The first, at 0, is given to [`train`] instead.
-    pub load: &'a mut dyn FnMut(usize) -> Result<Examples>,
-}
 
 /// A model, which takes each column less its centre and over its spread.
 #[derive(Debug)]
@@ -74,35 +46,6 @@ pub struct Trained {
     pub report: TrainReport,
 }
 
-/// What all candidates share.
-struct Problem {
-    warp: Warp,
-    folds: Folds,
-    outputs: usize,
-    settings: Settings,
-    device: Device,
-}
-
-impl Problem {
-    fn random(&self, stream: usize) -> Random {
-        let seed = self.settings.seed ^ (stream as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        Random::new(seed, Purpose::Start)
-    }
-}
-
-/// One way to predict.
-struct Candidate {
-    name: &'static str,
-    /// The scores of the held-out rows, each from a fit without it.
-    held: Vec<f64>,
-    line: Line,
-    /// Each with its row-major head.
-    members: Vec<(LearnedMember, Vec<f64>)>,
-}
-
-/// Gives the caller a chance to cancel.
-type Tick<'a> = &'a mut dyn FnMut() -> Result<()>;
-
 /// Trains a model on unscaled rows. `first` is all of them, or the first of several `shares`.
 pub fn train(
     mut first: Examples,
@@ -110,15 +53,16 @@ pub fn train(
     settings: Settings,
     device: &Device,
     progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-) -> Result<Trained> {
-    first.rows()?.check()?;
+) -> Outcome<Trained> {
+    Rows::new(&first.values, first.width)?.check()?;
     let mut random = Random::new(settings.seed, Purpose::Split);
     first.shuffle(&mut random);
     let units = Units::of(&mut first);
     let all = units.apply(first);
     let problem = Problem {
         warp: Warp::fit(&all),
-        folds: Folds::new(&all),
+        folds: validation::folds(&all),
+        recipe: all.objective().recipe(),
         outputs: all.outputs,
         settings,
         device: device.clone().without_autodiff(),
@@ -130,15 +74,16 @@ pub fn train(
     });
     let constant: Vec<f64> = constant.collect();
     let repeated_rows = problem.folds.repeated(&all);
-    let mut shares = Shares {
+    ensure_memory(&all, settings)?;
+    let shares = Shares {
         count: shares.count,
         load: &mut |index| Ok(units.apply((shares.load)(index)?)),
     };
-    let candidates = candidates(&problem, all, &mut shares, &mut Reporter(progress))?;
+    let candidates = candidates::fit_all(&problem, Work::new(all, shares, Reporter(progress)))?;
 
     let held = &problem.folds.examples;
     let blend = Blend::fit(&candidates, held);
-    let score = |scores: &[f64]| Score::of(held, scores, &units.target_spreads);
+    let score = |scores: &[f64]| held.score(scores, &units.target_spreads);
     let names = candidates.iter().map(|candidate| candidate.name.to_owned());
     let mut report = TrainReport {
         held_out_rows: held.len(),
@@ -176,15 +121,9 @@ pub fn train(
     })
 }
 
-/// The linear model comes first.
-fn candidates(
-    problem: &Problem,
-    all: Examples,
-    shares: &mut Shares<'_>,
-    reporter: &mut Reporter<'_>,
-) -> Result<Vec<Candidate>> {
+fn ensure_memory(all: &Examples, settings: Settings) -> crate::Result<()> {
     let (features, threads) = (
-        problem.settings.features.unwrap_or(1024),
+        settings.features.unwrap_or(1024),
         rayon::current_num_threads(),
     );
     // Warped copies of the rows, the networks with their moments, and a batch for each thread.
@@ -199,84 +138,18 @@ fn candidates(
             [2048, all.width, 1],
         ],
         FEWER_COLUMNS,
-    )?;
-    let mut tick = || reporter.report(Stage::Prepare, 0, 1);
-    let (linear, lines) = linear::fit(problem, &all, Terms::Linear, &mut tick)?;
-    if all.len() < FEWEST_NONLINEAR_ROWS {
-        return Ok(vec![linear]);
-    }
-    let errors = problem.folds.examples.losses(&linear.held);
-    let (additive, _) = linear::fit(problem, &all, Terms::Additive, &mut tick)?;
-    let mut found = vec![linear, additive];
-    let lengths = learn_lengths(problem, &all, &errors, reporter)?;
-    if problem.settings.features.is_none()
-        && shares.count == 1
-        && let Some(count) = kernel::centres(&all)
-    {
-        let bytes = 10 * threads.min(2);
-        ensure(
-            "the exact kernel",
-            &[[bytes, count, count]],
-            "give --features, which leaves it out",
-        )?;
-        let mut tick = || reporter.report(Stage::Search, 1, 1);
-        found.extend(kernel::fit(problem, &all, count, &lengths, &mut tick)?);
-    }
-    found.extend(ensemble::fit(
-        problem,
-        all,
-        shares,
-        (&lengths, lines, &errors),
-        reporter,
-    )?);
-    Ok(found)
-}
-
-/// Lengths for each fold, from other rows. Many rows leave enough that no fold holds, for all.
-fn learn_lengths(
-    problem: &Problem,
-    all: &Examples,
-    linear_errors: &[f64],
-    reporter: &mut Reporter<'_>,
-) -> Result<Vec<Lengths>> {
-    let (folds, few) = (&problem.folds, all.len() <= SMALL_ROWS);
-    let unexplained = linear_errors.iter().sum::<f64>() / linear_errors.len() as f64;
-    let start = Lengths::new(problem, if all.classifies() { 1.0 } else { unexplained });
-    let search = |index| {
-        let rows = if few {
-            folds.training(index)
-        } else {
-            folds.never_held()
-        };
-        Search::new(start.clone(), all, rows, problem.random(2 * index))
-    };
-    let mut searches: Vec<Search> = (0..if few { folds.len() } else { 2 }).map(search).collect();
-    let steps = (if few { FOLD_STEPS } else { SHARED_STEPS } * problem.settings.effort.sqrt())
-        .ceil() as usize;
-    for step in 0..steps {
-        reporter.report(Stage::Search, step, steps)?;
-        searches
-            .par_iter_mut()
-            .for_each(|search| search.step(problem, all, step, steps));
-    }
-    let found: Vec<Lengths> = searches.into_iter().map(|search| search.lengths).collect();
-    Ok(if few {
-        found
-    } else {
-        vec![Lengths::mean(&found); folds.len()]
-    })
+    )
 }
 
 /// The layer of the candidates that have a share, and its head's weight and bias.
 fn assemble(
     problem: &Problem,
-    candidates: &[Candidate],
+    candidates: &[Fitted],
     blend: &Blend,
 ) -> (LearnedFeatures, Vec<f64>, Vec<f64>) {
     let (mut members, mut weight, mut line) = (Vec::new(), Vec::new(), Line::zero(problem));
     for ((candidate, factors), &share) in candidates.iter().zip(&blend.factors).zip(&blend.shares) {
-        add_scaled(&mut line.weight, &candidate.line.weight, factors);
-        add_scaled(&mut line.bias, &candidate.line.bias, factors);
+        line.add(&candidate.line, factors);
         for (member, head) in candidate.members.iter().filter(|_| share > 0.0) {
             members.push(member.clone());
             weight.extend(

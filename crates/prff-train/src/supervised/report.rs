@@ -5,7 +5,8 @@ use prff_model::LearnedFeatures;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::examples::{Examples, Wanted};
+use super::examples::Examples;
+use super::objective::Score;
 use crate::random::Random;
 use crate::tensors::{product, tensor, values};
 
@@ -36,72 +37,6 @@ pub struct TrainReport {
     pub blend: Vec<(String, f64)>,
 }
 
-/// How well some rows were predicted.
-#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Score {
-    /// The share of right classes.
-    pub accuracy: Option<f64>,
-    /// The mean negative log of the right class's probability.
-    pub log_loss: Option<f64>,
-    /// The mean R² of the targets, unless one of them is constant.
-    pub r2: Option<f64>,
-    /// The mean squared error over all targets.
-    pub mse: Option<f64>,
-}
-
-impl Score {
-    /// The score of row-major `scores`. Those of classes are not taken for log-probabilities.
-    #[doc(hidden)]
-    pub fn unweighted(wanted: Wanted, outputs: usize, scores: &[f64]) -> Option<Self> {
-        let held = Examples {
-            values: Vec::new(),
-            width: 0,
-            wanted,
-            outputs,
-            weights: vec![1.0; scores.len() / outputs],
-        };
-        let score = Self::of(&held, scores, &vec![1.0; outputs])?;
-        Some(Self {
-            log_loss: None,
-            ..score
-        })
-    }
-
-    /// `units` are those in which the targets were standardised.
-    pub(super) fn of(held: &Examples, scores: &[f64], units: &[f64]) -> Option<Self> {
-        let rows: Vec<usize> = (0..held.len()).collect();
-        rows.first()?;
-        let losses = held.losses(scores);
-        let finite = |value: f64| Some(value).filter(|value| value.is_finite());
-        let Wanted::Classes(classes) = &held.wanted else {
-            let variances = held.losses(&held.means(&rows).repeat(held.len()));
-            let mean = |term: &dyn Fn(usize) -> f64| {
-                finite((0..held.outputs).map(term).sum::<f64>() / held.outputs as f64)
-            };
-            return Some(Self {
-                r2: mean(&|at| 1.0 - losses[at] / variances[at]),
-                mse: mean(&|at| losses[at] * units[at].powi(2)),
-                ..Self::default()
-            });
-        };
-        let is_right = |&row: &usize| {
-            let scores = &scores[row * held.outputs..][..held.outputs];
-            let better = |best: usize, at: usize| if scores[at] > scores[best] { at } else { best };
-            (0..held.outputs).fold(0, better) == classes[row]
-        };
-        // An empty `sum` is −0.
-        let right =
-            (rows.into_iter().filter(is_right)).fold(0.0, |sum, row| sum + held.weights[row]);
-        Some(Self {
-            accuracy: finite(right / held.weights.iter().sum::<f64>()),
-            log_loss: finite(losses[0]),
-            ..Self::default()
-        })
-    }
-}
-
 /// Expected gradients: a column's part in the change of the prediction from one row to another,
 /// taken at a random point between them. `head` is row-major, on standardised targets.
 pub(super) fn importances(
@@ -124,7 +59,8 @@ pub(super) fn importances(
         }
         // One random mix of the outputs stands for them all. Classes ignore a common shift.
         let mix = random.normals(outputs, 1.0);
-        let shift = f32::from(sample.classifies()) * mix.iter().sum::<f32>() / outputs as f32;
+        let shift =
+            f32::from(sample.outputs_per_label() > 1) * mix.iter().sum::<f32>() / outputs as f32;
         let size = mix
             .iter()
             .map(|part| (part - shift).powi(2))

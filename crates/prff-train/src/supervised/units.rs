@@ -1,7 +1,7 @@
 //! The units in which training sees its rows.
 
 use super::columns;
-use super::examples::{Examples, Wanted};
+use super::examples::Examples;
 
 /// What brings columns, targets and weights to a size of about one.
 pub(super) struct Units {
@@ -22,19 +22,19 @@ impl Units {
             .sum();
         let (mut target_means, mut target_spreads) =
             (vec![0.0; all.outputs], vec![1.0; all.outputs]);
-        if !all.classifies() {
+        if all.objective().recipe().has_trends {
             let given = std::mem::take(&mut all.weights);
             all.weights = given.iter().map(|given| given / weight).collect();
             target_means = all.means(&Vec::from_iter(0..all.len()));
-            let variances = all.losses(&target_means.repeat(all.len()));
-            let spread = |variance: f64| {
-                if variance.is_normal() {
-                    variance.sqrt()
+            let halves = all.losses(&target_means.repeat(all.len()));
+            let spread = |half: f64| {
+                if half.is_normal() {
+                    (2.0 * half).sqrt()
                 } else {
                     1.0
                 }
             };
-            target_spreads = variances.into_iter().map(spread).collect();
+            target_spreads = halves.into_iter().map(spread).collect();
             all.weights = given;
         }
         Self {
@@ -52,11 +52,9 @@ impl Units {
                 *value = ((*value - centre) / spread).clamp(-1e15, 1e15);
             }
         }
-        if let Wanted::Values(values) = &mut share.wanted {
-            for (at, value) in values.iter_mut().enumerate() {
-                let output = at % share.outputs;
-                *value = (*value - self.target_means[output]) / self.target_spreads[output];
-            }
+        for (at, label) in share.labels.iter_mut().enumerate() {
+            let output = at % share.label_count;
+            *label = (*label - self.target_means[output]) / self.target_spreads[output];
         }
         share
             .weights

@@ -4,8 +4,9 @@ use prff_data::{Labels, SampleOptions};
 use prff_train::{Rows, gram_error};
 use serde::Serialize;
 
-use super::head::{Encoded, Encoder, label_name};
-use super::{Pipeline, Predictor};
+use super::encoder::{Encoded, Encoder, label_name};
+use super::model::Pipeline;
+use super::predictor::Predictor;
 use crate::{Result, Source};
 
 const GRAM_ROWS: usize = 2000;
@@ -54,7 +55,7 @@ impl Pipeline {
         } else if !self.is_finetuned() && self.map.as_learned().is_none() {
             let sample = Rows::new(survey.sample.values(), self.map.d_input())?;
             self.expect_usable(source, sample)?;
-            evaluation.gram_error = Some(gram_error(&self.map, &self.kernel, sample)?);
+            evaluation.gram_error = Some(gram_error(&self.map, &self.kernel(), sample)?);
             evaluation.gram_rows = sample.len();
         }
         Ok(evaluation)

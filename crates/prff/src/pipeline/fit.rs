@@ -3,12 +3,13 @@
 use std::ops::ControlFlow;
 
 use burn::tensor::Device;
+use prff_core::file::About;
 use prff_data::{SampleOptions, Survey};
-use prff_train::{FitConfig, Method, Progress, RidgeStatistics, Rows, Stage, finetune};
+use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits, finetune};
 
-use super::head::Encoder;
-use super::task::Outputs;
-use super::{Finetuning, Pipeline, Task};
+use super::encoder::Encoder;
+use super::model::Pipeline;
+use super::task::{Outputs, Task};
 use crate::limits::MIN_FINETUNE_ROWS;
 use crate::{Error, Result, Source};
 
@@ -161,38 +162,25 @@ impl PipelineConfig {
                 self.map.method
             )]);
         }
-        let mut pipeline = Pipeline {
-            schema: survey.schema,
-            sparse: None,
-            scaling: survey.scaling,
-            map: fit.map,
-            predictor: None,
-            kernel: fit.kernel.unwrap_or_default(),
-            settings: self.map.clone().with_method(method),
-            rows: survey.rows,
-            report: fit.report,
-            finetuning: None,
-            process: None,
-            label_type: None,
-            training: None,
-            validation: None,
-        };
+        let about = About::of_fit(
+            &self.map,
+            fit.kernel.unwrap_or_default(),
+            fit.report,
+            survey.rows,
+        );
+        let mut pipeline = Pipeline::new(survey.schema, survey.scaling, fit.map, about);
         let (Some(outputs), Some(labels)) = (outputs, survey.sample.labels()) else {
             return Ok(pipeline);
         };
         if self.finetune && rows.len() < MIN_FINETUNE_ROWS {
-            pipeline.report.warnings.push(format!(
+            pipeline.about.report.warnings.push(format!(
                 "fine-tuning needs {MIN_FINETUNE_ROWS} rows, so the model has only a ridge head"
             ));
         } else if self.finetune {
             let encoded = Encoder::new(outputs.count, outputs.classes.as_ref()).encode(labels)?;
             let (map, targets) = (&pipeline.map, encoded.targets());
             let tuned = finetune(map, rows, targets, outputs.count, &self.map, &mut progress)?;
-            pipeline.finetuning = Some(Finetuning {
-                kept: tuned.model.is_some(),
-                untuned_error: tuned.untuned_error,
-                tuned_error: Some(tuned.tuned_error).filter(|error| error.is_finite()),
-            });
+            pipeline.about.finetuning = Some((&tuned).into());
             if let Some((map, head)) = tuned.model {
                 return Pipeline { map, ..pipeline }.with_head(head, outputs.classes);
             }
@@ -217,8 +205,7 @@ impl PipelineConfig {
             return Ok(None);
         }
         let outputs = Outputs::settle(self.task, survey, source)?;
-        RidgeStatistics::validate(self.map.features, outputs.count)?;
-        RidgeStatistics::ensure_memory(self.map.features, outputs.count)?;
+        ensure_ridge_fits(self.map.features, outputs.count)?;
         Ok(Some(outputs))
     }
 }
@@ -233,7 +220,7 @@ impl Pipeline {
         progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<Self> {
         let settings = self
-            .settings
+            .settings()
             .clone()
             .with_features(features)
             .with_method(Method::Boost);
@@ -243,18 +230,9 @@ impl Pipeline {
         })?;
         let rows = Rows::new(survey.sample.values(), self.map.d_input())?;
         self.expect_usable(source, rows)?;
-        let fit = settings.grow(&self.map, &self.kernel, rows, progress)?;
-        Ok(Self {
-            map: fit.map,
-            predictor: None,
-            process: None,
-            settings,
-            rows: survey.rows,
-            report: fit.report,
-            finetuning: None,
-            validation: None,
-            ..self.clone()
-        })
+        let fit = settings.grow(&self.map, &self.kernel(), rows, progress)?;
+        let about = About::of_fit(&settings, self.kernel(), fit.report, survey.rows);
+        Ok(self.with_map(fit.map, about))
     }
 
     pub(super) fn expect_usable(&self, source: &Source<'_>, sample: Rows<'_>) -> Result<()> {

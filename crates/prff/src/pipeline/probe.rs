@@ -1,9 +1,9 @@
 //! Rows that are kept from a ridge fit's pass, since its sums cannot tell which classes won.
 
 use prff_train::Score;
-use prff_train::supervised::Wanted;
+use prff_train::supervised::{Examples, Loss};
 
-use super::head::Encoded;
+use super::encoder::Encoded;
 
 const MOST_ROWS: usize = 10_000;
 const MOST_VALUES: usize = 1 << 21;
@@ -15,8 +15,8 @@ pub(super) struct Probe {
     share: u128,
     seen: u64,
     features: Vec<f32>,
-    targets: Vec<f64>,
-    classes: Vec<usize>,
+    labels: Vec<f64>,
+    loss: Loss,
 }
 
 impl Probe {
@@ -27,8 +27,8 @@ impl Probe {
             share: (most << 64) / u128::from(rows.max(1)),
             seen: 0,
             features: Vec::new(),
-            targets: Vec::new(),
-            classes: Vec::new(),
+            labels: Vec::new(),
+            loss: Loss::Squared,
         }
     }
 
@@ -42,14 +42,9 @@ impl Probe {
                 continue;
             }
             self.features.extend_from_slice(features);
-            match labels {
-                Encoded::Classes(classes) => self.classes.push(classes[row]),
-                Encoded::Values(values) => {
-                    let outputs = values.len() / rows;
-                    self.targets.extend(&values[row * outputs..][..outputs]);
-                }
-            }
+            labels.append(row, rows, &mut self.labels);
         }
+        self.loss = labels.loss();
         self.seen
     }
 
@@ -64,10 +59,18 @@ impl Probe {
             .chunks_exact(self.width)
             .map(predict)
             .collect::<Option<_>>()?;
-        let wanted = match self.classes.is_empty() {
-            true => Wanted::Values(self.targets),
-            false => Wanted::Classes(self.classes),
+        let held = Examples {
+            label_count: self.labels.len().checked_div(scores.len())?,
+            weights: vec![1.0; scores.len()],
+            values: self.features,
+            width: self.width,
+            labels: self.labels,
+            loss: self.loss,
+            outputs,
         };
-        Score::unweighted(wanted, outputs, &scores.concat())
+        let mut score = held.score(&scores.concat(), &vec![1.0; outputs])?;
+        // The scores of a ridge head are no log-probabilities.
+        score.log_loss = None;
+        Some(score)
     }
 }

@@ -1,17 +1,10 @@
 //! A Gaussian process as a pipeline's head, for the Python package.
 
-use prff_train::{GaussianProcess, Head, values};
+use prff_core::file::ScaledProcess;
+use prff_train::{Head, values};
 
-use super::Pipeline;
+use super::model::Pipeline;
 use crate::Result;
-
-/// A process that was fitted to targets divided by `scales`.
-#[doc(hidden)]
-#[derive(Debug, Clone)]
-pub struct ScaledProcess {
-    pub process: GaussianProcess,
-    pub scales: Vec<f64>,
-}
 
 impl Pipeline {
     /// The same map with the process's mean, plus `offsets`, as its head.

@@ -6,11 +6,10 @@
 use prff_data::{Scaling, Schema, Survey};
 use prff_train::Rows;
 use prff_train::memory;
-use prff_train::supervised::{Examples, Wanted};
+use prff_train::supervised::{Examples, Loss};
 
-use super::head::{Encoded, Encoder, label_name};
+use super::encoder::{Encoded, Encoder, label_name};
 use super::task::{Outputs, no_labels};
-use super::train::ClassWeight;
 use crate::{Error, Result, Source};
 
 /// The most rows and values in a share.
@@ -19,6 +18,21 @@ const SHARE_VALUES: u64 = 3 << 24;
 /// A column is centred as it is read if its mean is this many deviations from zero. Others keep
 /// their digits better as they are, since one outlier moves a mean far from all other values.
 const FAR: f64 = 16.0;
+
+/// How much the rows of each class count in training.
+///
+/// Probabilities are those of the weighted rows, so a weight also shifts them.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
+pub enum ClassWeight {
+    /// Every class's rows count as they are.
+    #[default]
+    Uniform,
+    /// Every class counts the same in all.
+    Balanced,
+    /// A factor for each class that is named. Numbers are named as `1` or `2.5`.
+    Given(Vec<(String, f64)>),
+}
 
 pub(super) struct Dealer<'a, 's> {
     source: &'a Source<'s>,
@@ -104,7 +118,7 @@ impl<'a, 's> Dealer<'a, 's> {
             }
         }
         let (mut share, totals) = self.read(0)?;
-        if let (ClassWeight::Balanced, Wanted::Classes(classes)) = (class_weight, &share.wanted) {
+        if *class_weight == ClassWeight::Balanced {
             self.factors = totals
                 .iter()
                 .map(|total| total.max(f64::MIN_POSITIVE).recip())
@@ -112,8 +126,8 @@ impl<'a, 's> Dealer<'a, 's> {
             share
                 .weights
                 .iter_mut()
-                .zip(classes)
-                .for_each(|(weight, &class)| *weight *= self.factors[class]);
+                .zip(&share.labels)
+                .for_each(|(weight, &class)| *weight *= self.factors[class as usize]);
         }
         if share.weights.is_empty() {
             let cause = "the weights of the rows are all zero, so there is nothing to learn from: give some a positive weight";
@@ -145,7 +159,7 @@ impl<'a, 's> Dealer<'a, 's> {
             "leave columns out with --ignore",
         )?;
         let mut values = Vec::with_capacity(rows * width);
-        let (mut targets, mut classes, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut labels, mut weights) = (Vec::new(), Vec::new());
         let (mut totals, mut before) = (vec![0.0; outputs], 0);
         let mut reading = self.source.read(self.schema, Some(&self.scaling), true)?;
         while let Some(chunk) = reading.next_chunk()? {
@@ -164,12 +178,7 @@ impl<'a, 's> Dealer<'a, 's> {
                 if weight > 0.0 && self.share_of((before + row) as u64) == index {
                     values.extend_from_slice(columns);
                     weights.push(weight.min(1e300));
-                    match &encoded {
-                        Encoded::Classes(found) => classes.push(found[row]),
-                        Encoded::Values(found) => {
-                            targets.extend(&found[row * outputs..][..outputs])
-                        }
-                    }
+                    encoded.append(row, chunk.rows(), &mut labels);
                 }
             }
             before += chunk.rows();
@@ -177,15 +186,17 @@ impl<'a, 's> Dealer<'a, 's> {
         if before as u64 != self.rows {
             return Err(super::head::changed(self.rows, before as u64));
         }
-        let wanted = match self.outputs.classes {
-            Some(_) => Wanted::Classes(classes),
-            None => Wanted::Values(targets),
+        let (loss, label_count) = match self.outputs.classes {
+            Some(_) => (Loss::Softmax, 1),
+            None => (Loss::Squared, outputs),
         };
         Ok((
             Examples {
                 values,
                 width,
-                wanted,
+                labels,
+                label_count,
+                loss,
                 outputs,
                 weights,
             },
@@ -221,13 +232,9 @@ mod tests {
         let outputs = Outputs::settle(Some(Task::Regress), &survey, &source).unwrap();
         let mut dealer = Dealer::new(&source, &survey, &outputs, 0).unwrap();
         dealer.count = 10;
-        let rows_of = |share: &Examples| match &share.wanted {
-            Wanted::Values(rows) => rows.clone(),
-            Wanted::Classes(_) => panic!("the labels are numbers"),
-        };
         let mut dealt = Vec::new();
         for index in 0..10 {
-            let rows = rows_of(&dealer.share(index).unwrap());
+            let rows = dealer.share(index).unwrap().labels;
             assert!(rows.iter().map(|&row| row as usize / 10).eq(0..40));
             dealt.extend(rows.iter().map(|&row| row as usize));
         }
@@ -239,7 +246,7 @@ mod tests {
             let mut share = dealer.share(index).unwrap();
             let noisy =
                 |row: f64| (row / 50.0).sin() + 2.0 * ((row * row * 0.618_034).fract() - 0.5);
-            share.wanted = Wanted::Values(rows_of(&share).into_iter().map(noisy).collect());
+            share.labels = share.labels.into_iter().map(noisy).collect();
             Ok(share)
         };
         let [alone, together] = [1, 10].map(|count| {

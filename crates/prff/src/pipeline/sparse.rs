@@ -5,12 +5,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use burn::tensor::Device;
+use prff_core::file::About;
 use prff_data::{SampleOptions, Values};
 use prff_train::{
     Bandwidth, DenseRows, FeatureMap, FitConfig, MapLayer, Progress, SparseMap, sample_places,
 };
 
-use super::{Pipeline, PipelineConfig, Task, TrainConfig};
+use super::fit::PipelineConfig;
+use super::model::Pipeline;
+use super::task::Task;
+use super::train::TrainConfig;
 use crate::source::SparseShape;
 use crate::{Result, Source};
 
@@ -62,17 +66,15 @@ impl PipelineConfig {
         if self.finetune {
             let mut config = self.clone().with_scale(false);
             config.map.bandwidth = Bandwidth::Auto;
-            let tuned = pipeline.followed_by(source, |features| {
+            let mut tuned = pipeline.followed_by(source, |features| {
                 config.fit_dense(features, device, &mut *progress)
             })?;
             if tuned.is_finetuned() {
-                return Ok(Pipeline {
-                    settings: pipeline.settings,
-                    report: pipeline.report,
-                    ..tuned
-                });
+                (tuned.about.settings, tuned.about.report) =
+                    (pipeline.about.settings, pipeline.about.report);
+                return Ok(tuned);
             }
-            pipeline.finetuning = tuned.finetuning;
+            pipeline.about.finetuning = tuned.about.finetuning;
         }
         pipeline.fit_ridge(source, outputs, survey.labelled_rows, progress)
     }
@@ -99,7 +101,7 @@ impl TrainConfig {
         )]);
         let mut trained =
             front.followed_by(source, |rows| self.fit_dense(rows, device, progress))?;
-        if let Some(report) = &mut trained.training {
+        if let Some(report) = &mut trained.about.training {
             report.importances.clear();
         }
         Ok(Some(trained))
@@ -131,21 +133,16 @@ impl Pipeline {
         )]);
         let fitted = config.fit_sparse(sample, schema.width(), scaled_above, device, progress);
         let (map, report) = fitted.map_err(|error| placed(error, &places, source))?;
-        Ok(Self {
+        let about = About::of_fit(config, map.kernel(), report, rows as u64);
+        let rest = Self::new(
             schema,
-            scaling: None,
-            map: FeatureMap::pass_through(config.features, device),
-            predictor: None,
-            kernel: map.kernel(),
+            None,
+            FeatureMap::pass_through(config.features, device),
+            about,
+        );
+        Ok(Self {
             sparse: Some(Arc::new(map)),
-            settings: config.clone(),
-            rows: rows as u64,
-            report,
-            finetuning: None,
-            process: None,
-            label_type: None,
-            training: None,
-            validation: None,
+            ..rest
         })
     }
 
@@ -159,7 +156,8 @@ impl Pipeline {
             return fit(source);
         };
         let features = source.mapped(&self.schema, map);
-        let rest = fit(&features)?;
+        let mut rest = fit(&features)?;
+        rest.about.kernel = self.kernel();
         source.notify(features.notices());
         let mut schema = self.schema.clone();
         if let Some(predictor) = &rest.predictor {
@@ -168,7 +166,6 @@ impl Pipeline {
         Ok(Self {
             schema,
             sparse: self.sparse.clone(),
-            kernel: self.kernel,
             ..rest
         })
     }

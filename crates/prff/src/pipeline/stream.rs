@@ -5,7 +5,7 @@ use std::path::Path;
 use prff_data::{Chunk, Labels, SampleOptions, Schema, Survey, TableWriter};
 use prff_train::{FeatureMap, Rows};
 
-use super::Pipeline;
+use super::model::Pipeline;
 use crate::source::Reading;
 use crate::{Result, Source};
 

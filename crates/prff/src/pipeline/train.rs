@@ -4,14 +4,15 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use burn::tensor::Device;
+use prff_core::file::{About, Maker};
 use prff_data::{Labels, SampleOptions};
-use prff_train::supervised::{self, Settings, Shares};
-use prff_train::{FitConfig, FitReport, Method, Progress, Rows, Stage, TrainReport};
+use prff_train::supervised::{self, Loss, Settings, Shares};
+use prff_train::{FitConfig, Method, Progress, Rows, Stage, TrainReport};
 
-use super::head::label_name;
-use super::shares::Dealer;
-use super::task::Outputs;
-use super::{Pipeline, Predictor, Task};
+use super::encoder::label_name;
+use super::model::Pipeline;
+use super::shares::{ClassWeight, Dealer};
+use super::task::{Outputs, Task};
 use crate::limits::{MAX_FEATURES, MAX_MATRIX_VALUES};
 use crate::{Error, Result, Source};
 
@@ -19,25 +20,10 @@ use crate::{Error, Result, Source};
 const SURVEYED_ROWS: usize = 256;
 const MOST_FEATURES: usize = 1 << 16;
 
-/// How much the rows of each class count in training.
-///
-/// Probabilities are those of the weighted rows, so a weight also shifts them.
-#[derive(Debug, Clone, PartialEq, Default)]
-#[non_exhaustive]
-pub enum ClassWeight {
-    /// Every class's rows count as they are.
-    #[default]
-    Uniform,
-    /// Every class counts the same in all.
-    Balanced,
-    /// A factor for each class that is named. Numbers are named as `1` or `2.5`.
-    Given(Vec<(String, f64)>),
-}
-
 /// The settings of a [`Pipeline`] that learns its kernel from the labels, to predict them.
 ///
 /// Nothing needs tuning. The features of such a model approximate no given kernel: for that, use
-/// [`PipelineConfig`](super::PipelineConfig).
+/// [`PipelineConfig`](crate::PipelineConfig).
 ///
 /// ```
 /// use prff::{Labels, Rows, Source, TrainConfig};
@@ -184,17 +170,10 @@ impl TrainConfig {
         let mut dealer = Dealer::new(source, &survey, &outputs, self.seed)?;
         let first = dealer.first(&self.class_weight)?;
 
-        // The trainer knows no sources, so the cause of a failed reading waits here.
-        let mut failure = None;
-        let mut load = |index| {
-            dealer.share(index).map_err(|error| {
-                failure = Some(error);
-                prff_train::Error::Cancelled
-            })
-        };
+        let loss = first.loss;
         let shares = Shares {
             count: dealer.count,
-            load: &mut load,
+            load: &mut |index| Ok(dealer.share(index)?),
         };
         let settings = Settings {
             features: self.features,
@@ -202,27 +181,27 @@ impl TrainConfig {
             seed: self.seed,
         };
         let trained = supervised::train(first, shares, settings, device, &mut progress);
-        let trained = trained.map_err(|error| failure.unwrap_or_else(|| error.into()))?;
+        let trained = trained.map_err(Error::of_training)?;
 
-        let predictor = Predictor::new(trained.head, outputs.classes.clone(), &trained.map)?;
-        Ok(Pipeline {
-            scaling: Some(dealer.followed_by(&trained.centres, &trained.spreads)?),
-            settings: self.recorded(trained.map.d_output().min(MAX_FEATURES)),
-            schema: survey
-                .schema
-                .clone()
-                .with_targets_for(&predictor.decide(Vec::new())),
-            map: trained.map,
-            predictor: Some(predictor),
-            kernel: Default::default(),
+        let scaling = dealer.followed_by(&trained.centres, &trained.spreads)?;
+        let features = trained.map.d_output().min(MAX_FEATURES);
+        let model = Pipeline::new(
+            survey.schema.clone(),
+            Some(scaling),
+            trained.map,
+            About::default(),
+        );
+        let about = About {
+            made_by: Maker::Train,
+            loss: Some(loss),
+            settings: self.recorded(features),
             rows: survey.labelled_rows,
-            report: FitReport::default(),
-            finetuning: None,
-            sparse: None,
-            process: None,
-            label_type: None,
             training: Some(trained.report),
-            validation: None,
+            ..About::default()
+        };
+        Ok(Pipeline {
+            about,
+            ..model.with_head(trained.head, outputs.classes.clone())?
         })
     }
 
@@ -236,7 +215,7 @@ impl TrainConfig {
 impl Pipeline {
     /// What [`TrainConfig`] measured, if it made this model.
     pub fn training(&self) -> Option<&TrainReport> {
-        self.training.as_ref()
+        self.about.training.as_ref()
     }
 
     /// The columns of the data by their share in how the predictions vary, the largest first.
@@ -262,10 +241,9 @@ impl Pipeline {
     }
 
     /// Turns the model's [`scores`](Self::scores) into probabilities.
-    #[doc(hidden)]
-    pub fn to_probabilities(&self, mut scores: Vec<f64>) -> Result<Vec<f64>> {
+    fn to_probabilities(&self, mut scores: Vec<f64>) -> Result<Vec<f64>> {
         for row in scores.chunks_exact_mut(self.calibrated_classes()?.len()) {
-            supervised::softmax(row);
+            Loss::Softmax.objective().link(row, 0.0);
         }
         Ok(scores)
     }
@@ -297,10 +275,8 @@ impl Pipeline {
 
     /// The classes, if the scores are their log-probabilities. Those of a ridge head are not.
     fn calibrated_classes(&self) -> Result<&Labels> {
-        let predictor = self.predictor()?;
-        let is_trained = self.map.as_learned().is_some() && predictor.head.penalty().is_none();
-        let problem = match &predictor.classes {
-            Some(classes) if is_trained => return Ok(classes),
+        let problem = match &self.predictor()?.classes {
+            Some(classes) if self.about.loss == Some(Loss::Softmax) => return Ok(classes),
             Some(_) => "the scores of this model are no probabilities: make it with `prff train`",
             None => {
                 "the model predicts numbers, which have no probabilities: train it with --task classify"

@@ -10,10 +10,10 @@ use prff_model::{CosineFeatures, GramLossConfig};
 
 use super::problem::residual;
 use super::{Algorithm, Problem, rff};
-use crate::batches::Batches;
+use crate::batches::{Batches, side_by_side};
 use crate::parts::measured_from;
 use crate::progress::Reporter;
-use crate::tensors::{tensor, values};
+use crate::tensors::{is_fused, tensor, values};
 use crate::{Error, FeatureMap, FitReport, Result, Stage};
 pub use config::PaperConfig;
 
@@ -23,6 +23,7 @@ const PENALTIES: [f64; 7] = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1];
 const PILOT_FEATURES: usize = 40;
 /// Reading ‖Δw‖ back stalls a GPU, so it is checked only this often.
 const CHECK_EVERY: usize = 10;
+const PREPARED_BATCHES: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Rates {
@@ -179,29 +180,39 @@ impl<'a> Trainer<'a> {
         let mut weights = Tensor::<2>::zeros([width, features], device);
         let mut phases = Tensor::<1>::zeros([features], device);
         let mut done = 0;
-        let prepare = |picks| {
-            let rows = self.pool.clone().select(0, picks);
-            (self.centre(rows.clone()), self.problem.kernel_matrix(rows))
-        };
         let mut batches = Batches::new(pool_rows, config.paper.batch_size, config.seed, device);
-        batches.feed(features, prepare, |group| {
-            for (rows, mut target) in group {
-                report(done)?;
-                if done > 0 {
-                    let (weight, phase) = (weights.clone(), phases.clone());
-                    let earlier =
-                        CosineFeatures::new(weight.narrow(1, 0, done), phase.narrow(0, 0, done));
-                    target = residual(target, &earlier, rows.clone(), done + 1);
+        let mut prepare = |count: usize| {
+            let batch = |_| {
+                let rows = self.pool.clone().select(0, batches.draw());
+                (self.centre(rows.clone()), self.problem.kernel_matrix(rows))
+            };
+            Vec::from_iter((0..count.min(PREPARED_BATCHES)).map(batch))
+        };
+        let mut ready = prepare(features);
+        while !ready.is_empty() {
+            let left = features - done - ready.len();
+            let train = || {
+                for (rows, mut target) in ready {
+                    report(done)?;
+                    if done > 0 {
+                        let weight = weights.clone().narrow(1, 0, done);
+                        let earlier =
+                            CosineFeatures::new(weight, phases.clone().narrow(0, 0, done));
+                        target = residual(target, &earlier, rows.clone(), done + 1);
+                    }
+                    let loss = CandidateLoss::new(rows, target, 2.0 / (done + 1) as f32);
+                    let (weight, phase) = self.descend(&loss, done, &sgd, rates.learning_rate);
+                    let column = weight.reshape([width, 1]);
+                    weights.inplace(|all| all.slice_assign([0..width, done..done + 1], column));
+                    phases.inplace(|all| all.slice_assign(done..done + 1, phase));
+                    done += 1;
                 }
-                let loss = CandidateLoss::new(rows, target, 2.0 / (done + 1) as f32);
-                let (weight, phase) = self.descend(&loss, done, &sgd, rates.learning_rate);
-                let column = weight.reshape([width, 1]);
-                weights.inplace(|all| all.slice_assign([0..width, done..done + 1], column));
-                phases.inplace(|all| all.slice_assign(done..done + 1, phase));
-                done += 1;
-            }
-            Ok(true)
-        })?;
+                Ok::<(), Error>(())
+            };
+            let (trained, next) = side_by_side(is_fused(device), train, || prepare(left));
+            trained?;
+            ready = next;
+        }
         report(features)?;
         Ok(CosineFeatures::new(weights, phases))
     }

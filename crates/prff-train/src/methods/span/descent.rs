@@ -9,9 +9,10 @@ use std::f32::consts::TAU;
 use burn::tensor::{Int, Tensor};
 use prff_model::{CosineFeatures, Envelope, KernelKind};
 
-use crate::batches::{Batches, check_interval};
+use crate::batches::Batches;
+use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
-use crate::learner::{Learner, Rates, schedule};
+use crate::learner::{Learner, Rates};
 use crate::linalg::{Ridged, crosses, squares, to_tensor};
 use crate::methods::Problem;
 use crate::progress::Reporter;
@@ -30,10 +31,8 @@ const RIDGE: f64 = 5e-7;
 const WIDEST_WITH_FREQUENCIES: usize = 256;
 /// What is tried to be taken off the start's log decay, the plainest last.
 const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.0];
-/// How often the validation error is read in a full run.
-const CHECKS: usize = 4;
 /// The validation rows are few, so an earlier state is kept only if it was better by this factor.
-const DOUBT: f32 = 1.05;
+const DOUBT: f64 = 1.05;
 
 pub(super) fn train(
     problem: &Problem<'_>,
@@ -42,7 +41,7 @@ pub(super) fn train(
 ) -> Result<CosineFeatures> {
     let Problem { config, device, .. } = *problem;
     let features = config.features;
-    let frame = Frame::for_features(problem, train)?;
+    let frame = problem.frame(train)?;
     let projected = frame.project(train);
     // Adam moves every coordinate by its rate, so a wide vector moves further.
     let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
@@ -81,17 +80,28 @@ pub(super) fn train(
 
     let picks = batches.draw();
     let unseen = problem.validation;
-    let mut validation = Validation {
-        unseen: (
-            tensor(frame.project(unseen), [unseen.len(), frame.width()], device),
-            (problem.kernel).matrix(unseen.to_tensor(device), others(&picks)),
-        ),
-        seen: prepare(picks),
-        best: start.clone(),
-        lowest: f32::INFINITY,
+    let unseen_rows = tensor(frame.project(unseen), [unseen.len(), frame.width()], device);
+    let unseen_target = (problem.kernel).matrix(unseen.to_tensor(device), others(&picks));
+    let (seen_rows, seen_target) = prepare(picks);
+    // Solves on one batch, and measures on the validation rows.
+    let error = |layer: &CosineFeatures| {
+        let solved = least_squares(layer.forward(seen_rows.clone()), seen_target.clone());
+        solved.map_or(f64::INFINITY, |solved| {
+            let found = product(layer.forward(unseen_rows.clone()), solved);
+            // Each row counts by its norm. By its square, one far-out row would decide.
+            values(
+                (found - unseen_target.clone())
+                    .square()
+                    .sum_dim(1)
+                    .sqrt()
+                    .sum(),
+            )[0]
+            .into()
+        })
     };
     // The start has the Gaussian's own envelopes. Other kernels reach further, or even grow.
     let is_gaussian = (problem.standard).is_some_and(|k| k.kind() == KernelKind::Gaussian);
+    let (mut best, mut lowest) = (start.clone(), f64::INFINITY);
     for widening in WIDENINGS
         .into_iter()
         .filter(|&by| by == 0.0 || !is_gaussian)
@@ -100,30 +110,35 @@ pub(super) fn train(
         if let Some(envelope) = &mut widened.envelope {
             envelope.log_decay = envelope.log_decay.clone().map(|log| log - widening);
         }
-        validation.check(widened);
+        let found = error(&widened);
+        if found < DOUBT * lowest {
+            (best, lowest) = (widened, found.min(lowest));
+        }
     }
 
-    let mut learner = Learner::new(validation.best.clone(), rates, frame.mask(features));
-    let steps = config.steps(full_steps(features));
-    let (mut step, check_every) = (0, check_interval(steps, CHECKS));
-    batches.feed(steps, prepare, |group| {
-        for (rows, target) in group {
-            reporter.report(Stage::Train, step, steps)?;
-            let found = learner.track().forward(rows);
-            let Some(solved) = least_squares(found.clone(), target.clone()) else {
-                return Ok(false);
-            };
-            let mut gradients = (product(found, solved) - target).square().sum().backward();
-            learner.update(&mut gradients, schedule(step, steps));
-            step += 1;
-        }
-        if step % check_every == 0 || step == steps {
-            validation.check(learner.current());
-        }
-        Ok(true)
-    })?;
-    reporter.report(Stage::Train, steps, steps)?;
-    Ok(frame.restore(validation.best))
+    let plan = Plan {
+        round: 2,
+        checks: 4,
+        doubt: DOUBT,
+        ..Plan::new(config.steps(full_steps(features)))
+    };
+    let learner = Learner::new(best.clone(), frame.mask(features));
+    let mut descent = Descent::alone(learner, &rates.parts(&best), batches, plan);
+    descent.check(|_| lowest);
+    while let Some(step) = descent.next_step() {
+        reporter.report(Stage::Train, step, plan.steps)?;
+        descent.advance(
+            |_, batches| prepare(batches.draw()),
+            |_, learner, (rows, target)| {
+                let found = learner.layer().forward(rows);
+                let solved = least_squares(found.clone(), target.clone())?;
+                Some((product(found, solved) - target).square().sum())
+            },
+            |states| error(&states[0].layer()),
+        );
+    }
+    reporter.report(Stage::Train, plan.steps, plan.steps)?;
+    Ok(frame.restore(descent.best().map_or(best, |best| best.1[0].layer())))
 }
 
 /// Narrow maps converge sooner. Very wide ones take fewer, since a step's time is cubic in them.
@@ -156,28 +171,4 @@ fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, waves: f64) -> Co
     let (origin, log_decay) = (Tensor::zeros([width], device), filled(0.5f32.ln()));
     layer.envelope = Some(Envelope::new(origin, Some(centres), log_decay, filled(0.0)));
     layer
-}
-
-/// Solves on one batch, and measures on the validation rows. Each has its rows and its target.
-struct Validation {
-    seen: (Tensor<2>, Tensor<2>),
-    unseen: (Tensor<2>, Tensor<2>),
-    best: CosineFeatures,
-    lowest: f32,
-}
-
-impl Validation {
-    fn check(&mut self, state: CosineFeatures) {
-        let (rows, target) = self.seen.clone();
-        let Some(solved) = least_squares(state.forward(rows), target) else {
-            return;
-        };
-        let (rows, target) = self.unseen.clone();
-        let misses = product(state.forward(rows), solved) - target;
-        // Each row counts by its norm. By its square, one far-out row would decide.
-        let error = values(misses.square().sum_dim(1).sqrt().sum())[0];
-        if error < DOUBT * self.lowest {
-            (self.best, self.lowest) = (state, error.min(self.lowest));
-        }
-    }
 }

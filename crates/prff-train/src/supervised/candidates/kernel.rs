@@ -5,29 +5,22 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Mat, Par};
-use prff_model::{CosineFeatures, Envelope, LearnedMember};
+use prff_model::{CosineFeatures, Envelope, KernelKind, LearnedMember};
 use rayon::prelude::*;
 
-use super::examples::{Examples, SMALL_ROWS};
-use super::lengths::{GAUSSIANS, Lengths};
-use super::linear::Line;
-use super::{Candidate, Problem, Tick};
-use crate::Result;
+use super::fitted::{Fitted, Line};
+use super::lengths::{GAUSSIANS, Lengths, scalar};
+use super::work::{Candidate, Outcome, Work};
+use crate::Stage;
 use crate::linalg::from_rows;
-use crate::tensors::{tensor, values};
+use crate::memory::ensure;
+use crate::supervised::examples::Examples;
+use crate::supervised::problem::Problem;
+use crate::supervised::recipe::{MOST_CENTRES, NOISE_FACTORS};
+use crate::tensors::{distances, tensor, values};
 
-/// The solve takes the cube of this in time. Further rows are left to the other candidates.
-const MOST_CENTRES: usize = 5000;
 const MOST_CENTRE_VALUES: usize = 1 << 22;
 const BLOCK_ROWS: usize = 256;
-/// Factors on the learned noise. The last two are only for a noisy target among several.
-const NOISE_FACTORS: [f64; 4] = [0.7, 3.0, 30.0, 1000.0];
-
-/// How many rows become centres, unless that would be too small a part of them.
-pub(super) fn centres(all: &Examples) -> Option<usize> {
-    let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / all.width);
-    (4 * most >= all.len()).then_some(most.min(all.len()))
-}
 
 /// A Gaussian process on some rows, of which the last are held out in turn.
 struct Process<'a> {
@@ -81,11 +74,13 @@ impl<'a> Process<'a> {
     fn covariance(&self, first: usize, rows: &[usize]) -> Mat<f64> {
         let (warp, width, count) = (&self.problem.warp, self.all.width, self.rows.len() - first);
         let path = warp.path(self.all, rows);
-        let kernel = self.lengths.matrix(
-            self.lengths.measure(self.problem, &path),
-            self.centres.clone().narrow(0, first, count),
+        let measured = self.lengths.measure(self.problem, &path);
+        let centres = self.centres.clone().narrow(0, first, count);
+        let kernel = values(
+            self.lengths
+                .at(distances(KernelKind::Gaussian, measured, centres)),
         );
-        let bounded = from_rows(&warp.bounded(&path), width) * self.lengths.linear();
+        let bounded = from_rows(&warp.bounded(&path), width) * scalar(self.lengths.linear());
         let mut matrix = self.bounded.subrows(first, count) * bounded.transpose();
         for (j, kernel) in kernel.chunks_exact(count).enumerate() {
             let column = matrix.col_as_slice_mut(j).iter_mut().zip(kernel);
@@ -103,8 +98,9 @@ impl<'a> Process<'a> {
             let mut part = matrix.submatrix_mut(first, first, count - first, block.len());
             part.copy_from(self.covariance(first, block));
         }
+        let noise = factor * scalar(self.lengths.noise());
         for (i, &row) in self.rows.iter().enumerate() {
-            matrix[(i, i)] += factor * self.lengths.noise() / all.weights[row];
+            matrix[(i, i)] += noise / all.weights[row];
         }
         let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
             count,
@@ -166,13 +162,13 @@ impl<'a> Process<'a> {
     }
 
     /// One feature for each Gaussian at each centre.
-    fn into_candidate(self, Solution { dual, held }: Solution) -> Candidate {
+    fn into_fitted(self, Solution { dual, held }: Solution) -> Fitted {
         let (count, width, outputs) = (self.rows.len(), self.all.width, self.all.outputs);
         let (features, device) = (GAUSSIANS * count, &self.problem.device);
-        let gaussians = self.lengths.gaussians();
+        let [variances, decays] = self.lengths.gaussians();
         let centres = values(self.centres);
         let centre = |at: usize| centres[at % count * width + at / features];
-        let log_decay = (0..features).map(|at| gaussians[at / count].1.ln());
+        let log_decay = (0..features).map(|at| decays[at / count].ln());
         let zeros = |count| Tensor::zeros([count], device);
         let mut layer =
             CosineFeatures::new(Tensor::zeros([width, features], device), zeros(features));
@@ -191,10 +187,10 @@ impl<'a> Process<'a> {
         let amplitude = (2.0 / features as f64).sqrt();
         let head = (0..features * outputs).map(|at| {
             let feature = at / outputs;
-            dual[(feature % count, at % outputs)] * f64::from(gaussians[feature / count].0)
+            dual[(feature % count, at % outputs)] * f64::from(variances[feature / count])
                 / amplitude
         });
-        let slopes = self.bounded.transpose() * &dual * self.lengths.linear();
+        let slopes = self.bounded.transpose() * &dual * scalar(self.lengths.linear());
         let mut line = Line::zero(self.problem);
         for at in 0..width * outputs {
             line.weight[at] = slopes[(at / outputs, at % outputs)];
@@ -202,70 +198,81 @@ impl<'a> Process<'a> {
         line.bias = (0..outputs)
             .map(|at| self.means[at] + dual.col(at).sum())
             .collect();
-        let shape = [self.problem.warp.pieces, width];
-        let log_scales = tensor(self.lengths.log_scales(1.0), shape, device);
-        let projection = self
-            .lengths
-            .turn(self.problem)
-            .map(|turn| turn * (width as f64).sqrt());
-        let member = LearnedMember::new(log_scales, projection, layer);
-        Candidate {
+        let member = LearnedMember::new(
+            self.lengths.log_scales(1.0),
+            self.lengths.projection(),
+            layer,
+        );
+        Fitted {
             name: "kernel",
             held,
             line,
             members: vec![(member, head.collect())],
+            fold_lines: Vec::new(),
         }
     }
 }
 
-/// Fits to the first `count` rows. `lengths` holds, for each fold, lengths that were learned
-/// without its rows.
-pub(super) fn fit(
-    problem: &Problem,
-    all: &Examples,
-    count: usize,
-    lengths: &[Lengths],
-    tick: Tick<'_>,
-) -> Result<Option<Candidate>> {
-    let (folds, group) = (&problem.folds, all.outputs_per_loss());
-    let (mean, held) = (Lengths::mean(lengths), folds.held.concat());
-    // Where folds differ in their lengths, each needs a process of its own.
-    let (held, parts) = if all.len() <= SMALL_ROWS {
-        (&held[..0], &folds.held[..])
-    } else {
-        (&held[..], &folds.held[..0])
-    };
-    let whole = Process::new(problem, all, &mean, count, held);
-    let parts = parts.iter().zip(lengths);
-    let parts: Vec<_> = parts
-        .map(|(held, lengths)| Process::new(problem, all, lengths, count, held))
-        .collect();
-    let solve = |&factor: &f64| {
-        let mut solution = whole.solve(factor)?;
-        for part in &parts {
-            solution.held.extend(part.solve(factor)?.held);
+pub(super) struct Kernel;
+
+/// The first rows become centres, unless they would be too small a part of all.
+impl Candidate for Kernel {
+    fn fit(&self, problem: &Problem, work: &mut Work<'_>) -> Outcome<Option<Fitted>> {
+        let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / work.share.width);
+        if problem.settings.features.is_some()
+            || work.shares.count > 1
+            || work.share.len() > 4 * most
+        {
+            return Ok(None);
         }
-        Some((folds.examples.calibrated_losses(&solution.held), solution))
-    };
-    let mut solutions = Vec::new();
-    for factors in NOISE_FACTORS.chunks(2).take(all.outputs / group) {
-        tick()?;
-        solutions.par_extend(factors.par_iter().filter_map(solve));
+        let (lengths, all) = (work.lengths(problem)?, &work.share);
+        let count = most.min(all.len());
+        let needs = [[10 * rayon::current_num_threads().min(2), count, count]];
+        ensure(
+            "the exact kernel",
+            &needs,
+            "give --features, which leaves it out",
+        )?;
+        let (folds, group) = (&problem.folds, all.outputs_per_label());
+        let (mean, held) = (Lengths::mean(&lengths), folds.held.concat());
+        // Where folds differ in their lengths, each needs a process of its own.
+        let (held, parts) = if folds.spare.is_empty() {
+            (&held[..0], &folds.held[..])
+        } else {
+            (&held[..], &folds.held[..0])
+        };
+        let whole = Process::new(problem, all, &mean, count, held);
+        let parts = parts.iter().zip(&lengths);
+        let parts: Vec<_> = parts
+            .map(|(held, lengths)| Process::new(problem, all, lengths, count, held))
+            .collect();
+        let solve = |&factor: &f64| {
+            let mut solution = whole.solve(factor)?;
+            for part in &parts {
+                solution.held.extend(part.solve(factor)?.held);
+            }
+            Some((folds.examples.calibrated_losses(&solution.held), solution))
+        };
+        let mut solutions = Vec::new();
+        for factors in NOISE_FACTORS.chunks(2).take(all.outputs / group) {
+            work.reporter.report(Stage::Search, 1, 1)?;
+            solutions.par_extend(factors.par_iter().filter_map(solve));
+        }
+        let best = |output: usize| {
+            let pairs = solutions
+                .iter()
+                .map(|(losses, solution)| (losses[output / group], solution));
+            let usable = pairs.filter(|(loss, _)| loss.is_finite());
+            Some(usable.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
+        };
+        let chosen: Option<Vec<&Solution>> = (0..all.outputs).map(best).collect();
+        Ok(chosen.map(|chosen| {
+            whole.into_fitted(Solution {
+                dual: Mat::from_fn(count, all.outputs, |i, at| chosen[at].dual[(i, at)]),
+                held: (0..chosen[0].held.len())
+                    .map(|at| chosen[at % all.outputs].held[at])
+                    .collect(),
+            })
+        }))
     }
-    let best = |output: usize| {
-        let pairs = solutions
-            .iter()
-            .map(|(losses, solution)| (losses[output / group], solution));
-        let usable = pairs.filter(|(loss, _)| loss.is_finite());
-        Some(usable.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
-    };
-    let chosen: Option<Vec<&Solution>> = (0..all.outputs).map(best).collect();
-    Ok(chosen.map(|chosen| {
-        whole.into_candidate(Solution {
-            dual: Mat::from_fn(count, all.outputs, |i, at| chosen[at].dual[(i, at)]),
-            held: (0..chosen[0].held.len())
-                .map(|at| chosen[at % all.outputs].held[at])
-                .collect(),
-        })
-    }))
 }

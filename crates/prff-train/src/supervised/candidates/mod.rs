@@ -1,0 +1,40 @@
+//! The ways to predict. Each is a [`Candidate`] in a file of its own, and a line below.
+
+mod fitted;
+mod kernel;
+mod lbfgs;
+mod lengths;
+mod linear;
+mod network;
+mod networks;
+mod search;
+mod work;
+
+pub(super) use fitted::{Fitted, Line, add_scaled};
+pub(super) use work::Work;
+pub use work::{Outcome, Shares};
+
+use super::problem::Problem;
+use super::recipe::FEWEST_NONLINEAR_ROWS;
+use work::Candidate;
+
+/// The linear model comes first, since the others build on it.
+const CANDIDATES: &[&dyn Candidate] = &[
+    &linear::Terms::Linear,
+    &linear::Terms::Additive,
+    &kernel::Kernel,
+    &networks::Networks,
+];
+
+pub(super) fn fit_all(problem: &Problem, mut work: Work<'_>) -> Outcome<Vec<Fitted>> {
+    let count = if work.share.len() < FEWEST_NONLINEAR_ROWS {
+        1
+    } else {
+        CANDIDATES.len()
+    };
+    for candidate in &CANDIDATES[..count] {
+        let fitted = candidate.fit(problem, &mut work)?;
+        work.fitted.extend(fitted);
+    }
+    Ok(work.fitted)
+}
