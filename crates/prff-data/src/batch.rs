@@ -96,6 +96,11 @@ impl<'a> Batch<'a> {
         }
     }
 
+    pub(crate) fn wide(values: Vec<f64>, width: usize, targets: Targets) -> Self {
+        let batch = Self::new(Values::Wide(values.into()), width);
+        Self { targets, ..batch }
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         match (self.width, &self.targets.labels) {

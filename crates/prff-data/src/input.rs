@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use flate2::read::MultiGzDecoder;
 
-use crate::formats::frame::Frame;
+use crate::frame::Frame;
 use crate::{Cells, Error, Result};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 0x08];

@@ -1,7 +1,6 @@
 //! Labels that come in a file of their own.
 
 use crate::source::{Inferred, Source};
-use crate::table::TableSource;
 use crate::wording::counted;
 use crate::{Decimal, Error, ReadOptions, Result, Schema, Targets, formats};
 
@@ -15,7 +14,7 @@ pub(crate) struct LabelFile {
 impl LabelFile {
     /// Opens the options' label file, if they have one, and makes its columns a schema's targets.
     pub(crate) fn infer(
-        data: Option<&TableSource>,
+        data: Option<&dyn Source>,
         options: &ReadOptions,
         classes: Option<bool>,
         schema: &mut Schema,
@@ -29,7 +28,7 @@ impl LabelFile {
 
     /// Opens the options' label file, if they have one, for labels of the schema's kind.
     pub(crate) fn open(
-        data: Option<&TableSource>,
+        data: Option<&dyn Source>,
         options: &ReadOptions,
         schema: &Schema,
     ) -> Result<Option<Self>> {
@@ -38,7 +37,7 @@ impl LabelFile {
     }
 
     fn new(
-        data: Option<&TableSource>,
+        data: Option<&dyn Source>,
         data_options: &ReadOptions,
         classes: Option<bool>,
         as_text: bool,
@@ -52,11 +51,12 @@ impl LabelFile {
             decimal: data_options.decimal,
             ..ReadOptions::default()
         };
-        let has_commas = options.decimal == Some(Decimal::Comma)
-            || data.is_some_and(TableSource::has_decimal_comma);
+        let has_commas =
+            options.decimal == Some(Decimal::Comma) || data.is_some_and(Source::has_decimal_comma);
         let Inferred { schema, source } =
             formats::infer_labels(input, &options, classes, as_text, has_commas)?;
-        if let (Some(labels), Some(data)) = (source.as_table(), data) {
+        if let (Some(labels), Some(data)) = (source.table_rows(), data.and_then(Source::table_rows))
+        {
             labels.check_order(data)?;
         }
         Ok(Some(Self {
@@ -106,8 +106,8 @@ impl LabelFile {
         Ok(())
     }
 
-    pub(crate) fn check_gaps(&self, data: Option<&TableSource>) -> Result<()> {
-        match (self.source.as_table(), data) {
+    pub(crate) fn check_gaps(&self, data: &dyn Source) -> Result<()> {
+        match (self.source.table_rows(), data.table_rows()) {
             (Some(labels), Some(data)) => labels.check_gaps(data),
             _ => Ok(()),
         }

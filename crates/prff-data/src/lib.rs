@@ -28,8 +28,10 @@
 
 mod batch;
 mod chunk;
+mod columns;
 mod error;
 mod formats;
+mod frame;
 mod input;
 mod label_file;
 mod labels;
@@ -38,13 +40,16 @@ mod matching;
 mod memory;
 mod options;
 mod output;
+mod profile;
 mod reader;
 mod sample;
 mod scaling;
 mod schema;
 mod source;
+mod sparse;
 mod survey;
 mod table;
+mod tabular;
 mod text;
 mod wording;
 
@@ -63,9 +68,10 @@ pub use survey::{Survey, survey};
 #[doc(hidden)]
 pub use {
     batch::{Batch, Targets, Values},
-    formats::frame::Cells,
-    formats::libsvm::{SparseBatch, SparseFile, SparseReader},
+    formats::libsvm::SparseFile,
+    frame::Cells,
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
+    sparse::{SparseBatch, SparseReader},
     survey::Surveyor,
     text::loose_key,
     wording::counted,

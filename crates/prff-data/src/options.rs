@@ -5,6 +5,9 @@ use std::str::FromStr;
 
 use crate::{Error, Input, Result};
 
+const FORMATS: &str = "table, parquet, xlsx, arff, libsvm, npy or idx";
+const ENCODINGS: &str = "a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk";
+
 /// The kind of a data file. Any of them may be gzipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -37,11 +40,7 @@ impl FromStr for Format {
             "parquet" => Ok(Self::Parquet),
             "xlsx" => Ok(Self::Xlsx),
             "arff" => Ok(Self::Arff),
-            _ => Err(unknown(
-                "format",
-                text,
-                "table, parquet, xlsx, arff, libsvm, npy or idx",
-            )),
+            _ => unknown("format", text, FORMATS),
         }
     }
 }
@@ -84,24 +83,14 @@ impl FromStr for Delimiter {
             "tab" | "\t" | "\\t" => Ok(Self::Tab),
             "pipe" | "|" => Ok(Self::Pipe),
             "space" | "spaces" | " " => Ok(Self::Space),
-            _ => Err(unknown(
-                "delimiter",
-                text,
-                "comma, semicolon, tab, pipe or space",
-            )),
+            _ => unknown("delimiter", text, "comma, semicolon, tab, pipe or space"),
         }
     }
 }
 
 impl fmt::Display for Delimiter {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Comma => "comma",
-            Self::Semicolon => "semicolon",
-            Self::Tab => "tab",
-            Self::Pipe => "pipe",
-            Self::Space => "space",
-        })
+        formatter.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 
@@ -122,7 +111,7 @@ impl FromStr for Decimal {
         match text.to_ascii_lowercase().as_str() {
             "point" | "dot" | "." => Ok(Self::Point),
             "comma" | "," => Ok(Self::Comma),
-            _ => Err(unknown("decimal mark", text, "point or comma")),
+            _ => unknown("decimal mark", text, "point or comma"),
         }
     }
 }
@@ -140,11 +129,10 @@ impl FromStr for Encoding {
         find(text)
             .or_else(|| find(&lowercase.replace("utf16", "utf-16")))
             .or_else(|| find(&lowercase.replace('-', "")))
-            .map(Self)
-            .ok_or_else(|| {
-                let examples = "a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk";
-                unknown("encoding", text, examples)
-            })
+            .map_or_else(
+                || unknown("encoding", text, ENCODINGS),
+                |found| Ok(Self(found)),
+            )
     }
 }
 
@@ -169,11 +157,7 @@ impl FromStr for Column {
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
         if text.is_empty() {
-            return Err(unknown(
-                "column",
-                text,
-                "a name, a position from 1, or last",
-            ));
+            return unknown("column", text, "a name, a position from 1, or last");
         }
         Ok(match text.parse() {
             Ok(position) => Self::Position(position),
@@ -193,8 +177,9 @@ impl fmt::Display for Column {
     }
 }
 
-fn unknown(what: &str, text: &str, choices: &str) -> Error {
-    Error::Invalid(format!("unknown {what} {text:?}; use {choices}"))
+fn unknown<T>(what: &str, text: &str, choices: &str) -> Result<T> {
+    let problem = format!("unknown {what} {text:?}; use {choices}");
+    Err(Error::Invalid(problem))
 }
 
 /// How to read a file. Whatever is not set is detected.

@@ -42,7 +42,7 @@ impl Reader {
     /// label is missing are left out, and counted in a notice.
     pub fn open_labelled(input: &Input, options: &ReadOptions, schema: &Schema) -> Result<Self> {
         let source = open_source(input, options, schema, Wanted::labelled(options))?;
-        let label_file = LabelFile::open(source.as_table(), options, schema)?;
+        let label_file = LabelFile::open(Some(&*source), options, schema)?;
         Self::new(input, source, label_file, schema.width, CHUNK_VALUES)
     }
 
@@ -55,7 +55,7 @@ impl Reader {
     ) -> Result<(Schema, Self)> {
         options.validate()?;
         let Inferred { mut schema, source } = formats::infer(input, options, sample)?;
-        let label_file = LabelFile::infer(source.as_table(), options, sample.classes, &mut schema)?;
+        let label_file = LabelFile::infer(Some(&*source), options, sample.classes, &mut schema)?;
         let reader = Self::new(input, source, label_file, schema.width, SURVEY_CHUNK_VALUES)?;
         Ok((schema, reader))
     }
@@ -138,7 +138,7 @@ impl Reader {
         let is_last = rows < self.chunk_rows;
         if let Some(file) = &mut self.label_file {
             file.read_into(&mut batch.targets, &self.name, rows, is_last)?;
-            file.check_gaps(self.source.as_table())?;
+            file.check_gaps(&*self.source)?;
         }
         self.unlabelled_rows += batch.targets.unlabelled.len() as u64;
         self.ended = is_last;

@@ -53,7 +53,6 @@ impl SampleOptions {
     }
 
     /// Samples rows without a label too. The sample's labels then only show their kind.
-    #[doc(hidden)]
     pub fn with_unlabelled(mut self, unlabelled: bool) -> Self {
         self.unlabelled = unlabelled;
         self
@@ -67,7 +66,6 @@ impl SampleOptions {
     }
 
     /// Says whether the labels are classes, which keep their spelling, if that is known.
-    #[doc(hidden)]
     pub fn with_classes(mut self, classes: Option<bool>) -> Self {
         self.classes = classes;
         self

@@ -25,7 +25,6 @@ impl Scaling {
     }
 
     /// As [`new`](Self::new), with means in f64.
-    #[doc(hidden)]
     pub fn from_exact(centre: Vec<f64>, scale: Vec<f32>) -> Result<Self> {
         let scaling = Self::unchecked(centre, scale);
         let Self { mean, scale, .. } = &scaling;
@@ -61,7 +60,6 @@ impl Scaling {
     }
 
     /// The means in f64, if [`mean`](Self::mean) does not hold them exactly.
-    #[doc(hidden)]
     pub fn exact_mean(&self) -> Option<&[f64]> {
         let rounded = self.mean.iter().copied().map(f64::from);
         Some(&self.centre[..]).filter(|centre| rounded.ne(centre.iter().copied()))
@@ -108,17 +106,11 @@ impl Scaling {
         for row in rows.chunks_exact(self.mean.len()) {
             let columns = row.iter().zip(&self.scale);
             if self.is_far {
-                narrow.extend(
-                    columns
-                        .zip(&self.centre)
-                        .map(|((value, scale), centre)| (value - centre) as f32 / scale),
-                );
+                let scaled = |((x, scale), centre): ((&f64, _), _)| (x - centre) as f32 / scale;
+                narrow.extend(columns.zip(&self.centre).map(scaled));
             } else {
-                narrow.extend(
-                    columns
-                        .zip(&self.mean)
-                        .map(|((value, scale), mean)| (*value as f32 - mean) / scale),
-                );
+                let scaled = |((x, scale), mean): ((&f64, _), _)| (*x as f32 - mean) / scale;
+                narrow.extend(columns.zip(&self.mean).map(scaled));
             }
         }
         narrow
@@ -187,14 +179,8 @@ impl Moments {
         columns.map(move |((origin, sum), square)| {
             let offset = sum / rows;
             let deviation = (square / rows - offset * offset).sqrt() as f32;
-            (
-                origin + offset,
-                if deviation.is_normal() {
-                    deviation
-                } else {
-                    1.0
-                },
-            )
+            let deviation = Some(deviation).filter(|size| size.is_normal());
+            (origin + offset, deviation.unwrap_or(1.0))
         })
     }
 

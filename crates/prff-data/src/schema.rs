@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_SPARSE_COLUMNS};
-use crate::table::is_padded;
-use crate::{Decimal, Error, Labels, Result};
+use crate::columns::Role;
+use crate::limits::{MAX_COLUMNS, MAX_SPARSE_COLUMNS};
+use crate::text::Notation;
+use crate::{Error, Labels, Result};
 
 /// How a file's columns become features: names, categories, means for missing cells, and which
 /// columns were targets or ignored.
@@ -45,38 +46,9 @@ pub(crate) struct Field {
     /// How the column wrote its numbers. `None` if every column had plain decimal points.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) notation: Option<Notation>,
-    /// Most of the column's numbers had a percent sign, and so were divided by 100.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) percent: bool,
     /// The categories or classes that stood for several spellings, or look like another value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) spellings: Vec<String>,
-}
-
-/// A decimal mark, and whether the other mark was seen to group thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Notation {
-    #[serde(rename = "1234.5")]
-    Point,
-    #[serde(rename = "1,234.5")]
-    GroupedPoint,
-    #[serde(rename = "1234,5")]
-    Comma,
-    #[serde(rename = "1.234,5")]
-    GroupedComma,
-}
-
-impl Notation {
-    pub(crate) fn decimal(self) -> Decimal {
-        match self {
-            Self::Point | Self::GroupedPoint => Decimal::Point,
-            Self::Comma | Self::GroupedComma => Decimal::Comma,
-        }
-    }
-
-    pub(crate) fn is_grouped(self) -> bool {
-        matches!(self, Self::GroupedPoint | Self::GroupedComma)
-    }
 }
 
 impl Field {
@@ -86,19 +58,13 @@ impl Field {
             role,
             missing_flag: false,
             notation: None,
-            percent: false,
             spellings: Vec::new(),
         }
     }
 
     /// The number of features that the column becomes.
     pub(crate) fn width(&self) -> usize {
-        usize::from(self.missing_flag)
-            + match &self.role {
-                Role::Number { .. } => 1,
-                Role::Category { categories, .. } => categories.len(),
-                Role::Target { .. } | Role::Ignored => 0,
-            }
+        usize::from(self.missing_flag) + self.role.kind().map_or(0, |kind| kind.width())
     }
 
     fn shown_name(&self, index: usize) -> String {
@@ -109,26 +75,6 @@ impl Field {
 
 fn unnamed_feature(index: usize) -> String {
     format!("x{}", index + 1)
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "role", rename_all = "snake_case")]
-pub(crate) enum Role {
-    Number {
-        #[serde(default, skip_serializing_if = "Option::is_none")]
-        mean: Option<f64>,
-    },
-    Category {
-        /// Sorted.
-        categories: Vec<String>,
-        /// The mean of each one-hot feature, which a missing cell takes.
-        means: Vec<f64>,
-    },
-    Target {
-        /// The place in [`Schema::targets`].
-        index: usize,
-    },
-    Ignored,
 }
 
 impl Schema {
@@ -147,7 +93,7 @@ impl Schema {
 
     /// A schema of numeric columns, which a table with a header is matched to by name.
     pub fn named(names: Vec<String>) -> Self {
-        let field = |name| Field::new(Some(name), Role::Number { mean: None });
+        let field = |name| Field::new(Some(name), Role::number(None));
         Self::from_fields(names.into_iter().map(field).collect())
     }
 
@@ -167,6 +113,11 @@ impl Schema {
         schema
     }
 
+    /// The columns that become features.
+    pub(crate) fn features(&self) -> impl Iterator<Item = &Field> {
+        self.columns.iter().filter(|field| field.width() > 0)
+    }
+
     /// The number of features, after one-hot encoding.
     pub fn width(&self) -> usize {
         self.width
@@ -181,24 +132,13 @@ impl Schema {
         let mut names = Vec::new();
         for (index, field) in self.columns.iter().enumerate() {
             let name = field.shown_name(index);
-            match &field.role {
-                Role::Number { .. } => names.push(name.clone()),
-                Role::Category { categories, .. } => {
-                    names.extend(
-                        categories
-                            .iter()
-                            .map(|category| format!("{name}={category}")),
-                    );
-                }
-                Role::Target { .. } | Role::Ignored => {}
-            }
+            names.extend(field.role.kind().iter().flat_map(|kind| kind.names(&name)));
             names.extend(field.missing_flag.then(|| format!("{name} is missing")));
         }
         names
     }
 
     /// The name of each column that is used, and the features that it becomes.
-    #[doc(hidden)]
     pub fn feature_columns(&self) -> Vec<(String, Range<usize>)> {
         if self.columns.is_empty() {
             let column = |index| (unnamed_feature(index), index..index + 1);
@@ -223,18 +163,17 @@ impl Schema {
     /// Whether a reader of format version 1 would refuse this schema, or misread its training file.
     #[doc(hidden)]
     pub fn needs_version_2(&self) -> bool {
-        let first_mark = self
-            .columns
-            .first()
-            .and_then(|field| field.notation)
-            .map(Notation::decimal);
+        let mark = |field: &Field| field.notation.map(Notation::decimal);
+        let first_mark = self.columns.first().and_then(mark);
         let is_new = |field: &Field| {
-            let has_codes = matches!(&field.role, Role::Category { categories, .. } if categories.iter().any(|name| is_padded(name)));
             field.missing_flag
-                || has_codes
+                || field
+                    .role
+                    .kind()
+                    .is_some_and(|kind| kind.format_version() > 1)
                 || !field.spellings.is_empty()
                 || field.notation == Some(Notation::GroupedComma)
-                || field.notation.map(Notation::decimal) != first_mark
+                || mark(field) != first_mark
         };
         self.label_weights || self.width > MAX_COLUMNS || self.columns.iter().any(is_new)
     }
@@ -247,18 +186,14 @@ impl Schema {
 
     /// Checks a schema that was deserialised from a file that cannot be trusted.
     pub fn validate(&self) -> Result<()> {
-        self.find_fault().map_or(Ok(()), |fault| {
-            Err(Error::Invalid(format!(
-                "the column schema is not valid: {fault}"
-            )))
-        })
+        let error = |fault| Error::Invalid(format!("the column schema is not valid: {fault}"));
+        self.find_fault().map(error).map_or(Ok(()), Err)
     }
 
     fn find_fault(&self) -> Option<String> {
-        let most = if self.columns.is_empty() {
-            MAX_SPARSE_COLUMNS
-        } else {
-            MAX_COLUMNS
+        let most = match self.columns.len() {
+            0 => MAX_SPARSE_COLUMNS,
+            _ => MAX_COLUMNS,
         };
         if !(1..=most).contains(&self.width) {
             return Some(format!("its width is {}, not from 1 to {most}", self.width));
@@ -273,21 +208,14 @@ impl Schema {
             return Some("text labels need exactly one target".into());
         }
         let mut placed = vec![false; self.targets.len()];
-        let fits = |mean: &f64| (*mean as f32).is_finite();
         for (position, field) in (1..).zip(&self.columns) {
             let is_sound = match &field.role {
-                Role::Number { mean } => mean.iter().all(fits),
-                Role::Category { categories, means } => {
-                    (1..=MAX_CATEGORIES).contains(&categories.len())
-                        && categories.is_sorted_by(|a, b| a < b)
-                        && means.len() == categories.len()
-                        && means.iter().all(fits)
-                }
+                role if let Some(kind) = role.kind() => kind.is_sound(),
                 _ if field.missing_flag => false,
                 Role::Target { index } => placed
                     .get_mut(*index)
                     .is_some_and(|placed| !std::mem::replace(placed, true)),
-                Role::Ignored => true,
+                _ => true,
             };
             if !is_sound {
                 return Some(format!("column {position} is malformed"));

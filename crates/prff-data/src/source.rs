@@ -1,6 +1,6 @@
 //! What the readers of all formats have in common.
 
-use crate::table::TableSource;
+use crate::table::Rows;
 use crate::{Batch, ReadOptions, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
@@ -28,7 +28,11 @@ pub(crate) trait Source: Send {
         None
     }
 
-    fn as_table(&self) -> Option<&TableSource> {
+    fn has_decimal_comma(&self) -> bool {
+        false
+    }
+
+    fn table_rows(&self) -> Option<&Rows> {
         None
     }
 }

@@ -108,12 +108,8 @@ impl Surveyor {
         if rows == 0 {
             return Ok(());
         }
-        let start = || {
-            (
-                Reservoir::new(&self.options, width, labels),
-                Moments::new(width),
-            )
-        };
+        let options = &self.options;
+        let start = || (Reservoir::new(options, width, labels), Moments::new(width));
         let (reservoir, moments) = self.seen.get_or_insert_with(start);
         if width != reservoir.width {
             return Err(Error::Invalid(format!(
@@ -179,11 +175,7 @@ impl Surveyor {
 
     /// The schema of unnamed numeric columns that suits the rows so far.
     pub fn plain_schema(&self) -> Schema {
-        Schema::numeric(
-            self.seen
-                .as_ref()
-                .map_or(0, |(reservoir, _)| reservoir.width),
-        )
+        Schema::numeric(self.seen.as_ref().map_or(0, |seen| seen.0.width))
     }
 
     /// Ends the survey. Fails if no rows were pushed.

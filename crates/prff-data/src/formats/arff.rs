@@ -102,19 +102,16 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
         names.push(name);
         defaults.push(default);
     }
-    let (source, options) = (
-        input.clone(),
-        options.clone().with_skip_rows(lines.number() as usize),
-    );
-    let defaults: Arc<[String]> = defaults.into();
+    let options = options.clone().with_skip_rows(lines.number() as usize);
+    let (source, defaults) = (input.clone(), Arc::<[String]>::from(defaults));
     let open = move || {
         let (lines, defaults) = (Lines::open(&source, &options)?, Arc::clone(&defaults));
-        Ok(Box::new(ArffRows {
+        Ok(ArffRows {
             lines,
             defaults,
             line: String::new(),
             value: String::new(),
-        }) as Box<dyn Records>)
+        })
     };
     let mut table = Table::new(input.name(), Shape::named(names), "ARFF".to_owned(), open);
     (table.unit, table.nominal) = ("line", nominal);
@@ -132,6 +129,9 @@ struct ArffRows {
 impl ArffRows {
     fn split(&mut self, record: &mut Record) -> std::result::Result<(), String> {
         let width = self.defaults.len();
+        let fill = |record: &mut Record, end: usize| {
+            (record.len()..end).for_each(|column| record.push_text(&self.defaults[column]));
+        };
         let sparse = self.line.trim_start().strip_prefix('{');
         let mut rest = sparse.unwrap_or(&self.line);
         // Weka also takes tabs and spaces between values.
@@ -143,20 +143,15 @@ impl ArffRows {
         while !(sparse.is_some() && rest.trim_start().starts_with('}')) {
             if sparse.is_some() {
                 take(&mut rest, &[' ', '\t'], &mut self.value)?;
-                let index = self
-                    .value
-                    .parse()
-                    .ok()
-                    .filter(|index| (record.len()..width).contains(index));
-                let index = index.ok_or_else(|| {
-                    format!(
-                        "{} is not a rising index below {width}; correct the row",
-                        quoted(&self.value)
-                    )
-                })?;
-                self.defaults[record.len()..index]
-                    .iter()
-                    .for_each(|default| record.push_text(default));
+                match self.value.parse() {
+                    Ok(index) if (record.len()..width).contains(&index) => fill(record, index),
+                    _ => {
+                        let index = quoted(&self.value);
+                        return Err(format!(
+                            "{index} is not a rising index below {width}; correct the row"
+                        ));
+                    }
+                }
             }
             take(&mut rest, ends, &mut self.value)?;
             record.push_text(&self.value);
@@ -168,9 +163,7 @@ impl ArffRows {
             }
         }
         if sparse.is_some() {
-            self.defaults[record.len()..]
-                .iter()
-                .for_each(|default| record.push_text(default));
+            fill(record, width);
         }
         if rest.contains('{') || record.cell(width).starts_with('{') {
             return Err(

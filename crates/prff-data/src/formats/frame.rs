@@ -2,69 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::limits::MAX_COLUMNS;
+use crate::Result;
+use crate::frame::{Cells, Frame};
 use crate::table::{Record, Records, Shape, Table};
-use crate::wording::quoted;
-use crate::{Error, Result};
-
-/// The cells of one column of a table in memory.
-#[derive(Clone, Debug)]
-pub enum Cells {
-    /// NaN is a missing value.
-    Numbers(Vec<f64>),
-    /// Text, which is read as the cells of a file are.
-    Text {
-        /// The place of each cell's text in `categories`. A negative one is a missing value.
-        codes: Vec<i64>,
-        /// The distinct texts.
-        categories: Vec<String>,
-    },
-}
-
-impl Cells {
-    fn len(&self) -> usize {
-        match self {
-            Self::Numbers(values) => values.len(),
-            Self::Text { codes, .. } => codes.len(),
-        }
-    }
-}
-
-/// Named columns of one length.
-#[derive(Debug)]
-pub(crate) struct Frame(Vec<(String, Cells)>);
-
-impl Frame {
-    pub(crate) fn new(columns: Vec<(String, Cells)>) -> Result<Self> {
-        if !(1..=MAX_COLUMNS).contains(&columns.len()) {
-            let count = columns.len();
-            return Err(Error::Invalid(format!(
-                "a table has 1 to {MAX_COLUMNS} columns, not {count}"
-            )));
-        }
-        for (name, cells) in &columns {
-            let problem = match cells {
-                _ if cells.len() != columns[0].1.len() => "is not as long as the first",
-                Cells::Text { codes, categories }
-                    if codes.iter().any(|&code| code >= categories.len() as i64) =>
-                {
-                    "has a code without a category"
-                }
-                _ => continue,
-            };
-            return Err(Error::Invalid(format!(
-                "the column {} {problem}",
-                quoted(name)
-            )));
-        }
-        Ok(Self(columns))
-    }
-}
 
 pub(super) fn table(name: &str, frame: &Arc<Frame>) -> Table {
     let shape = Shape::named(frame.0.iter().map(|(name, _)| name.clone()).collect());
     let frame = Arc::clone(frame);
-    let open = move || Ok(Box::new(FrameRows(Arc::clone(&frame), 0)) as Box<dyn Records>);
+    let open = move || Ok(FrameRows(Arc::clone(&frame), 0));
     let mut table = Table::new(name, shape, "columns in memory".to_owned(), open);
     table.keeps_every_row = true;
     table

@@ -7,7 +7,7 @@ mod arff;
 pub(crate) mod array;
 mod delimited;
 mod detect;
-pub(crate) mod frame;
+mod frame;
 pub(crate) mod libsvm;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -16,9 +16,10 @@ mod workbook;
 
 pub(crate) use detect::detect_format;
 
+use crate::matching::expectation;
 use crate::source::{Inferred, Source, Wanted};
-use crate::table::Table;
 use crate::{Delimiter, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema};
+use crate::{table::Table, tabular};
 
 /// The schema of a training file, and a source of its rows.
 pub(crate) fn infer(
@@ -29,7 +30,7 @@ pub(crate) fn infer(
     match detect_format(input, options, None)? {
         Format::Libsvm => libsvm::infer(input, options),
         format @ (Format::Npy | Format::Idx) => array::infer(input, format, options),
-        format => table(input, format, options, None)?.infer(options, sample),
+        format => tabular::infer(table(input, format, options, None)?, options, sample),
     }
 }
 
@@ -43,7 +44,12 @@ pub(crate) fn open(
     match detect_format(input, options, Some(schema))? {
         Format::Libsvm => libsvm::open(input, options, schema, wanted),
         format @ (Format::Npy | Format::Idx) => array::open(input, format, options, schema, wanted),
-        format => table(input, format, options, Some(schema))?.open(options, schema, wanted),
+        format => tabular::open(
+            table(input, format, options, Some(schema))?,
+            options,
+            schema,
+            wanted,
+        ),
     }
 }
 
@@ -56,7 +62,8 @@ pub(crate) fn infer_labels(
     data_has_decimal_commas: bool,
 ) -> Result<Inferred> {
     let infer = |format, options| {
-        table(input, format, options, None)?.infer_labels(options, classes, as_text)
+        let table = table(input, format, options, None)?;
+        tabular::infer_labels(table, options, classes, as_text)
     };
     match detect_format(input, options, None)? {
         format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format),
@@ -85,13 +92,14 @@ fn table(
     if let Some(frame) = input.as_frame() {
         return Ok(frame::table(input.name(), frame));
     }
+    let expected = expectation(options, schema);
     match format {
         Format::Arff => arff::table(input, options),
         #[cfg(feature = "parquet")]
         Format::Parquet => parquet::table(input),
         #[cfg(feature = "xlsx")]
-        Format::Xlsx => workbook::table(input, options, schema),
-        Format::Table | Format::Libsvm => delimited::table(input, options, schema),
+        Format::Xlsx => workbook::table(input, options, &expected),
+        Format::Table | Format::Libsvm => delimited::table(input, options, &expected),
         _ => {
             let (kind, feature) = match format {
                 Format::Parquet => ("a Parquet file", "parquet"),

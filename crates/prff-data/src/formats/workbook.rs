@@ -10,9 +10,10 @@ use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx, XlsxE
 use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::memory::reserve;
-use crate::table::{Head, Record, Records, Table};
+use crate::table::{Expectation, Head, Record, Records, Table, find_shape};
+use crate::text::shapes::clock;
 use crate::wording::{counted, listed, quoted};
-use crate::{Error, Input, ReadOptions, Result, Schema};
+use crate::{Error, Input, ReadOptions, Result};
 
 /// The last column of a sheet is XFD.
 const MAX_SHEET_COLUMNS: u32 = 1 << 14;
@@ -48,11 +49,7 @@ fn damaged(file: &str, cause: impl Display) -> Error {
     Error::content(file, problem)
 }
 
-pub(super) fn table(
-    input: &Input,
-    options: &ReadOptions,
-    schema: Option<&Schema>,
-) -> Result<Table> {
+pub(super) fn table(input: &Input, options: &ReadOptions, expected: &Expectation) -> Result<Table> {
     let (file, stored) = (input.name(), input.decompressed()?);
     check_size(&stored)?;
     let mut book =
@@ -78,13 +75,13 @@ pub(super) fn table(
             );
             return Err(Error::content(file, problem));
         };
-        return open(name)?.into_table(file, name, options, schema, None);
+        return open(name)?.into_table(file, name, expected, None);
     }
     // A cover or a page of notes often comes first.
     let mut best: Option<(u8, &str, Sheet)> = None;
     for (name, _) in all.iter().filter(|(_, is_visible)| *is_visible) {
         let sheet = open(name)?;
-        let promise = sheet.head()?.promise(options, schema);
+        let promise = sheet.head()?.promise(expected);
         if best.as_ref().is_none_or(|(best, ..)| promise > *best) {
             best = Some((promise, name, sheet));
         }
@@ -95,7 +92,7 @@ pub(super) fn table(
     let (_, name, sheet) = best.ok_or_else(|| Error::no_rows(file))?;
     let notice =
         (all.len() > 1).then(|| format!("the sheets are {}; read another with --sheet", names()));
-    sheet.into_table(file, name, options, schema, notice)
+    sheet.into_table(file, name, expected, notice)
 }
 
 /// The texts of a workbook are unpacked whole, so its stated size is checked first.
@@ -214,12 +211,11 @@ impl Sheet {
         mut self,
         file: &str,
         name: &str,
-        options: &ReadOptions,
-        schema: Option<&Schema>,
+        expected: &Expectation,
         notice: Option<String>,
     ) -> Result<Table> {
         let place = format!("{file}, sheet {}", quoted(name));
-        let shape = self.head()?.shape(&place, options, schema)?;
+        let shape = find_shape(&place, &self.head()?, expected)?;
         let (mut shape, first_row) = shape.ok_or_else(|| Error::no_rows(&place))?;
         self.spread_merged(first_row)?;
         shape.notices.extend(notice);
@@ -239,16 +235,9 @@ impl Sheet {
                 counted(self.unsaved, "formula")
             ));
         }
-        let header = if shape.names.is_some() {
-            "header"
-        } else {
-            "no header"
-        };
-        let description = format!("workbook, sheet {}, {header}", quoted(name));
+        let description = format!("workbook, sheet {}, {}", quoted(name), shape.header());
         let sheet = Arc::new(self);
-        let open = move || {
-            Ok(Box::new(SheetRows::from(Arc::clone(&sheet), first_row)) as Box<dyn Records>)
-        };
+        let open = move || Ok(SheetRows::from(Arc::clone(&sheet), first_row));
         Ok(Table::new(&place, shape, description, open))
     }
 
@@ -306,15 +295,7 @@ fn spelled(value: &DataRef<'_>) -> String {
         DataRef::Bool(value) => if *value { "True" } else { "False" }.to_owned(),
         DataRef::Error(error) => error.to_string(),
         DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
-            _ if time.is_duration() => {
-                let seconds = (time.as_f64() * 86_400.0).round() as i64;
-                format!(
-                    "{:02}:{:02}:{:02}",
-                    seconds / 3600,
-                    seconds / 60 % 60,
-                    seconds % 60
-                )
-            }
+            _ if time.is_duration() => clock((time.as_f64() * 86_400.0).round() as i64),
             (year, month, day, 0, 0, 0, _) => format!("{year:04}-{month:02}-{day:02}"),
             (year, month, day, hour, minute, second, _) => {
                 format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")

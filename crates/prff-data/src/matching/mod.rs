@@ -1,173 +1,52 @@
 //! Matching a file's columns to the options and to a schema.
 
+mod plan;
 mod position;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use crate::schema::{Field, Notation, Role};
+pub(crate) use plan::Plan;
+
+use crate::columns::Role;
 use crate::source::Wanted;
-use crate::table::Record;
-use crate::text::canonical;
-use crate::wording::{column_title, counted, listed, quoted};
+use crate::table::{Expectation, FileColumns};
+use crate::text::names::folded;
+use crate::wording::{counted, listed, quoted};
 use crate::{Column, Error, ReadOptions, Result, Schema};
 
-/// A name without what may differ between two files.
-pub(crate) fn folded(name: &str) -> String {
-    let lower: Vec<char> = canonical(name.trim()).to_lowercase().chars().collect();
-    // R writes `fixed.acidity`, a database `fixed_acidity`, and a program `fixedAcidity`.
-    let joins_words = |at: usize| {
-        let is_letter = |at: usize| lower.get(at).is_some_and(|c| c.is_alphabetic());
-        matches!(lower[at], ' ' | '_' | '.' | '-')
-            && is_letter(at.wrapping_sub(1))
-            && is_letter(at + 1)
-    };
-    let kept = (0..lower.len()).filter(|&at| !joins_words(at));
-    kept.map(|at| if lower[at] == '_' { ' ' } else { lower[at] })
-        .collect()
-}
-
-/// Whether a header is one that pandas, Arrow or R gives to the row index.
-pub(crate) fn is_index_name(name: &str) -> bool {
-    name.is_empty()
-        || folded(name).starts_with("unnamed: 0")
-        || name.starts_with("__index_level_")
-        || name == "__null_dask_index__"
-}
-
-/// The columns that a file has.
-#[derive(Clone, Copy)]
-pub(crate) struct FileColumns<'a> {
-    pub(crate) file: &'a str,
-    pub(crate) names: Option<&'a [String]>,
-    pub(crate) count: usize,
-    /// Columns after `count` that are empty at the top of the file, and may be so throughout.
-    pub(crate) spare: usize,
-    /// The first data rows of a table.
-    pub(crate) head: &'a [Record],
-}
-
-/// What to do with each column of a file.
-pub(crate) struct Plan {
-    /// The file's column and its encoding, in the order of the features.
-    pub(crate) features: Vec<(usize, Field)>,
-    /// The file's columns that hold the labels to read.
-    pub(crate) targets: Vec<usize>,
-    /// The file's column that holds the weights to read.
-    pub(crate) weights: Option<usize>,
-    /// Whether the targets are the columns that the schema knows as its targets.
-    pub(crate) has_known_targets: bool,
-    /// How the file's columns wrote their numbers in training.
-    pub(crate) stored_marks: Vec<(usize, Notation)>,
-    /// The [`Field::spellings`] of the target.
-    pub(crate) spellings: Vec<String>,
-    pub(crate) notices: Vec<String>,
-}
-
-impl Plan {
-    /// The plan for the file that `fields` was inferred from.
-    pub(crate) fn of_fields(fields: &[Field]) -> Self {
-        Self::of_pairs(fields.iter().enumerate())
-    }
-
-    fn of_pairs<'a>(pairs: impl Iterator<Item = (usize, &'a Field)>) -> Self {
-        let (mut features, mut targets) = (Vec::new(), Vec::new());
-        let (mut stored_marks, mut spellings) = (Vec::new(), Vec::new());
-        for (column, field) in pairs {
-            stored_marks.extend(field.notation.map(|notation| (column, notation)));
-            match &field.role {
-                Role::Target { index } => {
-                    targets.push((*index, column));
-                    spellings.clone_from(&field.spellings);
-                }
-                Role::Ignored => {}
-                _ => features.push((column, field.clone())),
-            }
-        }
-        targets.sort_unstable();
-        Self {
-            features,
-            targets: targets.into_iter().map(|(_, column)| column).collect(),
-            weights: None,
-            has_known_targets: true,
-            stored_marks,
-            spellings,
-            notices: Vec::new(),
+/// What the options and the schema say about a header, before the file is looked at.
+pub(crate) fn expectation(options: &ReadOptions, schema: Option<&Schema>) -> Expectation {
+    let (mut names, mut categories) = (HashSet::new(), HashSet::<String>::new());
+    let lists = options.targets.iter().chain(&options.ignored);
+    let lists = lists.chain(&options.categorical).chain(&options.kept);
+    for column in lists.chain(&options.weights) {
+        if let Column::Name(name) = column {
+            names.insert(folded(name));
         }
     }
-
-    fn of_numbers(columns: &[usize]) -> Self {
-        let number = |&column| (column, Field::new(None, Role::Number { mean: None }));
-        Self {
-            features: columns.iter().map(number).collect(),
-            ..Self::of_fields(&[])
-        }
+    for field in schema.iter().flat_map(|schema| &schema.columns) {
+        names.extend(field.name.as_deref().map(folded));
+        categories.extend(
+            field
+                .role
+                .kind()
+                .iter()
+                .flat_map(|kind| kind.words())
+                .cloned(),
+        );
+    }
+    // A word that is both a name and a value proves nothing.
+    for category in &categories {
+        names.remove(&folded(category));
+    }
+    Expectation {
+        header: options.header,
+        names,
+        categories,
     }
 }
 
-impl<'a> FileColumns<'a> {
-    pub(crate) fn name(&self, column: usize) -> Option<&'a str> {
-        self.names?.get(column).map(String::as_str)
-    }
-
-    pub(crate) fn title(&self, column: usize) -> String {
-        column_title(column, self.name(column))
-    }
-
-    fn find_name(&self, name: &str) -> Option<usize> {
-        let (names, key) = (self.names?, folded(name));
-        let exact = names.iter().position(|other| other == name);
-        exact.or_else(|| names.iter().position(|other| folded(other) == key))
-    }
-
-    fn find(&self, column: &Column) -> Option<usize> {
-        match column {
-            Column::Name(name) => self.find_name(name),
-            Column::Position(position) if (1..=self.count + self.spare).contains(position) => {
-                Some(position - 1)
-            }
-            Column::Position(position) => self.find_name(&position.to_string()),
-            Column::Last => self.find_name("last").or(self.count.checked_sub(1)),
-        }
-    }
-
-    /// The indices of the columns given with `flag`, without repeats.
-    pub(crate) fn resolve(&self, columns: &[Column], flag: &str) -> Result<Vec<usize>> {
-        let mut indices = Vec::new();
-        for column in columns {
-            let index = self
-                .find(column)
-                .ok_or_else(|| self.not_found(column, flag))?;
-            if !indices.contains(&index) {
-                indices.push(index);
-            }
-        }
-        Ok(indices)
-    }
-
-    fn not_found(&self, column: &Column, flag: &str) -> Error {
-        let choices = match (column, self.names) {
-            (Column::Name(_), Some(names)) => {
-                format!(
-                    "the columns are {}",
-                    listed(names.iter().map(|name| quoted(name)))
-                )
-            }
-            (Column::Name(_), None) => format!(
-                "no header was found, so give a position from 1 to {} or `last`, or pass --header",
-                self.count
-            ),
-            _ => format!("positions run from 1 to {}", self.count),
-        };
-        Error::content(
-            self.file,
-            format!("{flag} {column} names no column; {choices}"),
-        )
-    }
-
-    pub(crate) fn weights(&self, options: &ReadOptions) -> Result<Option<usize>> {
-        Ok(self.resolve(options.weights.as_slice(), "--weights")?.pop())
-    }
-
+impl FileColumns<'_> {
     /// The roles that the options give to a training file's columns.
     pub(crate) fn given_roles(&self, options: &ReadOptions) -> Result<Vec<Option<Role>>> {
         let mut roles = vec![None; self.count + self.spare];
@@ -231,7 +110,7 @@ impl<'a> FileColumns<'a> {
             plan.weights = self.weights(options)?;
         }
         if labelled && !targets.is_empty() {
-            plan.has_known_targets = plan.targets == targets;
+            plan.has_new_targets = plan.targets != targets;
             plan.targets = targets;
         }
         Ok(plan)

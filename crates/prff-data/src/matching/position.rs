@@ -1,9 +1,9 @@
 //! Matching a file's columns to a schema where one of them has no names.
 
-use super::{FileColumns, Plan, is_index_name};
-use crate::schema::Role;
-use crate::table::{Lookup, Record};
-use crate::text::{Cell, NumberStyle};
+use super::plan::Plan;
+use crate::columns::{Entry, Role};
+use crate::table::{FileColumns, Record};
+use crate::text::{Cell, NumberStyle, names::is_index_name};
 use crate::wording::counted;
 use crate::{Error, Result, Schema};
 
@@ -97,17 +97,15 @@ impl FileColumns<'_> {
         Ok(plans.pop())
     }
 
-    /// Whether most of a column's first cells are numbers, or known categories, as its role asks.
+    /// Whether most of a column's first cells are of the kind that its role asks for.
     fn suits(&self, column: usize, role: &Role) -> bool {
-        let known = match role {
-            Role::Category { categories, .. } => Some(Lookup::new(categories)),
-            _ => None,
-        };
-        let vote = |row: &Record| match (row.read(column, NumberStyle::Undecided), &known) {
-            ((Cell::Missing | Cell::Placeholder, _), _) => 0,
-            ((kind, cell), Some(known)) if known.find(cell, kind).is_some() => 1,
-            ((Cell::Number(_), _), None) => 1,
-            _ => -1,
+        let vote = |record: &Record| {
+            let entry = Entry::new(record, column, NumberStyle::Undecided);
+            match entry.read().0 {
+                Cell::Missing | Cell::Placeholder => 0,
+                _ if role.kind().is_some_and(|kind| kind.suits(entry)) => 1,
+                _ => -1,
+            }
         };
         self.head.iter().map(vote).sum::<i32>() >= 0
     }
@@ -115,11 +113,7 @@ impl FileColumns<'_> {
     pub(super) fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {
         let features = match schema.columns.is_empty() {
             true => schema.width,
-            false => schema
-                .columns
-                .iter()
-                .filter(|field| field.width() > 0)
-                .count(),
+            false => schema.features().count(),
         };
         let found = self.count.saturating_sub(set_aside);
         let besides = if set_aside > 0 {

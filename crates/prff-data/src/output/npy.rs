@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Seek, Write};
 
-use super::AtomicFile;
+use super::atomic::AtomicFile;
 use crate::formats::array::NPY_MAGIC;
 
 /// Room for any shape, so that the header can be rewritten in place.

@@ -3,11 +3,11 @@
 use std::io;
 use std::path::Path;
 
-use super::atomic::is_stream;
+use super::atomic::{AtomicFile, is_stream};
+use super::csv;
 use super::npy::NpyBody;
 #[cfg(feature = "parquet")]
 use super::parquet::ParquetBody;
-use super::{AtomicFile, csv};
 use crate::chunk::{check_labels, check_rows};
 use crate::wording::counted;
 use crate::{Error, Labels, Result};
@@ -110,24 +110,15 @@ impl TableWriter {
                 counted(self.width, "column"),
                 labels.width()
             ))),
+            (_, Labels::Text(_)) => return self.write_labels_with(labels, &[]),
             (Body::Text { delimiter }, Labels::Numbers { values, .. }) => {
                 csv::write_numbers(&mut self.file, values, self.width, *delimiter)
             }
-            (Body::Text { delimiter }, Labels::Text(names)) => names
-                .chunks(1)
-                .try_for_each(|row| csv::write_text_row(&mut self.file, row, *delimiter)),
             (Body::Npy(body), Labels::Numbers { values, .. }) => body.write(&mut self.file, values),
             #[cfg(feature = "parquet")]
             (Body::Parquet(body), Labels::Numbers { values, .. }) => {
                 body.write_doubles(&mut self.file, values)
             }
-            #[cfg(feature = "parquet")]
-            (Body::Parquet(body), Labels::Text(names)) => {
-                body.write_texts(&mut self.file, names, &[])
-            }
-            (Body::Npy(_), Labels::Text(_)) => Err(io::Error::other(
-                "the labels are text, and a .npy output holds numbers; end the name in .csv",
-            )),
         };
         self.record(written, labels.len())
     }
@@ -135,26 +126,24 @@ impl TableWriter {
     /// Appends one row for each of a column of labels, with its share of `numbers` after it.
     #[doc(hidden)]
     pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
-        let (width, rows) = (self.width, numbers.chunks_exact(self.width - 1));
+        let width = self.width;
+        let beside = |row: usize| &numbers[row * (width - 1)..][..width - 1];
         let written = match (&mut self.body, labels) {
             (_, Labels::Numbers { values, .. }) => {
-                let rows = values
-                    .iter()
-                    .zip(rows)
-                    .flat_map(|(label, row)| [label].into_iter().chain(row));
-                return self.write_labels(&Labels::Numbers {
-                    values: rows.copied().collect(),
-                    width,
-                });
+                let row = |(row, label)| std::iter::once(label).chain(beside(row));
+                let values = values.iter().enumerate().flat_map(row).copied().collect();
+                return self.write_labels(&Labels::Numbers { values, width });
             }
             (&mut Body::Text { delimiter }, Labels::Text(names)) => {
-                names.iter().zip(rows).try_for_each(|(name, row)| {
-                    let cells = [name.clone()]
-                        .into_iter()
-                        .chain(row.iter().map(|number| format!("{number:?}")));
-                    csv::write_text_row(&mut self.file, &Vec::from_iter(cells), delimiter)
+                names.iter().enumerate().try_for_each(|(row, name)| {
+                    let mut cells = vec![name.clone()];
+                    cells.extend(beside(row).iter().map(|number| format!("{number:?}")));
+                    csv::write_text_row(&mut self.file, &cells, delimiter)
                 })
             }
+            (Body::Npy(_), _) if width == 1 => Err(io::Error::other(
+                "the labels are text, and a .npy output holds numbers; end the name in .csv",
+            )),
             #[cfg(feature = "parquet")]
             (Body::Parquet(body), Labels::Text(names)) => {
                 body.write_texts(&mut self.file, names, numbers)

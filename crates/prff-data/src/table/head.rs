@@ -2,11 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::header::find_top;
-use super::{Record, Shape};
-use crate::matching::folded;
-use crate::schema::Role;
-use crate::{Column, ReadOptions, Result, Schema};
+use super::record::Record;
 
 const HEAD_ROWS: usize = 500;
 const HEAD_BYTES: usize = 1 << 18;
@@ -17,13 +13,13 @@ pub(crate) struct Head {
     /// As text, without blank rows and comments.
     pub(crate) records: Vec<Record>,
     /// The last few comments above the first row.
-    pub(super) comments: Vec<Record>,
+    pub(crate) comments: Vec<Record>,
     /// The usual number of cells.
     pub(crate) width: usize,
     /// The weighted share of rows that have it.
     pub(crate) agreement: f64,
     /// The rows were split at spaces, as any sentence can be.
-    pub(super) is_spaced: bool,
+    pub(crate) is_spaced: bool,
 }
 
 impl Head {
@@ -73,12 +69,12 @@ impl Head {
     /// How much the rows look like the wanted table: most of the expected names count most, then
     /// rows of several cells, then any rows at all.
     #[cfg(feature = "xlsx")]
-    pub(crate) fn promise(&self, options: &ReadOptions, schema: Option<&Schema>) -> u8 {
-        let expected = Expectation::new(options, schema).names;
+    pub(crate) fn promise(&self, expected: &Expectation) -> u8 {
+        let expected = &expected.names;
         let has_names = |row: &Record| {
             2 * row
                 .cells()
-                .filter(|cell| expected.contains(&folded(cell)))
+                .filter(|cell| expected.contains(&crate::text::names::folded(cell)))
                 .count()
                 >= expected.len()
         };
@@ -92,77 +88,13 @@ impl Head {
             + 2 * u8::from(is_table)
             + u8::from(!self.records.is_empty())
     }
-
-    /// The columns, and the line of the first data row. `None` if there is no such row.
-    pub(crate) fn shape(
-        &self,
-        file: &str,
-        options: &ReadOptions,
-        schema: Option<&Schema>,
-    ) -> Result<Option<(Shape, u64)>> {
-        if self.records.is_empty() {
-            return Ok(None);
-        }
-        let mut top = find_top(file, self, &Expectation::new(options, schema))?;
-        let data = &self.records[top.first_row..];
-        let full_rows = data.iter().filter(|row| row.len() == self.width);
-        let filled = full_rows
-            .map(Record::filled_len)
-            .max()
-            .unwrap_or(self.width);
-        let count = filled.max(top.names.as_ref().map_or(0, Vec::len));
-        let spare = self.width.saturating_sub(count);
-        if let Some(names) = &mut top.names {
-            names.resize(count + spare, String::new());
-        }
-        let shape = Shape {
-            names: top.names,
-            count,
-            spare,
-            notices: top.notices,
-            warnings: Vec::new(),
-        };
-        Ok(data.first().map(|first| (shape, first.line)))
-    }
 }
 
 /// What is known about the header before the file is looked at.
-#[derive(Default)]
-pub(super) struct Expectation {
-    pub(super) header: Option<bool>,
+pub(crate) struct Expectation {
+    pub(crate) header: Option<bool>,
     /// Folded column names from the options and the schema.
-    pub(super) names: HashSet<String>,
+    pub(crate) names: HashSet<String>,
     /// Categories from the schema.
-    pub(super) categories: HashSet<String>,
-}
-
-impl Expectation {
-    fn new(options: &ReadOptions, schema: Option<&Schema>) -> Self {
-        let mut expected = Self {
-            header: options.header,
-            ..Self::default()
-        };
-        let given = [
-            &options.targets,
-            &options.ignored,
-            &options.categorical,
-            &options.kept,
-        ];
-        for column in given.into_iter().flatten().chain(&options.weights) {
-            if let Column::Name(name) = column {
-                expected.names.insert(folded(name));
-            }
-        }
-        for field in schema.iter().flat_map(|schema| &schema.columns) {
-            expected.names.extend(field.name.as_deref().map(folded));
-            if let Role::Category { categories, .. } = &field.role {
-                expected.categories.extend(categories.iter().cloned());
-            }
-        }
-        // A word that is both a name and a value proves nothing.
-        for category in &expected.categories {
-            expected.names.remove(&folded(category));
-        }
-        expected
-    }
+    pub(crate) categories: HashSet<String>,
 }

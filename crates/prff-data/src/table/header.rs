@@ -3,22 +3,12 @@
 use std::collections::HashSet;
 
 use super::head::{Expectation, Head};
-use super::numeric_header::numbers_are_names;
-use super::record::Record;
-use crate::matching::folded;
-use crate::text::{Cell, NumberStyle};
+use super::{layout::Shape, numeric_header::numbers_are_names, record::Record};
+use crate::text::{Cell, NumberStyle, names::folded};
 use crate::wording::{counted, quoted};
 use crate::{Error, Result};
 
 const STYLE: NumberStyle = NumberStyle::Undecided;
-
-/// The top of a table.
-pub(super) struct Top {
-    pub(super) names: Option<Vec<String>>,
-    /// The index in the head of the first data row, or the head's length if there is none.
-    pub(super) first_row: usize,
-    pub(super) notices: Vec<String>,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Verdict {
@@ -40,7 +30,15 @@ struct Judge<'a> {
     filled: usize,
 }
 
-pub(super) fn find_top(file: &str, head: &Head, expected: &Expectation) -> Result<Top> {
+/// The columns, and the line of the first data row. `None` if there is no such row.
+pub(crate) fn find_shape(
+    file: &str,
+    head: &Head,
+    expected: &Expectation,
+) -> Result<Option<(Shape, u64)>> {
+    if head.records.is_empty() {
+        return Ok(None);
+    }
     let body = head.body();
     let is_numeric = |column| {
         let vote = |row: &&Record| match STYLE.classify(row.cell(column)) {
@@ -57,11 +55,21 @@ pub(super) fn find_top(file: &str, head: &Head, expected: &Expectation) -> Resul
         numeric: (0..head.width).map(is_numeric).collect(),
         filled: body.iter().map(|row| row.filled_len()).max().unwrap_or(0),
     };
-    judge.top()
+    let (mut shape, first_row) = judge.top()?;
+    let data = &head.records[first_row..];
+    let full_rows = data.iter().filter(|row| row.len() == head.width);
+    let filled = full_rows.map(Record::filled_len).max();
+    shape.count = shape.count.max(filled.unwrap_or(head.width));
+    shape.spare = head.width.saturating_sub(shape.count);
+    if let Some(names) = &mut shape.names {
+        names.resize(shape.count + shape.spare, String::new());
+    }
+    Ok(data.first().map(|first| (shape, first.line)))
 }
 
 impl Judge<'_> {
-    fn top(&self) -> Result<Top> {
+    /// The names and notices, and the index of the first data row or else the head's length.
+    fn top(&self) -> Result<(Shape, usize)> {
         let records = &self.head.records;
         let (mut header, mut is_guess): (Option<usize>, bool) = (None, false);
         let mut first_row = records.len();
@@ -120,11 +128,8 @@ impl Judge<'_> {
                 first.line
             ));
         }
-        Ok(Top {
-            names,
-            first_row,
-            notices,
-        })
+        let shape = names.map(Shape::named).unwrap_or_default();
+        Ok((Shape { notices, ..shape }, first_row))
     }
 
     fn unclear(&self, record: &Record) -> Error {

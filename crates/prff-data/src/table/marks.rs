@@ -3,12 +3,8 @@
 //! `1.200` and `1,200` can be read in two ways. A column's other cells settle that, or else the
 //! model's training file, or else the table's other columns.
 
-use std::sync::Arc;
-
-use super::rows::Rows;
-use super::{Record, Table};
-use crate::schema::Notation;
-use crate::text::{Cell, NumberStyle};
+use super::{layout::Table, record::Record};
+use crate::text::{Cell, Notation, NumberStyle};
 use crate::wording::{listed, quoted};
 use crate::{Decimal, Result};
 
@@ -53,13 +49,13 @@ fn hint(cell: &str) -> Hint {
 }
 
 /// Whether a cell's value depends on a decimal mark that it does not prove.
-pub(super) fn is_doubtful(cell: &str) -> bool {
+pub(crate) fn is_doubtful(cell: &str) -> bool {
     cell.len() > 4 && matches!(hint(cell), Hint::Doubtful(_))
 }
 
 /// What the cells of one column say.
 #[derive(Clone, Default)]
-pub(super) struct Evidence {
+pub(crate) struct Evidence {
     proofs: [u64; 2],
     doubtful: [u64; 2],
     /// Some proof for this mark also groups thousands with the other.
@@ -74,7 +70,7 @@ pub(super) struct Evidence {
 
 impl Evidence {
     #[inline]
-    pub(super) fn add(&mut self, kind: Cell, cell: &str, line: u64) {
+    pub(crate) fn add(&mut self, kind: Cell, cell: &str, line: u64) {
         match kind {
             Cell::Number(value)
                 if self.proofs[0] + self.proofs[1] >= ENOUGH && value.abs() < 1e3 => {}
@@ -108,17 +104,12 @@ impl Evidence {
 
     /// The proofs that count for the table, which those among text do not.
     fn votes(&self) -> [u64; 2] {
-        self.proofs.map(|proofs| {
-            if self.numbers >= self.words {
-                proofs.min(ENOUGH)
-            } else {
-                0
-            }
-        })
+        let most = if self.numbers < self.words { 0 } else { ENOUGH };
+        self.proofs.map(|proofs| proofs.min(most))
     }
 
     /// Whether a cell was read wrongly, or not at all, in the style `old`.
-    pub(super) fn depends_on(&self, old: NumberStyle, new: NumberStyle) -> bool {
+    pub(crate) fn depends_on(&self, old: NumberStyle, new: NumberStyle) -> bool {
         match old {
             _ if old == new => false,
             NumberStyle::Undecided => {
@@ -135,16 +126,16 @@ fn majority([points, commas]: [u64; 2]) -> Option<Decimal> {
 }
 
 /// The style in which each column of a table is read.
-pub(super) struct Marks {
-    pub(super) styles: Vec<NumberStyle>,
-    evidence: Vec<Evidence>,
+pub(crate) struct Marks {
+    pub(crate) styles: Vec<NumberStyle>,
+    pub(crate) evidence: Vec<Evidence>,
     /// The table's own mark, where it is given or proved.
     usual: Option<Decimal>,
 }
 
 impl Marks {
     /// From the first rows. Where they prove nothing, the styles are undecided.
-    pub(super) fn of_head(table: &Table, stored: &[(usize, Notation)]) -> Self {
+    pub(crate) fn of_head(table: &Table, stored: &[(usize, Notation)]) -> Self {
         let mut evidence = vec![Evidence::default(); table.width()];
         examine(&table.head, &mut evidence);
         let mut marks = Self::settle(table, evidence, stored);
@@ -154,17 +145,7 @@ impl Marks {
         marks
     }
 
-    /// From a pass over all rows.
-    pub(super) fn of_all(table: &Arc<Table>, stored: &[(usize, Notation)]) -> Result<Self> {
-        let mut evidence = vec![Evidence::default(); table.width()];
-        Rows::open(table)?.each_run(usize::MAX, |run| {
-            examine(run, &mut evidence);
-            Ok(())
-        })?;
-        Ok(Self::settle(table, evidence, stored))
-    }
-
-    pub(super) fn settle(
+    pub(crate) fn settle(
         table: &Table,
         evidence: Vec<Evidence>,
         stored: &[(usize, Notation)],
@@ -201,16 +182,12 @@ impl Marks {
         }
     }
 
-    pub(super) fn has_comma(&self) -> bool {
+    pub(crate) fn has_comma(&self) -> bool {
         self.styles.contains(&NumberStyle::Known(Decimal::Comma))
     }
 
-    pub(super) fn evidence(&self, column: usize) -> &Evidence {
-        &self.evidence[column]
-    }
-
     /// How a column writes its numbers.
-    pub(super) fn notation(&self, column: usize) -> Notation {
+    pub(crate) fn notation(&self, column: usize) -> Notation {
         let is_comma = self.styles[column] == NumberStyle::Known(Decimal::Comma);
         let evidence = &self.evidence[column];
         let is_grouped =
@@ -224,7 +201,7 @@ impl Marks {
     }
 
     /// Refuses numeric columns that nothing has settled, and returns notices and warnings.
-    pub(super) fn review(
+    pub(crate) fn review(
         &self,
         table: &Table,
         numeric: &[usize],
@@ -233,12 +210,8 @@ impl Marks {
         let (mut notices, mut warnings) = (Vec::new(), Vec::new());
         if let Some(usual) = self.usual {
             let differs = |column: &&usize| self.styles[**column] != NumberStyle::Known(usual);
-            let titles = listed(
-                numeric
-                    .iter()
-                    .filter(differs)
-                    .map(|&column| table.columns().title(column)),
-            );
+            let others = numeric.iter().filter(differs);
+            let titles = listed(others.map(|&column| table.columns().title(column)));
             if !titles.is_empty() {
                 notices.push(format!(
                     "these columns have another decimal mark than the rest: {titles}"
@@ -269,20 +242,14 @@ impl Marks {
                         "{place}: {doubt}, and is read as decimals; otherwise pass --decimal comma"
                     ));
                 }
-                Some((_, notation))
-                    if !notation.is_grouped() && self.notation(column).is_grouped() =>
-                {
+                Some((_, stored)) => {
+                    let reading = match self.notation(column).is_grouped() {
+                        true if !stored.is_grouped() => "thousands",
+                        false if evidence.has_hundreds && evidence.has_round_doubt => "decimals",
+                        _ => continue,
+                    };
                     warnings.push(format!(
-                        "{place}: {doubt}, and is read as thousands, by the training file's decimal mark; to be sure, {fix}"
-                    ));
-                }
-                Some(_)
-                    if evidence.has_hundreds
-                        && evidence.has_round_doubt
-                        && !self.notation(column).is_grouped() =>
-                {
-                    warnings.push(format!(
-                        "{place}: {doubt}, and is read as decimals, by the training file's decimal mark; to be sure, {fix}"
+                        "{place}: {doubt}, and is read as {reading}, by the training file's decimal mark; to be sure, {fix}"
                     ));
                 }
                 _ => {}
@@ -292,7 +259,7 @@ impl Marks {
     }
 }
 
-fn examine(run: &[Record], evidence: &mut [Evidence]) {
+pub(crate) fn examine(run: &[Record], evidence: &mut [Evidence]) {
     for record in run {
         for (column, evidence) in evidence.iter_mut().enumerate() {
             // Any number is examined, since no style has ruled out a mark yet.

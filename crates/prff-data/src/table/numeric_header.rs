@@ -1,6 +1,6 @@
 //! Headers that are numbers: pandas' 0, 1, 2, …, years, wavelengths and the like.
 
-use super::Record;
+use super::record::Record;
 use crate::text::NumberStyle;
 
 const STYLE: NumberStyle = NumberStyle::Undecided;

@@ -1,18 +1,16 @@
 //! Signs that a table and its file of labels are not in step.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, RandomState};
 
-use super::rows::Rows;
-use super::suspects::is_key_name;
-use super::{Record, TableSource};
-use crate::matching::folded;
+use super::{record::Record, rows::Rows};
+use crate::text::names::{folded, is_key_name};
 use crate::wording::quoted;
 use crate::{Error, Result};
 
-impl TableSource {
+impl Rows {
     /// Refuses labels that have the data's identifiers in another order.
     pub(crate) fn check_order(&self, data: &Self) -> Result<()> {
-        let (own, other) = (&self.rows.table, &data.rows.table);
+        let (own, other) = (&self.table, &data.table);
         let columns = own.columns();
         let key = columns.name(0).filter(|name| is_key_name(name)).map(folded);
         let is_key = |&column: &usize| other.columns().name(column).map(folded) == key;
@@ -24,13 +22,14 @@ impl TableSource {
         };
         let (mut labels, mut rows) = (Rows::open(own)?, Rows::open(other)?);
         let (mut label, mut row) = (Record::default(), Record::default());
-        let (mut balance, mut first) = (0_u64, None);
+        let (hasher, mut balance, mut first) = (RandomState::new(), 0_u64, None);
         while labels.advance(&mut label)? && rows.advance(&mut row)? {
             let (ours, theirs) = (label.spelled(0), row.spelled(column));
             if ours != theirs {
-                balance = balance
-                    .wrapping_add(hash(&ours))
-                    .wrapping_sub(hash(&theirs));
+                let difference = hasher
+                    .hash_one(&ours)
+                    .wrapping_sub(hasher.hash_one(&theirs));
+                balance = balance.wrapping_add(difference);
                 first.get_or_insert_with(|| {
                     let problem = format!(
                         "{} stands where {} has {}, and labels are paired with rows by position; sort both files alike",
@@ -47,21 +46,15 @@ impl TableSource {
     /// Refuses files that have both lost empty rows, in different places. Their counts may still
     /// agree.
     pub(crate) fn check_gaps(&self, data: &Self) -> Result<()> {
-        let mut pairs = self.rows.gaps().iter().zip(data.rows.gaps());
+        let mut pairs = self.gaps().iter().zip(data.gaps());
         let Some(((_, line), (_, other_line))) = pairs.find(|(own, other)| own.0 != other.0) else {
             return Ok(());
         };
-        let (own, other) = (&self.rows.table, &data.rows.table);
+        let (own, other) = (&self.table, &data.table);
         let problem = format!(
             "an empty row stands before {} {line} here, and before {} {other_line} of {}, so the labels between would shift; write NA in such rows, or remove them",
             own.unit, other.unit, other.file
         );
         Err(Error::content(&own.file, problem))
     }
-}
-
-fn hash(text: &str) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    text.hash(&mut hasher);
-    hasher.finish()
 }

@@ -1,9 +1,7 @@
 //! Subtotals that stand above their rows, as in a pivot table.
 
-use super::marks::Marks;
-use super::rows::Candidates;
 use super::sums::{Row, Sums};
-use super::{Record, Table};
+use super::{candidates::Candidates, layout::Table, marks::Marks, record::Record};
 use crate::Result;
 use crate::text::NumberStyle;
 

@@ -1,32 +1,20 @@
 //! Whether a row holds the sums or means of others.
 
-use super::Record;
-use crate::text::{Cell, NumberStyle};
+use super::record::Record;
+use crate::text::{Cell, NumberStyle, is_any};
 
 /// Words after which less arithmetic is proof enough.
-const NAMES: [&str; 16] = [
-    "total",
-    "totals",
-    "subtotal",
-    "totale",
-    "totaal",
-    "sum",
-    "summe",
-    "suma",
-    "gesamt",
-    "mean",
-    "average",
-    "avg",
-    "mittelwert",
-    "moyenne",
-    "合计",
-    "合計",
+#[rustfmt::skip]
+const NAMES: &[&str] = &[
+    "total", "totals", "subtotal", "totale", "totaal", "sum", "summe", "suma", "gesamt", "mean",
+    "average", "avg", "mittelwert", "moyenne", "合计", "合計",
 ];
 
 /// What else a summary of the columns calls its rows.
-const STATISTICS: [&str; 15] = [
+#[rustfmt::skip]
+const STATISTICS: &[&str] = &[
     "count", "n", "std", "sd", "stdev", "stddev", "var", "variance", "median", "min", "minimum",
-    "max", "maximum", "sem", "range",
+    "max", "maximum", "sem", "range", "25%", "50%", "75%",
 ];
 
 #[derive(Clone, Default)]
@@ -59,19 +47,14 @@ impl Row {
         let value = |(column, &style)| match record.read(column, style) {
             (Cell::Number(value), _) if value.is_finite() => value,
             (_, text) => {
-                let is_name = |word: &str| NAMES.iter().any(|name| word.eq_ignore_ascii_case(name));
+                let is_name = |word: &str| is_any(word, NAMES);
                 is_named |=
                     text.len() <= 40 && text.split(|c: char| !c.is_alphabetic()).any(is_name);
                 f64::NAN
             }
         };
         let values = styles.iter().enumerate().map(value).collect();
-        let name = record.cell(0);
-        let is_statistic = is_named
-            || ["25%", "50%", "75%"].contains(&name)
-            || STATISTICS
-                .iter()
-                .any(|word| name.eq_ignore_ascii_case(word));
+        let is_statistic = is_named || is_any(record.cell(0), STATISTICS);
         Self {
             values,
             is_named,

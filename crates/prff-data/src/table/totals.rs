@@ -3,10 +3,8 @@
 //! They are told by their sums, so their name and its language do not matter. Adding up a large
 //! table takes a pass, which is made only if its first or last rows give a reason.
 
-use super::marks::Marks;
-use super::rows::Candidates;
 use super::sums::{Row, Sums};
-use super::{Record, Table};
+use super::{candidates::Candidates, layout::Table, marks::Marks, record::Record};
 use crate::Result;
 use crate::text::NumberStyle;
 
@@ -35,6 +33,11 @@ struct Watch {
 }
 
 impl Found {
+    fn complete(lines: &[u64]) -> Self {
+        let lines = lines.to_vec();
+        Self { lines, watch: None }
+    }
+
     pub(super) fn holds(&self, line: u64) -> bool {
         self.lines.binary_search(&line).is_ok()
     }
@@ -64,7 +67,7 @@ impl Found {
 pub(super) fn in_head(table: &Table) -> Result<Found> {
     match table.totals.get() {
         _ if table.keeps_every_row => Ok(Found::default()),
-        Some(found) => Ok(found.clone()),
+        Some(lines) => Ok(Found::complete(lines)),
         None => add_up(table, false),
     }
 }
@@ -132,17 +135,13 @@ fn add_up(table: &Table, mut is_thorough: bool) -> Result<Found> {
             let is_suspect = |(_, row): &(u64, Row)| row.is_named || row.stands_out(largest(), 8);
             is_thorough = !lines.is_empty() || first.as_ref().is_some_and(is_suspect);
             if !is_thorough {
-                let watch = Watch {
+                let watch = Some(Watch {
                     styles,
                     largest: largest().collect(),
                     is_current: false,
                     names_data,
-                };
-                let found = Found {
-                    lines,
-                    watch: Some(watch),
-                };
-                return Ok(found);
+                });
+                return Ok(Found { lines, watch });
             }
         }
     }
@@ -151,8 +150,5 @@ fn add_up(table: &Table, mut is_thorough: bool) -> Result<Found> {
     }
     lines.extend(summary.iter().filter(|_| has_total).map(|(line, _)| line));
     lines.sort_unstable();
-    Ok(table
-        .totals
-        .get_or_init(|| Found { lines, watch: None })
-        .clone())
+    Ok(Found::complete(table.totals.get_or_init(|| lines)))
 }

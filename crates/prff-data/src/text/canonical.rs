@@ -23,7 +23,7 @@ pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
 /// for numerals of one value.
 pub fn loose_key(text: &str) -> String {
     // Longer numerals are codes, whose last digits a float would lose.
-    if let Some(value) = super::parse_plain(text).filter(|value| value.abs() < 1e15) {
+    if let Some(value) = super::number::parse_plain(text).filter(|value| value.abs() < 1e15) {
         return (value + 0.0).to_string();
     }
     let letters = text

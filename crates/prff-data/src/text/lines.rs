@@ -130,11 +130,8 @@ impl Lines {
                 return Ok(Some(start..start + length));
             }
             searched = length;
-            if self
-                .fill()
-                .map_err(|cause| Error::read(&self.file, cause))?
-                == 0
-            {
+            let count = self.fill();
+            if count.map_err(|cause| Error::read(&self.file, cause))? == 0 {
                 self.number += u64::from(length > 0);
                 return Ok(Some(std::mem::take(&mut self.unread)).filter(|rest| !rest.is_empty()));
             }

@@ -3,12 +3,14 @@
 mod canonical;
 mod decode;
 mod lines;
+pub(crate) mod names;
 mod number;
-mod shapes;
+pub(crate) mod shapes;
+mod spellings;
 
 pub(crate) use canonical::canonical;
 pub use canonical::loose_key;
 pub(crate) use decode::marked_encoding;
 pub(crate) use lines::Lines;
-pub(crate) use number::{Cell, NumberStyle, is_missing, parse_plain};
-pub(crate) use shapes::{looks_like_code, looks_like_date};
+pub(crate) use number::{Cell, Notation, NumberStyle, is_any, is_missing, parse_plain};
+pub(crate) use spellings::{Lookup, category_of, has_final_zero, is_padded};

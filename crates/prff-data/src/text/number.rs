@@ -1,5 +1,7 @@
 //! The ways in which people spell numbers and missing values.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Decimal;
 
 const POWERS_OF_TEN: [f64; 16] = [
@@ -19,6 +21,32 @@ pub(crate) enum Cell {
     /// A word or dash that means "missing" among numbers, and is a category among text.
     Placeholder,
     Text,
+}
+
+/// A decimal mark, and whether the other mark was seen to group thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Notation {
+    #[serde(rename = "1234.5")]
+    Point,
+    #[serde(rename = "1,234.5")]
+    GroupedPoint,
+    #[serde(rename = "1234,5")]
+    Comma,
+    #[serde(rename = "1.234,5")]
+    GroupedComma,
+}
+
+impl Notation {
+    pub(crate) fn decimal(self) -> Decimal {
+        match self {
+            Self::Point | Self::GroupedPoint => Decimal::Point,
+            Self::Comma | Self::GroupedComma => Decimal::Comma,
+        }
+    }
+
+    pub(crate) fn is_grouped(self) -> bool {
+        matches!(self, Self::GroupedPoint | Self::GroupedComma)
+    }
 }
 
 /// How a table spells its numbers.
@@ -73,7 +101,7 @@ impl NumberStyle {
     }
 }
 
-fn is_any(cell: &str, words: &[&str]) -> bool {
+pub(crate) fn is_any(cell: &str, words: &[&str]) -> bool {
     words.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 

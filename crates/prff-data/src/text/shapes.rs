@@ -1,18 +1,9 @@
 //! Cells that hold digits, but are no quantities: codes and dates.
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+#[rustfmt::skip]
+const MONTHS: &[&str] = &[
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
 ];
 
 /// Whether a cell looks like `PC 17599` or `85123A`, and not like `12 kg`, `<5` or `EUR 20`.
@@ -58,12 +49,15 @@ pub(crate) fn looks_like_date(cell: &str) -> bool {
         _ => false,
     };
     let is_month = |word: &str| {
-        let starts = |month: &&str| {
-            month
-                .get(..word.len())
-                .is_some_and(|m| m.eq_ignore_ascii_case(word))
-        };
-        word.len() >= 3 && MONTHS.iter().any(starts)
+        let mut starts = MONTHS.iter().filter_map(|month| month.get(..word.len()));
+        word.len() >= 3 && starts.any(|start| start.eq_ignore_ascii_case(word))
     };
     is_numeric_date || cell.split(|c: char| !c.is_ascii_alphabetic()).any(is_month)
+}
+
+/// Seconds as `HH:MM:SS`, which is how a CSV export holds a time or a duration.
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
+pub(crate) fn clock(seconds: i64) -> String {
+    let (hours, minutes) = (seconds / 3600, seconds / 60 % 60);
+    format!("{hours:02}:{minutes:02}:{:02}", seconds % 60)
 }

@@ -12,9 +12,11 @@ use rows::RawRows;
 
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
-use crate::matching::{FileColumns, Plan, no_features};
-use crate::schema::{Field, Role, unnamed_targets};
+use crate::columns::Role;
+use crate::matching::{Plan, no_features};
+use crate::schema::{Field, unnamed_targets};
 use crate::source::{Inferred, Source, Wanted};
+use crate::table::FileColumns;
 use crate::{Batch, Error, Format, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
 
 fn columns_of<'a>(input: &'a Input, header: &Header) -> FileColumns<'a> {
@@ -38,7 +40,7 @@ pub(crate) fn infer(input: &Input, format: Format, options: &ReadOptions) -> Res
         return Err(Error::content(input.name(), problem));
     }
     let is_plain = roles.iter().all(Option::is_none);
-    let field = |role: Option<Role>| Field::new(None, role.unwrap_or(Role::Number { mean: None }));
+    let field = |role: Option<Role>| Field::new(None, role.unwrap_or(Role::number(None)));
     let mut schema = Schema::from_fields(roles.into_iter().map(field).collect());
     if schema.width == 0 {
         return Err(no_features(input.name(), &[]));
@@ -58,8 +60,7 @@ pub(crate) fn infer_labels(input: &Input, format: Format) -> Result<Inferred> {
     let header = Header::read(input, format)?;
     let mut schema = Schema::numeric(0);
     schema.targets = unnamed_targets(header.width);
-    let mut plan = Plan::of_fields(&[]);
-    plan.targets = (0..header.width).collect();
+    let plan = Plan::of_targets(0..header.width);
     let source = ArraySource::open(input, header, plan)?;
     Ok(Inferred { schema, source })
 }
@@ -73,12 +74,12 @@ pub(crate) fn open(
 ) -> Result<Box<dyn Source>> {
     let header = Header::read(input, format)?;
     // An array holds no text and no gaps, so those must be encoded already.
-    let has_text = schema
-        .columns
-        .iter()
-        .any(|field| field.missing_flag || matches!(field.role, Role::Category { .. }));
-    let encoded = Schema::numeric(schema.width);
-    let schema = if has_text { &encoded } else { schema };
+    let is_plain = |field: &Field| !field.missing_flag && matches!(field.role, Role::Number(_));
+    let (is_plain, encoded) = (
+        schema.features().all(is_plain),
+        Schema::numeric(schema.width),
+    );
+    let schema = if is_plain { schema } else { &encoded };
     let plan = columns_of(input, &header).plan(options, schema, wanted)?;
     ArraySource::open(input, header, plan)
 }

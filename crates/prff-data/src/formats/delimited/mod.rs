@@ -6,40 +6,27 @@ mod split;
 use dialect::Dialect;
 use split::Splitter;
 
-use crate::table::{Records, Table};
+use crate::table::{Expectation, Record, Table, find_shape};
 use crate::text::{Cell, Lines, NumberStyle};
-use crate::{Delimiter, Error, Input, ReadOptions, Result, Schema};
+use crate::{Delimiter, Error, Input, ReadOptions, Result};
 
-pub(super) fn table(
-    input: &Input,
-    options: &ReadOptions,
-    schema: Option<&Schema>,
-) -> Result<Table> {
+pub(super) fn table(input: &Input, options: &ReadOptions, expected: &Expectation) -> Result<Table> {
     let Dialect {
         delimiter,
         head,
         error,
         ..
     } = Dialect::detect(input, options)?;
-    let Some((shape, first_line)) = head.shape(input.name(), options, schema)? else {
+    let Some((shape, first_line)) = find_shape(input.name(), &head, expected)? else {
         return Err(error.unwrap_or_else(|| Error::no_rows(input.name())));
     };
     let mut lines = Lines::open(input, options)?;
     let last_line = head.records.last().map_or(0, |row| row.line);
     while lines.number() < last_line && lines.read(&mut String::new())? {}
-    let header = if shape.names.is_some() {
-        "header"
-    } else {
-        "no header"
-    };
-    let description = format!("{delimiter}-separated table, {header}");
-    let (source, options) = (
-        input.clone(),
-        options.clone().with_skip_rows(first_line as usize - 1),
-    );
-    let open = move || {
-        Ok(Box::new(Splitter::new(Lines::open(&source, &options)?, delimiter)) as Box<dyn Records>)
-    };
+    let description = format!("{delimiter}-separated table, {}", shape.header());
+    let options = options.clone().with_skip_rows(first_line as usize - 1);
+    let source = input.clone();
+    let open = move || Ok(Splitter::new(Lines::open(&source, &options)?, delimiter));
     let mut table = Table::new(input.name(), shape, description, open);
     table.description[1] = format!(", {}", lines.encoding_name());
     table.unit = "line";
@@ -48,11 +35,10 @@ pub(super) fn table(
 
 /// Whether splitting at spaces would cut up names such as `class 1`.
 pub(super) fn has_spaced_words(input: &Input, options: &ReadOptions) -> Result<bool> {
-    let Dialect {
-        delimiter, head, ..
-    } = Dialect::detect(input, options)?;
+    let found = Dialect::detect(input, options)?;
     let is_word = |cell| NumberStyle::Undecided.classify(cell) == Cell::Text;
-    Ok(delimiter == Delimiter::Space && head.body().iter().any(|row| row.cells().any(is_word)))
+    let mut cells = found.head.body().into_iter().flat_map(Record::cells);
+    Ok(found.delimiter == Delimiter::Space && cells.any(is_word))
 }
 
 /// Whether the lines all look like `2,25`, which two whole numbers do too.

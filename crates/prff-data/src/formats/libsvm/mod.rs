@@ -1,20 +1,30 @@
 //! LIBSVM (SVMlight) files: `label index:value index:value …`.
 
 mod rows;
-mod sparse;
 
-pub(crate) use rows::recognises;
-use rows::{Label, LabelStyle, SparseRows};
-pub use sparse::{SparseBatch, SparseFile, SparseReader};
+use rows::{Label, SparseRows};
+pub(crate) use rows::{LabelStyle, recognises};
 
+use crate::columns::Role;
 use crate::limits::MAX_COLUMNS;
-use crate::schema::{Field, Role, unnamed_targets};
+use crate::schema::{Field, unnamed_targets};
 use crate::source::{Inferred, Source, Wanted};
 use crate::wording::counted;
-use crate::{Batch, Error, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
+use crate::{Batch, Error, Input, Labels, ReadOptions, Result, Schema, Targets};
 
 /// A wider file is mostly zeros, so a missing value is one too, and the model stores no means.
 const MOST_MEANS: usize = 2_048;
+
+/// What one pass finds in a LIBSVM training file.
+#[derive(Clone, Debug)]
+pub struct SparseFile {
+    /// Its columns and targets.
+    pub schema: Schema,
+    /// The number of rows.
+    pub rows: u64,
+    /// The number of stored values.
+    pub values: u64,
+}
 
 /// What a pass over a whole file finds.
 #[derive(Default)]
@@ -61,7 +71,7 @@ impl Scan {
 }
 
 /// Reads a whole training file, for its schema and the way in which it writes labels.
-fn survey(input: &Input, options: &ReadOptions) -> Result<(SparseFile, LabelStyle)> {
+pub(crate) fn survey(input: &Input, options: &ReadOptions) -> Result<(SparseFile, LabelStyle)> {
     let mut style = LabelStyle::detect(input, options, false)?;
     let scan = Scan::new(SparseRows::open(input, options, style)?)?;
     let Some((lowest, highest)) = scan.range else {
@@ -73,7 +83,7 @@ fn survey(input: &Input, options: &ReadOptions) -> Result<(SparseFile, LabelStyl
     if schema.width <= MOST_MEANS {
         let field = |&(sum, missing): &(f64, u64)| {
             let mean = Some(sum / (scan.rows - missing).max(1) as f64);
-            Field::new(None, Role::Number { mean })
+            Field::new(None, Role::number(mean))
         };
         schema.columns = scan.sums[base as usize..][..schema.width]
             .iter()
@@ -119,7 +129,7 @@ pub(crate) fn open(
 }
 
 /// The rows of a file, with a model's columns and its means for missing values.
-struct LibsvmRows {
+pub(crate) struct LibsvmRows {
     rows: SparseRows,
     base: u32,
     width: usize,
@@ -136,7 +146,7 @@ struct LibsvmRows {
 }
 
 impl LibsvmRows {
-    fn open(
+    pub(crate) fn open(
         input: &Input,
         options: &ReadOptions,
         schema: &Schema,
@@ -163,15 +173,11 @@ impl LibsvmRows {
             let notice = "rows have several LIBSVM labels, which are not used; give a column for each with --labels";
             notices.push(notice.to_owned());
         }
-        let mean = |field: &Field| match field.role {
-            Role::Number { mean } if !field.missing_flag => mean,
+        let mean = |field: &Field| match &field.role {
+            Role::Number(number) if !field.missing_flag => number.mean,
             _ => None,
         };
-        let means = schema
-            .columns
-            .iter()
-            .filter(|field| field.width() > 0)
-            .map(mean);
+        let means = schema.features().map(mean);
         Ok(Self {
             rows: rows()?,
             base,
@@ -200,15 +206,19 @@ impl LibsvmRows {
         Ok(Box::new(self))
     }
 
-    fn no_targets(&self) -> Targets {
+    pub(crate) fn no_targets(&self) -> Targets {
         Targets {
             labels: self.labelled.then(|| Labels::numbers(1)),
             ..Targets::default()
         }
     }
 
+    pub(crate) fn pairs(&self) -> &[(u32, f64)] {
+        &self.rows.pairs
+    }
+
     /// Moves to the next row, whose pairs then count from 0 and lack no value.
-    fn advance(&mut self, row: usize, targets: &mut Targets) -> Result<bool> {
+    pub(crate) fn advance(&mut self, row: usize, targets: &mut Targets) -> Result<bool> {
         if !self.rows.advance()? {
             return Ok(false);
         }
@@ -267,11 +277,7 @@ impl Source for LibsvmRows {
             }
             rows += 1;
         }
-        Ok(Batch {
-            values: Values::Wide(values.into()),
-            width: self.width,
-            targets,
-        })
+        Ok(Batch::wide(values, self.width, targets))
     }
 
     fn label_width(&self) -> usize {
@@ -279,12 +285,10 @@ impl Source for LibsvmRows {
     }
 
     fn description(&self) -> String {
-        let weights = if self.style == LabelStyle::Weighted {
-            " with label:weight"
-        } else {
-            ""
-        };
-        format!("LIBSVM{weights}, indices from {}", self.base)
+        match self.style {
+            LabelStyle::Weighted => format!("LIBSVM with label:weight, indices from {}", self.base),
+            _ => format!("LIBSVM, indices from {}", self.base),
+        }
     }
 
     fn notices(&self) -> Vec<String> {

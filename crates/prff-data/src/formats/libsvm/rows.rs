@@ -84,7 +84,7 @@ pub(crate) fn recognises(input: &Input, options: &ReadOptions, is_expected: bool
 
 /// How the first rows of a file write their labels.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum LabelStyle {
+pub(crate) enum LabelStyle {
     Absent,
     Plain,
     /// `label:weight`, as XGBoost has it.
@@ -95,7 +95,7 @@ pub(super) enum LabelStyle {
 impl LabelStyle {
     /// `label:weight` looks like a pair. It gives itself away by being no index, by breaking the
     /// order of the indices, or by staying below them all. Otherwise `was_weighted` decides.
-    pub(super) fn detect(input: &Input, options: &ReadOptions, was_weighted: bool) -> Result<Self> {
+    pub(crate) fn detect(input: &Input, options: &ReadOptions, was_weighted: bool) -> Result<Self> {
         let (mut lines, mut line) = (Lines::open(input, options)?, String::new());
         let (mut style, mut leading, mut lowest) = (Self::Absent, Vec::new(), f64::INFINITY);
         let (mut is_proved, mut are_sorted) = (false, true);

@@ -7,7 +7,7 @@ use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
 use crate::formats::array::widen_half;
-use crate::table::Record;
+use crate::{table::Record, text::shapes::clock};
 
 const DAY_SECONDS: i64 = 86_400;
 
@@ -50,14 +50,6 @@ impl Meaning {
     }
 
     fn push_integer(self, value: i128, cells: &mut Record) {
-        let clock = |seconds: i64| {
-            format!(
-                "{:02}:{:02}:{:02}",
-                seconds / 3600,
-                seconds / 60 % 60,
-                seconds % 60
-            )
-        };
         match self {
             Self::Decimal(decimals @ 1..) if value.unsigned_abs() >> 53 == 0 && decimals <= 22 => {
                 cells.push_number(value as f64 / 10_f64.powi(decimals));
@@ -70,11 +62,8 @@ impl Meaning {
             Self::Time(ticks) => cells.push_text(&clock(value as i64 / ticks)),
             Self::Timestamp(ticks) => {
                 let seconds = (value as i64).div_euclid(ticks);
-                let (days, time) = (
-                    seconds.div_euclid(DAY_SECONDS),
-                    seconds.rem_euclid(DAY_SECONDS),
-                );
-                cells.push_text(&format!("{} {}", date(days), clock(time)));
+                let day = date(seconds.div_euclid(DAY_SECONDS));
+                cells.push_text(&format!("{day} {}", clock(seconds.rem_euclid(DAY_SECONDS))));
             }
             _ if value.unsigned_abs() < 10_u128.pow(15) => cells.push_number(value as i64 as f64),
             // A long code keeps its last digits as text.
@@ -150,6 +139,7 @@ impl Column {
     pub(super) fn decode(&mut self, rows: usize) -> Result<()> {
         use ColumnReader::*;
         let (meaning, is_unsigned) = (self.meaning, matches!(self.meaning, Meaning::Unsigned));
+        let mask = |bits: u32| if is_unsigned { (1 << bits) - 1 } else { -1 };
         self.cells.restart(0);
         let block = Block {
             rows,
@@ -161,24 +151,10 @@ impl Column {
                 cells.push_text(if value { "True" } else { "False" })
             }),
             Int32ColumnReader(reader) => block.fill(reader, |&value, cells| {
-                meaning.push_integer(
-                    if is_unsigned {
-                        (value as u32).into()
-                    } else {
-                        value.into()
-                    },
-                    cells,
-                );
+                meaning.push_integer(i128::from(value) & mask(32), cells);
             }),
             Int64ColumnReader(reader) => block.fill(reader, |&value, cells| {
-                meaning.push_integer(
-                    if is_unsigned {
-                        (value as u64).into()
-                    } else {
-                        value.into()
-                    },
-                    cells,
-                );
+                meaning.push_integer(i128::from(value) & mask(64), cells);
             }),
             Int96ColumnReader(reader) => block.fill(reader, |value, cells| {
                 Meaning::Timestamp(1).push_integer(value.to_seconds().into(), cells);

@@ -68,17 +68,10 @@ pub(super) fn table(input: &Input) -> Result<Table> {
     let leaves = reader.metadata().file_metadata().schema_descr().columns();
     let (flat, lists): (Vec<usize>, Vec<usize>) =
         (0..leaves.len()).partition(|&leaf| leaves[leaf].max_rep_level() == 0);
-    let mut shape = Shape::named(
-        flat.iter()
-            .map(|&leaf| leaves[leaf].path().string())
-            .collect(),
-    );
+    let path = |&leaf: &usize| leaves[leaf].path();
+    let mut shape = Shape::named(flat.iter().map(|leaf| path(leaf).string()).collect());
     if !lists.is_empty() {
-        let names = listed(
-            lists
-                .iter()
-                .map(|&leaf| quoted(&leaves[leaf].path().parts()[0])),
-        );
+        let names = listed(lists.iter().map(|leaf| quoted(&path(leaf).parts()[0])));
         shape.notices.push(format!(
             "columns of lists are left out: {names}; give each item a column to use them"
         ));
@@ -92,7 +85,7 @@ pub(super) fn table(input: &Input) -> Result<Table> {
     }
     let file = input.name().to_owned();
     let open = move || {
-        Ok(Box::new(ParquetRows {
+        Ok(ParquetRows {
             file: file.clone(),
             reader: Arc::clone(&reader),
             leaves: flat.clone(),
@@ -101,7 +94,7 @@ pub(super) fn table(input: &Input) -> Result<Table> {
             left_in_group: 0,
             block: 0..0,
             row: 0,
-        }) as Box<dyn Records>)
+        })
     };
     let mut table = Table::new(input.name(), shape, "Parquet".to_owned(), open);
     table.keeps_empty_rows = true;

@@ -1,7 +1,7 @@
 //! Reading a LIBSVM file without making its rows dense.
 
-use super::{LabelStyle, LibsvmRows, survey};
 use crate::formats::detect_format;
+use crate::formats::libsvm::{LabelStyle, LibsvmRows, SparseFile, survey};
 use crate::label_file::LabelFile;
 use crate::reader::unlabelled_notice;
 use crate::source::{Source, Wanted};
@@ -10,17 +10,6 @@ use crate::{Error, Format, Input, ReadOptions, Result, Schema, Targets};
 /// A batch ends once it has this many values, or this many rows.
 const BATCH_VALUES: usize = 1 << 18;
 const BATCH_ROWS: usize = 1 << 12;
-
-/// What one pass finds in a LIBSVM training file.
-#[derive(Clone, Debug)]
-pub struct SparseFile {
-    /// Its columns and targets.
-    pub schema: Schema,
-    /// The number of rows.
-    pub rows: u64,
-    /// The number of stored values.
-    pub values: u64,
-}
 
 impl SparseFile {
     /// Surveys a file if it is LIBSVM. `classes` is as in [`SampleOptions`](crate::SampleOptions).
@@ -74,20 +63,18 @@ impl SparseReader {
         if detect_format(input, options, Some(schema))? != Format::Libsvm {
             return Ok(None);
         }
-        let wanted = if labelled {
-            Wanted::labelled(options)
-        } else {
-            Wanted::Features
+        let (wanted, label_file) = match labelled {
+            true => (
+                Wanted::labelled(options),
+                LabelFile::open(None, options, schema)?,
+            ),
+            false => (Wanted::Features, None),
         };
         let style = LabelStyle::detect(input, options, schema.label_weights)?;
         Ok(Some(Self {
             name: input.name().to_owned(),
             rows: LibsvmRows::open(input, options, schema, wanted, style)?,
-            label_file: if labelled {
-                LabelFile::open(None, options, schema)?
-            } else {
-                None
-            },
+            label_file,
             rows_read: 0,
             unlabelled_rows: 0,
             ended: false,
@@ -101,8 +88,8 @@ impl SparseReader {
         while !self.ended && values.len() < BATCH_VALUES && starts.len() <= BATCH_ROWS {
             self.ended = !self.rows.advance(starts.len() - 1, &mut targets)?;
             if !self.ended {
-                columns.extend(self.rows.rows.pairs.iter().map(|pair| pair.0));
-                values.extend(self.rows.rows.pairs.iter().map(|pair| pair.1 as f32));
+                columns.extend(self.rows.pairs().iter().map(|pair| pair.0));
+                values.extend(self.rows.pairs().iter().map(|pair| pair.1 as f32));
                 starts.push(values.len());
             }
         }

@@ -3,27 +3,18 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::categories::Vocabulary;
-use super::encode::not_a_number;
-use super::infer::is_text;
-use super::marks::Marks;
-use super::profile::{Profile, Reading, profile, recount};
-use super::{Record, Table};
 use crate::limits::MAX_TEXT_BYTES;
 use crate::matching::Plan;
+use crate::profile::{Profile, Reading, Vocabulary, is_text, not_a_number, profile, recount};
+use crate::table::{Record, Table, marks::Marks};
 use crate::text::{Cell, NumberStyle, canonical, is_missing};
 use crate::{Error, Labels, ReadOptions, Result, Targets};
 
 /// Up to this many whole numbers are classes, unless the task is given.
 const FEW_CLASSES: usize = 20;
 
-/// What the target columns hold.
-#[derive(Default)]
-pub(super) struct Found {
-    pub(super) is_text: bool,
-    pub(super) spellings: Vec<String>,
-    pub(super) remarks: Vec<String>,
-}
+/// The names, if the labels are text.
+type Found = Option<Vocabulary>;
 
 /// Reads the targets of a table whose other columns need no profile.
 pub(super) fn infer(
@@ -33,12 +24,10 @@ pub(super) fn infer(
     as_text: bool,
 ) -> Result<Found> {
     let mut readings = vec![Reading::Skip; table.width()];
-    let is_named = as_text && targets.len() == 1;
     for &column in targets {
-        readings[column] = if is_named {
-            Reading::Categories
-        } else {
-            Reading::Target
+        readings[column] = match as_text && targets.len() == 1 {
+            true => Reading::Categories,
+            false => Reading::Target,
         };
     }
     let (mut profiles, marks) = profile(table, &readings)?;
@@ -65,20 +54,11 @@ pub(super) fn decide(
                 return Err(Error::content(&table.file, problem));
             }
         }
-        return Ok(Found::default());
+        return Ok(None);
     };
-    if let (true, Some(words)) = (
-        is_text(table, target, &profiles[target])?,
-        profiles[target].text(),
-    ) {
-        let Vocabulary {
-            spellings, remarks, ..
-        } = Vocabulary::new(words, is_verbatim);
-        return Ok(Found {
-            is_text: true,
-            spellings,
-            remarks,
-        });
+    if is_text(table, target, &profiles[target])? {
+        let words = profiles[target].text();
+        return Ok(words.map(|words| Vocabulary::new(words, is_verbatim)));
     }
     let numbers = profiles[target].numbers.clone();
     let is_text = match classes {
@@ -91,10 +71,7 @@ pub(super) fn decide(
         }
         None => false,
     };
-    Ok(Found {
-        is_text,
-        ..Found::default()
-    })
+    Ok(is_text.then(Vocabulary::default))
 }
 
 /// How the labels are read.
@@ -156,9 +133,7 @@ impl LabelKind {
                 (Cell::Number(value), _) if value.is_finite() => targets.push_number(row, value),
                 (Cell::Missing | Cell::Placeholder, _) => targets.push_number(row, f64::NAN),
                 (Cell::Number(_), _) => return refuse("the label is infinite; correct it"),
-                (Cell::Text, cell) => {
-                    return Err(not_a_number(table, record.line, column, cell, false));
-                }
+                (Cell::Text, cell) => return refuse(&not_a_number(cell, "")),
             }
             return Ok(());
         };

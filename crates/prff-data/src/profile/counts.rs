@@ -3,19 +3,18 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use rayon::{current_num_threads, prelude::*};
 
-use super::Table;
-use super::categories::{category_of, has_final_zero, is_padded};
-use super::marks::{Evidence, Marks};
-use super::rows::Rows;
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
-use crate::text::{Cell, NumberStyle, looks_like_code, looks_like_date};
+use crate::table::marks::{Evidence, Marks};
+use crate::table::{Rows, Table};
+use crate::text::shapes::{looks_like_code, looks_like_date};
+use crate::text::{Cell, NumberStyle, category_of, has_final_zero, is_padded};
 use crate::{Error, Result};
 
 /// How a column is to be looked at.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     Skip,
     Detect,
     /// As `Detect`, and the spelling of numerals is noted.
@@ -25,52 +24,52 @@ pub(super) enum Reading {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Profile {
-    pub(super) numbers: Numbers,
-    pub(super) missing: u64,
-    pub(super) placeholders: u64,
+pub(crate) struct Profile {
+    pub(crate) numbers: Numbers,
+    pub(crate) missing: u64,
+    pub(crate) placeholders: u64,
     /// Boxed, since most columns have none.
-    pub(super) words: Option<Box<Words>>,
+    pub(crate) words: Option<Box<Words>>,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Numbers {
-    pub(super) count: u64,
-    pub(super) sum: f64,
+pub(crate) struct Numbers {
+    pub(crate) count: u64,
+    pub(crate) sum: f64,
     /// The numerals with a percent sign.
-    pub(super) percentages: u64,
-    pub(super) first: f64,
+    pub(crate) percentages: u64,
+    pub(crate) first: f64,
     last: f64,
-    pub(super) has_fractions: bool,
+    pub(crate) has_fractions: bool,
     /// Some value is not above the one before it.
-    pub(super) falls: bool,
+    pub(crate) falls: bool,
     /// Some value is not one more than the one before it.
-    pub(super) jumps: bool,
+    pub(crate) jumps: bool,
     /// Some value is outside the range of small counts and grades.
-    pub(super) has_large: bool,
+    pub(crate) has_large: bool,
     /// Some numeral has zeros in front.
-    pub(super) is_padded: bool,
+    pub(crate) is_padded: bool,
     /// Some numeral of a target has a final zero, or more digits than a float keeps.
-    pub(super) loses_spelling: bool,
+    pub(crate) loses_spelling: bool,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Words {
+pub(crate) struct Words {
     /// Text cells, without placeholders.
-    pub(super) count: u64,
-    pub(super) dates: u64,
-    pub(super) codes: u64,
+    pub(crate) count: u64,
+    pub(crate) dates: u64,
+    pub(crate) codes: u64,
     /// The line and text of the first of them.
-    pub(super) first: Option<(u64, String)>,
-    pub(super) categories: HashMap<String, u64>,
+    pub(crate) first: Option<(u64, String)>,
+    pub(crate) categories: HashMap<String, u64>,
     /// The short words, such as `NA`, that were taken as missing values.
-    pub(super) absences: BTreeMap<String, u64>,
+    pub(crate) absences: BTreeMap<String, u64>,
     /// The cells counted in `categories`.
-    pub(super) tallied: u64,
+    pub(crate) tallied: u64,
     /// There are too many categories, and counting has stopped.
-    pub(super) overflowed: bool,
+    pub(crate) overflowed: bool,
     /// A cell is too long for a category, and counting has stopped.
-    pub(super) has_prose: bool,
+    pub(crate) has_prose: bool,
 }
 
 impl Numbers {
@@ -124,7 +123,7 @@ impl Profile {
     }
 
     /// The column's text, if it has any besides placeholders.
-    pub(super) fn text(&self) -> Option<&Words> {
+    pub(crate) fn text(&self) -> Option<&Words> {
         self.words.as_deref().filter(|words| words.count > 0)
     }
 }
@@ -160,15 +159,13 @@ impl Words {
 
 /// Reads the whole table, and returns a profile and the decimal mark of each column. If late rows
 /// overturn what the first ones suggested, it is read again.
-pub(super) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<Profile>, Marks)> {
+pub(crate) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<Profile>, Marks)> {
     let guessed = Marks::of_head(table, &[]).styles;
     let (mut profiles, evidence) = count(table, readings, &guessed)?;
     let marks = Marks::settle(table, evidence, &[]);
     let was_misread = |column: usize| {
-        readings[column] != Reading::Skip
-            && marks
-                .evidence(column)
-                .depends_on(guessed[column], marks.styles[column])
+        let (evidence, style) = (&marks.evidence[column], marks.styles[column]);
+        readings[column] != Reading::Skip && evidence.depends_on(guessed[column], style)
     };
     if (0..readings.len()).any(was_misread) {
         profiles = count(table, readings, &marks.styles)?.0;
@@ -177,7 +174,7 @@ pub(super) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<P
 }
 
 /// Profiles some columns again, with their numerals as categories.
-pub(super) fn recount(
+pub(crate) fn recount(
     table: &Arc<Table>,
     columns: &[usize],
     marks: &Marks,
@@ -185,9 +182,9 @@ pub(super) fn recount(
 ) -> Result<()> {
     if !columns.is_empty() {
         let mut readings = vec![Reading::Skip; profiles.len()];
-        columns
-            .iter()
-            .for_each(|&column| readings[column] = Reading::Categories);
+        for &column in columns {
+            readings[column] = Reading::Categories;
+        }
         let mut counted = count(table, &readings, &marks.styles)?.0;
         for &column in columns {
             profiles[column].words = counted[column].words.take();
@@ -204,10 +201,7 @@ fn count(
     let mut columns = vec![(Profile::default(), Evidence::default()); readings.len()];
     let mut categories = 0;
     // Columns are independent, so threads share them out, and each column sees its rows in order.
-    let share = readings
-        .len()
-        .div_ceil(2 * rayon::current_num_threads())
-        .max(1);
+    let share = readings.len().max(1).div_ceil(2 * current_num_threads());
     Rows::open(table)?.each_run(usize::MAX, |run| {
         let count_share = |(index, columns): (usize, &mut [(Profile, Evidence)])| {
             let mut new_categories = 0;
@@ -223,11 +217,8 @@ fn count(
             }
             new_categories
         };
-        categories += columns
-            .par_chunks_mut(share)
-            .enumerate()
-            .map(count_share)
-            .sum::<usize>();
+        let shares = columns.par_chunks_mut(share).enumerate();
+        categories += shares.map(count_share).sum::<usize>();
         match categories > MAX_COLUMNS {
             true => Err(too_many_features(table)),
             false => Ok(()),
@@ -236,7 +227,7 @@ fn count(
     Ok(columns.into_iter().unzip())
 }
 
-pub(super) fn too_many_features(table: &Table) -> Error {
+pub(crate) fn too_many_features(table: &Table) -> Error {
     let problem = format!(
         "one-hot encoding would pass the limit of {MAX_COLUMNS} features; drop text columns with \
          --ignore, or check --decimal"

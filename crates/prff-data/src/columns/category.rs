@@ -1,0 +1,108 @@
+//! Categories, which are one-hot encoded.
+
+use serde::{Deserialize, Serialize};
+
+use super::kind::{Derived, Entry, Kind, Verdict, fits_f32};
+use super::{candidate::Candidate, tally::Oddity};
+use crate::limits::{MAX_CATEGORIES, MAX_TEXT_BYTES};
+use crate::text::{Cell, Lookup, is_missing, is_padded};
+use crate::{Error, Result, profile::Vocabulary, wording::counted};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Category {
+    /// Sorted.
+    categories: Vec<String>,
+    /// The mean of each one-hot feature, which a missing cell without a flag takes.
+    means: Vec<f64>,
+    #[serde(skip)]
+    places: Derived<Lookup>,
+}
+
+impl Category {
+    fn places(&self) -> &Lookup {
+        self.places.0.get_or_init(|| Lookup::new(&self.categories))
+    }
+}
+
+impl Kind for Category {
+    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+        let (columns, column) = (candidate.columns, candidate.column);
+        let Some(words) = candidate.profile.text() else {
+            return Ok(None);
+        };
+        let found = Vocabulary::new(words, candidate.is_categorical);
+        if words.overflowed || words.has_prose || found.counts.len() > MAX_CATEGORIES {
+            let problem = format!(
+                "column {} is past the limit of {MAX_CATEGORIES} categories of {MAX_TEXT_BYTES} \
+                 bytes each; drop it with --ignore {}",
+                columns.title(column),
+                columns.argument(column)
+            );
+            return Err(Error::content(columns.file, problem));
+        }
+        let detail = format!(" with {}", counted(found.counts.len(), "value"));
+        candidate.list((2, "text columns are one-hot encoded"), &detail);
+        for remark in found.remarks {
+            candidate.remark(remark);
+        }
+        (candidate.gaps, candidate.spellings) = (candidate.profile.missing, found.spellings);
+        let (mut kind, total) = (Self::default(), found.counts.values().sum::<u64>());
+        for (name, count) in found.counts {
+            // Such as `NA` for Namibia.
+            candidate.gaps -= if is_missing(&name) { count } else { 0 };
+            kind.means.push(count as f64 / total as f64);
+            kind.categories.push(name);
+        }
+        Ok(Some(kind))
+    }
+
+    fn width(&self) -> usize {
+        self.categories.len()
+    }
+
+    fn names(&self, column: &str) -> Vec<String> {
+        let name = |category| format!("{column}={category}");
+        self.categories.iter().map(name).collect()
+    }
+
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+        let (places, cell) = (self.places(), entry.record.cell(entry.column));
+        // A word needs no attempt to read it as a number.
+        let word = Some(cell).filter(|cell| cell.starts_with(char::is_alphabetic));
+        let place = match word.and_then(|word| places.exact(word)) {
+            Some(place) => place,
+            None => match entry.read() {
+                (Cell::Missing, cell) if places.exact(cell).is_none() => {
+                    if !entry.has_flag {
+                        values.copy_from_slice(&self.means);
+                    }
+                    return Verdict::Missing;
+                }
+                (kind, cell) if let Some(place) = places.find(cell, kind) => place,
+                _ => return Verdict::Odd(Oddity::Unseen),
+            },
+        };
+        values[place] = 1.0;
+        Verdict::Fine
+    }
+
+    fn suits(&self, entry: Entry<'_>) -> bool {
+        let (kind, cell) = entry.read();
+        self.places().find(cell, kind).is_some()
+    }
+
+    fn is_sound(&self) -> bool {
+        (1..=MAX_CATEGORIES).contains(&self.categories.len())
+            && self.categories.is_sorted_by(|a, b| a < b)
+            && self.means.len() == self.categories.len()
+            && self.means.iter().all(fits_f32)
+    }
+
+    fn format_version(&self) -> u32 {
+        1 + u32::from(self.categories.iter().any(|name| is_padded(name)))
+    }
+
+    fn words(&self) -> &[String] {
+        &self.categories
+    }
+}

@@ -1,0 +1,87 @@
+//! Finding a file's columns by name or position.
+
+use super::record::Record;
+use crate::text::names::folded;
+use crate::wording::{column_argument, column_title, listed, quoted};
+use crate::{Column, Error, ReadOptions, Result};
+
+/// The columns that a file has.
+#[derive(Clone, Copy)]
+pub(crate) struct FileColumns<'a> {
+    pub(crate) file: &'a str,
+    pub(crate) names: Option<&'a [String]>,
+    pub(crate) count: usize,
+    /// Columns after `count` that are empty at the top of the file, and may be so throughout.
+    pub(crate) spare: usize,
+    /// The first data rows of a table.
+    pub(crate) head: &'a [Record],
+}
+
+impl<'a> FileColumns<'a> {
+    pub(crate) fn name(&self, column: usize) -> Option<&'a str> {
+        self.names?.get(column).map(String::as_str)
+    }
+
+    pub(crate) fn title(&self, column: usize) -> String {
+        column_title(column, self.name(column))
+    }
+
+    pub(crate) fn argument(&self, column: usize) -> String {
+        column_argument(column, self.name(column))
+    }
+
+    pub(crate) fn find_name(&self, name: &str) -> Option<usize> {
+        let (names, key) = (self.names?, folded(name));
+        let exact = names.iter().position(|other| other == name);
+        exact.or_else(|| names.iter().position(|other| folded(other) == key))
+    }
+
+    pub(crate) fn find(&self, column: &Column) -> Option<usize> {
+        match column {
+            Column::Name(name) => self.find_name(name),
+            Column::Position(position) if (1..=self.count + self.spare).contains(position) => {
+                Some(position - 1)
+            }
+            Column::Position(position) => self.find_name(&position.to_string()),
+            Column::Last => self.find_name("last").or(self.count.checked_sub(1)),
+        }
+    }
+
+    /// The indices of the columns given with `flag`, without repeats.
+    pub(crate) fn resolve(&self, columns: &[Column], flag: &str) -> Result<Vec<usize>> {
+        let mut indices = Vec::new();
+        for column in columns {
+            let index = self
+                .find(column)
+                .ok_or_else(|| self.not_found(column, flag))?;
+            if !indices.contains(&index) {
+                indices.push(index);
+            }
+        }
+        Ok(indices)
+    }
+
+    fn not_found(&self, column: &Column, flag: &str) -> Error {
+        let choices = match (column, self.names) {
+            (Column::Name(_), Some(names)) => {
+                format!(
+                    "the columns are {}",
+                    listed(names.iter().map(|name| quoted(name)))
+                )
+            }
+            (Column::Name(_), None) => format!(
+                "no header was found, so give a position from 1 to {} or `last`, or pass --header",
+                self.count
+            ),
+            _ => format!("positions run from 1 to {}", self.count),
+        };
+        Error::content(
+            self.file,
+            format!("{flag} {column} names no column; {choices}"),
+        )
+    }
+
+    pub(crate) fn weights(&self, options: &ReadOptions) -> Result<Option<usize>> {
+        Ok(self.resolve(options.weights.as_slice(), "--weights")?.pop())
+    }
+}

@@ -1,0 +1,61 @@
+//! What the name of a column says.
+
+use super::{canonical::canonical, number::is_any};
+
+/// A name without what may differ between two files.
+pub(crate) fn folded(name: &str) -> String {
+    let lower: Vec<char> = canonical(name.trim()).to_lowercase().chars().collect();
+    // R writes `fixed.acidity`, a database `fixed_acidity`, and a program `fixedAcidity`.
+    let joins_words = |at: usize| {
+        let is_letter = |at: usize| lower.get(at).is_some_and(|c| c.is_alphabetic());
+        matches!(lower[at], ' ' | '_' | '.' | '-')
+            && is_letter(at.wrapping_sub(1))
+            && is_letter(at + 1)
+    };
+    let kept = (0..lower.len()).filter(|&at| !joins_words(at));
+    kept.map(|at| if lower[at] == '_' { ' ' } else { lower[at] })
+        .collect()
+}
+
+/// Whether a header is one that pandas, Arrow or R gives to the row index.
+pub(crate) fn is_index_name(name: &str) -> bool {
+    name.is_empty()
+        || folded(name).starts_with("unnamed: 0")
+        || name.starts_with("__index_level_")
+        || name == "__null_dask_index__"
+}
+
+/// The lowercase last word of a name: `id` for `user_id`, `User ID` and `userId`.
+pub(crate) fn last_word(name: &str) -> String {
+    let word = name
+        .rsplit(|c: char| !c.is_alphanumeric())
+        .find(|word| !word.is_empty());
+    let word = word.unwrap_or_default();
+    let pairs = word.char_indices().skip(1).zip(word.chars());
+    let humps = pairs.filter(|((_, c), before)| c.is_uppercase() && before.is_lowercase());
+    word[humps.last().map_or(0, |((start, _), _)| start)..].to_lowercase()
+}
+
+pub(crate) fn is_identifier_name(name: &str) -> bool {
+    is_any(name, &["id", "uuid", "guid", "rowid", "#", "rownames"])
+}
+
+pub(crate) fn ends_like_identifier(name: &str) -> bool {
+    ["id", "uuid", "guid"].contains(&last_word(name).as_str())
+}
+
+pub(crate) fn is_key_name(name: &str) -> bool {
+    is_identifier_name(name) || ends_like_identifier(name)
+}
+
+/// Whether a name says that a column's numbers are no quantities.
+pub(crate) fn is_code_name(name: &str) -> bool {
+    const WORDS: [&str; 9] = [
+        "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice",
+    ];
+    WORDS.contains(&last_word(name).as_str())
+}
+
+pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
+    name.is_some_and(|name| is_index_name(name) && (column == 0 || !name.is_empty()))
+}
