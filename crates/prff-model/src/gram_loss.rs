@@ -1,7 +1,7 @@
 //! The loss that matches a Gram matrix to a kernel matrix.
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay};
+use burn::module::Module;
 use burn::tensor::{Tensor, assert_shape};
 
 use crate::cosine::CosineTensors;
@@ -196,17 +196,7 @@ fn symmetrise(matrix: &mut [f32], size: usize, factor: f32) {
     }
 }
 
-impl ModuleDisplay for GramLoss {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        content
-            .add("l2", &self.l2)
-            .add("diagonal_weight", &self.diagonal_weight)
-            .optional()
-    }
-}
+crate::display_on_one_line!(GramLoss, |it| {
+    l2: it.l2,
+    diagonal_weight: it.diagonal_weight,
+});

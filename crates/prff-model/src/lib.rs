@@ -7,6 +7,7 @@
 mod candidate;
 mod cosine;
 mod cpu;
+mod display;
 mod error;
 mod fused;
 mod gram_loss;
@@ -29,7 +30,7 @@ pub use nystroem::{Nystroem, NystroemConfig};
 pub mod internal {
     pub use crate::candidate::CandidateLoss;
     pub use crate::cpu::{SparseLandmarks, zeroed};
-    pub use crate::fused::is_fused;
+    pub use crate::fused::{is_fused, tensor};
     pub use crate::ops::{distances, over_rows, product};
     pub use crate::packed::Packed;
 }

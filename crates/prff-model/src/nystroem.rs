@@ -1,7 +1,7 @@
 //! The Nyström layer.
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param, ParamId};
+use burn::module::{Module, Param, ParamId};
 use burn::tensor::{Device, Tensor, assert_shape};
 
 use crate::fused::{tensor, values};
@@ -108,19 +108,8 @@ impl Nystroem {
     }
 }
 
-impl ModuleDisplay for Nystroem {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        let [d_output, d_input] = self.landmarks.dims();
-        content
-            .add("d_input", &d_input)
-            .add("d_output", &d_output)
-            .add("kernel", &self.kind().to_string())
-            .optional()
-    }
-}
+crate::display_on_one_line!(Nystroem, |it| {
+    d_input: it.landmarks.dims()[1],
+    d_output: it.landmarks.dims()[0],
+    kernel: it.kind().to_string(),
+});

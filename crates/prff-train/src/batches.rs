@@ -64,7 +64,12 @@ impl Batches {
     }
 
     pub fn draw(&mut self) -> Tensor<1, Int> {
-        let picks: Vec<i32> = self.pick().into_iter().map(|row| row as i32).collect();
+        let picks = self.pick();
+        self.indices(&picks)
+    }
+
+    pub fn indices(&self, picks: &[usize]) -> Tensor<1, Int> {
+        let picks: Vec<i32> = picks.iter().map(|&row| row as i32).collect();
         Tensor::from_data(&picks[..], &self.device)
     }
 }

@@ -22,6 +22,8 @@ pub enum Bandwidth {
 }
 
 /// Generates a builder for each field.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! builders {
     ($($builder:ident($field:ident: $type:ty)),* $(,)?) => {$(
         #[doc = concat!("Sets [`", stringify!($field), "`](Self::", stringify!($field), ").")]
@@ -31,7 +33,6 @@ macro_rules! builders {
         }
     )*};
 }
-pub(crate) use builders;
 
 /// The settings of a fit. They save and load as any Burn [`Config`].
 ///
@@ -97,7 +98,7 @@ impl FitConfig {
         }
     }
 
-    builders!(
+    crate::builders!(
         with_features(features: usize),
         with_method(method: Method),
         with_kernel(kernel: KernelKind),

@@ -11,7 +11,7 @@ use crate::batches::on_pool;
 use crate::error::expect_size;
 use crate::gram::gram_error_among;
 use crate::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
-use crate::methods::Problem;
+use crate::methods::{Log, Problem};
 use crate::parts::completed;
 use crate::progress::Reporter;
 use crate::split::{Split, pool_rows, reported_rows};
@@ -160,14 +160,14 @@ impl Job<'_> {
         )?;
         reporter.report(Stage::Prepare, 0, 1)?;
         let plain_device = device.clone().without_autodiff();
-        let mut fit = on_pool(device, || self.fit(rows, &plain_device, &mut reporter))?;
+        let mut fit = on_pool(device, || self.fit(rows, &plain_device, reporter))?;
         if device.is_autodiff() {
             fit.map = fit.map.to_device(device);
         }
         Ok(fit)
     }
 
-    fn fit(self, rows: Rows<'_>, device: &Device, reporter: &mut Reporter<'_>) -> Result<Fit> {
+    fn fit(self, rows: Rows<'_>, device: &Device, reporter: Reporter<'_>) -> Result<Fit> {
         let config = self.config;
         let algorithm = config.method.algorithm();
         let split = Split::new(rows, algorithm.rows_needed(config.features), config.seed);
@@ -204,7 +204,8 @@ impl Job<'_> {
             device,
         };
 
-        let mut map = algorithm.fit(&problem, &mut report, reporter)?;
+        let mut log = Log { reporter, report };
+        let (mut map, mut report) = (algorithm.fit(&problem, &mut log)?, log.report);
         if let Some(mut layer) = map.as_cosine().cloned() {
             layer.kernel = problem.nominal_kernel();
             if config.fixed_parts {
@@ -264,9 +265,12 @@ fn measure(
         return Ok(());
     };
     report.rff_gram_error = Some(error(&random)?);
-    if let Some(advice) = problem.config.method.algorithm().advice()
-        && problem.is_worse(map, &random, held_out)
-    {
+    let advice = match problem.config.method {
+        Method::Boost | Method::Refined => "raise the effort or sigma, or give more rows",
+        Method::Paper => "leave the learning rate and l2 on auto, or use the method span",
+        _ => return Ok(()),
+    };
+    if problem.is_worse(map, &random, held_out) {
         let finding = "the trained map is worse than random Fourier features on held-out rows";
         report.warnings.push(format!("{finding}: {advice}"));
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param};
+use burn::module::{Module, Param};
 use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, assert_shape};
 use faer::Mat;
@@ -169,21 +169,10 @@ impl GaussianProcess {
     }
 }
 
-impl ModuleDisplay for GaussianProcess {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        let [d_input, d_output] = self.weight.dims();
-        content
-            .add("d_input", &d_input)
-            .add("d_output", &d_output)
-            .optional()
-    }
-}
+prff_model::display_on_one_line!(GaussianProcess, |it| {
+    d_input: it.weight.dims()[0],
+    d_output: it.weight.dims()[1],
+});
 
 /// What a [`GaussianProcess`] has to know of its training rows, summed batch by batch in f64.
 #[derive(Debug, Clone)]

@@ -1,13 +1,9 @@
 //! Between slices and tensors, and the ops that prff-model shares.
 
 use burn::module::{Module, ModuleMapper, Param};
-use burn::tensor::{Device, Tensor, TensorData};
+use burn::tensor::{Device, Tensor};
+pub use prff_model::internal::tensor;
 pub(crate) use prff_model::internal::{Packed, distances, is_fused, over_rows, product, zeroed};
-
-/// An f32 tensor of row-major values.
-pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {
-    Tensor::from_data(TensorData::new(values, shape), device)
-}
 
 /// A tensor's values, row-major. This waits for the device.
 pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay};
+use burn::module::Module;
 use burn::tensor::Tensor;
 use prff_train::{placed, tensor, values};
 
@@ -163,18 +163,8 @@ impl Model {
     }
 }
 
-impl ModuleDisplay for Model {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        content
-            .add("d_input", &self.d_input())
-            .add("features", &self.map.dims()[1])
-            .add("d_output", &self.d_output())
-            .optional()
-    }
-}
+prff_model::display_on_one_line!(Model, |it| {
+    d_input: it.d_input(),
+    features: it.map.dims()[1],
+    d_output: it.d_output(),
+});

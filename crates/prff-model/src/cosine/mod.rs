@@ -6,7 +6,7 @@ mod units;
 use std::f32::consts::TAU;
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param};
+use burn::module::{Module, Param};
 use burn::tensor::{Device, Distribution, Tensor, assert_shape};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
@@ -241,24 +241,10 @@ impl CosineFeatures {
     }
 }
 
-impl ModuleDisplay for CosineFeatures {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        let config = self.config();
-        let envelope = config
-            .envelope
-            .map_or("None".to_owned(), |kind| format!("{kind:?}"));
-        content
-            .add("d_input", &config.d_input)
-            .add("d_output", &config.d_output)
-            .add("amplitude", &config.amplitude)
-            .add("envelope", &envelope)
-            .add("mixing", &self.mixing.is_some())
-            .optional()
-    }
-}
+crate::display_on_one_line!(CosineFeatures, |it| {
+    d_input: it.d_input(),
+    d_output: it.d_output(),
+    amplitude: it.amplitude.is_some(),
+    envelope: it.config().envelope.map_or("None".to_owned(), |kind| format!("{kind:?}")),
+    mixing: it.mixing.is_some(),
+});

@@ -3,7 +3,7 @@
 mod warp;
 
 use burn::config::Config;
-use burn::module::{Content, DisplaySettings, Module, ModuleDisplay, Param};
+use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor, assert_shape};
 
 use crate::fused::tensor;
@@ -204,19 +204,9 @@ impl LearnedFeatures {
     }
 }
 
-impl ModuleDisplay for LearnedFeatures {
-    fn custom_settings(&self) -> Option<DisplaySettings> {
-        DisplaySettings::new()
-            .with_new_line_after_attribute(false)
-            .optional()
-    }
-
-    fn custom_content(&self, content: Content) -> Option<Content> {
-        content
-            .add("d_input", &self.d_input())
-            .add("d_output", &self.d_output())
-            .add("pieces", &self.warp.means.dims()[0])
-            .add("members", &self.members.len())
-            .optional()
-    }
-}
+crate::display_on_one_line!(LearnedFeatures, |it| {
+    d_input: it.d_input(),
+    d_output: it.d_output(),
+    pieces: it.warp.means.dims()[0],
+    members: it.members.len(),
+});

@@ -6,7 +6,6 @@ use prff_model::CosineFeatures;
 
 use super::data::Data;
 use super::start::{Start, candidates};
-use super::wanted::Wanted;
 use crate::batches::Batches;
 use crate::descent::{Descent, Plan};
 use crate::learner::{Learner, Rates};
@@ -49,7 +48,6 @@ pub(super) fn tune(
     let pool = tensor(pool, [data.train.len(), width], &device);
     let sample = pool.clone().narrow(0, 0, data.train.len().min(2048));
     let starts = candidates(fitted, &origin, sample, config.seed);
-    let wanted = Wanted::new(data, &device);
     // The root mean square of the rows' norms gives the learning rates their units.
     let radius = (squares / data.train.len() as f64).sqrt().max(1e-12);
     let plan = Plan {
@@ -61,7 +59,7 @@ pub(super) fn tune(
     };
     let model = |state: &Network| -> Result<(FeatureMap, Head)> {
         let map = measured_from(state.learner.layer(), &origin).into();
-        Ok((map, wanted.head(state.weight.val(), state.bias.val())?))
+        Ok((map, data.head(state.weight.val(), state.bias.val())?))
     };
     let (mut best, total) = ((f64::INFINITY, None), starts.len() * plan.steps);
     for (index, Start { layer, shrinking }) in starts.into_iter().enumerate() {
@@ -72,7 +70,8 @@ pub(super) fn tune(
             shrinking,
             ..Rates::all(LAYER_RATE)
         };
-        let zeros = |rows| Param::from_tensor(Tensor::zeros([rows, data.outputs], &device));
+        let zeros =
+            |rows| Param::from_tensor(Tensor::zeros([rows, data.labelled.outputs], &device));
         let mut parts = rates.parts(&layer);
         let network = Network {
             weight: zeros(layer.d_output()),
@@ -86,13 +85,16 @@ pub(super) fn tune(
             reporter.report(Stage::Finetune, index * plan.steps + step, total)?;
             descent.advance(
                 |_, batches| {
-                    let picks = batches.draw();
-                    (pool.clone().select(0, picks.clone()), picks)
+                    let picks = batches.pick();
+                    (
+                        pool.clone().select(0, batches.indices(&picks)),
+                        data.targets(&picks, &device),
+                    )
                 },
-                |_, network, (rows, picks)| {
+                |_, network, (rows, targets)| {
                     let features = network.learner.layer().forward(rows);
                     let outputs = features.matmul(network.weight.val()) + network.bias.val();
-                    Some(wanted.loss(outputs, picks))
+                    Some(data.labelled.objective().terms(outputs, targets).mean())
                 },
                 |states| {
                     let error = model(&states[0]).and_then(|(map, head)| data.error(&map, &head));

@@ -3,7 +3,6 @@
 mod data;
 mod descent;
 mod start;
-mod wanted;
 
 use std::ops::ControlFlow;
 
@@ -85,13 +84,7 @@ pub fn finetune(
     let order = Random::new(config.seed, Purpose::Split).permutation(rows.len());
     let (validation, train) =
         order.split_at((rows.len() / VALIDATION_SHARE).min(MOST_VALIDATION_ROWS));
-    let data = Data {
-        rows,
-        targets,
-        outputs,
-        train,
-        validation,
-    };
+    let data = Data::new(rows, targets, outputs, [train, validation]);
 
     let mut outcome = on_pool(&device, || -> Result<Finetuned> {
         let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;

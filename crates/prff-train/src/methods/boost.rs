@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 use prff_model::CosineFeatures;
 
 use super::problem::residual;
-use super::{Algorithm, Problem};
+use super::{Algorithm, Log, Problem};
 use crate::batches::{Batches, batch_loss};
 use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
@@ -12,7 +12,7 @@ use crate::learner::{Learner, Rates};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::tensor;
-use crate::{FeatureMap, FitReport, Result, Stage};
+use crate::{FeatureMap, Result, Stage};
 
 const BATCH_ROWS: usize = 256;
 const AXES: usize = 256;
@@ -26,17 +26,8 @@ const RATE: f64 = 0.1;
 pub(super) struct Boost;
 
 impl Algorithm for Boost {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        _: &mut FitReport,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
-        Ok(train(problem, reporter)?.into())
-    }
-
-    fn advice(&self) -> Option<&'static str> {
-        Some("raise the effort or sigma, or give more rows")
+    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
+        Ok(train(problem, &mut log.reporter)?.into())
     }
 }
 

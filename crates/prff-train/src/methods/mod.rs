@@ -23,14 +23,14 @@ pub use nystroem::Landmarks;
 pub use paper::PaperConfig;
 pub(crate) use problem::Problem;
 
+/// Where a method tells how far it is, and what it chose on the way.
+pub(crate) struct Log<'a> {
+    pub reporter: Reporter<'a>,
+    pub report: FitReport,
+}
+
 pub(crate) trait Algorithm: Sync {
-    /// Finds the map, and notes in `report` what it chose on the way.
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        report: &mut FitReport,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<FeatureMap>;
+    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap>;
 
     fn most_features(&self) -> usize {
         MAX_FEATURES
@@ -39,11 +39,6 @@ pub(crate) trait Algorithm: Sync {
     /// The training rows that it needs, even if none are then left to set aside.
     fn rows_needed(&self, _features: usize) -> usize {
         1
-    }
-
-    /// What to do about a map that is worse than random features, if the method trains.
-    fn advice(&self) -> Option<&'static str> {
-        None
     }
 
     /// Adds to `plain` every part that its layer can have. `None` if that is no cosine layer.

@@ -5,13 +5,12 @@ use faer::Mat;
 use prff_model::{CosineFeaturesConfig, NystroemConfig};
 use serde::{Deserialize, Serialize};
 
-use super::{Algorithm, Problem};
+use super::{Algorithm, Log, Problem};
 use crate::limits::MAX_DECOMPOSED_FEATURES;
 use crate::linalg::{eigen, from_tensor, to_tensor};
 use crate::memory::{FEWER_FEATURES, ensure};
-use crate::progress::Reporter;
 use crate::tensors::tensor;
-use crate::{Error, FeatureMap, FitReport, Result, kmeans};
+use crate::{Error, FeatureMap, Result, kmeans};
 
 /// Directions with a smaller eigenvalue hold only the rounding of f32, as with duplicate rows.
 const SMALLEST_EIGENVALUE: f64 = 2e-6;
@@ -31,12 +30,7 @@ pub enum Landmarks {
 pub(super) struct Nystroem;
 
 impl Algorithm for Nystroem {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        _: &mut FitReport,
-        _: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
+    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
         Ok(layer(problem)?.into())
     }
 

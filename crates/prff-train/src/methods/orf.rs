@@ -2,20 +2,14 @@
 
 use prff_model::{CosineFeatures, KernelKind, StandardKernel};
 
-use super::{Algorithm, Problem, rff};
+use super::{Algorithm, Log, Problem, rff};
 use crate::linalg::{from_rows, orthonormal};
-use crate::progress::Reporter;
-use crate::{Error, FeatureMap, FitReport, Result};
+use crate::{Error, FeatureMap, Result};
 
 pub(super) struct Orf;
 
 impl Algorithm for Orf {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        _: &mut FitReport,
-        _: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
+    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
         Ok(layer(problem)?.into())
     }
 }

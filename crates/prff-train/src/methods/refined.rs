@@ -4,7 +4,7 @@ use burn::module::Param;
 use burn::tensor::Tensor;
 use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 
-use super::{Algorithm, Problem};
+use super::{Algorithm, Log, Problem};
 use crate::batches::{Batches, batch_loss};
 use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
@@ -12,7 +12,7 @@ use crate::learner::{Learner, Rates};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::{gram, tensor, values};
-use crate::{FeatureMap, FitReport, Result, Rows, Stage, kmeans};
+use crate::{FeatureMap, Result, Rows, Stage, kmeans};
 
 const STEPS: usize = 1500;
 const BATCH_ROWS: usize = 256;
@@ -27,17 +27,8 @@ const NARROW_SUBSPACE: usize = 24;
 pub(super) struct Refined;
 
 impl Algorithm for Refined {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        _: &mut FitReport,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
-        Ok(train(problem, reporter)?.into())
-    }
-
-    fn advice(&self) -> Option<&'static str> {
-        Some("raise the effort or sigma, or give more rows")
+    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
+        Ok(train(problem, &mut log.reporter)?.into())
     }
 
     fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {

@@ -2,22 +2,16 @@
 
 use prff_model::CosineFeatures;
 
-use super::{Algorithm, Problem};
+use super::{Algorithm, Log, Problem};
 use crate::error::expect_size;
-use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::tensor;
-use crate::{Error, FeatureMap, FitReport, Result};
+use crate::{Error, FeatureMap, Result};
 
 pub(super) struct Rff;
 
 impl Algorithm for Rff {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        _: &mut FitReport,
-        _: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
+    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
         Ok(layer(problem)?.into())
     }
 }

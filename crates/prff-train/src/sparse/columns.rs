@@ -6,8 +6,10 @@
 
 use std::collections::HashMap;
 
-use super::Row;
 use crate::{Error, Result};
+
+/// A row as the kernel sees it: `(column, value)` pairs, with no column twice.
+pub(super) type Row = Vec<(u32, f32)>;
 
 /// A column is shifted if its mean is this many standard deviations from zero.
 const FAR: f64 = 4.0;

@@ -6,8 +6,10 @@
 use burn::tensor::{Device, Tensor};
 use faer::{Mat, MatRef};
 use prff_model::StandardKernel;
+use prff_model::internal::SparseLandmarks;
+use rayon::prelude::*;
 
-use super::{Row, SparseLandmarks, features};
+use super::columns::Row;
 use crate::linalg::{Ridged, from_rows, from_tensor, root, squares, to_rows, upper_triangular};
 use crate::progress::Reporter;
 use crate::tensors::{product, tensor, values};
@@ -141,4 +143,16 @@ impl<'a> Pairs<'a> {
         let squares = pairs.map(|at| (self.exact[at] - found[at]).powi(2));
         squares.sum::<f64>() / (count * (count - 1) / 2) as f64
     }
+}
+
+/// The rows that one thread takes at a time.
+pub(super) const TASK_ROWS: usize = 96;
+
+/// What `index` gives for each row, row-major.
+pub(super) fn features(index: &SparseLandmarks, rows: &[Row]) -> Vec<f32> {
+    let width = index.masses().len();
+    let mut output = vec![0.0; rows.len() * width];
+    let blocks = output.par_chunks_mut(TASK_ROWS * width);
+    (blocks.zip(rows.par_chunks(TASK_ROWS))).for_each(|(out, rows)| index.features(rows, out));
+    output
 }

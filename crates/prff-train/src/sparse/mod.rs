@@ -19,14 +19,8 @@ use crate::error::expect_size;
 use crate::random::{Purpose, Random};
 use crate::{Error, Result};
 pub use columns::ColumnScale;
-use columns::Columns;
-use mixing::Pairs;
-
-/// The rows that one thread takes at a time.
-const BLOCK_ROWS: usize = 96;
-
-/// A row as the kernel sees it: `(column, value)` pairs, with no column twice.
-type Row = Vec<(u32, f32)>;
+use columns::{Columns, Row};
+use mixing::{Pairs, TASK_ROWS};
 
 /// Rows that are given by their values that are not zero.
 pub trait SparseRows: Sync {
@@ -206,7 +200,7 @@ impl SparseMap {
         let fill = |buffers: &mut Buffers, (block, output): (usize, &mut [T])| {
             let prepared = &mut buffers.rows;
             prepared.resize(output.len() / features, Vec::new());
-            for (row, prepared) in (block * BLOCK_ROWS..).zip(prepared.iter_mut()) {
+            for (row, prepared) in (block * TASK_ROWS..).zip(prepared.iter_mut()) {
                 let entries = &mut buffers.entries;
                 entries.clear();
                 rows.append(row, entries);
@@ -226,10 +220,10 @@ impl SparseMap {
             }
             Ok(())
         };
-        if rows.count() <= BLOCK_ROWS {
+        if rows.count() <= TASK_ROWS {
             return fill(&mut Buffers::default(), (0, output));
         }
-        let blocks = output.par_chunks_mut(BLOCK_ROWS * features).enumerate();
+        let blocks = output.par_chunks_mut(TASK_ROWS * features).enumerate();
         let outcomes: Vec<Result<()>> = blocks.map_init(Buffers::default, fill).collect();
         outcomes.into_iter().collect()
     }
@@ -241,13 +235,4 @@ struct Buffers {
     seen: Vec<u32>,
     rows: Vec<Row>,
     features: Vec<f32>,
-}
-
-/// What `index` gives for each row, row-major.
-fn features(index: &SparseLandmarks, rows: &[Row]) -> Vec<f32> {
-    let width = index.masses().len();
-    let mut output = vec![0.0; rows.len() * width];
-    let blocks = output.par_chunks_mut(BLOCK_ROWS * width);
-    (blocks.zip(rows.par_chunks(BLOCK_ROWS))).for_each(|(out, rows)| index.features(rows, out));
-    output
 }

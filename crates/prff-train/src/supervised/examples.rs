@@ -25,6 +25,20 @@ pub struct Examples {
 }
 
 impl Examples {
+    /// The labels of `rows` rows that count alike, without their columns.
+    pub fn unweighted(loss: Loss, labels: Vec<f64>, rows: usize, outputs: usize) -> Self {
+        let (label_count, weights) = (labels.len() / rows.max(1), vec![1.0; rows]);
+        Self {
+            values: Vec::new(),
+            width: 0,
+            labels,
+            label_count,
+            outputs,
+            weights,
+            loss,
+        }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.weights.len()
     }
@@ -37,7 +51,7 @@ impl Examples {
         &self.labels[row * self.label_count..][..self.label_count]
     }
 
-    pub(super) fn objective(&self) -> &'static dyn Objective {
+    pub(crate) fn objective(&self) -> &'static dyn Objective {
         self.loss.objective()
     }
 
@@ -47,7 +61,7 @@ impl Examples {
     }
 
     /// What an output should predict for a row.
-    pub(super) fn target(&self, row: usize, output: usize) -> f64 {
+    pub(crate) fn target(&self, row: usize, output: usize) -> f64 {
         let group = self.outputs_per_label();
         (self.objective()).target(self.labels(row)[output / group], output % group)
     }
@@ -66,7 +80,7 @@ impl Examples {
     }
 
     /// What a score of zero predicts.
-    pub(super) fn even_chance(&self) -> f64 {
+    pub(crate) fn even_chance(&self) -> f64 {
         let mut scores = vec![0.0; self.outputs_per_label()];
         self.objective().link(&mut scores, 0.0);
         scores[0]
@@ -88,7 +102,7 @@ impl Examples {
         }
     }
 
-    pub(super) fn select(&self, rows: &[usize]) -> Self {
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
         Self {
             values: rows
                 .iter()
@@ -119,6 +133,23 @@ impl Examples {
     pub(super) fn constant(&self, rows: &[usize]) -> Vec<f64> {
         let constant = |mean| self.objective().constant(mean, rows.len());
         self.means(rows).into_iter().map(constant).collect()
+    }
+
+    /// The mean and the deviation of each target that is standardised, and else 0 and 1.
+    pub(crate) fn target_units(&self) -> [Vec<f64>; 2] {
+        if !self.objective().recipe().has_trends {
+            return [0.0, 1.0].map(|neutral| vec![neutral; self.outputs]);
+        }
+        let means = self.means(&Vec::from_iter(0..self.len()));
+        let halves = self.losses(&means.repeat(self.len())).into_iter();
+        let spreads = halves.map(|half| {
+            if half.is_normal() {
+                (2.0 * half).sqrt()
+            } else {
+                1.0
+            }
+        });
+        [means, spreads.collect()]
     }
 
     /// For each label, the weighted mean of what `term` makes of its scores and its value.

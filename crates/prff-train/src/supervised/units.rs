@@ -15,28 +15,15 @@ pub(super) struct Units {
 impl Units {
     pub fn of(all: &mut Examples) -> Self {
         let (centres, spreads) = columns::centres_and_spreads(all);
-        let weight = all
+        let weight: f64 = all
             .weights
             .iter()
             .map(|weight| weight / all.len() as f64)
             .sum();
-        let (mut target_means, mut target_spreads) =
-            (vec![0.0; all.outputs], vec![1.0; all.outputs]);
-        if all.objective().recipe().has_trends {
-            let given = std::mem::take(&mut all.weights);
-            all.weights = given.iter().map(|given| given / weight).collect();
-            target_means = all.means(&Vec::from_iter(0..all.len()));
-            let halves = all.losses(&target_means.repeat(all.len()));
-            let spread = |half: f64| {
-                if half.is_normal() {
-                    (2.0 * half).sqrt()
-                } else {
-                    1.0
-                }
-            };
-            target_spreads = halves.into_iter().map(spread).collect();
-            all.weights = given;
-        }
+        let relative = all.weights.iter().map(|given| given / weight).collect();
+        let given = std::mem::replace(&mut all.weights, relative);
+        let [target_means, target_spreads] = all.target_units();
+        all.weights = given;
         Self {
             centres,
             spreads,

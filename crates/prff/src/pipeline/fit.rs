@@ -60,11 +60,12 @@ impl PipelineConfig {
         }
     }
 
-    /// Sets [`scale`](Self::scale).
-    #[must_use]
-    pub fn with_scale(self, scale: bool) -> Self {
-        Self { scale, ..self }
-    }
+    prff_train::builders!(
+        with_scale(scale: bool),
+        with_head(head: bool),
+        with_task(task: Option<Task>),
+        with_finetune(finetune: bool),
+    );
 
     /// Whether [`scale`](Self::scale) holds for wide, sparse rows too, as it does by default.
     #[doc(hidden)]
@@ -74,24 +75,6 @@ impl PipelineConfig {
             scale_sparse,
             ..self
         }
-    }
-
-    /// Sets [`head`](Self::head).
-    #[must_use]
-    pub fn with_head(self, head: bool) -> Self {
-        Self { head, ..self }
-    }
-
-    /// Sets [`task`](Self::task).
-    #[must_use]
-    pub fn with_task(self, task: Option<Task>) -> Self {
-        Self { task, ..self }
-    }
-
-    /// Sets [`finetune`](Self::finetune).
-    #[must_use]
-    pub fn with_finetune(self, finetune: bool) -> Self {
-        Self { finetune, ..self }
     }
 
     /// Checks what can be checked without the data. Every fit does this first.

@@ -59,15 +59,7 @@ impl Probe {
             .chunks_exact(self.width)
             .map(predict)
             .collect::<Option<_>>()?;
-        let held = Examples {
-            label_count: self.labels.len().checked_div(scores.len())?,
-            weights: vec![1.0; scores.len()],
-            values: self.features,
-            width: self.width,
-            labels: self.labels,
-            loss: self.loss,
-            outputs,
-        };
+        let held = Examples::unweighted(self.loss, self.labels, scores.len(), outputs);
         let mut score = held.score(&scores.concat(), &vec![1.0; outputs])?;
         // The scores of a ridge head are no log-probabilities.
         score.log_loss = None;

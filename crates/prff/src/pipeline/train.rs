@@ -67,38 +67,13 @@ impl Default for TrainConfig {
 }
 
 impl TrainConfig {
-    /// Sets [`task`](Self::task).
-    #[must_use]
-    pub fn with_task(self, task: Option<Task>) -> Self {
-        Self { task, ..self }
-    }
-
-    /// Sets [`features`](Self::features).
-    #[must_use]
-    pub fn with_features(self, features: Option<usize>) -> Self {
-        Self { features, ..self }
-    }
-
-    /// Sets [`effort`](Self::effort).
-    #[must_use]
-    pub fn with_effort(self, effort: f64) -> Self {
-        Self { effort, ..self }
-    }
-
-    /// Sets [`seed`](Self::seed).
-    #[must_use]
-    pub fn with_seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// Sets [`class_weight`](Self::class_weight).
-    #[must_use]
-    pub fn with_class_weight(self, class_weight: ClassWeight) -> Self {
-        Self {
-            class_weight,
-            ..self
-        }
-    }
+    prff_train::builders!(
+        with_task(task: Option<Task>),
+        with_features(features: Option<usize>),
+        with_effort(effort: f64),
+        with_seed(seed: u64),
+        with_class_weight(class_weight: ClassWeight),
+    );
 
     /// Checks what can be checked without the data. Every fit does this first.
     pub fn validate(&self) -> Result<()> {

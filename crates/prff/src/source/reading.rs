@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
+use prff_data::limits::MAX_COLUMNS;
 use prff_data::{Batch, Chunk, Labels, Reader, Scaling, Values};
+use prff_train::SparseRows;
 
 use crate::{Error, Result};
 
 /// Chunks from memory or from the caller are cut or joined to about this many values.
-pub(super) const CHUNK_VALUES: usize = 1 << 18;
+const CHUNK_VALUES: usize = 1 << 18;
 
 pub(super) type Chunks<'a> = Box<dyn Iterator<Item = Result<Chunk>> + Send + 'a>;
 /// Gives checked batches, and then `None`.
@@ -166,4 +168,25 @@ fn fill(first: Chunk, rest: &mut impl Iterator<Item = Result<Chunk>>) -> Result<
         Some(labels) => chunk.with_labels(labels)?,
         None => chunk,
     })
+}
+
+/// Sparse rows in memory, made dense a chunk at a time.
+pub(super) fn dense_batches(rows: &dyn SparseRows, width: usize) -> Result<Batches<'_>> {
+    if width > MAX_COLUMNS {
+        return Err(Error::Invalid(format!(
+            "the rows have {width} columns, and only {MAX_COLUMNS} can be made dense: use the \
+             method span or nystroem, which keep them sparse"
+        )));
+    }
+    let size = CHUNK_VALUES.div_ceil(width);
+    let mut firsts = (0..rows.count()).step_by(size);
+    Ok(Box::new(move || {
+        let Some(first) = firsts.next() else {
+            return Ok(None);
+        };
+        let values = rows.dense(first..rows.count().min(first + size), width);
+        let batch = Batch::new(Values::Wide(Cow::Owned(values)), width);
+        batch.check(first as u64)?;
+        Ok(Some(batch))
+    }))
 }

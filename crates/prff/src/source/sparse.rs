@@ -1,15 +1,13 @@
 //! Reading a source as sparse rows.
 
-use std::borrow::Cow;
-
 use prff_data::limits::{MAX_COLUMNS, MAX_SPARSE_COLUMNS};
 use prff_data::{
     Batch, Input, ReadOptions, Scaling, Schema, SparseFile, SparseReader, Targets, Values,
 };
 use prff_train::{DenseRows, SparseMap, SparseRows};
 
-use super::reading::{Batches, CHUNK_VALUES, Stream};
-use super::{Kind, Reading, Source};
+use super::passes::{Kind, Source};
+use super::reading::{Batches, Reading, Stream};
 use crate::{Error, Result};
 
 /// Up to this many columns, and this many more for each value in a row, dense rows are about as
@@ -204,25 +202,4 @@ fn copied(rows: &dyn SparseRows, first: usize, most: usize) -> OwnedRows {
         entries
     };
     (first..rows.count()).take(most).map(copy).collect()
-}
-
-/// Sparse rows in memory, made dense a chunk at a time.
-pub(super) fn dense_batches(rows: &dyn SparseRows, width: usize) -> Result<Batches<'_>> {
-    if width > MAX_COLUMNS {
-        return Err(Error::Invalid(format!(
-            "the rows have {width} columns, and only {MAX_COLUMNS} can be made dense: use the \
-             method span or nystroem, which keep them sparse"
-        )));
-    }
-    let size = CHUNK_VALUES.div_ceil(width);
-    let mut firsts = (0..rows.count()).step_by(size);
-    Ok(Box::new(move || {
-        let Some(first) = firsts.next() else {
-            return Ok(None);
-        };
-        let values = rows.dense(first..rows.count().min(first + size), width);
-        let batch = Batch::new(Values::Wide(Cow::Owned(values)), width);
-        batch.check(first as u64)?;
-        Ok(Some(batch))
-    }))
 }

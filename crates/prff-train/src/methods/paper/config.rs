@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::builders;
 use crate::{Error, Result};
 
 const MAX_BATCH_SIZE: usize = 8192;
@@ -41,7 +40,7 @@ impl Default for PaperConfig {
 }
 
 impl PaperConfig {
-    builders!(
+    crate::builders!(
         with_learning_rate(learning_rate: Option<f64>),
         with_l2(l2: Option<f64>),
         with_batch_size(batch_size: usize),

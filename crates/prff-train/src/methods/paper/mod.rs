@@ -9,12 +9,12 @@ use prff_model::internal::CandidateLoss;
 use prff_model::{CosineFeatures, GramLossConfig};
 
 use super::problem::residual;
-use super::{Algorithm, Problem, rff};
+use super::{Algorithm, Log, Problem, rff};
 use crate::batches::{Batches, side_by_side};
 use crate::parts::measured_from;
 use crate::progress::Reporter;
 use crate::tensors::{is_fused, tensor, values};
-use crate::{Error, FeatureMap, FitReport, Result, Stage};
+use crate::{Error, FeatureMap, Result, Stage};
 pub use config::PaperConfig;
 
 const LEARNING_RATES: [f64; 9] = [50.0, 25.0, 10.0, 5.0, 1.0, 0.5, 0.1, 0.01, 0.001];
@@ -34,19 +34,10 @@ struct Rates {
 pub(super) struct Paper;
 
 impl Algorithm for Paper {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        report: &mut FitReport,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
-        let (layer, rates) = train(problem, reporter)?;
-        (report.learning_rate, report.l2) = (Some(rates.learning_rate), Some(rates.l2));
+    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
+        let (layer, rates) = train(problem, &mut log.reporter)?;
+        (log.report.learning_rate, log.report.l2) = (Some(rates.learning_rate), Some(rates.l2));
         Ok(layer.into())
-    }
-
-    fn advice(&self) -> Option<&'static str> {
-        Some("leave the learning rate and l2 on auto, or use the method span")
     }
 }
 

@@ -7,27 +7,22 @@ mod padding;
 use burn::module::Param;
 use prff_model::{CosineFeatures, CosineFeaturesConfig};
 
-use super::{Algorithm, Problem, orf, refined, rff};
+use super::{Algorithm, Log, Problem, orf, refined, rff};
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::memory::{FEWER_FEATURES, ensure};
 use crate::parts::centred_on;
 use crate::progress::Reporter;
-use crate::{FeatureMap, FitReport, Method, Result};
+use crate::{FeatureMap, Method, Result};
 
 pub(super) struct Span;
 
 impl Algorithm for Span {
-    fn fit(
-        &self,
-        problem: &Problem<'_>,
-        report: &mut FitReport,
-        reporter: &mut Reporter<'_>,
-    ) -> Result<FeatureMap> {
+    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
         let (method, mut layer) = match random_features(problem) {
             // So few rows say little about the next ones, and nothing could check a fit to them.
             Some(random) if !problem.validates => random,
             random => {
-                let trained = train(problem, reporter)?;
+                let trained = train(problem, &mut log.reporter)?;
                 let is_better = |(_, random): &(Method, CosineFeatures)| {
                     let [trained, random] = [&trained.1, random].map(|layer| layer.clone().into());
                     problem.is_worse(&trained, &random, problem.validation)
@@ -35,7 +30,7 @@ impl Algorithm for Span {
                 random.filter(is_better).unwrap_or(trained)
             }
         };
-        report.method = Some(method);
+        log.report.method = Some(method);
         layer.kernel = problem.nominal_kernel();
         Ok(centred_on(layer, problem.train).with_units().into())
     }

@@ -212,5 +212,5 @@ impl<'a> Search<'a> {
 }
 
 #[cfg(test)]
-#[path = "search_tests.rs"]
+#[path = "../../../tests/unit/search.rs"]
 mod tests;

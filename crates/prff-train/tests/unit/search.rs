@@ -47,13 +47,15 @@ fn the_gradient_of_every_parameter_matches_finite_differences() {
     for (loss, outputs) in [(Loss::Squared, 1), (Loss::Softmax, 3)] {
         let label = |row| if outputs == 1 { wave(row) } else { class(row) };
         let all = Examples {
-            labels: columns.chunks(width).map(label).collect(),
             weights: (0..count).map(|row| 0.5 + (row % 3) as f64 / 2.0).collect(),
             values: columns.clone(),
-            label_count: 1,
             width,
-            outputs,
-            loss,
+            ..Examples::unweighted(
+                loss,
+                columns.chunks(width).map(label).collect(),
+                count,
+                outputs,
+            )
         };
         let problem = Problem {
             warp: Warp::fit(&all),
