@@ -20,8 +20,8 @@ pub struct NystroemConfig {
     pub d_input: usize,
     /// The number of landmarks.
     pub d_output: usize,
-    /// The kernel. A record restores it. Those of prff 0.1 hold only its bandwidth, so for them
-    /// its kind must be given here.
+    /// The kernel. A record restores it. Those of format version 1 hold only its bandwidth, so
+    /// for them its kind must be given here.
     #[config(default = "StandardKernel::default()")]
     pub kernel: StandardKernel,
 }

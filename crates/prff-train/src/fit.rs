@@ -35,8 +35,8 @@ pub struct Fit {
 #[serde(default)]
 #[non_exhaustive]
 pub struct FitReport {
-    /// The method that ran, which is another where [`Method::Span`] could not serve. Models of
-    /// prff 0.1 do not have it.
+    /// The method that ran, which is another where [`Method::Span`] could not serve. The oldest
+    /// model files do not have it.
     pub method: Option<Method>,
     /// The rows that the method drew on.
     pub train_rows: usize,
