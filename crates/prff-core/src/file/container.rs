@@ -12,7 +12,7 @@ use super::problem::{Outcome, damaged, diverged};
 use super::tensors::Tensors;
 use super::{checksum, parts};
 
-pub const NEWEST_VERSION: u32 = 2;
+pub const NEWEST_VERSION: u32 = 3;
 pub const MAX_MODEL_BYTES: u64 = 4 << 30;
 /// What messages call a model that is not in a file.
 pub const IN_MEMORY: &str = "the model";

@@ -55,9 +55,14 @@ impl Contents {
 
     fn version_with(&self, tensors: &Tensors) -> u32 {
         let by_method = 1 + u32::from(self.about.settings.method == Method::Span);
+        let by_loss = match self.about.loss {
+            None | Some(Loss::Squared | Loss::Softmax) => 1,
+            Some(_) => 3,
+        };
         tensors
             .oldest_version()
             .max(by_method)
+            .max(by_loss)
             .max(self.schema_version)
     }
 

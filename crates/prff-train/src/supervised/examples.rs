@@ -20,6 +20,10 @@ pub struct Examples {
     pub outputs: usize,
     /// The weight of each row.
     pub weights: Vec<f64>,
+    /// The group of each row, or empty. A group is held out whole.
+    pub groups: Vec<u64>,
+    /// The time of each row, or empty. Only earlier rows predict a held-out one.
+    pub times: Vec<f64>,
     /// What the scores are judged by.
     pub loss: Loss,
 }
@@ -35,6 +39,8 @@ impl Examples {
             label_count,
             outputs,
             weights,
+            groups: Vec::new(),
+            times: Vec::new(),
             loss,
         }
     }
@@ -89,6 +95,9 @@ impl Examples {
     /// Puts the rows in random order, in place, so that the first ones are a uniform sample.
     pub(super) fn shuffle(&mut self, random: &mut Random) {
         fn swap<T>(values: &mut [T], width: usize, early: usize, late: usize) {
+            if values.is_empty() {
+                return;
+            }
             let (before, after) = values.split_at_mut(late * width);
             before[early * width..][..width].swap_with_slice(&mut after[..width]);
         }
@@ -98,11 +107,16 @@ impl Examples {
                 swap(&mut self.values, self.width, early, late);
                 swap(&mut self.labels, self.label_count, early, late);
                 self.weights.swap(early, late);
+                swap(&mut self.groups, 1, early, late);
+                swap(&mut self.times, 1, early, late);
             }
         }
     }
 
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+            Vec::from_iter(rows.iter().filter_map(|&row| values.get(row).copied()))
+        }
         Self {
             values: rows
                 .iter()
@@ -114,7 +128,9 @@ impl Examples {
                 .flat_map(|&row| self.labels(row))
                 .copied()
                 .collect(),
-            weights: rows.iter().map(|&row| self.weights[row]).collect(),
+            weights: pick(&self.weights, rows),
+            groups: pick(&self.groups, rows),
+            times: pick(&self.times, rows),
             ..*self
         }
     }

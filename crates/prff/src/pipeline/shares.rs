@@ -199,6 +199,8 @@ impl<'a, 's> Dealer<'a, 's> {
                 loss,
                 outputs,
                 weights,
+                groups: Vec::new(),
+                times: Vec::new(),
             },
             totals,
         ))

@@ -1,6 +1,7 @@
 //! What training minimises. Each is an [`Objective`] in a file of its own, and a line below.
 
 mod contract;
+mod logistic;
 mod softmax;
 mod squared;
 
@@ -33,4 +34,6 @@ losses! {
     Squared => squared::Squared,
     /// One of several classes.
     Softmax => softmax::Softmax,
+    /// A yes or a no for each target.
+    Logistic => logistic::Logistic,
 }
