@@ -22,6 +22,7 @@ impl LabelFile {
         let file = Self::new(data, options, classes, false)?;
         if let Some(Self { schema: found, .. }) = &file {
             (schema.targets, schema.text_labels) = (found.targets.clone(), found.text_labels);
+            schema.answers.clone_from(&found.answers);
         }
         Ok(file)
     }

@@ -26,15 +26,18 @@
 
 #![forbid(unsafe_code)]
 
+mod aside;
 mod batch;
 mod chunk;
 mod columns;
 mod error;
 mod formats;
 mod frame;
+mod hash;
 mod input;
 mod label_file;
 mod labels;
+mod learned;
 pub mod limits;
 mod matching;
 mod memory;
@@ -51,13 +54,14 @@ mod survey;
 mod table;
 mod tabular;
 mod text;
+mod texts;
 mod wording;
 
 pub use chunk::Chunk;
 pub use error::{Error, Result};
 pub use input::Input;
 pub use labels::Labels;
-pub use options::{Column, Decimal, Delimiter, Encoding, Format, ReadOptions};
+pub use options::{Column, DateOrder, Decimal, Delimiter, Encoding, Format, ReadOptions};
 pub use output::TableWriter;
 pub use reader::Reader;
 pub use sample::SampleOptions;
@@ -67,12 +71,16 @@ pub use survey::{Survey, survey};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
+    aside::Aside,
     batch::{Batch, Targets, Values},
     formats::libsvm::SparseFile,
     frame::Cells,
+    hash::mixed,
+    learned::{lesson::Lesson, notebook::Notebook},
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
     sparse::{SparseBatch, SparseReader},
     survey::Surveyor,
-    text::loose_key,
+    text::{loose_key, names::is_time_name},
+    texts::Texts,
     wording::counted,
 };

@@ -9,11 +9,14 @@ pub const MAX_COLUMNS: usize = 1_000_000;
 /// Most columns in sparse rows that are not made dense.
 pub const MAX_SPARSE_COLUMNS: usize = (1 << 31) - 1;
 
-/// Most categories in one text column.
+/// Most categories in a column that is one-hot encoded.
 pub const MAX_CATEGORIES: usize = 1_000;
 
 /// Longest category or text label, in bytes.
 pub const MAX_TEXT_BYTES: usize = 1_024;
+
+/// Only this many bytes of a cell of free text are read, and no longer cell is copied.
+pub const MAX_CELL_BYTES: usize = 16_384;
 
 /// Longest line of a text file, in bytes. The lines of a quoted cell count as one.
 pub const MAX_LINE_BYTES: usize = 32 << 20;

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Error, Input, Result};
 
 const FORMATS: &str = "table, parquet, xlsx, arff, libsvm, npy or idx";
@@ -116,6 +118,45 @@ impl FromStr for Decimal {
     }
 }
 
+/// The order of the numbers in a date such as `01/02/03`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// `31/01/2024`
+    #[serde(rename = "dmy")]
+    DayFirst,
+    /// `01/31/2024`
+    #[serde(rename = "mdy")]
+    MonthFirst,
+    /// `24/01/31`. A year of four digits is always read so where it comes first.
+    #[serde(rename = "ymd")]
+    YearFirst,
+}
+
+impl DateOrder {
+    pub(crate) const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+}
+
+impl FromStr for DateOrder {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let is_named = |order: &Self| order.to_string().eq_ignore_ascii_case(text);
+        let found = Self::ALL.into_iter().find(is_named);
+        found.map_or_else(|| unknown("order of dates", text, "dmy, mdy or ymd"), Ok)
+    }
+}
+
+impl fmt::Display for DateOrder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::DayFirst => "dmy",
+            Self::MonthFirst => "mdy",
+            Self::YearFirst => "ymd",
+        })
+    }
+}
+
 /// A text encoding, parsed from a name such as `utf-8`, `utf-16le`, `windows-1252` or `gbk`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Encoding(pub(crate) &'static encoding_rs::Encoding);
@@ -189,6 +230,7 @@ pub struct ReadOptions {
     pub(crate) format: Option<Format>,
     pub(crate) delimiter: Option<Delimiter>,
     pub(crate) decimal: Option<Decimal>,
+    pub(crate) date_order: Option<DateOrder>,
     pub(crate) header: Option<bool>,
     pub(crate) encoding: Option<Encoding>,
     pub(crate) sheet: Option<String>,
@@ -197,6 +239,9 @@ pub struct ReadOptions {
     pub(crate) targets: Vec<Column>,
     pub(crate) labels: Option<Input>,
     pub(crate) weights: Option<Column>,
+    pub(crate) group: Option<Column>,
+    pub(crate) time: Option<Column>,
+    pub(crate) copied: Vec<Column>,
     pub(crate) ignored: Vec<Column>,
     pub(crate) categorical: Vec<Column>,
     pub(crate) kept: Vec<Column>,
@@ -218,6 +263,12 @@ impl ReadOptions {
     /// Sets a table's decimal mark.
     pub fn with_decimal(mut self, decimal: Decimal) -> Self {
         self.decimal = Some(decimal);
+        self
+    }
+
+    /// Sets the order of day, month and year in a table's dates.
+    pub fn with_date_order(mut self, order: DateOrder) -> Self {
+        self.date_order = Some(order);
         self
     }
 
@@ -252,7 +303,7 @@ impl ReadOptions {
         self
     }
 
-    /// Adds a column to the targets. Several targets must all be numeric.
+    /// Adds a column to the targets. Several targets must each be numbers, or yes and no.
     pub fn with_target(mut self, column: Column) -> Self {
         self.targets.push(column);
         self
@@ -269,6 +320,32 @@ impl ReadOptions {
     pub fn with_weights(mut self, column: Column) -> Self {
         self.weights = Some(column);
         self
+    }
+
+    /// Takes each row's subject from a column, which is then no feature. Training holds the rows
+    /// of a subject out together, so that its score is that for new subjects.
+    pub fn with_group(mut self, column: Column) -> Self {
+        self.group = Some(column);
+        self
+    }
+
+    /// Takes each row's date, time or number in a sequence from a column. Training scores later
+    /// rows by earlier ones. The column stays a feature.
+    pub fn with_time(mut self, column: Column) -> Self {
+        self.time = Some(column);
+        self
+    }
+
+    /// Adds a table's column to those that are copied, as text, to the end of an output.
+    pub fn with_copy(mut self, column: Column) -> Self {
+        self.copied.push(column);
+        self
+    }
+
+    /// Whether a group or a time is given, which only training can use.
+    #[doc(hidden)]
+    pub fn has_group_or_time(&self) -> bool {
+        self.group.is_some() || self.time.is_some()
     }
 
     /// Leaves a column out.

@@ -98,6 +98,12 @@ impl Reader {
         self.label_file.is_some() || self.source.label_width() > 0
     }
 
+    /// The names of the columns that the chunks carry for an output.
+    #[doc(hidden)]
+    pub fn copied_names(&self) -> Vec<String> {
+        self.source.copied_names()
+    }
+
     /// One line on what was detected.
     pub fn description(&self) -> String {
         let gzipped = if self.gzipped { "gzipped " } else { "" };

@@ -17,6 +17,7 @@ pub struct SampleOptions {
     pub(crate) scaling: bool,
     pub(crate) unlabelled: bool,
     pub(crate) missing_flags: bool,
+    pub(crate) every_kind: bool,
     pub(crate) classes: Option<bool>,
 }
 
@@ -30,6 +31,7 @@ impl SampleOptions {
             scaling: true,
             unlabelled: false,
             missing_flags: false,
+            every_kind: false,
             classes: None,
         }
     }
@@ -62,6 +64,13 @@ impl SampleOptions {
     #[doc(hidden)]
     pub fn with_missing_flags(mut self, flags: bool) -> Self {
         self.missing_flags = flags;
+        self
+    }
+
+    /// Reads a table's dates, units and text too, as `train` does.
+    #[doc(hidden)]
+    pub fn with_every_kind(mut self, every_kind: bool) -> Self {
+        self.every_kind = every_kind;
         self
     }
 

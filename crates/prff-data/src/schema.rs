@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::columns::Role;
+use crate::columns::{Interval, Role, between};
+use crate::learned::model::Learned;
 use crate::limits::{MAX_COLUMNS, MAX_SPARSE_COLUMNS};
 use crate::text::Notation;
 use crate::{Error, Labels, Result};
@@ -32,6 +33,15 @@ pub struct Schema {
     /// No scaling was asked for, and the model's only centres columns that are far from zero.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) only_centred: bool,
+    /// How each of several targets spelled its no and its yes. Empty if all were numbers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) answers: Vec<[String; 2]>,
+    /// Their features follow those of the columns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) intervals: Vec<Interval>,
+    /// Its features come last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) learned: Option<Box<Learned>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,6 +59,12 @@ pub(crate) struct Field {
     /// The categories or classes that stood for several spellings, or look like another value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) spellings: Vec<String>,
+    /// `fit` would leave the column out, so a file may lack it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) optional: bool,
+    /// The schema's learned features take its cells, or may still come to.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) learned: bool,
 }
 
 impl Field {
@@ -59,7 +75,13 @@ impl Field {
             missing_flag: false,
             notation: None,
             spellings: Vec::new(),
+            optional: false,
+            learned: false,
         }
+    }
+
+    pub(crate) fn is_used(&self) -> bool {
+        self.role.kind().is_some()
     }
 
     /// The number of features that the column becomes.
@@ -88,6 +110,9 @@ impl Schema {
             index_base: None,
             label_weights: false,
             only_centred: false,
+            answers: Vec::new(),
+            intervals: Vec::new(),
+            learned: None,
         }
     }
 
@@ -115,10 +140,10 @@ impl Schema {
 
     /// The columns that become features.
     pub(crate) fn features(&self) -> impl Iterator<Item = &Field> {
-        self.columns.iter().filter(|field| field.width() > 0)
+        self.columns.iter().filter(|field| field.is_used())
     }
 
-    /// The number of features, after one-hot encoding.
+    /// The number of features that a row becomes.
     pub fn width(&self) -> usize {
         self.width
     }
@@ -135,10 +160,17 @@ impl Schema {
             names.extend(field.role.kind().iter().flat_map(|kind| kind.names(&name)));
             names.extend(field.missing_flag.then(|| format!("{name} is missing")));
         }
+        for interval in &self.intervals {
+            let [from, to] = interval.columns.map(|at| self.columns[at].shown_name(at));
+            names.push(format!("from {from} to {to}"));
+        }
+        if let Some(learned) = &self.learned {
+            names.extend(learned.names(&self.learned_names()));
+        }
         names
     }
 
-    /// The name of each column that is used, and the features that it becomes.
+    /// The name of each column that is used, and the features that it becomes by itself.
     pub fn feature_columns(&self) -> Vec<(String, Range<usize>)> {
         if self.columns.is_empty() {
             let column = |index| (unnamed_feature(index), index..index + 1);
@@ -146,12 +178,75 @@ impl Schema {
         }
         let (mut columns, mut start) = (Vec::new(), 0);
         for (index, field) in self.columns.iter().enumerate() {
-            if field.width() > 0 {
+            if field.is_used() {
                 columns.push((field.shown_name(index), start..start + field.width()));
                 start += field.width();
             }
         }
         columns
+    }
+
+    fn learned_names(&self) -> Vec<String> {
+        let marked = self.columns.iter().enumerate().filter(|it| it.1.learned);
+        marked
+            .map(|(index, field)| field.shown_name(index))
+            .collect()
+    }
+
+    /// Whether its rows carry cells for a [`Notebook`](crate::Notebook).
+    #[doc(hidden)]
+    pub fn has_lesson(&self) -> bool {
+        self.learned.is_none() && self.columns.iter().any(|field| field.learned)
+    }
+
+    /// The name of each learned column, and the features that its values give.
+    #[doc(hidden)]
+    pub fn learned_columns(&self) -> Vec<(String, Range<usize>)> {
+        let features = self
+            .learned
+            .iter()
+            .flat_map(|it| it.value_features(self.width - it.width()));
+        self.learned_names().into_iter().zip(features).collect()
+    }
+
+    /// The names of the columns of dates.
+    #[doc(hidden)]
+    pub fn date_columns(&self) -> Vec<String> {
+        let all = self.columns.iter().enumerate();
+        let dates = all.filter(|(_, field)| matches!(field.role, Role::Moment(_)));
+        dates
+            .map(|(index, field)| field.shown_name(index))
+            .collect()
+    }
+
+    /// For each column that is used, its part of what `shares` gives each feature. A feature of
+    /// several columns is divided among them.
+    #[doc(hidden)]
+    pub fn column_shares(&self, shares: &[f64]) -> Vec<f64> {
+        if self.columns.is_empty() {
+            return shares.to_vec();
+        }
+        let mut shares = shares.iter();
+        let own = |field: &Field| shares.by_ref().take(field.width()).sum();
+        let mut sums: Vec<f64> = self.columns.iter().map(own).collect();
+        for (interval, share) in self.intervals.iter().zip(shares.by_ref()) {
+            (interval.columns.iter()).for_each(|&column| sums[column] += share / 2.0);
+        }
+        if let Some(learned) = &self.learned {
+            let marked = sums.iter_mut().zip(&self.columns).filter(|it| it.1.learned);
+            (marked.zip(learned.column_shares(shares.as_slice())))
+                .for_each(|((sum, _), share)| *sum += share);
+        }
+        let all = self.columns.iter().zip(sums);
+        all.filter(|(field, _)| field.is_used())
+            .map(|(_, sum)| sum + 0.0)
+            .collect()
+    }
+
+    /// How each of several targets spelled its no and its yes, unless all were numbers.
+    #[doc(hidden)]
+    pub fn answers(&self) -> &[[String; 2]] {
+        &self.answers
     }
 
     /// Whether the model's scaling was not asked for, and only centres columns far from zero.
@@ -160,22 +255,27 @@ impl Schema {
         self.only_centred
     }
 
-    /// Whether a reader of format version 1 would refuse this schema, or misread its training file.
+    /// The oldest version of the model file whose readers neither refuse this schema, nor misread
+    /// its training file.
     #[doc(hidden)]
-    pub fn needs_version_2(&self) -> bool {
+    pub fn format_version(&self) -> u32 {
         let mark = |field: &Field| field.notation.map(Notation::decimal);
         let first_mark = self.columns.first().and_then(mark);
         let is_new = |field: &Field| {
             field.missing_flag
-                || field
-                    .role
-                    .kind()
-                    .is_some_and(|kind| kind.format_version() > 1)
                 || !field.spellings.is_empty()
                 || field.notation == Some(Notation::GroupedComma)
                 || mark(field) != first_mark
         };
-        self.label_weights || self.width > MAX_COLUMNS || self.columns.iter().any(is_new)
+        let is_new =
+            self.label_weights || self.width > MAX_COLUMNS || self.columns.iter().any(is_new);
+        let kinds = self.columns.iter().filter_map(|field| field.role.kind());
+        let least = if self.learned.is_some() {
+            3
+        } else {
+            1 + u32::from(is_new)
+        };
+        kinds.fold(least, |most, kind| most.max(kind.format_version()))
     }
 
     /// One name for each target: the column's, or else `target` (`target1`, `target2`, … for
@@ -211,7 +311,7 @@ impl Schema {
         for (position, field) in (1..).zip(&self.columns) {
             let is_sound = match &field.role {
                 role if let Some(kind) = role.kind() => kind.is_sound(),
-                _ if field.missing_flag => false,
+                _ if field.missing_flag || field.optional => false,
                 Role::Target { index } => placed
                     .get_mut(*index)
                     .is_some_and(|placed| !std::mem::replace(placed, true)),
@@ -224,7 +324,25 @@ impl Schema {
         if placed.contains(&true) && placed.contains(&false) {
             return Some("only some of its targets have a column".into());
         }
-        let encoded: usize = self.columns.iter().map(Field::width).sum();
+        let is_sound = |interval: &Interval| {
+            let [from, to] = (interval.columns).map(|at| self.columns.get(at)?.role.kind()?.axis());
+            let axes = from.zip(to).map(<[_; 2]>::from);
+            (interval.mean as f32).is_finite()
+                && axes.and_then(|it| between(it, [0.0; 2])).is_some()
+        };
+        if !self.intervals.iter().all(is_sound) {
+            return Some("an interval is malformed".into());
+        }
+        if ![0, self.targets.len()].contains(&self.answers.len()) {
+            return Some("its answers do not suit its targets".into());
+        }
+        let marked = || self.columns.iter().filter(|field| field.learned);
+        let is_sound = |it: &Learned| it.is_sound(marked().count()) && marked().all(Field::is_used);
+        if !self.learned.as_deref().is_none_or(is_sound) {
+            return Some("its learned features are malformed".into());
+        }
+        let joint = self.intervals.len() + self.learned.as_ref().map_or(0, |it| it.width());
+        let encoded = self.columns.iter().map(Field::width).sum::<usize>() + joint;
         (!self.columns.is_empty() && encoded != self.width)
             .then(|| format!("its columns make {encoded} features, not {}", self.width))
     }

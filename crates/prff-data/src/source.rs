@@ -11,6 +11,11 @@ pub(crate) trait Source: Send {
     /// The number of labels in a row: 0 if there are none.
     fn label_width(&self) -> usize;
 
+    /// The names of the columns that are copied to an output.
+    fn copied_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// One line on what was detected.
     fn description(&self) -> String;
 

@@ -1,7 +1,7 @@
 //! One look at all the training rows.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use crate::limits::{MAX_CLASSES, MAX_COLUMNS};
 use crate::sample::Reservoir;
@@ -30,6 +30,9 @@ pub struct Survey {
     /// The sorted distinct labels of all rows. `None` without a target, with several, or with
     /// more than [`MAX_CLASSES`] values.
     pub distinct_labels: Option<Labels>,
+    /// The number of rows with each of them.
+    #[doc(hidden)]
+    pub label_counts: Vec<u64>,
     /// One line on what was detected.
     pub description: String,
     /// What the user should know, such as columns that were encoded or left out.
@@ -196,7 +199,9 @@ impl Surveyor {
             let problem = "every row's label is missing; fill some in, or check --target";
             return Err(Error::Invalid(problem.into()));
         }
+        let (distinct_labels, label_counts) = self.classes.into_sorted().unzip();
         Ok(Survey {
+            label_counts: label_counts.unwrap_or_default(),
             description: format!(
                 "{}, {}",
                 counted(self.rows, "row"),
@@ -207,17 +212,17 @@ impl Surveyor {
             labelled_rows: self.labelled_rows,
             sample,
             scaling,
-            distinct_labels: self.classes.into_sorted(),
+            distinct_labels,
             notices: Vec::new(),
         })
     }
 }
 
-/// The distinct values of a single target, up to one more than the limit.
+/// The distinct values of a single target with their counts, up to one more than the limit.
 #[derive(Debug, Default)]
 struct Classes {
-    number_bits: BTreeSet<u64>,
-    names: BTreeSet<String>,
+    number_bits: BTreeMap<u64, u64>,
+    names: BTreeMap<String, u64>,
 }
 
 impl Classes {
@@ -230,22 +235,33 @@ impl Classes {
                 _ if self.number_bits.len() + self.names.len() > MAX_CLASSES => return,
                 // Adding zero turns −0 into 0.
                 Labels::Numbers { values, .. } => {
-                    self.number_bits.insert((values[row] + 0.0).to_bits())
+                    *self
+                        .number_bits
+                        .entry((values[row] + 0.0).to_bits())
+                        .or_default() += 1;
                 }
-                Labels::Text(names) if self.names.contains(&names[row]) => false,
-                Labels::Text(names) => self.names.insert(names[row].clone()),
-            };
+                Labels::Text(names) => match self.names.get_mut(&names[row]) {
+                    Some(count) => *count += 1,
+                    None => drop(self.names.insert(names[row].clone(), 1)),
+                },
+            }
         }
     }
 
-    fn into_sorted(self) -> Option<Labels> {
-        let labels = if self.names.is_empty() {
-            let mut values: Vec<f64> = self.number_bits.into_iter().map(f64::from_bits).collect();
-            values.sort_by(f64::total_cmp);
-            Labels::Numbers { values, width: 1 }
+    fn into_sorted(self) -> Option<(Labels, Vec<u64>)> {
+        let (labels, counts) = if self.names.is_empty() {
+            let counts = self.number_bits.into_iter();
+            let mut counts =
+                Vec::from_iter(counts.map(|(bits, count)| (f64::from_bits(bits), count)));
+            counts.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let (values, counts) = counts.into_iter().unzip();
+            (Labels::Numbers { values, width: 1 }, counts)
         } else {
-            Labels::Text(self.names.into_iter().collect())
+            let (names, counts) = self.names.into_iter().unzip();
+            (Labels::Text(names), counts)
         };
-        (1..=MAX_CLASSES).contains(&labels.len()).then_some(labels)
+        (1..=MAX_CLASSES)
+            .contains(&labels.len())
+            .then_some((labels, counts))
     }
 }

@@ -44,8 +44,7 @@ fn importances(pipeline: &Pipeline, schema: &Value) -> Option<Vec<f64>> {
         .training()
         .filter(|_| !pipeline.is_sparse())?
         .importances;
-    let used = pipeline.schema().feature_columns().into_iter();
-    let mut used = used.map(|(_, range)| shares.get(range).map_or(0.0, |own| own.iter().sum()));
+    let mut used = pipeline.schema().column_shares(shares).into_iter();
     let Some(columns) = schema["columns"].as_array() else {
         return Some(used.collect());
     };

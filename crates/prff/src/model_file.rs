@@ -73,7 +73,7 @@ impl Pipeline {
 
     fn contents(&self) -> Outcome<Contents> {
         Ok(Contents {
-            schema_version: 1 + u32::from(self.schema.needs_version_2()),
+            schema_version: self.schema.format_version(),
             about: self.about.clone(),
             schema: convert(&self.schema).map_err(damaged)?,
             classes: convert(&self.classes()).map_err(damaged)?,

@@ -102,6 +102,9 @@ pub struct Predict {
     /// Add a column with each class's probability, for a classifier from train
     #[arg(long)]
     pub probabilities: bool,
+    /// Columns of DATA to copy to the end of each row, such as an identifier
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    pub copy: Vec<prff::data::Column>,
     #[command(flatten)]
     pub apply: Apply,
 }

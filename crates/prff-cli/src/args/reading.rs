@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use prff::data::{Column, Decimal, Delimiter, Encoding, Format, Input};
+use prff::data::{Column, DateOrder, Decimal, Delimiter, Encoding, Format, Input};
 use prff::{ReadOptions, Source};
 
 use crate::failure::Result;
@@ -48,6 +48,9 @@ pub struct DataArgs {
     /// point or comma
     #[arg(long, value_name = "NAME")]
     decimal: Option<Decimal>,
+    /// dmy, mdy or ymd, for dates such as 01/02/03
+    #[arg(long, value_name = "NAME")]
+    date_order: Option<DateOrder>,
     /// The first row holds column names
     #[arg(long)]
     header: bool,
@@ -65,7 +68,7 @@ pub struct DataArgs {
     index_base: Option<u32>,
 }
 
-fn with_each<T>(
+pub(super) fn with_each<T>(
     options: ReadOptions,
     values: impl IntoIterator<Item = T>,
     set: fn(ReadOptions, T) -> ReadOptions,
@@ -82,6 +85,7 @@ impl DataArgs {
         options = with_each(options, self.sheet.clone(), ReadOptions::with_sheet);
         options = with_each(options, self.delimiter, ReadOptions::with_delimiter);
         options = with_each(options, self.decimal, ReadOptions::with_decimal);
+        options = with_each(options, self.date_order, ReadOptions::with_date_order);
         options = with_each(options, header, ReadOptions::with_header);
         options = with_each(options, self.encoding, ReadOptions::with_encoding);
         options = with_each(options, self.skip_rows, ReadOptions::with_skip_rows);

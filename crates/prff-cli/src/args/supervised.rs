@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use prff::data::Column;
-use prff::{ClassWeight, Task, TrainConfig};
+use prff::{ClassWeight, ReadOptions, Task, TrainConfig};
 
+use super::reading::with_each;
 use super::{ColumnArgs, DataArgs, Json, LabelArgs};
 
 #[derive(Args)]
@@ -34,7 +35,13 @@ pub struct Train {
     pub labels: LabelArgs,
     /// The column with each row's weight
     #[arg(long, value_name = "COLUMN", help_heading = "Labels")]
-    pub weights: Option<Column>,
+    weights: Option<Column>,
+    /// The column with each row's subject, to score on new subjects
+    #[arg(long, value_name = "COLUMN", help_heading = "Validation")]
+    group: Option<Column>,
+    /// The column with each row's date or time, to score on later rows
+    #[arg(long, value_name = "COLUMN", help_heading = "Validation")]
+    time: Option<Column>,
     /// balanced, or factors such as fraud=20,refund=2
     #[arg(long, value_name = "WEIGHTS", value_parser = class_weight, help_heading = "Labels")]
     class_weight: Option<ClassWeight>,
@@ -59,6 +66,14 @@ fn class_weight(text: &str) -> Result<ClassWeight, &'static str> {
 }
 
 impl Train {
+    pub fn options(&self) -> crate::failure::Result<ReadOptions> {
+        let mut options = self.columns.apply(self.reading.options());
+        options = with_each(options, self.weights.clone(), ReadOptions::with_weights);
+        options = with_each(options, self.group.clone(), ReadOptions::with_group);
+        options = with_each(options, self.time.clone(), ReadOptions::with_time);
+        self.labels.apply(options)
+    }
+
     pub fn config(&self) -> TrainConfig {
         TrainConfig::default()
             .with_task(self.task)

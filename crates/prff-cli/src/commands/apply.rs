@@ -1,8 +1,8 @@
 //! The commands that apply a model to rows.
 
 use prff::burn::tensor::Device;
-use prff::data::counted;
-use prff::{Pipeline, Source};
+use prff::data::{Column, counted};
+use prff::{Pipeline, ReadOptions, Source};
 
 use super::describe::{FINETUNED, LEARNED};
 use super::refuse_overwriting_inputs;
@@ -12,7 +12,7 @@ use crate::failure::Result;
 use crate::format::{Facts, figure, percent, significant};
 
 pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result {
-    let (pipeline, source) = open(args, device)?;
+    let (pipeline, source) = open(args, &[], device)?;
     if pipeline.is_finetuned() {
         console.notice(FINETUNED);
     } else if pipeline.map().as_learned().is_some() {
@@ -27,7 +27,7 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
 }
 
 pub fn predict(args: &Predict, device: &Device, console: &mut Console) -> Result {
-    let (pipeline, source) = open(&args.apply, device)?;
+    let (pipeline, source) = open(&args.apply, &args.copy, device)?;
     let rows = match args.probabilities {
         true => pipeline.probabilities_to(&source, &args.apply.output),
         false => pipeline.predict_to(&source, &args.apply.output),
@@ -35,7 +35,7 @@ pub fn predict(args: &Predict, device: &Device, console: &mut Console) -> Result
     finish(rows, &args.apply, &source, console)
 }
 
-fn open(args: &Apply, device: &Device) -> Result<(Pipeline, Source<'static>)> {
+fn open(args: &Apply, copied: &[Column], device: &Device) -> Result<(Pipeline, Source<'static>)> {
     let inputs = [
         Some(&*args.model),
         Some(&*args.data),
@@ -43,7 +43,9 @@ fn open(args: &Apply, device: &Device) -> Result<(Pipeline, Source<'static>)> {
     ];
     refuse_overwriting_inputs(&args.output, &inputs)?;
     let pipeline = Pipeline::load(&args.model, device)?;
-    Ok((pipeline, args.reading.source(&args.data, &args.labels)?))
+    let options = args.labels.apply(args.reading.options())?;
+    let options = copied.iter().cloned().fold(options, ReadOptions::with_copy);
+    Ok((pipeline, Source::file(&args.data, options)?))
 }
 
 fn finish(

@@ -106,6 +106,9 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         let targets = some_of(&pipeline.schema().target_names());
         let mut text = match pipeline.classes() {
             Some(classes) => format!("classifies {targets} into {} classes", classes.len()),
+            None if pipeline.has_yes_or_no_targets() => {
+                format!("classifies {targets} into yes and no")
+            }
             None => format!("regresses {targets}"),
         };
         text.extend(

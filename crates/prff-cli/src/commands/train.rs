@@ -19,13 +19,7 @@ pub fn train(args: &Train, device: &Device, console: &mut Console) -> Result {
         &args.output,
         &[Some(&args.data), args.labels.labels.as_deref()],
     )?;
-    let mut options = args
-        .labels
-        .apply(args.columns.apply(args.reading.options()))?;
-    if let Some(column) = &args.weights {
-        options = options.with_weights(column.clone());
-    }
-    let source = Source::file(&args.data, options)?;
+    let source = Source::file(&args.data, args.options()?)?;
     let trained = config.fit_with_progress(&source, device, console.follow(&source));
     console.notices_of(&source);
     finish(&trained?, &args.output, args.json.json, console)

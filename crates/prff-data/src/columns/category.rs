@@ -26,7 +26,7 @@ impl Category {
 
 impl Kind for Category {
     fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
-        let (columns, column) = (candidate.columns, candidate.column);
+        let (columns, column) = (candidate.table.columns(), candidate.column);
         let Some(words) = candidate.profile.text() else {
             return Ok(None);
         };

@@ -3,8 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{candidate::Candidate, tally::Oddity};
+use crate::Result;
+use crate::table::{Record, Table};
 use crate::text::{Cell, NumberStyle};
-use crate::{Result, table::Record};
 
 /// A kind of column. Its serialised fields are stored in the model file.
 pub(crate) trait Kind {
@@ -12,6 +13,11 @@ pub(crate) trait Kind {
     fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>>
     where
         Self: Sized;
+
+    /// Settles what the model left open, for the column of a file that is about to be read.
+    fn adapt(&mut self, _table: &Arc<Table>, _column: usize) -> Result<()> {
+        Ok(())
+    }
 
     /// The number of features that a cell becomes.
     fn width(&self) -> usize;
@@ -29,7 +35,14 @@ pub(crate) trait Kind {
     fn is_sound(&self) -> bool;
 
     /// The oldest version of the model file that holds it.
-    fn format_version(&self) -> u32;
+    fn format_version(&self) -> u32 {
+        3
+    }
+
+    /// What its first feature measures, if that can be compared with another column's.
+    fn axis(&self) -> Option<Axis> {
+        None
+    }
 
     /// Whether the decimal mark matters to its cells.
     fn has_numbers(&self) -> bool {
@@ -40,6 +53,14 @@ pub(crate) trait Kind {
     fn words(&self) -> &[String] {
         &[]
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Axis {
+    /// Days from this one, which is counted from 1970.
+    Days(i32),
+    /// Hours from midnight.
+    Clock,
 }
 
 /// One cell of a row.
@@ -66,6 +87,18 @@ impl<'a> Entry<'a> {
     pub(crate) fn read(self) -> (Cell, &'a str) {
         self.record.read(self.column, self.style)
     }
+
+    pub(super) fn is_filled(self) -> bool {
+        !matches!(self.read().0, Cell::Missing | Cell::Placeholder)
+    }
+
+    /// The verdict on a cell that gave no value, where a `wanted` should be.
+    pub(super) fn unread(self, wanted: &'static str) -> Verdict {
+        match self.is_filled() {
+            true => Verdict::Unread(Oddity::Unreadable { wanted }),
+            false => Verdict::Missing,
+        }
+    }
 }
 
 /// How the encoding of a cell went.
@@ -74,13 +107,15 @@ pub(crate) enum Verdict {
     /// It is missing, and was filled in.
     Missing,
     Odd(Oddity),
+    /// It holds something, but was filled in as if it were missing.
+    Unread(Oddity),
     /// With the cause and the fix.
     Refused(String),
 }
 
 /// What is derived from a kind's stored fields at its first use. Clones share it.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Derived<T>(pub(super) Arc<OnceLock<T>>);
+pub(crate) struct Derived<T>(pub(crate) Arc<OnceLock<T>>);
 
 impl<T> PartialEq for Derived<T> {
     fn eq(&self, _: &Self) -> bool {

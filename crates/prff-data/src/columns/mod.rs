@@ -2,19 +2,36 @@
 
 mod candidate;
 mod category;
+mod interval;
 mod kind;
+mod measure;
+mod moment;
 mod number;
+mod span;
 mod tally;
+mod text;
+mod usual;
 
-pub(crate) use candidate::{Candidate, Findings};
-pub(crate) use kind::{Entry, Kind, Verdict};
+pub(crate) use candidate::{Candidate, FEW_VALUES, Findings};
+pub(crate) use interval::{Interval, MOST_COMPARED, between};
+pub(crate) use kind::{Axis, Derived, Entry, Kind, Verdict};
 use serde::{Deserialize, Serialize};
-pub(crate) use tally::Tally;
+pub(crate) use tally::{Oddity, Tally};
+pub(crate) use usual::Usual;
 
 use crate::Result;
 
+/// When a kind is tried.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stage {
+    /// For `train` alone, by how the cells are written.
+    Written,
+    /// Once the column is known to hold either numbers or text, and to be no identifier.
+    Plain,
+}
+
 macro_rules! kinds {
-    ($($name:ident($kind:ty),)*) => {
+    ($($name:ident($kind:ty): $stage:ident,)*) => {
         /// What a column is to a model.
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(tag = "role", rename_all = "snake_case")]
@@ -26,12 +43,22 @@ macro_rules! kinds {
         }
 
         impl Role {
-            /// The first kind that takes the column.
-            pub(crate) fn recognise(candidate: &mut Candidate<'_>) -> Result<Self> {
-                $(if let Some(kind) = <$kind>::recognise(candidate)? {
-                    return Ok(Self::$name(kind));
+            /// The first kind of this stage that takes the column.
+            pub(crate) fn recognise(
+                candidate: &mut Candidate<'_>,
+                stage: Stage,
+            ) -> Result<Option<Self>> {
+                $(if stage == Stage::$stage && let Some(kind) = <$kind>::recognise(candidate)? {
+                    return Ok(Some(Self::$name(kind)));
                 })*
-                Ok(Self::Ignored)
+                Ok(None)
+            }
+
+            pub(crate) fn kind_mut(&mut self) -> Option<&mut dyn Kind> {
+                match self {
+                    $(Self::$name(kind) => Some(kind),)*
+                    Self::Target { .. } | Self::Ignored => None,
+                }
             }
 
             pub(crate) fn kind(&self) -> Option<&dyn Kind> {
@@ -55,8 +82,12 @@ macro_rules! kinds {
 
 // In the order in which they are tried. The names are those of the model file.
 kinds! {
-    Number(number::Number),
-    Category(category::Category),
+    Moment(moment::Moment): Written,
+    Span(span::Span): Written,
+    Measure(measure::Measure): Written,
+    Number(number::Number): Plain,
+    Text(text::Text): Plain,
+    Category(category::Category): Plain,
 }
 
 impl Role {

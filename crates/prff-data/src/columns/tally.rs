@@ -11,10 +11,24 @@ const MANY_ROWS: u64 = 10;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Oddity {
     Unseen,
+    /// Likewise, among many values. It is a surprise if most training rows shared theirs.
+    New {
+        is_surprise: bool,
+    },
     /// It seems off by the factor of 100 that a percent sign makes.
     Percent {
         in_training: bool,
     },
+    /// It is not of its column's kind.
+    Unreadable {
+        wanted: &'static str,
+    },
+    /// Its unit is none that training had, and does not convert to one.
+    Unit,
+    /// It lies outside the training range.
+    Outside,
+    /// And by several times that range.
+    Far,
 }
 
 #[derive(Default)]
@@ -35,10 +49,35 @@ impl Tally {
             let text = "is empty in every row, and takes the training mean; check the file";
             return vec![(true, text.to_owned())];
         }
-        let filled = rows - self.missing;
+        let filled = rows.saturating_sub(self.missing);
         let remark = |(oddity, (count, first)): (&Oddity, &(u64, String))| {
             let cells = format!("{count} of {} (first {first})", counted(filled, "cell"));
-            match *oddity {
+            Some(match *oddity {
+                Oddity::New { is_surprise } => (
+                    is_surprise && count * 2 > filled,
+                    format!(
+                        "has a value unseen in training in {cells}, which gets no effect of its own"
+                    ),
+                ),
+                Oddity::Unreadable { wanted } => (
+                    count * 5 > filled,
+                    format!("has no {wanted} in {cells}, which count as missing"),
+                ),
+                Oddity::Unit => (
+                    true,
+                    format!(
+                        "has another unit than in training in {cells}, which count as missing; convert them"
+                    ),
+                ),
+                Oddity::Outside if count * 2 <= filled || filled < MANY_ROWS => return None,
+                Oddity::Outside => (
+                    false,
+                    format!("lies outside its training range in {cells}; check its unit"),
+                ),
+                Oddity::Far => (
+                    count * 10 > filled,
+                    format!("lies far outside its training range in {cells}; check its unit"),
+                ),
                 Oddity::Unseen => (
                     count * 2 > filled,
                     format!("has a category unseen in training in {cells}, encoded as all zeros"),
@@ -50,8 +89,8 @@ impl Tally {
                         if in_training { "a" } else { "no" }
                     ),
                 ),
-            }
+            })
         };
-        self.odd.iter().map(remark).collect()
+        self.odd.iter().filter_map(remark).collect()
     }
 }

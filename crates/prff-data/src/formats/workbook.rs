@@ -11,7 +11,7 @@ use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::memory::reserve;
 use crate::table::{Expectation, Head, Record, Records, Table, find_shape};
-use crate::text::shapes::clock;
+use crate::text::clock;
 use crate::wording::{counted, listed, quoted};
 use crate::{Error, Input, ReadOptions, Result};
 
@@ -294,13 +294,16 @@ fn spelled(value: &DataRef<'_>) -> String {
         DataRef::SharedString(text) => (*text).to_owned(),
         DataRef::Bool(value) => if *value { "True" } else { "False" }.to_owned(),
         DataRef::Error(error) => error.to_string(),
-        DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
-            _ if time.is_duration() => clock((time.as_f64() * 86_400.0).round() as i64),
-            (year, month, day, 0, 0, 0, _) => format!("{year:04}-{month:02}-{day:02}"),
-            (year, month, day, hour, minute, second, _) => {
-                format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+        DataRef::DateTime(time) => {
+            let millis = (time.as_f64() * 86_400e3).round() as i64;
+            let (year, month, day, ..) = time.to_ymd_hms_milli();
+            match millis % 86_400_000 {
+                // A time of day is stored as a part of day zero.
+                _ if time.is_duration() || millis < 86_400_000 => clock::spelled(millis),
+                0 => format!("{year:04}-{month:02}-{day:02}"),
+                rest => format!("{year:04}-{month:02}-{day:02} {}", clock::spelled(rest)),
             }
-        },
+        }
         DataRef::Int(_) | DataRef::Float(_) | DataRef::Empty => String::new(),
     }
 }

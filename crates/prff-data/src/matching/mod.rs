@@ -5,7 +5,7 @@ mod position;
 
 use std::collections::{HashMap, HashSet};
 
-pub(crate) use plan::Plan;
+pub(crate) use plan::{ABSENT, Keys, Plan};
 
 use crate::columns::Role;
 use crate::source::Wanted;
@@ -19,7 +19,8 @@ pub(crate) fn expectation(options: &ReadOptions, schema: Option<&Schema>) -> Exp
     let (mut names, mut categories) = (HashSet::new(), HashSet::<String>::new());
     let lists = options.targets.iter().chain(&options.ignored);
     let lists = lists.chain(&options.categorical).chain(&options.kept);
-    for column in lists.chain(&options.weights) {
+    let lists = lists.chain(&options.group).chain(&options.time);
+    for column in lists.chain(&options.weights).chain(&options.copied) {
         if let Column::Name(name) = column {
             names.insert(folded(name));
         }
@@ -53,7 +54,8 @@ impl FileColumns<'_> {
         for column in self.resolve(&options.ignored, "--ignore")? {
             roles[column] = Some(Role::Ignored);
         }
-        if let Some(column) = self.weights(options)? {
+        let keys = self.keys(options)?;
+        for column in keys.weights.into_iter().chain(keys.group) {
             roles[column] = Some(Role::Ignored);
         }
         for (index, column) in self
@@ -63,13 +65,21 @@ impl FileColumns<'_> {
         {
             if roles[column].replace(Role::Target { index }).is_some() {
                 let problem = format!(
-                    "column {} is given to --target and also to --ignore or --weights; drop one of them",
+                    "column {} is given to --target and also to --ignore, --weights or --group; drop one of them",
                     self.title(column)
                 );
                 return Err(Error::content(self.file, problem));
             }
         }
         Ok(roles)
+    }
+
+    pub(crate) fn keys(&self, options: &ReadOptions) -> Result<Keys> {
+        Ok(Keys {
+            weights: self.resolve_one(&options.weights, "--weights")?,
+            group: self.resolve_one(&options.group, "--group")?,
+            time: self.resolve_one(&options.time, "--time")?,
+        })
     }
 
     /// Matches by name where both sides have names, and by position otherwise.
@@ -90,24 +100,49 @@ impl FileColumns<'_> {
             true => self.resolve(&options.targets, "--target")?,
             false => found(&options.targets),
         };
+        let copied = self.resolve(&options.copied, "--copy")?;
         let has_names = schema.columns.iter().any(|field| field.name.is_some());
         let mut plan = match self.names {
-            Some(names) if has_names => self.plan_by_name(names, schema)?,
+            Some(names) if has_names => self.plan_by_name(names, schema, &copied)?,
             _ => {
-                let ignored = [found(&options.ignored), found(options.weights.as_slice())].concat();
+                let ignored = [
+                    &options.ignored[..],
+                    options.weights.as_slice(),
+                    options.group.as_slice(),
+                ];
+                let ignored = ignored.map(found).concat();
                 let mut plan = self.plan_by_position(schema, &targets, &ignored)?;
                 if plan.is_none() && !labelled {
                     // The options of the fit may be repeated for a file that lacks the target.
                     plan = self.plan_by_position(schema, &[], &ignored)?;
                 }
+                if plan.is_none() && !copied.is_empty() {
+                    plan =
+                        self.plan_by_position(schema, &targets, &[&ignored[..], &copied].concat())?;
+                }
                 plan.ok_or_else(|| self.wrong_width(schema, targets.len() + ignored.len()))?
             }
         };
+        for (_, field) in plan.features.iter().filter(|(column, _)| *column == ABSENT) {
+            let name = field
+                .name
+                .as_deref()
+                .map_or("without a name".to_owned(), quoted);
+            plan.warnings.push(format!(
+                "the model's column {name} is absent, and counts as missing in every row; add it"
+            ));
+        }
         if !labelled || plan.targets.len() < schema.targets.len() {
             plan.targets.clear();
         }
-        if wanted != Wanted::Features {
-            plan.weights = self.weights(options)?;
+        if wanted == Wanted::Features {
+            let name = |column: usize| match self.name(column) {
+                Some(name) if !name.is_empty() => name.to_owned(),
+                _ => format!("x{}", column + 1),
+            };
+            plan.copied = copied.iter().map(|&it| (it, name(it))).collect();
+        } else {
+            plan.keys = self.keys(options)?;
         }
         if labelled && !targets.is_empty() {
             plan.has_new_targets = plan.targets != targets;
@@ -116,7 +151,7 @@ impl FileColumns<'_> {
         Ok(plan)
     }
 
-    fn plan_by_name(&self, names: &[String], schema: &Schema) -> Result<Plan> {
+    fn plan_by_name(&self, names: &[String], schema: &Schema, copied: &[usize]) -> Result<Plan> {
         let mut unused: HashMap<String, Vec<usize>> = HashMap::new();
         for (column, name) in names.iter().enumerate() {
             unused.entry(folded(name)).or_default().push(column);
@@ -137,7 +172,8 @@ impl FileColumns<'_> {
                         .or_else(|| find(&|other| other.to_lowercase() == name.to_lowercase()));
                     pairs.push((columns.remove(exact.unwrap_or(0)), field));
                 }
-                None if field.width() > 0 => absent.push(quoted(name)),
+                None if field.optional => pairs.push((ABSENT, field)),
+                None if field.is_used() => absent.push(quoted(name)),
                 None => {}
             }
         }
@@ -162,6 +198,7 @@ impl FileColumns<'_> {
             plan.targets = targets.filter(|column| extra.contains(column)).collect();
         }
         extra.retain(|column| !names[*column].is_empty() && !plan.targets.contains(column));
+        extra.retain(|column| !copied.contains(column));
         extra.sort_unstable();
         if !extra.is_empty() {
             let titles = listed(extra.iter().map(|&column| self.title(column)));

@@ -2,14 +2,28 @@
 
 use crate::{columns::Role, schema::Field, text::Notation};
 
+/// In place of the file's column, for one that may be absent and is.
+pub(crate) const ABSENT: usize = usize::MAX;
+
+/// The file's columns that say how each row counts in training.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Keys {
+    pub(crate) weights: Option<usize>,
+    pub(crate) group: Option<usize>,
+    pub(crate) time: Option<usize>,
+}
+
 #[derive(Default)]
 pub(crate) struct Plan {
     /// The file's column and its encoding, in the order of the features.
     pub(crate) features: Vec<(usize, Field)>,
+    /// The file's columns that are marked as learned, each with whether it holds numbers.
+    pub(crate) learned: Vec<(usize, bool)>,
     /// The file's columns that hold the labels to read.
     pub(crate) targets: Vec<usize>,
-    /// The file's column that holds the weights to read.
-    pub(crate) weights: Option<usize>,
+    pub(crate) keys: Keys,
+    /// The file's columns that are copied to an output, with their names.
+    pub(crate) copied: Vec<(usize, String)>,
     /// Whether the targets are other columns than those that the schema knows as its targets.
     pub(crate) has_new_targets: bool,
     /// How the file's columns wrote their numbers in training.
@@ -17,6 +31,7 @@ pub(crate) struct Plan {
     /// The [`Field::spellings`] of the target.
     pub(crate) spellings: Vec<String>,
     pub(crate) notices: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Plan {
@@ -29,7 +44,10 @@ impl Plan {
         let (mut plan, mut targets) = (Self::default(), Vec::new());
         for (column, field) in pairs {
             let mark = field.notation.map(|notation| (column, notation));
-            plan.stored_marks.extend(mark);
+            plan.stored_marks.extend(mark.filter(|_| column != ABSENT));
+            let is_number = matches!(field.role, Role::Number(_));
+            plan.learned
+                .extend(field.learned.then_some((column, is_number)));
             match &field.role {
                 Role::Target { index } => {
                     targets.push((*index, column));

@@ -1,7 +1,8 @@
 //! Matching a file's columns to a schema where one of them has no names.
 
-use super::plan::Plan;
+use super::plan::{ABSENT, Plan};
 use crate::columns::{Entry, Role};
+use crate::schema::Field;
 use crate::table::{FileColumns, Record};
 use crate::text::{Cell, NumberStyle, names::is_index_name};
 use crate::wording::counted;
@@ -31,23 +32,30 @@ impl FileColumns<'_> {
             (true, false) => [(true, false), (false, false), (true, true), (false, true)],
             (false, _) => [(false, true), (false, false), (true, true), (true, false)],
         };
-        let fit = |columns: &[usize]| {
+        let fit_with = |columns: &[usize], with_optional: bool| {
             let plans = layouts.iter().filter_map(|&(with_targets, with_ignored)| {
                 let fields = schema.columns.iter().filter(|field| match field.role {
                     Role::Target { .. } => with_targets,
                     Role::Ignored => with_ignored,
                     _ => true,
                 });
-                (!columns.is_empty() && fields.clone().count() == columns.len())
-                    .then(|| Plan::of_pairs(columns.iter().copied().zip(fields)))
+                let is_here = |field: &Field| with_optional || !field.optional;
+                let (mut free, mut pairs) = (columns.iter().copied(), Vec::new());
+                for field in fields {
+                    pairs.push((if is_here(field) { free.next()? } else { ABSENT }, field));
+                }
+                (!columns.is_empty() && free.len() == 0).then(|| Plan::of_pairs(pairs.into_iter()))
             });
             // A flag or an index says which columns are here.
             let is_guess = targets.is_empty() && ignored.is_empty() && !has_index;
-            self.choose(
-                plans
-                    .take(if is_guess { layouts.len() } else { 1 })
-                    .collect(),
-            )
+            Vec::from_iter(plans.take(if is_guess { layouts.len() } else { 1 }))
+        };
+        let fit = |columns: &[usize]| {
+            let mut plans = fit_with(columns, true);
+            if schema.columns.iter().any(|field| field.optional) {
+                plans.extend(fit_with(columns, false));
+            }
+            self.choose(plans)
         };
         let spare_needed = schema.columns.len().saturating_sub(self.count);
         let widened = || fit(&remaining(self.count + spare_needed.min(self.spare)));
@@ -61,7 +69,7 @@ impl FileColumns<'_> {
         let whole = || {
             let is_unused = |&column: &usize| {
                 let field = schema.columns.get(column);
-                field.is_some_and(|field| field.width() == 0)
+                field.is_some_and(|field| !field.is_used())
             };
             let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
             (fits && targets.iter().chain(ignored).all(is_unused))

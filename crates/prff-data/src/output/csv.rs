@@ -11,26 +11,30 @@ use crate::text::parse_plain;
 const TASK_VALUES: usize = 1 << 13;
 const TASKS: usize = 64;
 
-/// Writes each number in the shortest form that reads back the same.
-pub(super) fn write_numbers<T>(
+pub(super) trait Number: Copy + Display + LowerExp + Into<f64> + Sync {}
+impl Number for f32 {}
+impl Number for f64 {}
+
+/// In the shortest form that reads back the same.
+fn write_number(text: &mut Vec<u8>, value: impl Number) -> io::Result<()> {
+    let magnitude = value.into().abs();
+    match magnitude == 0.0 || (1e-5..1e16).contains(&magnitude) {
+        true => write!(text, "{value}"),
+        false => write!(text, "{value:e}"),
+    }
+}
+
+pub(super) fn write_numbers<T: Number>(
     output: &mut impl Write,
     values: &[T],
     width: usize,
     delimiter: u8,
-) -> io::Result<()>
-where
-    T: Copy + Display + LowerExp + Into<f64> + Sync,
-{
+) -> io::Result<()> {
     let format = |rows: &[T]| -> io::Result<Vec<u8>> {
         let mut text = Vec::with_capacity(12 * rows.len());
         for row in rows.chunks_exact(width) {
             for &value in row {
-                let magnitude = value.into().abs();
-                if magnitude == 0.0 || (1e-5..1e16).contains(&magnitude) {
-                    write!(text, "{value}")?;
-                } else {
-                    write!(text, "{value:e}")?;
-                }
+                write_number(&mut text, value)?;
                 text.push(delimiter);
             }
             text.pop();
@@ -51,27 +55,36 @@ where
     Ok(())
 }
 
-pub(super) fn write_text_row(
-    output: &mut impl Write,
-    cells: &[String],
+/// Appends a row of texts, numbers and more texts.
+pub(super) fn write_row<'a>(
+    text: &mut Vec<u8>,
+    (before, numbers, after): (&[String], &[impl Number], impl Iterator<Item = &'a str>),
     delimiter: u8,
 ) -> io::Result<()> {
-    for (index, cell) in cells.iter().enumerate() {
-        if index > 0 {
-            output.write_all(&[delimiter])?;
-        }
-        // The apostrophe keeps a spreadsheet from running the cell.
-        let guard = if is_formula(cell) { "'" } else { "" };
-        if cell.is_empty()
-            || cell.starts_with('#')
-            || cell.contains([',', ';', '\t', '"', '\n', '\r'])
-        {
-            write!(output, "\"{guard}{}\"", cell.replace('"', "\"\""))?;
-        } else {
-            write!(output, "{guard}{cell}")?;
-        }
+    for cell in before {
+        write_text(text, cell, delimiter)?;
     }
-    output.write_all(b"\n")
+    for &number in numbers {
+        write_number(text, number)?;
+        text.push(delimiter);
+    }
+    for cell in after {
+        write_text(text, cell, delimiter)?;
+    }
+    text.pop();
+    text.write_all(b"\n")
+}
+
+fn write_text(text: &mut Vec<u8>, cell: &str, delimiter: u8) -> io::Result<()> {
+    // The apostrophe keeps a spreadsheet from running the cell.
+    let guard = if is_formula(cell) { "'" } else { "" };
+    if cell.is_empty() || cell.starts_with('#') || cell.contains([',', ';', '\t', '"', '\n', '\r'])
+    {
+        write!(text, "\"{guard}{}\"", cell.replace('"', "\"\""))?;
+    } else {
+        write!(text, "{guard}{cell}")?;
+    }
+    text.write_all(&[delimiter])
 }
 
 fn is_formula(cell: &str) -> bool {

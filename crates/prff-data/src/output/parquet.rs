@@ -14,61 +14,69 @@ use parquet::schema::types::Type;
 const GROUP_VALUES: usize = 1 << 23;
 const GROUP_ROWS: usize = 1 << 18;
 
+/// The number of text columns at the start, and the type of the numbers that follow.
+type Layout = (usize, Physical);
+
 #[derive(Debug, Default)]
 pub(super) struct ParquetBody {
     names: Vec<String>,
-    /// Made at the first rows, which give the type. It writes to a buffer that is then drained.
-    writer: Option<(Physical, SerializedFileWriter<Vec<u8>>)>,
+    /// The number of text columns at the end.
+    copied: usize,
+    /// Made at the first rows, which give the types. It writes to a buffer that is then drained.
+    writer: Option<(Layout, SerializedFileWriter<Vec<u8>>)>,
     /// The rows of the next group, in those of these that suit the types.
+    texts: Vec<ByteArray>,
     floats: Vec<f32>,
     doubles: Vec<f64>,
-    texts: Vec<ByteArray>,
+    copies: Vec<ByteArray>,
+    copied_bytes: usize,
 }
 
 impl ParquetBody {
-    pub(super) fn new(names: &[String]) -> Self {
+    pub(super) fn new(names: Vec<String>, copied: usize) -> Self {
         Self {
-            names: names.to_vec(),
+            names,
+            copied,
             ..Self::default()
+        }
+    }
+
+    /// Adds the last cells of the rows that are written next.
+    pub(super) fn copy<'a>(&mut self, cells: impl Iterator<Item = &'a str>) {
+        for cell in cells {
+            self.copied_bytes += cell.len();
+            self.copies.push(cell.into());
         }
     }
 
     pub(super) fn write_floats(&mut self, file: &mut impl Write, values: &[f32]) -> io::Result<()> {
         self.floats.extend_from_slice(values);
-        self.added(file, Physical::FLOAT)
+        self.added(file, (0, Physical::FLOAT))
     }
 
+    /// Rows that start with `leading` texts each, and go on with numbers.
     pub(super) fn write_doubles(
         &mut self,
         file: &mut impl Write,
-        values: &[f64],
-    ) -> io::Result<()> {
-        self.doubles.extend_from_slice(values);
-        self.added(file, Physical::DOUBLE)
-    }
-
-    /// A column of text, and then `numbers` for any further columns.
-    pub(super) fn write_texts(
-        &mut self,
-        file: &mut impl Write,
-        texts: &[String],
+        (texts, leading): (&[String], usize),
         numbers: &[f64],
     ) -> io::Result<()> {
         self.doubles.extend_from_slice(numbers);
         self.texts
             .extend(texts.iter().map(|text| ByteArray::from(text.as_str())));
-        self.added(file, Physical::BYTE_ARRAY)
+        self.added(file, (leading, Physical::DOUBLE))
     }
 
-    fn added(&mut self, file: &mut impl Write, physical: Physical) -> io::Result<()> {
+    fn added(&mut self, file: &mut impl Write, layout: Layout) -> io::Result<()> {
         if self.writer.is_none() {
-            self.writer = Some((physical, start(&self.names, physical)?));
+            self.writer = Some((layout, start(&self.names, layout, self.copied)?));
         }
-        let count = self.floats.len() + self.doubles.len() + self.texts.len();
+        let copies = self.copies.len() + self.copied_bytes / 8;
+        let count = self.floats.len() + self.doubles.len() + self.texts.len() + copies;
         match self
             .writer
             .as_ref()
-            .is_some_and(|(earlier, _)| *earlier == physical)
+            .is_some_and(|(earlier, _)| *earlier == layout)
         {
             true if count < GROUP_VALUES.min(GROUP_ROWS * self.names.len()) => Ok(()),
             true => self.write_group(file),
@@ -79,15 +87,17 @@ impl ParquetBody {
     }
 
     fn write_group(&mut self, file: &mut impl Write) -> io::Result<()> {
-        let Some((_, writer)) = &mut self.writer else {
+        let Some(((leading, _), writer)) = &mut self.writer else {
             return Ok(());
         };
-        let text_columns = usize::from(!self.texts.is_empty());
-        if text_columns + self.floats.len() + self.doubles.len() > 0 {
-            let (mut group, width) = (writer.next_row_group()?, self.names.len() - text_columns);
-            write_columns::<ByteArrayType>(&mut group, &mut self.texts, 1)?;
+        if self.texts.len() + self.floats.len() + self.doubles.len() > 0 {
+            let width = self.names.len() - *leading - self.copied;
+            let mut group = writer.next_row_group()?;
+            write_columns::<ByteArrayType>(&mut group, &mut self.texts, *leading)?;
             write_columns::<FloatType>(&mut group, &mut self.floats, width)?;
             write_columns::<DoubleType>(&mut group, &mut self.doubles, width)?;
+            write_columns::<ByteArrayType>(&mut group, &mut self.copies, self.copied)?;
+            self.copied_bytes = 0;
             group.close()?;
         }
         writer.flush()?;
@@ -98,20 +108,24 @@ impl ParquetBody {
         self.write_group(file)?;
         let writer = match self.writer {
             Some((_, writer)) => writer,
-            None => start(&self.names, Physical::FLOAT)?,
+            None => start(&self.names, (0, Physical::FLOAT), self.copied)?,
         };
         file.write_all(&writer.into_inner()?)
     }
 }
 
-fn start(names: &[String], physical: Physical) -> Result<SerializedFileWriter<Vec<u8>>> {
-    let has_text = physical == Physical::BYTE_ARRAY;
+fn start(
+    names: &[String],
+    (leading, numbers): Layout,
+    copied: usize,
+) -> Result<SerializedFileWriter<Vec<u8>>> {
+    let has_text = leading + copied > 0;
     let field = |(index, name): (usize, &String)| {
-        let is_text = has_text && index == 0;
-        let physical = if has_text && index > 0 {
-            Physical::DOUBLE
+        let is_text = !(leading..names.len() - copied).contains(&index);
+        let physical = if is_text {
+            Physical::BYTE_ARRAY
         } else {
-            physical
+            numbers
         };
         let field =
             Type::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);

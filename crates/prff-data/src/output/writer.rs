@@ -1,6 +1,6 @@
 //! A table of results, in the format that its extension names.
 
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 
 use super::atomic::{AtomicFile, is_stream};
@@ -10,7 +10,7 @@ use super::npy::NpyBody;
 use super::parquet::ParquetBody;
 use crate::chunk::{check_labels, check_rows};
 use crate::wording::counted;
-use crate::{Error, Labels, Result};
+use crate::{Error, Labels, Result, Texts};
 
 /// Writes rows to a `.npy`, `.csv`, `.tsv` or `.parquet` file, which appears on
 /// [`finish`](Self::finish). Parquet needs the Cargo feature `parquet`.
@@ -20,7 +20,11 @@ use crate::{Error, Labels, Result};
 pub struct TableWriter {
     file: AtomicFile,
     body: Body,
+    /// The columns before the copied ones.
     width: usize,
+    /// The last cells of the rows that are written next, from `copied_rows` on.
+    copies: Texts,
+    copied_rows: usize,
     rows: u64,
     /// A write failed, so rows may be missing.
     failed: bool,
@@ -41,8 +45,25 @@ impl TableWriter {
     /// extension get CSV. `rows_hint` lets an array stream into a pipe, and must then be
     /// exact; a file does not depend on it.
     pub fn create(path: &Path, names: &[String], rows_hint: Option<u64>) -> Result<Self> {
+        Self::with_copies(path, names, &[], rows_hint)
+    }
+
+    /// As [`create`](Self::create), with further columns of text that [`copy`](Self::copy) fills.
+    #[doc(hidden)]
+    pub fn with_copies(
+        path: &Path,
+        names: &[String],
+        copied: &[String],
+        rows_hint: Option<u64>,
+    ) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let delimiter = match extension.to_str() {
+            Some("npy") if !copied.is_empty() => {
+                return Err(Error::Invalid(format!(
+                    "--copy writes text, and {} would hold numbers; end its name in .csv, .tsv or .parquet",
+                    path.display()
+                )));
+            }
             Some("npy") => None,
             Some("parquet") if cfg!(feature = "parquet") => None,
             Some("parquet") => {
@@ -66,12 +87,29 @@ impl TableWriter {
             return Err(Error::Invalid("a table needs at least one column".into()));
         }
         let mut file = AtomicFile::create(path)?;
+        let mut all = names.to_vec();
+        for name in copied {
+            all.push(if all.contains(name) {
+                format!("{name} (copied)")
+            } else {
+                name.clone()
+            });
+        }
         let body = match delimiter {
             Some(delimiter) => {
-                csv::write_text_row(&mut file, names, delimiter).map(|()| Body::Text { delimiter })
+                let mut header = Vec::new();
+                csv::write_row(
+                    &mut header,
+                    (&all, &[0.0_f64; 0], std::iter::empty()),
+                    delimiter,
+                )
+                .and_then(|()| file.write_all(&header))
+                .map(|()| Body::Text { delimiter })
             }
             #[cfg(feature = "parquet")]
-            None if extension == "parquet" => Ok(Body::Parquet(Box::new(ParquetBody::new(names)))),
+            None if extension == "parquet" => {
+                Ok(Body::Parquet(Box::new(ParquetBody::new(all, copied.len()))))
+            }
             None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
@@ -79,24 +117,34 @@ impl TableWriter {
             file,
             body,
             width: names.len(),
+            copies: Texts::new(copied.len()),
+            copied_rows: 0,
             rows: 0,
             failed: false,
         })
+    }
+
+    /// Gives the copied cells of the rows that are written next.
+    #[doc(hidden)]
+    pub fn copy(&mut self, cells: &Texts) {
+        (self.copies, self.copied_rows) = (cells.clone(), 0);
     }
 
     /// Appends whole rows, given row after row. Fails on a value that is not finite.
     pub fn write_f32(&mut self, values: &[f32]) -> Result<()> {
         let checked = check_rows(values, self.width, self.rows);
         checked.map_err(|fault| self.file.error(io::Error::other(fault)))?;
+        let rows = values.len() / self.width;
         let written = match &mut self.body {
-            Body::Text { delimiter } => {
-                csv::write_numbers(&mut self.file, values, self.width, *delimiter)
-            }
+            &mut Body::Text { delimiter } => self.write_text(&[], values, rows, delimiter),
             Body::Npy(body) => body.write(&mut self.file, values),
             #[cfg(feature = "parquet")]
-            Body::Parquet(body) => body.write_floats(&mut self.file, values),
+            Body::Parquet(body) => {
+                body.copy(self.copies.rows(self.copied_rows..self.copied_rows + rows));
+                body.write_floats(&mut self.file, values)
+            }
         };
-        self.record(written, values.len() / self.width)
+        self.record(written, rows)
     }
 
     /// Appends one row for each label. In CSV, text that a spreadsheet would run as a formula
@@ -104,60 +152,82 @@ impl TableWriter {
     pub fn write_labels(&mut self, labels: &Labels) -> Result<()> {
         let checked = check_labels(labels, labels.len(), self.rows);
         checked.map_err(|fault| self.file.error(io::Error::other(fault)))?;
-        let written = match (&mut self.body, labels) {
-            _ if labels.width() != self.width => Err(io::Error::other(format!(
-                "the table has {}, but the labels have {}",
-                counted(self.width, "column"),
-                labels.width()
-            ))),
-            (_, Labels::Text(_)) => return self.write_labels_with(labels, &[]),
-            (Body::Text { delimiter }, Labels::Numbers { values, .. }) => {
-                csv::write_numbers(&mut self.file, values, self.width, *delimiter)
+        match labels {
+            _ if labels.width() != self.width => {
+                let problem = format!(
+                    "the table has {}, but the labels have {}",
+                    counted(self.width, "column"),
+                    labels.width()
+                );
+                self.record(Err(io::Error::other(problem)), 0)
             }
-            (Body::Npy(body), Labels::Numbers { values, .. }) => body.write(&mut self.file, values),
-            #[cfg(feature = "parquet")]
-            (Body::Parquet(body), Labels::Numbers { values, .. }) => {
-                body.write_doubles(&mut self.file, values)
-            }
-        };
-        self.record(written, labels.len())
+            Labels::Text(names) => self.write_texts_with(names, &[]),
+            Labels::Numbers { values, .. } => self.write_texts_with(&[], values),
+        }
     }
 
-    /// Appends one row for each of a column of labels, with its share of `numbers` after it.
+    /// Appends one row for each row of labels, with its share of `numbers` after it.
     #[doc(hidden)]
     pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
-        let width = self.width;
-        let beside = |row: usize| &numbers[row * (width - 1)..][..width - 1];
-        let written = match (&mut self.body, labels) {
-            (_, Labels::Numbers { values, .. }) => {
-                let row = |(row, label)| std::iter::once(label).chain(beside(row));
-                let values = values.iter().enumerate().flat_map(row).copied().collect();
-                return self.write_labels(&Labels::Numbers { values, width });
-            }
-            (&mut Body::Text { delimiter }, Labels::Text(names)) => {
-                names.iter().enumerate().try_for_each(|(row, name)| {
-                    let mut cells = vec![name.clone()];
-                    cells.extend(beside(row).iter().map(|number| format!("{number:?}")));
-                    csv::write_text_row(&mut self.file, &cells, delimiter)
-                })
-            }
-            (Body::Npy(_), _) if width == 1 => Err(io::Error::other(
+        let (values, own) = match labels {
+            Labels::Text(names) => return self.write_texts_with(names, numbers),
+            Labels::Numbers { values, width } => (values, *width),
+        };
+        let (width, more) = (self.width, self.width - own);
+        let row =
+            |(row, labels): (usize, &[f64])| [labels, &numbers[row * more..][..more]].concat();
+        let values = values.chunks(own).enumerate().flat_map(row).collect();
+        self.write_labels(&Labels::Numbers { values, width })
+    }
+
+    /// Appends whole rows, each of which has its share of `texts` and then of `numbers`.
+    #[doc(hidden)]
+    pub fn write_texts_with(&mut self, texts: &[String], numbers: &[f64]) -> Result<()> {
+        let rows = (texts.len() + numbers.len()) / self.width;
+        let written = match &mut self.body {
+            _ if rows == 0 => Ok(()),
+            &mut Body::Text { delimiter } => self.write_text(texts, numbers, rows, delimiter),
+            Body::Npy(body) if texts.is_empty() => body.write(&mut self.file, numbers),
+            Body::Npy(_) => Err(io::Error::other(
                 "the labels are text, and a .npy output holds numbers; end the name in .csv",
             )),
             #[cfg(feature = "parquet")]
-            (Body::Parquet(body), Labels::Text(names)) => {
-                body.write_texts(&mut self.file, names, numbers)
+            Body::Parquet(body) => {
+                body.copy(self.copies.rows(self.copied_rows..self.copied_rows + rows));
+                body.write_doubles(&mut self.file, (texts, texts.len() / rows), numbers)
             }
-            _ => Err(io::Error::other(
-                "the labels are text, and here numbers cannot stand beside them; end the name in .csv",
-            )),
         };
-        self.record(written, labels.len())
+        self.record(written, rows)
+    }
+
+    fn write_text(
+        &mut self,
+        texts: &[String],
+        numbers: &[impl csv::Number],
+        rows: usize,
+        delimiter: u8,
+    ) -> io::Result<()> {
+        if texts.is_empty() && self.copies.width() == 0 {
+            return csv::write_numbers(&mut self.file, numbers, self.width, delimiter);
+        }
+        let mut text = Vec::new();
+        for row in 0..rows {
+            let share = |count: usize| row * (count / rows)..(row + 1) * (count / rows);
+            let copies = self.copies.row(self.copied_rows + row);
+            let cells = (
+                &texts[share(texts.len())],
+                &numbers[share(numbers.len())],
+                copies,
+            );
+            csv::write_row(&mut text, cells, delimiter)?;
+        }
+        self.file.write_all(&text)
     }
 
     fn record(&mut self, written: io::Result<()>, rows: usize) -> Result<()> {
         self.failed |= written.is_err();
         self.rows += rows as u64;
+        self.copied_rows += rows;
         written.map_err(|cause| self.file.error(cause))
     }
 

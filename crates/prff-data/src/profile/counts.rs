@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use rayon::{current_num_threads, prelude::*};
 
+use super::{dates::Dates, extremes::Extremes, picks::Picks};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
 use crate::table::marks::{Evidence, Marks};
-use crate::table::{Rows, Table};
+use crate::table::{Record, Rows, Table};
 use crate::text::shapes::{looks_like_code, looks_like_date};
 use crate::text::{Cell, NumberStyle, category_of, has_final_zero, is_padded};
 use crate::{Error, Result};
@@ -17,6 +18,8 @@ use crate::{Error, Result};
 pub(crate) enum Reading {
     Skip,
     Detect,
+    /// As `Detect`, and dates are read.
+    Closely,
     /// As `Detect`, and the spelling of numerals is noted.
     Target,
     /// Numbers are categories too.
@@ -45,8 +48,7 @@ pub(crate) struct Numbers {
     pub(crate) falls: bool,
     /// Some value is not one more than the one before it.
     pub(crate) jumps: bool,
-    /// Some value is outside the range of small counts and grades.
-    pub(crate) has_large: bool,
+    pub(crate) extremes: Extremes,
     /// Some numeral has zeros in front.
     pub(crate) is_padded: bool,
     /// Some numeral of a target has a final zero, or more digits than a float keeps.
@@ -57,7 +59,9 @@ pub(crate) struct Numbers {
 pub(crate) struct Words {
     /// Text cells, without placeholders.
     pub(crate) count: u64,
-    pub(crate) dates: u64,
+    /// The cells that look like a date or a time, and what was read of them.
+    pub(crate) date_shapes: u64,
+    pub(crate) dates: Dates,
     pub(crate) codes: u64,
     /// The line and text of the first of them.
     pub(crate) first: Option<(u64, String)>,
@@ -82,7 +86,7 @@ impl Numbers {
             self.jumps |= value != self.last + 1.0;
         }
         self.has_fractions |= value != (value as i64) as f64 && value.abs() < 1e18;
-        self.has_large |= value.abs() > 20.0;
+        self.extremes.add(value);
         self.count += 1;
         self.sum += value;
         self.last = value;
@@ -119,7 +123,11 @@ impl Profile {
             Cell::Placeholder => self.placeholders += 1,
             Cell::Number(_) | Cell::Text => {}
         }
-        self.words.get_or_insert_default().add(cell, kind, line)
+        let words = self.words.get_or_insert_default();
+        if reading == Reading::Closely {
+            words.dates.add(cell, line);
+        }
+        words.add(cell, kind, line)
     }
 
     /// The column's text, if it has any besides placeholders.
@@ -136,7 +144,7 @@ impl Words {
                 .get_or_insert_with(|| (line, cell.chars().take(80).collect()));
         }
         if kind == Cell::Text {
-            self.dates += u64::from(looks_like_date(cell));
+            self.date_shapes += u64::from(looks_like_date(cell));
             self.codes += u64::from(looks_like_code(cell));
         }
         self.has_prose |= cell.len() > MAX_TEXT_BYTES;
@@ -160,15 +168,33 @@ impl Words {
 /// Reads the whole table, and returns a profile and the decimal mark of each column. If late rows
 /// overturn what the first ones suggested, it is read again.
 pub(crate) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<Profile>, Marks)> {
+    profile_each(table, readings, |_| {})
+}
+
+/// As [`profile`], with a sample of the rows.
+pub(crate) fn profile_with_sample(
+    table: &Arc<Table>,
+    readings: &[Reading],
+) -> Result<(Vec<Profile>, Marks, Vec<Record>)> {
+    let mut picks = Picks::new(table.width());
+    let (profiles, marks) = profile_each(table, readings, |record| picks.add(record))?;
+    Ok((profiles, marks, picks.rows))
+}
+
+fn profile_each(
+    table: &Arc<Table>,
+    readings: &[Reading],
+    see: impl FnMut(&Record) + Send,
+) -> Result<(Vec<Profile>, Marks)> {
     let guessed = Marks::of_head(table, &[]).styles;
-    let (mut profiles, evidence) = count(table, readings, &guessed)?;
+    let (mut profiles, evidence) = count(table, readings, &guessed, see)?;
     let marks = Marks::settle(table, evidence, &[]);
     let was_misread = |column: usize| {
         let (evidence, style) = (&marks.evidence[column], marks.styles[column]);
         readings[column] != Reading::Skip && evidence.depends_on(guessed[column], style)
     };
     if (0..readings.len()).any(was_misread) {
-        profiles = count(table, readings, &marks.styles)?.0;
+        profiles = count(table, readings, &marks.styles, |_| {})?.0;
     }
     Ok((profiles, marks))
 }
@@ -185,7 +211,7 @@ pub(crate) fn recount(
         for &column in columns {
             readings[column] = Reading::Categories;
         }
-        let mut counted = count(table, &readings, &marks.styles)?.0;
+        let mut counted = count(table, &readings, &marks.styles, |_| {})?.0;
         for &column in columns {
             profiles[column].words = counted[column].words.take();
         }
@@ -197,12 +223,14 @@ fn count(
     table: &Arc<Table>,
     readings: &[Reading],
     styles: &[NumberStyle],
+    mut see: impl FnMut(&Record) + Send,
 ) -> Result<(Vec<Profile>, Vec<Evidence>)> {
     let mut columns = vec![(Profile::default(), Evidence::default()); readings.len()];
     let mut categories = 0;
     // Columns are independent, so threads share them out, and each column sees its rows in order.
     let share = readings.len().max(1).div_ceil(2 * current_num_threads());
     Rows::open(table)?.each_run(usize::MAX, |run| {
+        run.iter().for_each(&mut see);
         let count_share = |(index, columns): (usize, &mut [(Profile, Evidence)])| {
             let mut new_categories = 0;
             for record in run {

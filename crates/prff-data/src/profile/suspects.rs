@@ -41,7 +41,7 @@ pub(crate) fn judge_words(
     let name = name.unwrap_or_default();
     let distinct = words.categories.len() as u64;
     let is_mostly_distinct = distinct * 2 > words.tallied;
-    if words.dates * 2 > words.count {
+    if words.date_shapes * 2 > words.count {
         Some(Suspicion::LeaveOut("a date or time"))
     } else if words.has_prose {
         Some(Suspicion::LeaveOut("free text"))
@@ -65,8 +65,10 @@ pub(crate) fn is_text(table: &Table, column: usize, profile: &Profile) -> Result
     };
     let (numbers, count) = (&profile.numbers, words.count);
     // Such as 2, 3, 4, "5more".
-    let are_grades =
-        !numbers.has_fractions && !numbers.has_large && count >= 5 && count * 10 >= numbers.count;
+    let are_grades = !numbers.has_fractions
+        && numbers.extremes.range().iter().all(|end| end.abs() <= 20.0)
+        && count >= 5
+        && count * 10 >= numbers.count;
     // Such as the tickets 113803 and "PC 17599".
     let has_code_name = table.columns().name(column).is_some_and(is_code_name);
     let are_codes =

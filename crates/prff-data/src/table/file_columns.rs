@@ -3,7 +3,7 @@
 use super::record::Record;
 use crate::text::names::folded;
 use crate::wording::{column_argument, column_title, listed, quoted};
-use crate::{Column, Error, ReadOptions, Result};
+use crate::{Column, Error, Result};
 
 /// The columns that a file has.
 #[derive(Clone, Copy)]
@@ -81,7 +81,8 @@ impl<'a> FileColumns<'a> {
         )
     }
 
-    pub(crate) fn weights(&self, options: &ReadOptions) -> Result<Option<usize>> {
-        Ok(self.resolve(options.weights.as_slice(), "--weights")?.pop())
+    /// The column given with `flag`, if any.
+    pub(crate) fn resolve_one(&self, column: &Option<Column>, flag: &str) -> Result<Option<usize>> {
+        Ok(self.resolve(column.as_slice(), flag)?.pop())
     }
 }

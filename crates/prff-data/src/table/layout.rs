@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::file_columns::FileColumns;
 use super::record::{Record, Records};
-use crate::{Decimal, Error, Result};
+use crate::{DateOrder, Decimal, Error, Result};
 
 type Open = Box<dyn Fn() -> Result<Box<dyn Records>> + Send + Sync>;
 
@@ -49,6 +49,7 @@ pub(crate) struct Table {
     pub(crate) nominal: Vec<usize>,
     pub(crate) open: Open,
     pub(crate) decimal: Option<Decimal>,
+    pub(crate) date_order: Option<DateOrder>,
     /// The first data rows.
     pub(crate) head: Vec<Record>,
     /// The lines of all totals, once the whole table has been added up.
@@ -74,6 +75,7 @@ impl Table {
             nominal: Vec::new(),
             open: Box::new(move || Ok(Box::new(open()?))),
             decimal: None,
+            date_order: None,
             head: Vec::new(),
             totals: OnceLock::new(),
             subtotals: Vec::new(),

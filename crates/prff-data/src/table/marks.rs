@@ -182,6 +182,15 @@ impl Marks {
         }
     }
 
+    /// A column that the table lacks has no style.
+    #[inline(always)]
+    pub(crate) fn style(&self, column: usize) -> NumberStyle {
+        self.styles
+            .get(column)
+            .copied()
+            .unwrap_or(NumberStyle::Undecided)
+    }
+
     pub(crate) fn has_comma(&self) -> bool {
         self.styles.contains(&NumberStyle::Known(Decimal::Comma))
     }

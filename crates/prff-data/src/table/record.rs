@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::Result;
-use crate::limits::MAX_COLUMNS;
+use crate::limits::{MAX_CELL_BYTES, MAX_COLUMNS};
 use crate::text::{Cell, NumberStyle};
 
 /// The rows of a table from its first data row on, blank ones included.
@@ -61,12 +61,29 @@ impl Record {
     }
 
     pub(crate) fn push_text(&mut self, text: &str) {
-        // Nothing is decided by the end of a long text, and offsets must fit their type.
-        let text = &text[..text.floor_char_boundary(1 << 11)];
+        // One character past the limit shows that a text is longer, and offsets must fit their type.
+        let room = (MAX_CELL_BYTES + 4).min(u32::MAX as usize - self.text.len());
+        let text = &text[..text.floor_char_boundary(room)];
         let start = self.text.len() as u32;
         self.text.push_str(text);
         self.cells.push(start..self.text.len() as u32);
         self.numbers.push(f64::NAN);
+    }
+
+    /// A copy that takes about `bytes` for each cell at most.
+    pub(crate) fn shortened(&self, bytes: usize) -> Self {
+        if self.text.len() <= bytes * self.len() {
+            return self.clone();
+        }
+        let mut short = Self::default();
+        short.restart(self.line);
+        for (column, cell) in self.cells().enumerate() {
+            match self.number(column) {
+                Some(value) => short.push_number(value),
+                None => short.push_text(&cell[..cell.floor_char_boundary(bytes)]),
+            }
+        }
+        short
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -17,7 +17,7 @@ impl Table {
     pub(crate) fn start(mut self, options: &ReadOptions) -> Result<Arc<Self>> {
         // Profiles, fields, sums and the rows that are read ahead.
         ensure_columns(self.width(), 1024)?;
-        self.decimal = options.decimal;
+        (self.decimal, self.date_order) = (options.decimal, options.date_order);
         let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES

@@ -4,6 +4,8 @@
 
 mod encode;
 mod infer;
+mod intervals;
+mod keys;
 mod targets;
 
 use encode::TableSource;
@@ -24,10 +26,10 @@ pub(crate) fn infer(
     let table = table.start(options)?;
     let (schema, marks, notices) = infer::infer_schema(&table, options, sample)?;
     let mut plan = Plan::of_fields(&schema.columns);
-    (plan.notices, plan.weights) = (notices, table.columns().weights(options)?);
+    (plan.notices, plan.keys) = (notices, table.columns().keys(options)?);
     // The marks are this table's own, so they are no evidence for it.
     plan.stored_marks.clear();
-    let source = TableSource::open(table, options, plan, marks, schema.text_labels)?;
+    let source = TableSource::open(table, options, plan, marks, &schema, schema.text_labels)?;
     Ok(Inferred { schema, source })
 }
 
@@ -43,10 +45,13 @@ pub(crate) fn open(
     let mut is_text = schema.text_labels && plan.targets.len() == 1;
     if plan.has_new_targets {
         let found = targets::infer(&table, &plan.targets, None, is_text)?;
-        (is_text, plan.spellings) = (found.is_some(), found.unwrap_or_default().spellings);
+        (is_text, plan.spellings) = (
+            found.names.is_some(),
+            found.names.unwrap_or_default().spellings,
+        );
     }
     let marks = Marks::of_head(&table, &plan.stored_marks);
-    TableSource::open(table, options, plan, marks, is_text)
+    TableSource::open(table, options, plan, marks, schema, is_text)
 }
 
 /// Takes every column but a row index as a target. `as_text` keeps numerals as class names.
@@ -63,8 +68,9 @@ pub(crate) fn infer_labels(
     let found = targets::infer(&table, &plan.targets, classes, as_text)?;
     let mut schema = Schema::numeric(0);
     schema.targets = target_names(plan.targets.iter().map(|&column| columns.name(column)));
-    (schema.text_labels, plan.spellings) = (found.is_some(), found.unwrap_or_default().spellings);
+    (schema.text_labels, schema.answers) = (found.names.is_some(), found.answers);
+    plan.spellings = found.names.unwrap_or_default().spellings;
     let marks = Marks::of_head(&table, &[]);
-    let source = TableSource::open(table, options, plan, marks, schema.text_labels)?;
+    let source = TableSource::open(table, options, plan, marks, &schema, schema.text_labels)?;
     Ok(Inferred { schema, source })
 }

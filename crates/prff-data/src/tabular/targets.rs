@@ -13,8 +13,40 @@ use crate::{Error, Labels, ReadOptions, Result, Targets};
 /// Up to this many whole numbers are classes, unless the task is given.
 const FEW_CLASSES: usize = 20;
 
-/// The names, if the labels are text.
-type Found = Option<Vocabulary>;
+/// Words for no and for yes.
+const ANSWERS: [[&str; 2]; 4] = [["no", "yes"], ["false", "true"], ["n", "y"], ["f", "t"]];
+
+#[derive(Default)]
+pub(super) struct Found {
+    /// If the labels are text.
+    pub(super) names: Option<Vocabulary>,
+    /// How each of several targets spells its no and its yes, unless all are numbers.
+    pub(super) answers: Vec<[String; 2]>,
+}
+
+impl Found {
+    fn named(names: Option<Vocabulary>) -> Self {
+        let answers = Vec::new();
+        Self { names, answers }
+    }
+}
+
+/// 0 for a no, and 1 for a yes.
+fn answer(cell: &str) -> Option<usize> {
+    let place = |pair: &[&str; 2]| pair.iter().position(|it| it.eq_ignore_ascii_case(cell));
+    ANSWERS.iter().find_map(place)
+}
+
+/// The commonest spellings of a column's no and yes, unless it has other words.
+fn answers_of(profile: &Profile) -> Option<[String; 2]> {
+    let mut found = ["0", "1"].map(str::to_owned);
+    let mut words = Vec::from_iter(profile.text().into_iter().flat_map(|it| &it.categories));
+    words.sort_by_key(|&(word, count)| (count, word));
+    for (word, _) in words {
+        found[answer(word)?].clone_from(word);
+    }
+    Some(found)
+}
 
 /// Reads the targets of a table whose other columns need no profile.
 pub(super) fn infer(
@@ -45,20 +77,28 @@ pub(super) fn decide(
     is_verbatim: bool,
 ) -> Result<Found> {
     let &[target] = targets else {
-        for &column in targets {
-            if is_text(table, column, &profiles[column])? {
+        let answers = |&column: &usize| {
+            match answers_of(&profiles[column]) {
+            Some(answers) => Ok(answers),
+            None => is_text(table, column, &profiles[column]).and_then(|_| {
                 let problem = format!(
-                    "column {} holds text, but several targets must all be numeric; give one target",
+                    "column {} holds text, but several targets must all be numeric, or yes and no; give one target",
                     table.columns().title(column)
                 );
-                return Err(Error::content(&table.file, problem));
-            }
+                Err(Error::content(&table.file, problem))
+            }),
         }
-        return Ok(None);
+        };
+        let mut answers: Vec<_> = targets.iter().map(answers).collect::<Result<_>>()?;
+        answers.retain(|_| targets.iter().any(|&it| profiles[it].text().is_some()));
+        let names = None;
+        return Ok(Found { names, answers });
     };
     if is_text(table, target, &profiles[target])? {
         let words = profiles[target].text();
-        return Ok(words.map(|words| Vocabulary::new(words, is_verbatim)));
+        return Ok(Found::named(
+            words.map(|words| Vocabulary::new(words, is_verbatim)),
+        ));
     }
     let numbers = profiles[target].numbers.clone();
     let is_text = match classes {
@@ -71,7 +111,7 @@ pub(super) fn decide(
         }
         None => false,
     };
-    Ok(is_text.then(Vocabulary::default))
+    Ok(Found::named(is_text.then(Vocabulary::default)))
 }
 
 /// How the labels are read.
@@ -120,6 +160,7 @@ impl LabelKind {
         row: usize,
         targets: &mut Targets,
     ) -> Result<()> {
+        let is_one_of_several = targets.labels.as_ref().is_some_and(|it| it.width() > 1);
         let refuse = |problem: &str| Err(table.cell_error(record.line, column, problem));
         let (
             Self::Text {
@@ -133,6 +174,9 @@ impl LabelKind {
                 (Cell::Number(value), _) if value.is_finite() => targets.push_number(row, value),
                 (Cell::Missing | Cell::Placeholder, _) => targets.push_number(row, f64::NAN),
                 (Cell::Number(_), _) => return refuse("the label is infinite; correct it"),
+                (Cell::Text, cell) if is_one_of_several && let Some(answer) = answer(cell) => {
+                    targets.push_number(row, answer as f64);
+                }
                 (Cell::Text, cell) => return refuse(&not_a_number(cell, "")),
             }
             return Ok(());

@@ -1,12 +1,15 @@
-//! Text files: encodings, lines and the spellings of numbers.
+//! Text files: encodings, lines and the spellings of numbers, dates and units.
 
 mod canonical;
+pub(crate) mod clock;
+pub(crate) mod date;
 mod decode;
 mod lines;
 pub(crate) mod names;
 mod number;
 pub(crate) mod shapes;
 mod spellings;
+pub(crate) mod units;
 
 pub(crate) use canonical::canonical;
 pub use canonical::loose_key;

@@ -59,3 +59,56 @@ pub(crate) fn is_code_name(name: &str) -> bool {
 pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
     name.is_some_and(|name| is_index_name(name) && (column == 0 || !name.is_empty()))
 }
+
+fn words(name: &str) -> impl Iterator<Item = String> {
+    name.split(|c: char| !c.is_alphanumeric()).map(last_word)
+}
+
+/// Whether a name says that a column's numbers may be dates.
+pub(crate) fn is_moment_name(name: &str) -> bool {
+    let is_moment = |word: String| {
+        [
+            "date",
+            "datetime",
+            "timestamp",
+            "time",
+            "day",
+            "ts",
+            "dt",
+            "at",
+            "epoch",
+            "unix",
+            "created",
+            "updated",
+        ]
+        .contains(&&*word)
+    };
+    words(name).any(is_moment)
+}
+
+/// Whether a name says that a column counts time, so that it may count the rows too.
+pub fn is_time_name(name: &str) -> bool {
+    const WORDS: &str = "t time date timestamp datetime second minute hour day week wk month \
+        quarter year yr season period step cycle epoch round age jahr monat woche tag";
+    let is_time = |word: String| {
+        let singular = word.strip_suffix('s').unwrap_or(&word);
+        WORDS.split(' ').any(|it| it == word || it == singular)
+    };
+    words(name).any(is_time)
+}
+
+/// Whether a name says that a column's values are people, or other things that are measured again.
+pub(crate) fn is_subject_name(name: &str) -> bool {
+    const WORDS: &str = "subject subj patient participant person individual user customer client \
+        student speaker donor respondent household animal mouse player driver employee session";
+    let name = name.to_lowercase();
+    let stem = [
+        "id", "number", "nbr", "num", "no", "nr", "code", "name", "#",
+    ]
+    .iter()
+    .find_map(|it| name.strip_suffix(it));
+    let stem = stem
+        .unwrap_or(&name)
+        .trim_end_matches(|c: char| !c.is_alphanumeric());
+    stem.is_empty() && name == "id" || WORDS.split(' ').any(|word| word == stem)
+}

@@ -54,10 +54,3 @@ pub(crate) fn looks_like_date(cell: &str) -> bool {
     };
     is_numeric_date || cell.split(|c: char| !c.is_ascii_alphabetic()).any(is_month)
 }
-
-/// Seconds as `HH:MM:SS`, which is how a CSV export holds a time or a duration.
-#[cfg(any(feature = "parquet", feature = "xlsx"))]
-pub(crate) fn clock(seconds: i64) -> String {
-    let (hours, minutes) = (seconds / 3600, seconds / 60 % 60);
-    format!("{hours:02}:{minutes:02}:{:02}", seconds % 60)
-}

@@ -74,6 +74,8 @@ impl Lookup {
         let category = category_of(cell, kind);
         self.exact(&category)
             .or_else(|| self.exact(cell))
+            // Models up to format version 2 have Parquet's times without their zone.
+            .or_else(|| self.exact(cell.strip_suffix("+00:00")?))
             .or_else(|| *self.loose.get(&loose_key(&category))?)
     }
 }

@@ -15,6 +15,7 @@ use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
 
+use crate::lessons::teach;
 use crate::support::*;
 
 /// A Parquet file with these optional fields, from cells as text. An empty one is null.
@@ -159,8 +160,8 @@ fn parquet_types_read_as_their_text_would() {
         "flag=True",
         "day=1970-01-01",
         "day=2024-02-29",
-        "at=1969-12-31 23:59:59",
-        "at=2000-02-29 00:00:00",
+        "at=1969-12-31 23:59:59+00:00",
+        "at=2000-02-29 00:00:00+00:00",
         "code=9007199254740992",
         "code=9007199254740993",
     ];
@@ -395,6 +396,98 @@ proptest! {
         let file = format!("@relation r\n@attribute a real\n@attribute b {{a,1}}\n@data\n{rows}");
         if let Ok(found) = try_fit(file, &plain()) {
             prop_assert!(found.sample.values().iter().all(|value| value.is_finite()));
+        }
+    }
+}
+
+/// A day and an hour in March 2024, minutes, hundredths of a kilogram, words and a label.
+type Event = (u32, u32, u32, u32, Vec<&'static str>, u8);
+
+fn events() -> impl Strategy<Value = Vec<Event>> {
+    let words = select(&["café", "rain", "box", "late", "great", "small", "北京"][..]);
+    let event = (
+        1..29_u32,
+        0..24_u32,
+        0..3000_u32,
+        1..9999_u32,
+        vec(words, 3..6),
+        0..9_u8,
+    );
+    vec(event, 40..60).prop_filter("a day shows the order", |all| {
+        all.iter().any(|it| it.0 > 12)
+    })
+}
+
+fn spelled_events(events: &[Event], style: usize) -> Vec<Vec<String>> {
+    let row = |(day, hour, minutes, mass, words, label): &Event| {
+        let (kilos, text) = (format!("{}.{:02}", mass / 100, mass % 100), words.join(" "));
+        let (hours, half) = (minutes / 60, if *hour < 12 { "AM" } else { "PM" });
+        let cells = match style {
+            0 => [
+                format!("2024-03-{day:02} {hour:02}:00:00"),
+                format!("{hours}:{:02}:00", minutes % 60),
+                format!("{kilos} kg"),
+                text,
+            ],
+            1 => [
+                format!("{day}.3.2024 {hour}:00"),
+                format!("{minutes} min"),
+                format!("{}kg", kilos.replace('.', ",")),
+                text.replace('é', "e\u{301}").to_uppercase(),
+            ],
+            2 => [
+                format!("3/{day}/2024 {}:00 {half}", (hour + 11) % 12 + 1),
+                format!("PT{minutes}M"),
+                format!("{kilos} KG"),
+                text,
+            ],
+            3 => [
+                format!("{day} Mar 2024 {hour:02}:00"),
+                format!("{hours}h {}m", minutes % 60),
+                format!("{kilos} kilos"),
+                text,
+            ],
+            _ => [
+                (1_709_164_800_000 + 3_600_000 * u64::from(24 * day + hour)).to_string(),
+                format!("{minutes} min"),
+                format!("{kilos} kg"),
+                text,
+            ],
+        };
+        cells.into_iter().chain([format!("{label}.5")]).collect()
+    };
+    let header = names(&["when", "wait", "mass", "note", "y"]);
+    [header].into_iter().chain(events.iter().map(row)).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(12))]
+
+    #[test]
+    fn dates_units_and_text_give_one_model_in_every_format_and_spelling(events in events()) {
+        let text = |style, delimiter: &str| -> String {
+            spelled_events(&events, style).iter().map(|row| row.join(delimiter) + "\n").collect()
+        };
+        let fields = "int64 when (TIMESTAMP(MILLIS,false)); binary wait (STRING); binary mass (STRING); binary note (STRING); double y";
+        let quoted = |row: &Vec<String>| format!("'{}',{}\n", row[..4].join("','"), row[4]);
+        let attributes = ["when", "wait", "mass", "note"].map(|name| format!("@attribute {name} string\n")).concat();
+        let data: String = spelled_events(&events, 2)[1..].iter().map(quoted).collect();
+        let files = [
+            text(0, ",").into_bytes(),
+            text(1, ";").into_bytes(),
+            gzip(text(2, "\t")),
+            format!("@relation r\n{attributes}@attribute y numeric\n@data\n{data}").into_bytes(),
+            workbook_of(&[("events", &spelled_events(&events, 3))]),
+            parquet_of(fields, &spelled_events(&events, 4)[1..], 16, Compression::SNAPPY),
+        ];
+        let first = teach(&files[0], &target("y")).lesson.schema;
+        let expected = apply(&files[0], &plain(), &first)?.values;
+        prop_assert!(first.feature_names().concat().contains("when: hourwhen"));
+        prop_assert!(first.feature_names().concat().contains("wait: hoursmass: kgnote: "));
+        for file in &files[1..] {
+            let schema = teach(file, &target("y")).lesson.schema;
+            prop_assert_eq!(&apply(&files[0], &plain(), &schema)?.values, &expected);
+            prop_assert_eq!(&apply(file, &plain(), &first)?.values, &expected);
         }
     }
 }

@@ -123,7 +123,13 @@ fn a_column_with_gaps_can_get_a_feature_that_says_so() {
     assert_eq!(found.feature_columns()[1], ("c".to_owned(), 2..5));
     let rows = apply(file, &plain(), &found).unwrap().values;
     assert_eq!(rows[6..], [2., 1., 0., 1., 0., 6., 3., 0., 0., 0., 1., 7.]);
-    assert!(found.needs_version_2() && !schema(file, &plain()).needs_version_2());
+    assert_eq!(
+        [
+            found.format_version(),
+            schema(file, &plain()).format_version()
+        ],
+        [2, 1]
+    );
 }
 
 #[test]

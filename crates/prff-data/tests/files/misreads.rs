@@ -17,7 +17,7 @@ fn values(file: &str, schema: &Schema) -> Vec<f32> {
 #[test]
 fn the_training_notation_holds_until_a_file_proves_another() {
     let german = schema("area;rooms\n1.200;2,5\n950;3\n", &plain());
-    assert!(german.needs_version_2());
+    assert_eq!(german.format_version(), 2);
     assert_eq!(values("area;rooms\n1.300;3\n", &german), [1300.0, 3.0]);
     assert_eq!(values("rooms;area\n1,500;1.300\n", &german), [1300.0, 1.5]);
     assert_eq!(values("area,rooms\n1.300,3.5\n", &german), [1.3, 3.5]);
@@ -32,7 +32,7 @@ fn the_training_notation_holds_until_a_file_proves_another() {
 #[test]
 fn thousands_that_training_never_showed_get_a_warning() {
     let small = schema("x;y\n1,25;2,5\n", &plain());
-    assert!(!small.needs_version_2());
+    assert_eq!(small.format_version(), 1);
     let loaded = apply("x;y\n1.250;3\n", &plain(), &small).unwrap();
     assert_eq!(loaded.values, [1250.0, 3.0]);
     assert_mentions(&loaded.warnings, &["\"1.250\"", "--decimal"]);
@@ -301,7 +301,7 @@ fn na_is_a_code_among_codes_and_missing_among_words() {
         ["x", "c=DE", "c=NA", "c=US"]
     );
     assert_eq!(load(countries, &plain()).values[4..8], [2.0, 0.0, 1.0, 0.0]);
-    assert!(schema(countries, &plain()).needs_version_2());
+    assert_eq!(schema(countries, &plain()).format_version(), 2);
     assert_eq!(
         load("x,c\n1,red\n2,NA\n3,blue\n", &plain()).values[3..6],
         [2.0, 0.5, 0.5]

@@ -92,6 +92,21 @@ proptest! {
     }
 
     #[test]
+    fn any_cell_of_a_date_a_duration_or_a_measure_gives_finite_features_or_an_error(
+        cell in "([0-9]{1,9}|[-/.:+ TPZ$]|kg|Jan|PM|days|Q|é|年){1,9}",
+    ) {
+        let file = table("a;b;c;y", 5, |row| format!("2024-01-1{row} 1{row}:00+01:00;{row}:30;{row} kg;0.5"));
+        let schema = train(file, &target("y"))?.schema;
+        let new = format!("a;b;c;y\n{cell};{cell};{cell};1\n");
+        if let Ok(loaded) = apply(&new, &plain(), &schema) {
+            prop_assert!(loaded.values.iter().all(|value| value.is_finite()));
+        }
+        if let Ok(survey) = train(&new, &target("y")) {
+            survey.schema.validate()?;
+        }
+    }
+
+    #[test]
     fn a_truncated_array_is_an_error((values, width) in matrix(), cut in 1_usize..60) {
         let file = npy_f32(&values, width);
         prop_assert!(try_fit(&file[..file.len() - cut], &plain()).is_err());

@@ -66,6 +66,17 @@ pub fn try_fit(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Survey>
     survey(&input(bytes), options, &SampleOptions::new(0))
 }
 
+/// Surveys a file as `train` does.
+pub fn train(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Survey> {
+    let sample = SampleOptions::new(0).with_missing_flags(true);
+    survey(&input(bytes), options, &sample.with_every_kind(true))
+}
+
+pub fn chunks(bytes: impl AsRef<[u8]>, options: &ReadOptions, schema: &Schema) -> Vec<Chunk> {
+    let reader = Reader::open_labelled(&input(bytes), options, schema).unwrap();
+    reader.collect::<Result<_>>().unwrap()
+}
+
 #[track_caller]
 pub fn schema(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Schema {
     try_fit(bytes, options).unwrap().schema

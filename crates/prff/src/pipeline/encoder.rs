@@ -49,6 +49,23 @@ impl Encoded<'_> {
         }
     }
 
+    /// Fails unless each of a row's `targets` labels is 0 or 1. Rows count on from `before`.
+    pub fn expect_answers(&self, before: usize, targets: usize) -> Result<()> {
+        let Self::Values(values) = self else {
+            return Ok(());
+        };
+        match values.iter().position(|value| ![0.0, 1.0].contains(value)) {
+            None => Ok(()),
+            Some(at) => Err(Error::Invalid(format!(
+                "target {} of row {} is {}, but several targets are classified only if each is 0 \
+                 or 1, or yes or no: give one target, or use --task regress",
+                at % targets + 1,
+                before + at / targets + 1,
+                values[at]
+            ))),
+        }
+    }
+
     pub fn targets(&self) -> Targets<'_> {
         match self {
             Self::Values(values) => Targets::Values(values),

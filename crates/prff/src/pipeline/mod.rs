@@ -1,8 +1,10 @@
 //! Columns, scaling, a feature map and an optional head, as one model.
 
+mod answers;
 mod encoder;
 mod evaluate;
 mod fit;
+mod hazards;
 mod head;
 mod model;
 mod predictor;

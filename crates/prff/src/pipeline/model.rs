@@ -102,7 +102,8 @@ impl Pipeline {
 
     /// What the head predicts.
     pub fn task(&self) -> Option<Task> {
-        self.predictor.as_ref().map(Predictor::task)
+        let answers = self.has_yes_or_no_targets().then_some(Task::Classify);
+        answers.or(self.predictor.as_ref().map(Predictor::task))
     }
 
     /// A classifier's classes, in the order of the head's outputs.
@@ -218,9 +219,9 @@ impl Pipeline {
         self.scores_in_memory(&Values::Wide(Cow::Borrowed(values)))
     }
 
-    /// The predicted targets or classes of unscaled rows.
+    /// The predicted targets or classes of unscaled rows. Of several targets, a yes is 1.
     pub fn predict(&self, rows: Rows<'_>) -> Result<Labels> {
-        Ok(self.predictor()?.decide(self.scores(rows)?))
+        self.decide(self.scores(rows)?)
     }
 
     /// The model with only the first `features` features of a map that was trained in sequence.

@@ -2,8 +2,10 @@
 //!
 //! Each share takes a pass of its own. A shuffle buffer would need one pass in all, but it would
 //! feed a file that is sorted by class or by date in that order.
+//!
+//! Training itself keeps the groups, the times and the copies of held-out rows out of its fits.
 
-use prff_data::{Scaling, Schema, Survey};
+use prff_data::{Chunk, Lesson, Notebook, Scaling, Schema, Survey, mixed};
 use prff_train::Rows;
 use prff_train::memory;
 use prff_train::supervised::{Examples, Loss};
@@ -15,6 +17,8 @@ use crate::{Error, Result, Source};
 /// The most rows and values in a share.
 const SHARE_ROWS: u64 = 1 << 20;
 const SHARE_VALUES: u64 = 3 << 24;
+/// Each share has this many rows of a class, if the class has so many and there is room.
+const CLASS_QUOTA: u64 = 4096;
 /// A column is centred as it is read if its mean is this many deviations from zero. Others keep
 /// their digits better as they are, since one outlier moves a mean far from all other values.
 const FAR: f64 = 16.0;
@@ -43,6 +47,10 @@ pub(super) struct Dealer<'a, 's> {
     seed: u64,
     /// The weight of each class.
     factors: Vec<f64>,
+    /// The rows of each class, or else of all.
+    strata: Vec<u64>,
+    /// It adds features to the rows that the source gives.
+    lesson: Option<Lesson>,
     pub count: usize,
 }
 
@@ -62,34 +70,67 @@ impl<'a, 's> Dealer<'a, 's> {
                 0.0
             }
         });
-        let (rows, width) = (survey.labelled_rows, survey.schema.width() as u64);
-        let targets = if outputs.classes.is_some() {
-            0
-        } else {
-            2 * outputs.count as u64
-        };
-        Ok(Self {
+        let rows = survey.labelled_rows;
+        let mut dealer = Self {
             scaling: Scaling::from_exact(far.collect(), standard.scale().to_vec())?,
-            count: rows.div_ceil((SHARE_VALUES / (width + targets)).clamp(16, SHARE_ROWS)) as usize,
+            count: 1,
             factors: vec![1.0; outputs.count],
+            strata: match outputs.classes {
+                Some(_) => survey.label_counts.clone(),
+                None => vec![rows],
+            },
+            lesson: None,
             schema: &survey.schema,
             source,
             outputs,
             rows,
             seed,
-        })
+        };
+        if survey.schema.has_lesson() {
+            dealer.lesson = Some(dealer.learn()?);
+        }
+        let targets = if outputs.classes.is_some() {
+            0
+        } else {
+            2 * outputs.count
+        };
+        let values = (dealer.schema().width() + targets) as u64;
+        dealer.count = rows.div_ceil((SHARE_VALUES / values).clamp(16, SHARE_ROWS)) as usize;
+        Ok(dealer)
+    }
+
+    /// A pass that learns from the table's categories and text.
+    fn learn(&self) -> Result<Lesson> {
+        let classes = self.outputs.classes.as_ref().map(|_| self.outputs.count);
+        let mut notebook = Notebook::new(classes, self.seed);
+        self.each_chunk(|chunk, encoded, before| {
+            let mut labels = Vec::new();
+            (0..chunk.rows()).for_each(|row| encoded.append(row, chunk.rows(), &mut labels));
+            notebook.add(chunk, &labels, before);
+        })?;
+        let lesson = Lesson::learn(self.schema, notebook)?;
+        self.source.notify(lesson.notices.clone());
+        self.source.warn(lesson.warnings.clone());
+        Ok(lesson)
+    }
+
+    /// That of the rows in a share.
+    pub fn schema(&self) -> &Schema {
+        self.lesson.as_ref().map_or(self.schema, |it| &it.schema)
     }
 
     /// The scaling that the shares have, and then a further one, as one.
     pub fn followed_by(&self, centres_after: &[f32], spreads: &[f32]) -> Result<Scaling> {
-        let scales = self.scaling.scale();
-        let pairs = centres(&self.scaling)
+        // Learned features are not scaled as they are read.
+        let scales = self.scaling.scale().iter().chain(std::iter::repeat(&1.0));
+        let pairs = (centres(&self.scaling)
             .into_iter()
-            .zip(centres_after)
-            .zip(scales);
+            .chain(std::iter::repeat(0.0)))
+        .zip(centres_after)
+        .zip(scales.clone());
         let centres =
             pairs.map(|((centre, &after), &scale)| centre + f64::from(after) * f64::from(scale));
-        let scales = scales.iter().zip(spreads);
+        let scales = scales.zip(spreads);
         let scales =
             scales.map(|(scale, spread)| (scale * spread).clamp(f32::MIN_POSITIVE, f32::MAX));
         Ok(Scaling::from_exact(centres.collect(), scales.collect())?)
@@ -111,6 +152,10 @@ impl<'a, 's> Dealer<'a, 's> {
                     };
                     self.factors[class.ok_or_else(|| Error::Invalid(unknown()))?] = *factor;
                 }
+            }
+            (_, None) if self.outputs.loss == Loss::Logistic => {
+                let cause = "several yes-or-no targets have no common classes to weigh: leave the class weights out, or weigh the rows with --weights";
+                return Err(Error::Invalid(cause.to_owned()));
             }
             (_, None) => {
                 let cause = "the labels are quantities, so there are no classes to weigh: leave the class weights out, or use --task classify";
@@ -140,19 +185,53 @@ impl<'a, 's> Dealer<'a, 's> {
         Ok(self.read(index)?.0)
     }
 
-    /// Each run of `count` rows gives one to each share, from a random start.
-    fn share_of(&self, row: u64) -> usize {
+    /// The number of shares that each row of a stratum is in: one, unless it is rare.
+    fn repeats(&self, stratum: usize) -> u64 {
         let count = self.count as u64;
-        let hash = ((row / count) ^ self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let hash = (hash ^ (hash >> 32)).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 32;
-        ((row + hash) % count) as usize
+        let quota = CLASS_QUOTA.min(self.rows / count / (8 * self.strata.len() as u64));
+        (quota * count)
+            .div_ceil(self.strata[stratum].max(1))
+            .clamp(1, count)
+    }
+
+    /// Whether a share has a stratum's row. Each run of `count` of them goes round the shares
+    /// once, from a random start.
+    fn is_dealt(&self, stratum: usize, row: u64, share: usize) -> bool {
+        let count = self.count as u64;
+        let start = mixed(mixed(self.seed ^ stratum as u64) ^ (row / count)) % count;
+        (row + start + share as u64) % count < self.repeats(stratum)
+    }
+
+    /// Gives `see` each chunk with its checked labels, and the number of rows before it.
+    fn each_chunk(&self, mut see: impl FnMut(&Chunk, &Encoded<'_>, usize)) -> Result<()> {
+        let outputs = self.outputs.count;
+        let encoder = Encoder::new(outputs, self.outputs.classes.as_ref());
+        let mut reading = self.source.read(self.schema, Some(&self.scaling), true)?;
+        let mut before = 0;
+        while let Some(chunk) = reading.next_chunk()? {
+            let encoded = encoder.encode(chunk.labels().ok_or_else(no_labels)?)?;
+            if Rows::new(chunk.values(), chunk.width())?.check().is_err() {
+                return Err(self.source.unusable(self.schema, Some(&self.scaling)));
+            }
+            let checked = encoded.targets().check(chunk.rows(), outputs);
+            checked.map_err(|error| self.source.locate(error.after_rows(before)))?;
+            if self.outputs.loss == Loss::Logistic {
+                encoded.expect_answers(before, outputs)?;
+            }
+            see(&chunk, &encoded, before);
+            before += chunk.rows();
+        }
+        match before as u64 == self.rows {
+            true => Ok(()),
+            false => Err(super::head::changed(self.rows, before as u64)),
+        }
     }
 
     /// A share without its rows of no weight, and the weight of each class in all rows.
     fn read(&self, index: usize) -> Result<(Examples, Vec<f64>)> {
-        let (width, outputs) = (self.schema.width(), self.outputs.count);
-        let encoder = Encoder::new(outputs, self.outputs.classes.as_ref());
-        let rows = self.rows.div_ceil(self.count as u64) as usize;
+        let (width, outputs) = (self.schema().width(), self.outputs.count);
+        let dealt = |(at, rows): (usize, &u64)| rows.div_ceil(self.count as u64) * self.repeats(at);
+        let rows = self.strata.iter().enumerate().map(dealt).sum::<u64>() as usize;
         memory::ensure(
             "the training rows",
             &[[4, rows, width + 12]],
@@ -160,35 +239,39 @@ impl<'a, 's> Dealer<'a, 's> {
         )?;
         let mut values = Vec::with_capacity(rows * width);
         let (mut labels, mut weights) = (Vec::new(), Vec::new());
-        let (mut totals, mut before) = (vec![0.0; outputs], 0);
-        let mut reading = self.source.read(self.schema, Some(&self.scaling), true)?;
-        while let Some(chunk) = reading.next_chunk()? {
-            let encoded = encoder.encode(chunk.labels().ok_or_else(no_labels)?)?;
-            if Rows::new(chunk.values(), width)?.check().is_err() && chunk.rows() > 0 {
-                return Err(self.source.unusable(self.schema, Some(&self.scaling)));
-            }
-            let checked = encoded.targets().check(chunk.rows(), outputs);
-            checked.map_err(|error| self.source.locate(error.after_rows(before)))?;
-            for (row, columns) in chunk.values().chunks_exact(width).enumerate() {
+        let (mut groups, mut times) = (Vec::new(), Vec::new());
+        let (mut totals, mut seen) = (vec![0.0; outputs], vec![0; self.strata.len()]);
+        self.each_chunk(|chunk, encoded, before| {
+            let mut picked = Vec::new();
+            for row in 0..chunk.rows() {
                 let mut weight = chunk.weights().map_or(1.0, |weights| weights[row]);
-                if let Encoded::Classes(found) = &encoded {
-                    totals[found[row]] += weight;
-                    weight *= self.factors[found[row]];
+                let mut stratum = 0;
+                if let Encoded::Classes(found) = encoded {
+                    stratum = found[row];
+                    totals[stratum] += weight;
+                    weight *= self.factors[stratum];
                 }
-                if weight > 0.0 && self.share_of((before + row) as u64) == index {
-                    values.extend_from_slice(columns);
-                    weights.push(weight.min(1e300));
+                if weight > 0.0 && self.is_dealt(stratum, seen[stratum], index) {
+                    picked.push(row);
+                    weights.push(weight.min(1e300) / self.repeats(stratum) as f64);
                     encoded.append(row, chunk.rows(), &mut labels);
+                    groups.extend(chunk.aside().groups.get(row));
+                    times.extend(chunk.aside().times.get(row));
                 }
+                seen[stratum] += 1;
             }
-            before += chunk.rows();
-        }
-        if before as u64 != self.rows {
-            return Err(super::head::changed(self.rows, before as u64));
-        }
-        let (loss, label_count) = match self.outputs.classes {
-            Some(_) => (Loss::Softmax, 1),
-            None => (Loss::Squared, outputs),
+            let (own, more) = (chunk.width(), width - chunk.width());
+            let learned = self.lesson.as_ref().filter(|_| more > 0);
+            let learned = learned.map_or_else(Vec::new, |it| it.features(chunk, &picked, before));
+            for (at, row) in picked.into_iter().enumerate() {
+                values.extend_from_slice(&chunk.values()[row * own..][..own]);
+                values.extend_from_slice(&learned[at * more..][..more]);
+            }
+        })?;
+        let label_count = if self.outputs.classes.is_some() {
+            1
+        } else {
+            outputs
         };
         Ok((
             Examples {
@@ -196,11 +279,11 @@ impl<'a, 's> Dealer<'a, 's> {
                 width,
                 labels,
                 label_count,
-                loss,
+                loss: self.outputs.loss,
                 outputs,
                 weights,
-                groups: Vec::new(),
-                times: Vec::new(),
+                groups,
+                times,
             },
             totals,
         ))
@@ -221,6 +304,23 @@ mod tests {
 
     use super::*;
     use crate::Task;
+
+    #[test]
+    fn every_share_has_all_rows_of_a_rare_class_at_their_true_weight() {
+        let values: Vec<f32> = (0..4000).map(|row| row as f32).collect();
+        let name = |row| if row % 400 == 0 { "rare" } else { "usual" }.to_owned();
+        let labels = Labels::Text((0..4000).map(name).collect());
+        let source = Source::labelled_rows(Rows::new(&values, 1).unwrap(), &labels).unwrap();
+        let survey = source.survey(&SampleOptions::new(0)).unwrap();
+        let outputs = Outputs::settle(None, &survey, &source).unwrap();
+        let mut dealer = Dealer::new(&source, &survey, &outputs, 0).unwrap();
+        dealer.count = 10;
+        for share in (0..10).map(|index| dealer.share(index).unwrap()) {
+            let rows = share.labels.iter().zip(&share.weights);
+            let rare = Vec::from_iter(rows.filter(|row| *row.0 == 0.0).map(|row| *row.1));
+            assert_eq!((rare, share.weights.len()), (vec![0.1; 10], 409));
+        }
+    }
 
     #[test]
     fn a_sorted_source_is_dealt_evenly_and_training_gains_from_later_shares() {

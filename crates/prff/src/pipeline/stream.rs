@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use prff_data::{Chunk, Labels, SampleOptions, Schema, Survey, TableWriter};
+use prff_data::{Chunk, Labels, SampleOptions, Schema, Survey, TableWriter, Texts};
 use prff_train::{FeatureMap, Rows};
 
 use super::model::Pipeline;
@@ -15,6 +15,8 @@ pub(super) struct Block {
     pub first_row: usize,
     pub features: Vec<f32>,
     pub labels: Option<Labels>,
+    /// The cells that are copied to an output.
+    pub copies: Texts,
 }
 
 impl Pipeline {
@@ -26,6 +28,27 @@ impl Pipeline {
         sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
     ) -> Result<u64> {
         self.each(&self.map, source, sink)
+    }
+
+    /// All rows of `source` as the model's input: its columns encoded, and not yet scaled. Both
+    /// [`predict`](Self::predict) and a [`Model`](crate::Model) take these.
+    ///
+    /// To hold only a part of a file at a time, use a [`Reader`](prff_data::Reader) with the
+    /// model's [`schema`](Self::schema).
+    pub fn rows_of(&self, source: &Source<'_>) -> Result<Chunk> {
+        let (mut reading, mut values) = (source.read(&self.schema, None, false)?, Vec::new());
+        while let Some(chunk) = reading.next_chunk()? {
+            let fix = "read them in chunks with a `Reader`";
+            if values.try_reserve(chunk.values().len()).is_err() {
+                return Err(prff_data::Error::Memory(format!(
+                    "there is not enough memory for the rows; {fix}"
+                ))
+                .into());
+            }
+            values.extend_from_slice(chunk.values());
+        }
+        source.finish(&reading);
+        Ok(Chunk::new(values, self.schema.width())?)
     }
 
     /// The head's outputs for all rows of `source`.
@@ -69,6 +92,9 @@ impl Pipeline {
     /// Writes the predictions for `source` as a [`TableWriter`] does, atomically.
     /// Returns the number of rows.
     pub fn predict_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
+        if self.has_yes_or_no_targets() {
+            return self.answers_to(source, path.as_ref(), false);
+        }
         let predictor = self.predictor()?;
         let mut names = self.schema.target_names();
         let width = predictor.decide(Vec::new()).width();
@@ -93,8 +119,10 @@ impl Pipeline {
         append: impl Fn(&mut TableWriter, &[f32]) -> Result<()> + Sync,
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
-        let mut writer = TableWriter::create(path, names, reading.rows_hint())?;
+        let mut writer =
+            TableWriter::with_copies(path, names, &reading.copied_names(), reading.rows_hint())?;
         let rows = self.stream(map, source, &mut reading, |block| {
+            writer.copy(&block.copies);
             append(&mut writer, &block.features)
         });
         source.finish(&reading);
@@ -187,6 +215,7 @@ impl Pipeline {
     ) -> prff_train::Result<usize> {
         let end = chunk.rows().min(start + self.block_rows());
         block.first_row = first_row;
+        block.copies = chunk.aside().cells.select(start..end);
         block.labels = chunk
             .labels()
             .map(|labels| labels.select(&Vec::from_iter(start..end)));

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use prff_data::limits::MAX_CLASSES;
 use prff_data::{Labels, Survey};
+use prff_train::supervised::Loss;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result, Source};
@@ -50,9 +51,31 @@ impl FromStr for Task {
 pub(super) struct Outputs {
     pub count: usize,
     pub classes: Option<Labels>,
+    pub loss: Loss,
 }
 
 impl Outputs {
+    /// As [`settle`](Self::settle), and several targets may each be a yes or a no.
+    pub fn settle_for_training(
+        task: Option<Task>,
+        survey: &Survey,
+        source: &Source<'_>,
+    ) -> Result<Self> {
+        let count = survey.sample.labels().map_or(0, Labels::width);
+        match task {
+            Some(Task::Classify) if count > 1 => {}
+            None if !survey.schema.answers().is_empty() => {
+                source.notify(["task: classify, since the targets are yes or no".to_owned()]);
+            }
+            _ => return Self::settle(task, survey, source),
+        }
+        Ok(Self {
+            count,
+            classes: None,
+            loss: Loss::Logistic,
+        })
+    }
+
     /// Checks a given task against the labels, or infers one and says so.
     pub fn settle(task: Option<Task>, survey: &Survey, source: &Source<'_>) -> Result<Self> {
         let labels = survey.sample.labels().ok_or_else(no_labels)?;
@@ -71,6 +94,7 @@ impl Outputs {
                 return Ok(Self {
                     count: *width,
                     classes: None,
+                    loss: Loss::Squared,
                 });
             }
             (Task::Regress, Labels::Text(names), _) => {
@@ -94,13 +118,14 @@ impl Outputs {
                 return Ok(Self {
                     count,
                     classes: Some(classes.clone()),
+                    loss: Loss::Softmax,
                 });
             }
             (Task::Classify, _, Some(_)) => {
                 "the labels hold only one class: give rows of at least two".to_owned()
             }
             (Task::Classify, _, None) if labels.width() > 1 => format!(
-                "classification takes one target, not {}: give one, or use --task regress",
+                "classification takes one target, not {}: give one, use --task regress, or use `prff train` if each is a yes or a no",
                 labels.width()
             ),
             (Task::Classify, _, None) => format!(
@@ -123,6 +148,11 @@ fn infer(labels: &Labels, distinct: Option<&Labels>) -> (Task, String) {
             Task::Classify,
             "task: classify, since the labels are text".to_owned(),
         ),
+        (Labels::Numbers { width: 2.., values }, _)
+            if values.iter().all(|y| [0.0, 1.0].contains(y)) =>
+        {
+            regress("there are several targets (or use `prff train --task classify`)")
+        }
         (Labels::Numbers { width: 2.., .. }, _) => regress("there are several targets"),
         (_, Some(Labels::Numbers { values, .. })) if values.iter().all(|y| y.fract() == 0.0) => {
             let reason = format!("the labels are {} distinct whole numbers", values.len());

@@ -13,6 +13,7 @@ use super::encoder::label_name;
 use super::model::Pipeline;
 use super::shares::{ClassWeight, Dealer};
 use super::task::{Outputs, Task};
+use super::{answers, hazards};
 use crate::limits::{MAX_FEATURES, MAX_MATRIX_VALUES};
 use crate::{Error, Result, Source};
 
@@ -42,6 +43,7 @@ const MOST_FEATURES: usize = 1 << 16;
 #[non_exhaustive]
 pub struct TrainConfig {
     /// What to predict. By default text labels, and up to 20 distinct whole numbers, are classes.
+    /// Several targets are classified if each is 0 or 1.
     pub task: Option<Task>,
     /// The most cosine features in all. By default they follow the rows. A limit gives a smaller
     /// and faster model, and leaves out the kernel ridge, which has features for every row.
@@ -128,10 +130,9 @@ impl TrainConfig {
     ) -> Result<Pipeline> {
         let options = SampleOptions::new(self.seed)
             .with_max_rows(SURVEYED_ROWS)
-            .with_missing_flags(true)
             .with_classes(self.task.map(|task| task == Task::Classify));
-        let survey = source.survey(&options)?;
-        let outputs = Outputs::settle(self.task, &survey, source)?;
+        let survey = source.survey_for_training(options)?;
+        let outputs = Outputs::settle_for_training(self.task, &survey, source)?;
         let widest = (2 * survey.schema.width())
             .max(self.features.unwrap_or(0))
             .max(1 << 14);
@@ -144,6 +145,7 @@ impl TrainConfig {
         }
         let mut dealer = Dealer::new(source, &survey, &outputs, self.seed)?;
         let first = dealer.first(&self.class_weight)?;
+        source.warn(hazards::warnings(&first, dealer.schema()));
 
         let loss = first.loss;
         let shares = Shares {
@@ -161,7 +163,7 @@ impl TrainConfig {
         let scaling = dealer.followed_by(&trained.centres, &trained.spreads)?;
         let features = trained.map.d_output().min(MAX_FEATURES);
         let model = Pipeline::new(
-            survey.schema.clone(),
+            dealer.schema().clone(),
             Some(scaling),
             trained.map,
             About::default(),
@@ -200,17 +202,23 @@ impl Pipeline {
         let Some(importances) = reported.filter(|all| !all.is_empty()) else {
             return Vec::new();
         };
-        let columns = self.schema.feature_columns().into_iter();
-        let shares = columns
-            .filter_map(|(name, range)| Some((name, importances.get(range)?.iter().sum::<f64>())));
-        let mut shares: Vec<_> = shares.collect();
+        let names = self
+            .schema
+            .feature_columns()
+            .into_iter()
+            .map(|column| column.0);
+        let mut shares = Vec::from_iter(names.zip(self.schema.column_shares(importances)));
         shares.sort_by(|a, b| b.1.total_cmp(&a.1));
         shares
     }
 
     /// The probability of each of the [`classes`](Self::classes) for unscaled rows, one row after
-    /// the other. Only a classifier that [`TrainConfig`] made has them.
+    /// the other. Only a classifier that [`TrainConfig`] made has them. For several yes-or-no
+    /// targets, it is that of a yes for each.
     pub fn probabilities(&self, rows: Rows<'_>) -> Result<Vec<f64>> {
+        if self.has_yes_or_no_targets() {
+            return Ok(answers::chances(self.scores(rows)?));
+        }
         self.calibrated_classes()?;
         self.to_probabilities(self.scores(rows)?)
     }
@@ -225,6 +233,9 @@ impl Pipeline {
 
     /// As [`predict_to`](Self::predict_to), with a further column for each class's probability.
     pub fn probabilities_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
+        if self.has_yes_or_no_targets() {
+            return self.answers_to(source, path.as_ref(), true);
+        }
         let (classes, predictor) = (self.calibrated_classes()?, self.predictor()?);
         let mut names = vec![
             self.schema

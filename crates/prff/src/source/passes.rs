@@ -23,6 +23,8 @@ pub struct Source<'a> {
     pub(super) column_names: Option<Vec<String>>,
     pub(super) labels: Option<&'a Labels>,
     pub(super) weights: Option<&'a [f64]>,
+    pub(super) groups: Option<&'a [u64]>,
+    pub(super) times: Option<&'a [f64]>,
     pub(super) notices: Lines,
     pub(super) warnings: Lines,
 }
@@ -157,6 +159,35 @@ impl<'a> Source<'a> {
         self
     }
 
+    /// Gives each row its subject, as any number. Training holds the rows of a subject out
+    /// together. For a column of a file, use [`ReadOptions::with_group`].
+    #[must_use]
+    pub fn with_groups(mut self, groups: &'a [u64]) -> Self {
+        self.groups = Some(groups);
+        self
+    }
+
+    /// Gives each row its time, in any unit. Training scores later rows by earlier ones. For a
+    /// column of a file, use [`ReadOptions::with_time`].
+    #[must_use]
+    pub fn with_times(mut self, times: &'a [f64]) -> Self {
+        self.times = Some(times);
+        self
+    }
+
+    /// Groups and times change which rows `train` holds out, and nothing else may ignore them.
+    fn refuse_groups_and_times(&self) -> Result<()> {
+        let has_column =
+            matches!(&self.kind, Kind::File(_, options) if options.has_group_or_time());
+        match has_column || self.groups.is_some() || self.times.is_some() {
+            true => Err(Error::Invalid(
+                "only `TrainConfig` holds rows out by group or by time: leave them out here"
+                    .to_owned(),
+            )),
+            false => Ok(()),
+        }
+    }
+
     /// What the user should know about the reading so far, in order and without repeats.
     pub fn notices(&self) -> Vec<String> {
         self.notices.all()
@@ -173,6 +204,8 @@ impl<'a> Source<'a> {
             column_names: None,
             labels: None,
             weights: None,
+            groups: None,
+            times: None,
             notices: Lines::default(),
             warnings: Lines::default(),
         }
@@ -208,6 +241,16 @@ impl<'a> Source<'a> {
 
     /// Reads every row to find the schema and the scaling, and draws a sample of scaled rows.
     pub(crate) fn survey(&self, sample: &SampleOptions) -> Result<Survey> {
+        self.refuse_groups_and_times()?;
+        self.survey_rows(sample)
+    }
+
+    /// As [`survey`](Self::survey), with every kind of column, and a feature for each one's gaps.
+    pub(crate) fn survey_for_training(&self, sample: SampleOptions) -> Result<Survey> {
+        self.survey_rows(&sample.with_missing_flags(true).with_every_kind(true))
+    }
+
+    fn survey_rows(&self, sample: &SampleOptions) -> Result<Survey> {
         let mut inferred = None;
         let mut reading = self.start(true, |input, options| {
             let (schema, reader) = Reader::infer(input, options, sample)?;
@@ -301,6 +344,8 @@ impl<'a> Source<'a> {
             labelled,
             labels: self.labels.filter(|_| labelled),
             weights: self.weights.filter(|_| labelled),
+            groups: self.groups.filter(|_| labelled),
+            times: self.times.filter(|_| labelled),
             rows_read: 0,
         }
     }

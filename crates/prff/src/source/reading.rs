@@ -30,15 +30,22 @@ pub(crate) struct Reading<'a> {
     pub(super) width: Option<usize>,
     pub(super) scaling: Option<&'a Scaling>,
     pub(super) labelled: bool,
-    /// Labels and weights for all rows, given beside the stream.
+    /// Labels, weights, groups and times for all rows, given beside the stream.
     pub(super) labels: Option<&'a Labels>,
     pub(super) weights: Option<&'a [f64]>,
+    pub(super) groups: Option<&'a [u64]>,
+    pub(super) times: Option<&'a [f64]>,
     pub(super) rows_read: usize,
 }
 
 impl<'a> Reading<'a> {
     pub fn rows_hint(&self) -> Option<u64> {
         self.reader()?.rows_hint()
+    }
+
+    /// The names of the columns that the chunks carry for an output.
+    pub fn copied_names(&self) -> Vec<String> {
+        self.reader().map_or_else(Vec::new, Reader::copied_names)
     }
 
     pub(super) fn reader(&self) -> Option<&Reader> {
@@ -67,6 +74,8 @@ impl<'a> Reading<'a> {
         let given = [
             ("labels", self.labels.map(Labels::len)),
             ("weights", self.weights.map(<[f64]>::len)),
+            ("groups", self.groups.map(<[u64]>::len)),
+            ("times", self.times.map(<[f64]>::len)),
         ];
         for (what, count) in given {
             let is_short = |&count: &usize| count < self.rows_read;
@@ -95,8 +104,22 @@ impl<'a> Reading<'a> {
         if let Some(weights) = self.weights {
             batch.targets.weights = Some(weights[first..self.rows_read].to_vec());
         }
+        if let Some(groups) = self.groups {
+            batch.targets.aside.groups = groups[first..self.rows_read].to_vec();
+        }
+        if let Some(times) = self.times.map(|times| &times[first..self.rows_read]) {
+            if let Some(at) = times.iter().position(|time| !time.is_finite()) {
+                return Err(Error::Invalid(format!(
+                    "the time of row {} is {}: give each row a finite one",
+                    first + at + 1,
+                    times[at]
+                )));
+            }
+            batch.targets.aside.times = times.to_vec();
+        }
         if !self.labelled {
-            batch.targets = Default::default();
+            let aside = std::mem::take(&mut batch.targets).aside;
+            batch.targets.aside = aside;
         }
         if matches!(self.stream, Stream::Memory(..))
             || self.labels.is_some()

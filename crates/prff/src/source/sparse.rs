@@ -97,6 +97,8 @@ impl<'a> Source<'a> {
         Source {
             labels: self.labels,
             weights: self.weights,
+            groups: self.groups,
+            times: self.times,
             ..Source::new(Kind::Batches(Box::new(open)))
         }
     }

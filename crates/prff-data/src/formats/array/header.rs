@@ -20,6 +20,7 @@ pub(crate) fn format_of(head: &[u8]) -> Option<Format> {
 }
 
 /// An array whose first axis is the rows. The other axes are flattened in C order.
+#[derive(Clone)]
 pub(super) struct Header {
     format: Format,
     pub(super) element: Element,

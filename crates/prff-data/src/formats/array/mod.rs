@@ -3,6 +3,7 @@
 mod element;
 mod header;
 mod rows;
+mod table;
 
 #[cfg(feature = "parquet")]
 pub(super) use element::widen_half;
@@ -13,11 +14,12 @@ use rows::RawRows;
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
 use crate::columns::Role;
-use crate::matching::{Plan, no_features};
+use crate::matching::{Keys, Plan, no_features};
 use crate::schema::{Field, unnamed_targets};
 use crate::source::{Inferred, Source, Wanted};
 use crate::table::FileColumns;
 use crate::{Batch, Error, Format, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
+use crate::{Texts, hash, tabular};
 
 fn columns_of<'a>(input: &'a Input, header: &Header) -> FileColumns<'a> {
     FileColumns {
@@ -46,7 +48,7 @@ pub(crate) fn infer(input: &Input, format: Format, options: &ReadOptions) -> Res
         return Err(no_features(input.name(), &[]));
     }
     let mut plan = Plan::of_fields(&schema.columns);
-    plan.weights = columns.weights(options)?;
+    plan.keys = columns.keys(options)?;
     schema.targets = unnamed_targets(plan.targets.len());
     if is_plain {
         schema.columns = Vec::new();
@@ -73,14 +75,19 @@ pub(crate) fn open(
     wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
     let header = Header::read(input, format)?;
-    // An array holds no text and no gaps, so those must be encoded already.
-    let is_plain = |field: &Field| !field.missing_flag && matches!(field.role, Role::Number(_));
-    let (is_plain, encoded) = (
-        schema.features().all(is_plain),
-        Schema::numeric(schema.width),
-    );
-    let schema = if is_plain { schema } else { &encoded };
-    let plan = columns_of(input, &header).plan(options, schema, wanted)?;
+    let is_plain = |field: &Field| {
+        !(field.missing_flag || field.learned) && matches!(field.role, Role::Number(_))
+    };
+    let (columns, encoded) = (columns_of(input, &header), Schema::numeric(schema.width));
+    let plan = match schema.features().all(is_plain) {
+        true => columns.plan(options, schema, wanted)?,
+        // The array has either the model's features, or the columns that they are made from.
+        false => match columns.plan(options, &encoded, wanted) {
+            Ok(plan) => plan,
+            Err(error) if columns.plan(options, schema, wanted).is_err() => return Err(error),
+            Err(_) => return tabular::open(table::table(input, header), options, schema, wanted),
+        },
+    };
     ArraySource::open(input, header, plan)
 }
 
@@ -89,7 +96,8 @@ struct ArraySource {
     raw: RawRows,
     features: Vec<usize>,
     targets: Vec<usize>,
-    weights: Option<usize>,
+    keys: Keys,
+    copied: Vec<(usize, String)>,
     bytes: Vec<u8>,
 }
 
@@ -100,7 +108,8 @@ impl ArraySource {
             raw: RawRows::open(input, header)?,
             features: plan.features.iter().map(|(column, _)| *column).collect(),
             targets: plan.targets,
-            weights: plan.weights,
+            keys: plan.keys,
+            copied: plan.copied,
             bytes: Vec::new(),
         }))
     }
@@ -154,11 +163,26 @@ impl ArraySource {
                     }
                     targets.push_number(index, row[column]);
                 }
-                if let Some(column) = self.weights {
+                if let Some(column) = self.keys.weights {
                     if !is_weight(row[column]) {
                         return Err(refuse(column, WEIGHT_RULE));
                     }
                     targets.weights.get_or_insert_default().push(row[column]);
+                }
+                let (aside, keys) = (&mut targets.aside, self.keys);
+                if let Some(column) = [keys.group, keys.time]
+                    .into_iter()
+                    .flatten()
+                    .find(|&it| !row[it].is_finite())
+                {
+                    return Err(refuse(column, "a group or a time must be a finite number"));
+                }
+                aside
+                    .groups
+                    .extend(keys.group.map(|column| hash::of_number(row[column])));
+                aside.times.extend(keys.time.map(|column| row[column]));
+                for (column, _) in &self.copied {
+                    aside.cells.push(&row[*column].to_string());
                 }
             }
         }
@@ -175,9 +199,11 @@ impl Source for ArraySource {
             labels: (!self.targets.is_empty()).then(|| Labels::numbers(self.targets.len())),
             ..Targets::default()
         };
+        targets.aside.cells = Texts::new(self.copied.len());
         let values = match width == self.raw.header.width
             && self.targets.is_empty()
-            && self.weights.is_none()
+            && self.keys == Keys::default()
+            && self.copied.is_empty()
         {
             true => self.read_whole(rows)?,
             false => self.read_picked(rows, &mut targets)?,
@@ -202,6 +228,10 @@ impl Source for ArraySource {
 
     fn label_width(&self) -> usize {
         self.targets.len()
+    }
+
+    fn copied_names(&self) -> Vec<String> {
+        self.copied.iter().map(|(_, name)| name.clone()).collect()
     }
 
     fn description(&self) -> String {

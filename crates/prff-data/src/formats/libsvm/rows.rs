@@ -165,6 +165,9 @@ impl SparseRows {
         let flags = [
             ("--target", &options.targets[..]),
             ("--weights", options.weights.as_slice()),
+            ("--group", options.group.as_slice()),
+            ("--time", options.time.as_slice()),
+            ("--copy", &options.copied),
             ("--ignore", &options.ignored),
             ("--categorical", &options.categorical),
         ];

@@ -7,9 +7,9 @@ use parquet::errors::{ParquetError, Result};
 use parquet::schema::types::ColumnDescriptor;
 
 use crate::formats::array::widen_half;
-use crate::{table::Record, text::shapes::clock};
-
-const DAY_SECONDS: i64 = 86_400;
+use crate::table::Record;
+use crate::text::clock;
+use crate::text::date::{DAY_MILLIS, day_of};
 
 /// What a column's integers or bytes stand for.
 #[derive(Clone, Copy)]
@@ -20,28 +20,31 @@ enum Meaning {
     Decimal(i32),
     Half,
     Date,
-    /// The ticks in a second.
+    /// The ticks in a millisecond.
     Time(i64),
-    Timestamp(i64),
+    /// Likewise, and whether the times are those of Greenwich and not of some clock.
+    Timestamp(i64, bool),
 }
 
 impl Meaning {
     fn of(column: &ColumnDescriptor) -> Self {
         use ConvertedType::*;
         let ticks = |unit: &TimeUnit| match unit {
-            TimeUnit::MILLIS => 1_000,
-            TimeUnit::MICROS => 1_000_000,
-            TimeUnit::NANOS => 1_000_000_000,
+            TimeUnit::MILLIS => 1,
+            TimeUnit::MICROS => 1_000,
+            TimeUnit::NANOS => 1_000_000,
         };
         // Old files have only the converted type, and new types only the logical one.
         match (column.logical_type_ref(), column.converted_type()) {
-            (Some(LogicalType::Timestamp(kind)), _) => Self::Timestamp(ticks(&kind.unit)),
+            (Some(LogicalType::Timestamp(kind)), _) => {
+                Self::Timestamp(ticks(&kind.unit), kind.is_adjusted_to_u_t_c)
+            }
             (Some(LogicalType::Time(kind)), _) => Self::Time(ticks(&kind.unit)),
             (Some(LogicalType::Float16), _) => Self::Half,
-            (_, TIMESTAMP_MILLIS) => Self::Timestamp(1_000),
-            (_, TIMESTAMP_MICROS) => Self::Timestamp(1_000_000),
-            (_, TIME_MILLIS) => Self::Time(1_000),
-            (_, TIME_MICROS) => Self::Time(1_000_000),
+            (_, TIMESTAMP_MILLIS) => Self::Timestamp(1, false),
+            (_, TIMESTAMP_MICROS) => Self::Timestamp(1_000, false),
+            (_, TIME_MILLIS) => Self::Time(1),
+            (_, TIME_MICROS) => Self::Time(1_000),
             (_, DATE) => Self::Date,
             (_, DECIMAL) => Self::Decimal(column.type_scale()),
             (_, UINT_32 | UINT_64) => Self::Unsigned,
@@ -58,12 +61,18 @@ impl Meaning {
             Self::Decimal(decimals @ 1..) => {
                 cells.push_number(format!("{value}e-{decimals}").parse().unwrap_or(f64::NAN))
             }
-            Self::Date => cells.push_text(&date(value as i64)),
-            Self::Time(ticks) => cells.push_text(&clock(value as i64 / ticks)),
-            Self::Timestamp(ticks) => {
-                let seconds = (value as i64).div_euclid(ticks);
-                let day = date(seconds.div_euclid(DAY_SECONDS));
-                cells.push_text(&format!("{day} {}", clock(seconds.rem_euclid(DAY_SECONDS))));
+            Self::Date => {
+                cells.push_text(&day_of((value as i64).saturating_mul(DAY_MILLIS)).to_string())
+            }
+            Self::Time(ticks) => cells.push_text(&clock::spelled(value as i64 / ticks)),
+            Self::Timestamp(ticks, is_universal) => {
+                let millis = (value as i64).div_euclid(ticks);
+                let (day, time) = (
+                    day_of(millis),
+                    clock::spelled(millis.rem_euclid(DAY_MILLIS)),
+                );
+                let zone = if is_universal { "+00:00" } else { "" };
+                cells.push_text(&format!("{day} {time}{zone}"));
             }
             _ if value.unsigned_abs() < 10_u128.pow(15) => cells.push_number(value as i64 as f64),
             // A long code keeps its last digits as text.
@@ -98,21 +107,6 @@ impl Meaning {
             },
         }
     }
-}
-
-/// The date so many days after 1970-01-01.
-fn date(days: i64) -> String {
-    // Counted in cycles of 400 years from 0000-03-01, so that a leap day ends its year.
-    let days = days + 719_468;
-    let (cycle, day) = (days.div_euclid(146_097), days.rem_euclid(146_097));
-    let year = (day - day / 1_460 + day / 36_524 - day / 146_096) / 365;
-    let day = day - (365 * year + year / 4 - year / 100);
-    let month = (5 * day + 2) / 153;
-    let (year, day) = (
-        400 * cycle + year + month / 10,
-        day - (153 * month + 2) / 5 + 1,
-    );
-    format!("{year:04}-{:02}-{day:02}", (month + 2) % 12 + 1)
 }
 
 /// One column of one row group.
@@ -157,7 +151,7 @@ impl Column {
                 meaning.push_integer(i128::from(value) & mask(64), cells);
             }),
             Int96ColumnReader(reader) => block.fill(reader, |value, cells| {
-                Meaning::Timestamp(1).push_integer(value.to_seconds().into(), cells);
+                Meaning::Timestamp(1, false).push_integer(value.to_millis().into(), cells);
             }),
             FloatColumnReader(reader) => {
                 block.fill(reader, |&value, cells| cells.push_number(value.into()))

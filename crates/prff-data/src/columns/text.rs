@@ -1,0 +1,48 @@
+//! Free text, names and categories of many values, whose features are all learned.
+
+use serde::{Deserialize, Serialize};
+
+use super::candidate::Candidate;
+use super::kind::{Entry, Kind, Verdict};
+use crate::{Result, text::Cell};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Text {
+    /// Letter case tells its values apart.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) verbatim: bool,
+}
+
+impl Kind for Text {
+    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+        if !candidate.has_many_values() {
+            return Ok(None);
+        }
+        candidate.gaps = candidate.profile.missing;
+        let verbatim = candidate.is_categorical;
+        Ok(Some(Self { verbatim }))
+    }
+
+    fn width(&self) -> usize {
+        0
+    }
+
+    fn names(&self, _column: &str) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn encode(&self, entry: Entry<'_>, _values: &mut [f64]) -> Verdict {
+        match entry.read().0 {
+            Cell::Missing => Verdict::Missing,
+            _ => Verdict::Fine,
+        }
+    }
+
+    fn suits(&self, entry: Entry<'_>) -> bool {
+        self.verbatim || entry.read().0 == Cell::Text
+    }
+
+    fn is_sound(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,330 @@
+//! Deciding what to learn from each marked column, and giving the training rows their features.
+
+use std::collections::{HashMap, HashSet};
+
+use rayon::prelude::*;
+
+use super::folds::Folding;
+use super::model::{Cells, Learned, Studied};
+use super::notebook::{Identity, Note, Notebook};
+use super::notes::Notes;
+use super::terms::{Pieces, cut, value_key};
+use super::{joint, usage::Usage, values::Values, words::Words};
+use crate::columns::{Findings, Role};
+use crate::schema::Field;
+use crate::text::names::{ends_like_identifier, is_subject_name};
+use crate::wording::{column_argument, column_title, counted};
+use crate::{Chunk, Error, Result, Schema};
+
+/// Where a smaller share of the cells repeats a value, the values teach nothing.
+const LEAST_REPEATED: f64 = 0.05;
+/// Only so many columns are paired, since the pairs grow by their square.
+const MOST_PAIRED: usize = 12;
+/// The joint regression takes rows of about this many entries in all, and fewer with many outputs.
+const MOST_ENTRIES: usize = 1 << 23;
+/// The values, terms and pairs of all columns have at most about this many weights.
+const MOST_WEIGHTS: usize = 1 << 19;
+/// A column keeps at most this many values or terms, the commonest.
+const MOST_KEYS: usize = 1 << 16;
+
+/// What was learned from a table's categories and text.
+pub struct Lesson {
+    /// The schema that the model keeps.
+    pub schema: Schema,
+    /// What became of the columns.
+    pub notices: Vec<String>,
+    /// The columns that look like subjects.
+    pub warnings: Vec<String>,
+    learned: Learned,
+    /// The places of the learned cells among those that a row carries.
+    carried: Vec<usize>,
+    folding: Folding,
+    joins_copies: bool,
+    seed: u64,
+}
+
+/// A marked column of the noted rows.
+struct Column<'a> {
+    /// Its place in the schema, and among the carried cells.
+    index: usize,
+    carried: usize,
+    cells: Vec<&'a str>,
+    keys: Vec<u64>,
+    usage: Usage,
+    is_verbatim: bool,
+    has_values: bool,
+    pieces: Option<Pieces>,
+}
+
+impl<'a> Column<'a> {
+    fn new(
+        index: usize,
+        carried: usize,
+        field: &Field,
+        notebook: &'a Notebook,
+        notes: &Notes,
+    ) -> Self {
+        let cells = notebook
+            .notes
+            .iter()
+            .map(|note| cut(note.cells.cell(0, carried)));
+        let cells = Vec::from_iter(cells);
+        let is_verbatim = matches!(&field.role, Role::Text(text) if text.verbatim);
+        let keys = Vec::from_iter(cells.iter().map(|cell| value_key(cell, is_verbatim)));
+        let usage = Usage::of(&keys);
+        let is_named_id = field.name.as_deref().is_some_and(ends_like_identifier);
+        let (has_values, pieces) = match field.role {
+            Role::Text(_) => (
+                usage.repeated() >= LEAST_REPEATED,
+                usage.pieces(&cells).filter(|_| !is_named_id),
+            ),
+            Role::Number(_) => (usage.are_codes(&cells, notes), None),
+            _ => (false, None),
+        };
+        Self {
+            index,
+            carried,
+            cells,
+            keys,
+            usage,
+            is_verbatim,
+            has_values,
+            pieces,
+        }
+    }
+
+    /// About how many entries it gives a row of the joint regression.
+    fn entries(&self) -> usize {
+        let bytes = self.cells.iter().map(|cell| cell.len()).sum::<usize>() / self.cells.len();
+        1 + self.pieces.map_or(0, |it| {
+            if it == Pieces::Prose {
+                bytes
+            } else {
+                2 * bytes
+            }
+        })
+    }
+}
+
+impl Lesson {
+    /// Learns from the rows of a schema that [`has_lesson`](Schema::has_lesson).
+    pub fn learn(schema: &Schema, mut notebook: Notebook) -> Result<Self> {
+        if notebook.notes.is_empty() {
+            let problem = "the weights of the rows are all zero; give some a positive weight";
+            return Err(Error::Invalid(problem.into()));
+        }
+        notebook.notes.sort_by_key(|note| note.identity.place);
+        let (mut notes, folding) = (notebook.to_notes(), notebook.folding());
+        let marked = Vec::from_iter(schema.columns.iter().enumerate().filter(|it| it.1.learned));
+        let column =
+            |(carried, &(index, field))| Column::new(index, carried, field, &notebook, &notes);
+        let mut columns = Vec::from_par_iter(marked.par_iter().enumerate().map(column));
+
+        let has_groups = notebook.notes[0].identity.group.is_some();
+        let warnings = Vec::from_iter(subjects(schema, &columns, &notes).filter(|_| !has_groups));
+        let (mut schema, mut findings) = (schema.clone(), Findings::default());
+        for column in &columns {
+            announce(&mut schema.columns[column.index], column, &mut findings);
+        }
+        let paired = paired(&schema, &columns);
+        columns.retain(|it| it.has_values || it.pieces.is_some() || paired.contains(&it.index));
+        for (index, field) in schema.columns.iter_mut().enumerate() {
+            field.learned = columns.iter().any(|column| column.index == index);
+        }
+        let notices = findings.into_notices();
+        if columns.is_empty() && schema.features().all(|it| matches!(it.role, Role::Text(_))) {
+            let reasons = notices.join("; ");
+            return Err(Error::Invalid(format!(
+                "no feature columns are left; check --target and --ignore; {reasons}"
+            )));
+        }
+
+        let joins_copies = has_copies(&schema, &columns, &notebook);
+        let fold = |(row, note): (usize, &Note)| {
+            let keys = columns.iter().map(|column| column.keys[row]);
+            folding.fold(
+                note.identity.unit(keys, joins_copies),
+                note.identity.time.unwrap_or(0.0),
+            )
+        };
+        notes.folds = notebook.notes.iter().enumerate().map(fold).collect();
+        let mut learned = Learned::default();
+        if !columns.is_empty() {
+            learned = study(&columns, &paired, &notes);
+            schema.width += learned.width();
+            schema.learned = Some(Box::new(learned.without_folds()));
+        }
+        let carried = columns.iter().map(|column| column.carried).collect();
+        let seed = notebook.seed;
+        Ok(Self {
+            schema,
+            notices,
+            warnings,
+            learned,
+            carried,
+            folding,
+            joins_copies,
+            seed,
+        })
+    }
+
+    /// The number of features that follow a row's own.
+    pub fn width(&self) -> usize {
+        self.learned.width()
+    }
+
+    /// Those features for some rows of a chunk, each from the labels of other folds' rows.
+    pub fn features(&self, chunk: &Chunk, rows: &[usize], rows_before: usize) -> Vec<f32> {
+        let of_row = |&row: &usize| {
+            let cell = |&at: &usize| cut(chunk.aside().cells.cell(row, at));
+            let cells = Vec::from_iter(self.carried.iter().map(cell));
+            let identity = Identity::of(chunk, row, rows_before, self.seed);
+            let keys = cells
+                .iter()
+                .zip(&self.learned.columns)
+                .map(|(cell, it)| value_key(cell, it.verbatim));
+            let unit = identity.unit(keys, self.joins_copies);
+            let lane = self.folding.fold(unit, identity.time.unwrap_or(0.0)).lane;
+            let mut features = vec![0.0; self.width()];
+            self.learned.encode_in(lane, &cells, &mut features);
+            features.into_iter().map(|value| value as f32)
+        };
+        rows.par_iter()
+            .with_min_len(16)
+            .flat_map_iter(of_row)
+            .collect()
+    }
+}
+
+/// Says what becomes of a column, and leaves an identifier out.
+fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
+    let title = column_title(column.index, field.name.as_deref());
+    let with_values = format!("{title} with {}", counted(column.usage.distinct(), "value"));
+    match (&field.role, column.has_values, column.pieces) {
+        (Role::Number(_), true, _) => findings.list(
+            (0, "whole numbers behave as codes, and are learned as such too; --categorical drops their size"),
+            with_values,
+        ),
+        (Role::Text(_), _, Some(_)) => findings.list((2, "text is learned by its words"), title),
+        (Role::Text(_), true, None) => findings.list((1, "categories are learned by their counts and labels"), with_values),
+        (Role::Text(_), false, None) => {
+            findings.remark(&title, "looks like an identifier and is left out, since it has no words and its values hardly repeat");
+            // Whether it is missing may still tell.
+            if !field.missing_flag {
+                (field.role, field.optional) = (Role::Ignored, false);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// The warning about the first column that looks like subjects, by its name or by its rows.
+fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<String> {
+    let name = |column: &Column<'_>| schema.columns[column.index].name.as_deref();
+    let mut repeating = columns
+        .iter()
+        .filter(|it| it.usage.distinct() >= 5 && it.usage.repeated() > 0.25);
+    let named = repeating
+        .clone()
+        .find(|it| name(it).is_some_and(is_subject_name));
+    let column = named.or_else(|| repeating.find(|it| it.usage.has_subjects(notes)))?;
+    Some(format!(
+        "column {} looks like {} with several rows each, so the score holds for these subjects, and \
+         may be far too good for new ones; to score on new ones, pass --group {}",
+        column_title(column.index, name(column)),
+        counted(column.usage.distinct(), "subject"),
+        column_argument(column.index, name(column))
+    ))
+}
+
+/// The schema's columns whose values count in pairs too: those of many values, and then the most
+/// varied of the others.
+fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
+    let is_few = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Category(_));
+    let mut paired = Vec::from_iter(columns.iter().filter(|it| it.has_values || is_few(it)));
+    let rank = |it: &Column<'_>| f64::from(it.has_values) + it.usage.variety(it.keys.len());
+    paired.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
+    let count = if columns.iter().any(|it| it.has_values) {
+        MOST_PAIRED
+    } else {
+        0
+    };
+    paired
+        .iter()
+        .take(count)
+        .map(|column| column.index)
+        .collect()
+}
+
+/// Whether rows that are the same are copies, which must share a fold. Where a few categories are
+/// all that a row has, they are separate cases, and a value must be seen in several folds.
+fn has_copies(schema: &Schema, columns: &[Column<'_>], notebook: &Notebook) -> bool {
+    let (mut labels, mut repeats, mut conflicts) = (HashMap::new(), 0, 0);
+    for (row, note) in notebook.notes.iter().enumerate() {
+        let unit = note
+            .identity
+            .unit(columns.iter().map(|column| column.keys[row]), true);
+        if let Some(earlier) = labels.insert(unit, &note.labels) {
+            (repeats, conflicts) = (
+                repeats + 1,
+                conflicts + usize::from(*earlier != note.labels),
+            );
+        }
+    }
+    let contents = HashSet::<_>::from_iter(notebook.notes.iter().map(|it| it.identity.content));
+    let is_safe = |column: &Column<'_>| {
+        let is_told_apart = matches!(schema.columns[column.index].role, Role::Text(_))
+            && 2 * contents.len() >= labels.len();
+        let is_sentence = column.pieces.is_some() && column.entries() > 40 && labels.len() >= 50;
+        !column.has_values
+            || 2 * column.usage.distinct() <= labels.len()
+            || is_told_apart
+            || is_sentence
+    };
+    20 * conflicts <= repeats && columns.iter().all(is_safe)
+}
+
+fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
+    let mut learned = Learned::default();
+    let is_paired = |at: usize| paired.contains(&columns[at].index);
+    for later in (0..columns.len()).filter(|&at| is_paired(at)) {
+        let is_new =
+            |&at: &usize| is_paired(at) && (columns[at].has_values || columns[later].has_values);
+        learned
+            .pairs
+            .extend((0..later).filter(is_new).map(|earlier| [earlier, later]));
+    }
+    let outputs = notes.targets.len();
+    let entries = columns.iter().map(Column::entries).sum::<usize>()
+        + learned.pairs.len()
+        + notes.features.len();
+    let rows = (MOST_ENTRIES / entries / outputs.div_ceil(16)).clamp(1, notes.folds.len());
+    let parts = |it: &Column<'_>| usize::from(it.has_values) + usize::from(it.pieces.is_some());
+    let most_keys = MOST_WEIGHTS / outputs / (1 + columns.iter().map(parts).sum::<usize>());
+    let most_keys = most_keys.clamp(256, MOST_KEYS);
+    let start = |row: usize| Cells {
+        keys: columns.iter().map(|column| column.keys[row]).collect(),
+        words: vec![Vec::new(); columns.len()],
+    };
+    let mut cells = Vec::from_iter((0..rows).map(start));
+    for (at, column) in columns.iter().enumerate() {
+        let words = column.pieces.map(|pieces| {
+            let (words, terms) = Words::learn(&column.cells[..rows], pieces, most_keys);
+            cells
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(cells, terms)| cells.words[at] = terms);
+            words
+        });
+        learned.columns.push(Studied {
+            verbatim: column.is_verbatim,
+            values: column
+                .has_values
+                .then(|| Values::learn(&column.keys, notes, most_keys)),
+            words,
+            share: 0.0,
+        });
+    }
+    joint::learn(&mut learned, cells, notes, most_keys);
+    learned
+}

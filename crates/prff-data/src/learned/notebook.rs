@@ -1,0 +1,177 @@
+//! A bounded sample of the training rows, with the cells that are to be learned from.
+
+use super::folds::Folding;
+use super::model::MOST_OUTPUTS;
+use super::notes::{Notes, standardised};
+use crate::hash::{mixed, of_bytes, of_number};
+use crate::{Chunk, Texts};
+
+const MOST_BYTES: usize = 96 << 20;
+/// What a note takes besides its cells and numbers.
+const NOTE_BYTES: usize = 200;
+/// The features of a wider table are not noted.
+const MOST_FEATURES: usize = 256;
+
+/// What a row is dealt to its fold by.
+#[derive(Clone, Copy)]
+pub(super) struct Identity {
+    /// A hash of its place in the source, which also decides whether it is sampled.
+    pub(super) place: u64,
+    /// A hash of its own features.
+    pub(super) content: u64,
+    pub(super) group: Option<u64>,
+    pub(super) time: Option<f64>,
+}
+
+impl Identity {
+    pub(super) fn of(chunk: &Chunk, row: usize, rows_before: usize, seed: u64) -> Self {
+        let (aside, width) = (chunk.aside(), chunk.width());
+        let features = chunk.values()[row * width..][..width].iter();
+        let features = features.fold(seed, |hash, value| mixed(hash ^ of_number((*value).into())));
+        Self {
+            place: mixed(mixed(seed) ^ (rows_before + row) as u64),
+            content: features,
+            group: aside.groups.get(row).map(|group| mixed(group ^ seed)),
+            time: aside.times.get(row).copied(),
+        }
+    }
+
+    /// The hash of what is never parted: the row's subject, its copies or the row alone.
+    pub(super) fn unit(self, cells: impl Iterator<Item = u64>, joins_copies: bool) -> u64 {
+        match self.group {
+            Some(group) => group,
+            None if joins_copies => {
+                cells.fold(self.content, |hash, key| of_bytes(hash, &key.to_le_bytes()))
+            }
+            None => mixed(self.place),
+        }
+    }
+}
+
+pub(super) struct Note {
+    pub(super) identity: Identity,
+    pub(super) cells: Texts,
+    pub(super) labels: Vec<f64>,
+    features: Vec<f32>,
+    weight: f64,
+}
+
+impl Note {
+    fn bytes(&self) -> usize {
+        let cells: usize = self.cells.row(0).map(|cell| cell.len() + 40).sum();
+        NOTE_BYTES + cells + 8 * (self.features.len() + self.labels.len())
+    }
+}
+
+/// Collects the rows that a [`Lesson`](crate::Lesson) is learned from.
+pub struct Notebook {
+    pub(super) notes: Vec<Note>,
+    pub(super) seed: u64,
+    /// The number of classes, if a row's one label is the place of its class.
+    classes: Option<usize>,
+    bytes: usize,
+    /// Only rows whose place hashes to at most this are noted.
+    threshold: u64,
+}
+
+impl Notebook {
+    /// Starts with no rows.
+    pub fn new(classes: Option<usize>, seed: u64) -> Self {
+        Self {
+            notes: Vec::new(),
+            seed,
+            classes,
+            bytes: 0,
+            threshold: u64::MAX,
+        }
+    }
+
+    /// Adds a chunk with equally many `labels` for each of its rows.
+    pub fn add(&mut self, chunk: &Chunk, labels: &[f64], rows_before: usize) {
+        let rows = chunk.values().chunks_exact(chunk.width());
+        for (row, (features, labels)) in rows
+            .zip(labels.chunks(labels.len() / chunk.rows()))
+            .enumerate()
+        {
+            let weight = chunk.weights().map_or(1.0, |weights| weights[row]);
+            let identity = Identity::of(chunk, row, rows_before, self.seed);
+            if weight == 0.0 || identity.place > self.threshold {
+                continue;
+            }
+            let note = Note {
+                identity,
+                cells: chunk.aside().cells.select([row]),
+                labels: labels.to_vec(),
+                features: if features.len() <= MOST_FEATURES {
+                    features.to_vec()
+                } else {
+                    Vec::new()
+                },
+                weight,
+            };
+            self.bytes += note.bytes();
+            self.notes.push(note);
+            while self.bytes > MOST_BYTES && self.notes.len() > 64 {
+                self.threshold -= self.threshold / 8;
+                self.notes
+                    .retain(|note| note.identity.place <= self.threshold);
+                self.bytes = self.notes.iter().map(Note::bytes).sum();
+            }
+        }
+    }
+
+    pub(super) fn folding(&self) -> Folding {
+        let all = || self.notes.iter().map(|note| note.identity);
+        Folding::new(
+            all().filter_map(|it| it.time).collect(),
+            all().any(|it| it.group.is_some()),
+        )
+    }
+
+    /// Everything but the folds.
+    pub(super) fn to_notes(&self) -> Notes {
+        let column =
+            |of: &dyn Fn(&Note) -> f64| standardised(&Vec::from_iter(self.notes.iter().map(of)));
+        let targets = match self.classes {
+            None => {
+                let count = self.notes[0].labels.len().min(MOST_OUTPUTS);
+                (0..count)
+                    .map(|at| column(&|note| note.labels[at]))
+                    .collect()
+            }
+            // Each output then parts the classes in two at random.
+            Some(classes) if classes > MOST_OUTPUTS => {
+                let side = |at, note: &Note| (mixed(mixed(at) ^ note.labels[0] as u64) & 1) as f64;
+                (0..MOST_OUTPUTS as u64)
+                    .map(|at| column(&|note| side(at, note)))
+                    .collect()
+            }
+            Some(classes) => {
+                let mut order = Vec::from_iter((0..classes).map(|class| class as f64));
+                let count = |class: &f64| {
+                    self.notes
+                        .iter()
+                        .filter(|it| it.labels[0] == *class)
+                        .count()
+                };
+                order.sort_by_cached_key(|class| std::cmp::Reverse(count(class)));
+                order.truncate(if classes == 2 { 1 } else { classes });
+                let is_class = |class: f64| column(&|note| f64::from(note.labels[0] == class));
+                order.into_iter().map(is_class).collect()
+            }
+        };
+        let count = self.notes.len() as f64;
+        let mean: f64 = self.notes.iter().map(|note| note.weight / count).sum();
+        let feature = |at: usize| column(&|note| note.features[at].into());
+        Notes {
+            targets,
+            weights: self
+                .notes
+                .iter()
+                .map(|note| (note.weight / mean) as f32)
+                .collect(),
+            folds: Vec::new(),
+            features: (0..self.notes[0].features.len()).map(feature).collect(),
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! What a column's values are like, and so what can be learned from them.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::notes::Notes;
+use super::terms::{GAP, Pieces, each_word};
+use crate::columns::FEW_VALUES;
+use crate::text::{NumberStyle, is_missing};
+
+/// The words of so many cells tell text from codes.
+const READ_CELLS: usize = 1000;
+/// From this mean number of words on, a cell is prose.
+const PROSE_WORDS: usize = 10;
+
+/// The rows of each value of a column.
+pub(super) struct Usage {
+    sets: Vec<Vec<usize>>,
+    filled: usize,
+}
+
+impl Usage {
+    pub(super) fn of(keys: &[u64]) -> Self {
+        let mut order = Vec::from_iter((0..keys.len()).filter(|&row| keys[row] != GAP));
+        order.sort_by_key(|&row| keys[row]);
+        let sets = order.chunk_by(|&a, &b| keys[a] == keys[b]);
+        Self {
+            sets: sets.map(<[usize]>::to_vec).collect(),
+            filled: order.len(),
+        }
+    }
+
+    pub(super) fn distinct(&self) -> usize {
+        self.sets.len()
+    }
+
+    /// The share of filled cells whose value another has too.
+    pub(super) fn repeated(&self) -> f64 {
+        let singles = self.sets.iter().filter(|set| set.len() == 1).count();
+        1.0 - singles as f64 / self.filled.max(1) as f64
+    }
+
+    /// The chance that two rows of so many differ here.
+    pub(super) fn variety(&self, rows: usize) -> f64 {
+        let sizes = self.sets.iter().map(Vec::len).chain([rows - self.filled]);
+        1.0 - sizes
+            .map(|size| (size as f64 / rows as f64).powi(2))
+            .sum::<f64>()
+    }
+
+    /// How a column's cells are to be cut up, unless they are codes without words.
+    pub(super) fn pieces(&self, cells: &[&str]) -> Option<Pieces> {
+        let filled = cells
+            .iter()
+            .filter(|cell| !is_missing(cell))
+            .take(READ_CELLS);
+        let (mut count, mut words, mut plain) = (0, 0, 0);
+        let (mut lengths, mut vocabulary, mut letters) = (BTreeSet::new(), BTreeSet::new(), 0);
+        for cell in filled {
+            count += 1;
+            lengths.insert(cell.len());
+            letters += if NumberStyle::Undecided.parse(cell).is_none() {
+                cell.len()
+            } else {
+                0
+            };
+            each_word(cell, |word| {
+                words += 1;
+                if !word.contains(char::is_numeric) {
+                    plain += 1;
+                    vocabulary.insert(word.to_owned());
+                }
+            });
+        }
+        let is_token = lengths.len() == 1 && words == count;
+        let has_words = 3 * plain >= words && vocabulary.len() >= 5 && !is_token;
+        match 2 * self.distinct() > self.filled {
+            _ if has_words && words >= PROSE_WORDS * count => Some(Pieces::Prose),
+            true => has_words.then_some(Pieces::Names),
+            false => (letters > 6 * count || letters > count && 5 * words > 6 * count)
+                .then_some(Pieces::Codes),
+        }
+    }
+
+    /// The mean of `values` in each set of rows, and their variance within the sets.
+    fn means(&self, values: &[f32]) -> (Vec<f64>, f64) {
+        let of = |&row: &usize| f64::from(values[row]);
+        let mean = |set: &Vec<usize>| set.iter().map(of).sum::<f64>() / set.len() as f64;
+        let means = Vec::from_iter(self.sets.iter().map(mean));
+        let squares = |(set, mean): (&Vec<usize>, &f64)| {
+            set.iter().map(|row| (of(row) - mean).powi(2)).sum::<f64>()
+        };
+        let squares: f64 = self.sets.iter().zip(&means).map(squares).sum();
+        (
+            means,
+            squares / (self.filled - self.distinct()).max(1) as f64,
+        )
+    }
+
+    /// Whether whole numbers are codes: the target jumps from each to the next, far beyond chance
+    /// and beyond what a curve through its neighbours gives.
+    pub(super) fn are_codes(&self, cells: &[&str], notes: &Notes) -> bool {
+        let number = |set: &Vec<usize>| NumberStyle::Undecided.parse(cells[set[0]]);
+        let order = self
+            .sets
+            .iter()
+            .enumerate()
+            .filter_map(|(at, set)| Some((number(set)?, at)));
+        let mut order = Vec::from_iter(order);
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        order.dedup_by_key(|it| it.0);
+        if order.len() <= FEW_VALUES || self.repeated() < 0.5 {
+            return false;
+        }
+        notes.targets.iter().take(8).any(|targets| {
+            // Ranks keep a few large targets from passing for jumps.
+            let (means, noise) = self.means(&ranks(targets));
+            let (mut excess, mut count) = (0.0, 0.0);
+            for three in order.windows(3) {
+                let early = (three[2].0 - three[1].0) / (three[2].0 - three[0].0);
+                let terms = || [early, -1.0, 1.0 - early].into_iter().zip(three);
+                let jump: f64 = terms().map(|(factor, it)| factor * means[it.1]).sum();
+                let spread: f64 = terms()
+                    .map(|(factor, it)| factor * factor / self.sets[it.1].len() as f64)
+                    .sum();
+                (excess, count) = (excess + jump * jump / spread - noise, count + 1.0);
+            }
+            excess > 0.5 * noise * count
+                && excess > 12.0 * noise * count.sqrt()
+                && excess > 0.01 * self.filled as f64
+        })
+    }
+
+    /// Whether the rows of one value are nearly the same in most of the finely measured features.
+    pub(super) fn has_subjects(&self, notes: &Notes) -> bool {
+        let is_fine = |values: &&Vec<f32>| {
+            let first = &values[..values.len().min(READ_CELLS)];
+            let distinct = BTreeSet::from_iter(first.iter().map(|value| value.to_bits())).len();
+            distinct > (2 * self.distinct()).min(first.len() / 2)
+        };
+        let fine = Vec::from_iter(notes.features.iter().filter(is_fine));
+        let is_fixed = |values: &&&Vec<f32>| self.means(values).1 < 0.15;
+        self.distinct() >= 8
+            && fine.len() > 1
+            && 2 * fine.iter().filter(is_fixed).count() > fine.len()
+    }
+}
+
+/// The standardised ranks. Equal values share theirs.
+fn ranks(values: &[f32]) -> Vec<f32> {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f32::total_cmp);
+    let (mut ranks, mut before) = (HashMap::new(), 0);
+    for ties in sorted.chunk_by(|a, b| a.to_bits() == b.to_bits()) {
+        ranks.insert(ties[0].to_bits(), before as f64 + ties.len() as f64 / 2.0);
+        before += ties.len();
+    }
+    super::notes::standardised(&Vec::from_iter(
+        values.iter().map(|it| ranks[&it.to_bits()]),
+    ))
+}

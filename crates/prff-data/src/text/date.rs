@@ -1,0 +1,232 @@
+//! Dates, with or without a time and a zone, as people and programs write them.
+
+use chrono::{Datelike, NaiveDate, Weekday};
+
+use super::clock::{self, DAY_SECONDS, take};
+use super::number::is_any;
+use crate::DateOrder;
+
+pub(crate) const DAY_MILLIS: i64 = 86_400_000;
+/// Years of two digits below this are of the 21st century.
+const PIVOT: u32 = 50;
+
+/// In English, German, French, Spanish, Italian, Portuguese and Dutch.
+const MONTHS: [&str; 12] = [
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+];
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
+#[rustfmt::skip]
+const FILLERS: &[&str] = &[
+    "t", "at", "of", "de", "st", "nd", "rd", "th", "er", "年", "月", "日", "년", "월", "일",
+];
+
+/// A date as a cell has it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Written {
+    day: Day,
+    /// Since midnight.
+    millis: i64,
+    /// In minutes east of Greenwich.
+    pub(crate) zone: Option<i32>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Day {
+    Known(NaiveDate),
+    /// Three numbers whose order the cell does not show.
+    Open([u32; 3]),
+}
+
+impl Written {
+    pub(crate) fn parse(cell: &str) -> Option<Self> {
+        if !(6..=64).contains(&cell.len()) || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+            return None;
+        }
+        // A zone's name may follow its offset, in brackets.
+        let cell = cell.split(['[', '(']).next()?.trim_end();
+        let (before, seconds, after) = split_time(cell).unwrap_or((cell, 0.0, ""));
+        let (zone, after) = clock::zone(after);
+        let written = Self {
+            day: day(before, after)?,
+            millis: (seconds * 1e3 + 1e-6) as i64,
+            zone,
+        };
+        let is_date = DateOrder::ALL.iter().any(|&it| written.local(it).is_some());
+        (is_date && seconds <= DAY_SECONDS).then_some(written)
+    }
+
+    /// Whether the order of day and month is a matter for this cell.
+    pub(crate) fn is_open(self) -> bool {
+        matches!(self.day, Day::Open(_))
+    }
+
+    /// The milliseconds from 1970 on the cell's own clock, unless this order gives no date.
+    pub(crate) fn local(self, order: DateOrder) -> Option<i64> {
+        let date = match (self.day, order) {
+            (Day::Known(date), _) => date,
+            (Day::Open([day, month, year]), DateOrder::DayFirst)
+            | (Day::Open([month, day, year]), DateOrder::MonthFirst)
+            | (Day::Open([year, month, day]), DateOrder::YearFirst) => date(year, month, day)?,
+        };
+        Some(i64::from(date.to_epoch_days()) * DAY_MILLIS + self.millis)
+    }
+
+    /// As [`local`](Self::local). Without an order, a cell must have only one reading.
+    pub(crate) fn read(self, order: Option<DateOrder>) -> Result<i64, String> {
+        let mut readings = DateOrder::ALL.into_iter().filter_map(|it| self.local(it));
+        match (order, readings.next()) {
+            (Some(order), _) => self.local(order).ok_or_else(|| {
+                format!(
+                    "is no date in the order {order}, which this column has; correct it, or give \
+                     the file's order with --date-order"
+                )
+            }),
+            (None, Some(first)) if readings.all(|other| other == first) => Ok(first),
+            (None, _) => Err(AMBIGUOUS.to_owned()),
+        }
+    }
+}
+
+pub(crate) const AMBIGUOUS: &str = "may have the day or the month first, and no other cell shows \
+    which; pass --date-order dmy or --date-order mdy, or write the dates as 2024-01-31";
+
+/// The calendar day of so many milliseconds from 1970.
+pub(crate) fn day_of(millis: i64) -> NaiveDate {
+    let days = i32::try_from(millis.div_euclid(DAY_MILLIS)).ok();
+    days.and_then(NaiveDate::from_epoch_days)
+        .unwrap_or(NaiveDate::MAX)
+}
+
+/// The day that a number such as 20240131 stands for, in milliseconds from 1970.
+pub(crate) fn of_digits(value: f64) -> Option<i64> {
+    let digits = Some(value as u32).filter(|&digits| f64::from(digits) == value)?;
+    let date = date(digits / 10_000, digits / 100 % 100, digits % 100)?;
+    let is_plausible = digits >= 10_000_000 && (1800..2200).contains(&date.year());
+    is_plausible.then(|| i64::from(date.to_epoch_days()) * DAY_MILLIS)
+}
+
+fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
+    let century = match year {
+        0..PIVOT => 2000,
+        PIVOT..100 => 1900,
+        _ => 0,
+    };
+    NaiveDate::from_ymd_opt((year + century) as i32, month, day)
+}
+
+/// What stands before a cell's time of day, its seconds, and what stands after it.
+fn split_time(cell: &str) -> Option<(&str, f64, &str)> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    if let (date, rest) = take(cell, is_digit)
+        && let (8, Some(rest)) = (date.len(), rest.strip_prefix(['T', ' ']))
+        && let (time, rest) = take(rest, is_digit)
+        && matches!(time.len(), 4 | 6)
+    {
+        let part = |at: usize| time.get(at..at + 2).map_or(Ok(0.0), str::parse::<f64>).ok();
+        return Some((date, 3600.0 * part(0)? + 60.0 * part(2)? + part(4)?, rest));
+    }
+    // A web server's log has a colon after the year too.
+    cell.match_indices(':').find_map(|(colon, _)| {
+        let start = cell[..colon].trim_end_matches(is_digit).len();
+        let (seconds, _, after) = clock::time(&cell[start..]).filter(|_| colon - start <= 2)?;
+        Some((&cell[..start], seconds, after))
+    })
+}
+
+fn starts_one_of(word: &str, names: &str) -> bool {
+    word.len() >= 3 && names.split(' ').any(|name| name.starts_with(word))
+}
+
+/// The date in the texts around a time.
+fn day(before: &str, after: &str) -> Option<Day> {
+    // Each number with its digits, and the only word that counts.
+    let (mut numbers, mut count, mut name) = ([(0_u32, 0_usize); 3], 0, None);
+    for mut rest in [before, after] {
+        loop {
+            rest = rest.trim_start_matches([' ', '-', '/', '.', ',', ':', '\'', '\u{a0}']);
+            let (digits, after_digits) = take(rest, |c| c.is_ascii_digit());
+            let (word, after_word) = take(rest, char::is_alphabetic);
+            if rest.is_empty() {
+                break;
+            } else if !digits.is_empty() {
+                *numbers.get_mut(count)? = (digits.parse().ok()?, digits.len());
+                (count, rest) = (count + 1, after_digits);
+            } else if word.is_empty() {
+                return None;
+            } else {
+                rest = after_word;
+                let word = Some(word).filter(|word| !is_any(word, FILLERS));
+                let word = word.map(str::to_lowercase);
+                if let Some(word) = word.filter(|word| !starts_one_of(word, WEEKDAYS))
+                    && name.replace(word).is_some()
+                {
+                    return None;
+                }
+            }
+        }
+    }
+    match name {
+        Some(name) => named(&name, &numbers[..count], before).map(Day::Known),
+        None => numeric(&numbers[..count], before.trim()),
+    }
+}
+
+/// With the name of a month, or the letter of a quarter or a week.
+fn named(name: &str, numbers: &[(u32, usize)], text: &str) -> Option<NaiveDate> {
+    let month = || (1..).zip(MONTHS).find(|it| starts_one_of(name, it.1));
+    match (name, numbers) {
+        ("q", &[(year, 4), (quarter @ 1..=4, 1)] | &[(quarter @ 1..=4, 1), (year, 4)]) => {
+            date(year, 3 * quarter - 2, 1)
+        }
+        ("w", &[(year, 4), (week, 2)]) => {
+            NaiveDate::from_isoywd_opt(year as i32, week, Weekday::Mon)
+        }
+        (_, &[(year, 4), (day, 1 | 2)] | &[(day, 1 | 2), (year, 2 | 4)]) => {
+            date(year, month()?.0, day)
+        }
+        (_, &[(year, 4)]) => date(year, month()?.0, 1),
+        // A spreadsheet's `Jan-24`, which `Jan 24` and `24-Jan` are not.
+        (_, &[(year, 2)]) if text.starts_with(char::is_alphabetic) && text.contains('-') => {
+            date(year, month()?.0, 1)
+        }
+        _ => None,
+    }
+}
+
+fn numeric(numbers: &[(u32, usize)], text: &str) -> Option<Day> {
+    let is_joined = text.contains(['-', '/', '年', '년']);
+    let is_dotted = !is_joined && text.contains('.');
+    let known = match *numbers {
+        [(digits, 8)] => of_digits(digits.into()).map(day_of),
+        _ if !is_joined && !is_dotted => None,
+        [(year, 4), (month, 1 | 2), (day, 1 | 2)] => date(year, month, day),
+        // No country writes the month first with points between.
+        [(day, 1 | 2), (month @ ..=12, 1 | 2), (year, 4)]
+        | [(day, 2), (month @ ..=12, 2), (year, 2)]
+            if is_dotted =>
+        {
+            date(year, month, day)
+        }
+        [(first, 1 | 2), (second, 1 | 2), (third, 2 | 4)] if is_joined => {
+            return Some(Day::Open([first, second, third]));
+        }
+        [(year @ 1900..2100, 4), (month, 1 | 2)] | [(month, 1 | 2), (year @ 1900..2100, 4)]
+            if is_joined =>
+        {
+            date(year, month, 1)
+        }
+        _ => None,
+    };
+    known.map(Day::Known)
+}

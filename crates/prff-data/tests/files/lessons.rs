@@ -1,0 +1,242 @@
+//! Features that are learned from the labels, and where those labels may come from.
+
+use prff_data::{Labels, Lesson, Notebook, ReadOptions, Schema, mixed};
+
+use crate::support::*;
+
+/// From −0.5 to 0.5.
+fn noise(seed: usize) -> f64 {
+    (mixed(seed as u64) >> 11) as f64 / 2_f64.powi(53) - 0.5
+}
+
+pub struct Taught {
+    pub lesson: Lesson,
+    /// The learned features of the training rows.
+    features: Vec<f32>,
+    labels: Vec<f64>,
+}
+
+pub fn teach(file: impl AsRef<[u8]>, options: &ReadOptions) -> Taught {
+    let schema = train(&file, options).unwrap().schema;
+    let chunk = chunks(&file, options, &schema).remove(0);
+    let Some(Labels::Numbers { values, .. }) = chunk.labels() else {
+        panic!("the labels are numbers");
+    };
+    let mut notebook = Notebook::new(None, 0);
+    notebook.add(&chunk, values, 0);
+    let lesson = Lesson::learn(&schema, notebook).unwrap();
+    let features = lesson.features(&chunk, &Vec::from_iter(0..chunk.rows()), 0);
+    let labels = values.clone();
+    Taught {
+        lesson,
+        features,
+        labels,
+    }
+}
+
+impl Taught {
+    /// The correlation of the last feature, which is the joint score, with the labels.
+    fn skill(&self) -> f64 {
+        let scores = self
+            .features
+            .chunks(self.lesson.width())
+            .map(|row| f64::from(row[row.len() - 1]));
+        let centred = |values: Vec<f64>| {
+            let mean = values.iter().sum::<f64>() / values.len() as f64;
+            Vec::from_iter(values.iter().map(|value| value - mean))
+        };
+        let [x, y] = [scores.collect(), self.labels.clone()].map(centred);
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        dot(&x, &y) / (dot(&x, &x) * dot(&y, &y) + 1e-12).sqrt()
+    }
+
+    fn row(&self, row: usize) -> &[f32] {
+        &self.features[row * self.lesson.width()..][..self.lesson.width()]
+    }
+}
+
+fn towns(label: impl Fn(usize) -> f64) -> String {
+    table("town,day,x,y", 600, |row| {
+        format!(
+            "t{},{},{:.3},{:.3}",
+            row % 100,
+            row as f64 / 2.0,
+            noise(row + 9000),
+            label(row)
+        )
+    })
+}
+
+#[test]
+fn a_category_is_learned_from_other_rows_and_never_from_its_own_label() {
+    assert!(teach(towns(|row| noise(row % 100)), &target("y")).skill() > 0.95);
+    assert!(teach(towns(noise), &target("y")).skill().abs() < 0.15);
+}
+
+#[test]
+fn a_group_learns_nothing_from_its_own_rows() {
+    let file = table("who,town,x,y", 600, |row| {
+        format!(
+            "{0},t{0},{1:.3},{2:.3}",
+            row % 100,
+            noise(row),
+            noise(row % 100)
+        )
+    });
+    let taught = teach(file, &target("y").with_group(column("who")));
+    assert!(taught.features.iter().all(|feature| *feature == 0.0));
+}
+
+#[test]
+fn a_row_learns_nothing_from_later_rows() {
+    // Only the late rows show what their town does.
+    let file = towns(|row| if row < 400 { 0.0 } else { noise(row % 100) });
+    let mean = |taught: &Taught| {
+        (0..400)
+            .map(|row| taught.row(row)[0].abs())
+            .fold(0.0, f32::max)
+    };
+    assert!(mean(&teach(&file, &target("y"))) > 0.1);
+    assert!(mean(&teach(&file, &target("y").with_time(column("day")))) < 1e-5);
+}
+
+#[test]
+fn copies_of_a_row_teach_each_other_nothing_but_cases_of_a_category_do() {
+    let copies = table("code,x,y", 600, |row| {
+        format!(
+            "c{},{:.4},{:.3}",
+            row % 150,
+            noise(row % 150 + 999),
+            noise(row % 150)
+        )
+    });
+    assert!(teach(copies, &target("y")).skill().abs() < 0.05);
+    let cases = table("code,y", 600, |row| {
+        format!("c{},{:.3}", row % 100, noise(row % 100))
+    });
+    assert!(teach(cases, &target("y")).skill() > 0.95);
+}
+
+#[test]
+fn words_are_learned_in_any_script() {
+    for (joint, fillers, moods) in [
+        (
+            " ",
+            "the box came today and it was quite big for us",
+            ["awful", "lovely"],
+        ),
+        (
+            " ",
+            "это был наш первый заказ там вчера очень",
+            ["ужасный", "ОТЛИЧНЫЙ"],
+        ),
+        (
+            "",
+            "今天 我们 收到 这个 商品 包装 很 快递",
+            ["糟糕", "满意"],
+        ),
+        ("", "วันนี้ เรา ได้รับ สินค้า กล่อง มาก ส่ง", ["แย่", "เยี่ยม"]),
+        (
+            " ",
+            "the box came today and it was quite big for us",
+            ["😡", "😍"],
+        ),
+    ] {
+        let fillers = Vec::from_iter(fillers.split(' '));
+        let file = table("review,y", 200, |row| {
+            let filler = |at| fillers[mixed((row * 5 + at) as u64) as usize % fillers.len()];
+            let mut words = Vec::from_iter((0..5).map(filler));
+            words.insert(row % 5, moods[row % 2]);
+            format!("{},{}.5", words.join(joint), row % 2)
+        });
+        assert!(teach(file, &target("y")).skill() > 0.9, "{moods:?}");
+    }
+}
+
+#[test]
+fn an_identifier_is_left_out_even_where_it_follows_the_labels() {
+    for id in [
+        |row| format!("INV-2024-{row:05}"),
+        |row| format!("{:016x}", mixed(row as u64)),
+    ] as [fn(usize) -> String; 2]
+    {
+        let file = table("ref,x,y", 300, |row| {
+            format!("{},{:.3},{row}.5", id(row), noise(row))
+        });
+        let lesson = teach(file, &target("y")).lesson;
+        assert_eq!(lesson.schema.feature_names(), ["x"]);
+        assert_mentions(&lesson.notices[0], &["\"ref\"", "identifier"]);
+    }
+}
+
+#[test]
+fn whole_numbers_are_codes_only_if_the_target_jumps_between_them() {
+    let stores = |effect: fn(usize) -> f64| {
+        let file = table("store,y", 600, |row| {
+            format!(
+                "{},{:.3}",
+                row * 7 % 60,
+                effect(row * 7 % 60) + 0.3 * noise(row + 99)
+            )
+        });
+        teach(file, &target("y"))
+    };
+    assert!(stores(noise).skill() > 0.9);
+    let smooth = stores(|store| (store as f64 / 5.0).sin()).lesson.schema;
+    assert_eq!((smooth.width(), smooth.format_version()), (1, 1));
+}
+
+#[test]
+fn subjects_are_named_by_their_column_or_by_their_rows() {
+    let file = |name: &str, spread: f64| {
+        table(&format!("{name},a,b,y"), 200, |row| {
+            let [a, b] =
+                [1000, 2000].map(|seed| noise(seed + row % 20) + spread * noise(seed + 100 + row));
+            format!("s{},{a:.4},{b:.4},0.5", row % 20)
+        })
+    };
+    let said = |file, options| teach(file, &options).lesson.warnings.concat();
+    assert_mentions(&said(file("plot", 0.05), target("y")), &["--group plot"]);
+    assert_mentions(
+        &said(file("PatientID", 5.0), target("y").with_ignore(column("1"))),
+        &["--group PatientID"],
+    );
+    assert_eq!(said(file("plot", 5.0), target("y")), "");
+}
+
+#[test]
+fn a_stored_lesson_encodes_alike_and_a_damaged_one_is_refused() {
+    let file = table("name,kind,y", 300, |row| {
+        format!(
+            "Town of {} {},k{},{:.3}",
+            ["Oak", "Elm", "Ash"][row % 3],
+            row % 50,
+            row % 2,
+            noise(row % 50)
+        )
+    });
+    let schema = teach(&file, &target("y")).lesson.schema;
+    let json = serde_json::to_value(&schema).unwrap();
+    let stored: Schema = serde_json::from_value(json.clone()).unwrap();
+    assert_eq!((&stored, stored.format_version()), (&schema, 3));
+    let read = |name: &str| apply(format!("name,kind\n{name},k0\n"), &plain(), &stored).unwrap();
+    assert_eq!(read("Town of Oak 0").values, read("TOWN OF  OAK 0").values);
+    assert_mentions(&read("Town of Yew 1").warnings, &["unseen", "Yew"]);
+    let shares = schema.column_shares(&vec![1.0; schema.width()]);
+    assert!(shares[1] < 2.01 && (shares[0] + shares[1] - schema.width() as f64).abs() < 1e-9);
+
+    for (pointer, value) in [
+        ("/learned/outputs", 2),
+        ("/learned/pairs/0/1", 7),
+        ("/learned/columns/0/values/outputs", 3),
+    ] {
+        let mut damaged = json.clone();
+        *damaged.pointer_mut(pointer).unwrap() = value.into();
+        assert_fails(
+            serde_json::from_value::<Schema>(damaged)
+                .unwrap()
+                .validate(),
+            &["malformed"],
+        );
+    }
+}
