@@ -66,7 +66,7 @@ impl<'a> Data<'a> {
         let scores = head.predict(Rows::new(&features, map.d_output())?)?;
         let score =
             (self.labelled.select(self.validation)).score(&scores, &vec![1.0; head.d_output()]);
-        let error = score.and_then(|score| score.mse.or(Some(1.0 - score.accuracy?)));
+        let error = score.and_then(|score| score.mse.or_else(|| Some(1.0 - score.accuracy?)));
         Ok(error.unwrap_or(f64::INFINITY))
     }
 
