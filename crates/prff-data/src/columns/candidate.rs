@@ -13,6 +13,8 @@ pub(crate) const FEW_VALUES: usize = 12;
 /// And in one of up to so many, if they have so many rows on average.
 const SOME_VALUES: (usize, u64) = (32, 50);
 
+const FEWEST_GAPS: u64 = 5;
+
 /// The start of a notice that lists columns, after its rank among such notices.
 type Heading = (u8, &'static str);
 
@@ -47,6 +49,21 @@ impl<'a> Candidate<'a> {
             words.has_prose || count > FEW_VALUES && !is_some
         };
         self.sample.is_some() && self.profile.text().is_some_and(is_many)
+    }
+
+    fn rows(&self) -> u64 {
+        let (profile, words) = (self.profile, self.profile.text().map_or(0, |it| it.count));
+        profile.numbers.count + profile.missing + profile.placeholders + words
+    }
+
+    /// About how many of the table's cells so many of the sample's stand for.
+    pub(super) fn in_all(&self, sampled: usize) -> u64 {
+        sampled as u64 * self.rows() / self.sample.map_or(1, <[_]>::len).max(1) as u64
+    }
+
+    /// Whether the gaps are worth a feature. From very few, a model would learn those rows' labels.
+    pub(crate) fn has_telling_gaps(&self) -> bool {
+        self.gaps > 0 && (self.sample.is_none() || self.gaps >= FEWEST_GAPS.min(self.rows() / 20))
     }
 
     /// The distinct values among the sampled cells, and the number of those cells.

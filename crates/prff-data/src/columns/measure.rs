@@ -54,7 +54,12 @@ impl Measure {
         Some(
             match factors.enumerate().find_map(|(at, it)| Some((at, it?))) {
                 Some((at, factor)) => (Some(at), (value * factor).clamp(-1e38, 1e38)),
-                None if unit.is_empty() && self.units.len() == 1 => (Some(0), value),
+                None if unit.is_empty()
+                    && (self.units.len() == 1 || value == 0.0)
+                    && !self.units.is_empty() =>
+                {
+                    (Some(0), value)
+                }
                 None => (None, value),
             },
         )
@@ -92,7 +97,11 @@ impl Kind for Measure {
             units: Vec::new(),
             decimal_comma,
         };
-        for unit in commonest_first(cells.iter().map(|cell| &cell.2)) {
+        // Zero needs no unit.
+        let telling = cells.iter().filter(|cell| {
+            !(cell.2.is_empty() && value(cell.0, &cell.1, decimal_comma) == Some(0.0))
+        });
+        for unit in commonest_first(telling.map(|cell| &cell.2)) {
             let is_new = kind
                 .units
                 .iter()
@@ -126,7 +135,7 @@ impl Kind for Measure {
             let own = read.iter().filter(|cell| cell.0 == at);
             *usual = Usual::of(own.map(|cell| cell.1).collect());
         }
-        let unread = (filled - read.len()) as u64;
+        let unread = candidate.in_all(filled - read.len());
         candidate.gaps = candidate.profile.missing + candidate.profile.placeholders + unread;
         let names = listed(kind.units.iter().map(|(unit, _)| quoted(unit)));
         match is_mixed {

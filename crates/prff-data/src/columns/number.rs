@@ -53,7 +53,8 @@ impl Number {
             self.mean = self.mean.map(|mean| unspoiled(mean, &values));
             return;
         }
-        (self.mean, candidate.gaps) = (Some(Usual::of(values).mean), candidate.gaps + 1);
+        candidate.gaps += candidate.in_all(candidate.numbers().count() - values.len());
+        self.mean = Some(Usual::of(values).mean);
         let shown = |fill: &f64| match fill.abs() < 1e15 {
             true => fill.to_string(),
             false => format!("{fill:e}"),

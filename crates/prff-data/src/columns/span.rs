@@ -53,7 +53,7 @@ impl Kind for Span {
         kind.hours = Usual::of(candidate.entries().filter_map(|it| kind.read(it)).collect());
         let [low, high] = kind.hours.range;
         kind.cyclic = low >= 0.0 && high <= 24.0 && high - low > 18.0;
-        let unread = (filled - spans.len()) as u64;
+        let unread = candidate.in_all(filled - spans.len());
         candidate.gaps = candidate.profile.missing + candidate.profile.placeholders + unread;
         candidate.list((4, "times of day and durations are read as hours"), "");
         Ok(Some(kind))

@@ -12,7 +12,7 @@ use super::terms::{Pieces, cut, value_key};
 use super::{joint, usage::Usage, values::Values, words::Words};
 use crate::columns::{Findings, Role};
 use crate::schema::Field;
-use crate::text::names::{ends_like_identifier, is_subject_name};
+use crate::text::names::{ends_like_identifier, is_code_name, is_subject_name};
 use crate::wording::{column_argument, column_title, counted};
 use crate::{Chunk, Error, Result, Schema};
 
@@ -73,12 +73,15 @@ impl<'a> Column<'a> {
         let keys = Vec::from_iter(cells.iter().map(|cell| value_key(cell, is_verbatim)));
         let usage = Usage::of(&keys);
         let is_named_id = field.name.as_deref().is_some_and(ends_like_identifier);
+        let is_named_code = field.name.as_deref().is_some_and(is_code_name)
+            && usage.distinct() > 3
+            && usage.repeated() > 0.5;
         let (has_values, pieces) = match field.role {
             Role::Text(_) => (
                 usage.repeated() >= LEAST_REPEATED,
                 usage.pieces(&cells).filter(|_| !is_named_id),
             ),
-            Role::Number(_) => (usage.are_codes(&cells, notes), None),
+            Role::Number(_) => (is_named_code || usage.are_codes(&cells, notes), None),
             _ => (false, None),
         };
         Self {
@@ -221,13 +224,15 @@ fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
 /// The warning about the first column that looks like subjects, by its name or by its rows.
 fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<String> {
     let name = |column: &Column<'_>| schema.columns[column.index].name.as_deref();
+    let is_number = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Number(_));
     let mut repeating = columns
         .iter()
         .filter(|it| it.usage.distinct() >= 5 && it.usage.repeated() > 0.25);
     let named = repeating
         .clone()
         .find(|it| name(it).is_some_and(is_subject_name));
-    let column = named.or_else(|| repeating.find(|it| it.usage.has_subjects(notes)))?;
+    let column =
+        named.or_else(|| repeating.find(|it| it.usage.has_subjects(notes, is_number(it))))?;
     Some(format!(
         "column {} looks like {} with several rows each, so the score holds for these subjects, and \
          may be far too good for new ones; to score on new ones, pass --group {}",

@@ -114,7 +114,7 @@ impl Usage {
         notes.targets.iter().take(8).any(|targets| {
             // Ranks keep a few large targets from passing for jumps.
             let (means, noise) = self.means(&ranks(targets));
-            let (mut excess, mut count) = (0.0, 0.0);
+            let mut excesses = Vec::new();
             for three in order.windows(3) {
                 let early = (three[2].0 - three[1].0) / (three[2].0 - three[0].0);
                 let terms = || [early, -1.0, 1.0 - early].into_iter().zip(three);
@@ -122,8 +122,14 @@ impl Usage {
                 let spread: f64 = terms()
                     .map(|(factor, it)| factor * factor / self.sets[it.1].len() as f64)
                     .sum();
-                (excess, count) = (excess + jump * jump / spread - noise, count + 1.0);
+                excesses.push(jump * jump / spread - noise);
             }
+            // One odd value, such as −9 for "unknown", makes up to three jumps.
+            excesses.sort_by(|a, b| b.total_cmp(a));
+            let (excess, count) = (
+                excesses[3..].iter().sum::<f64>(),
+                (excesses.len() - 3) as f64,
+            );
             excess > 0.5 * noise * count
                 && excess > 12.0 * noise * count.sqrt()
                 && excess > 0.01 * self.filled as f64
@@ -131,7 +137,7 @@ impl Usage {
     }
 
     /// Whether the rows of one value are nearly the same in most of the finely measured features.
-    pub(super) fn has_subjects(&self, notes: &Notes) -> bool {
+    pub(super) fn has_subjects(&self, notes: &Notes, is_a_feature: bool) -> bool {
         let is_fine = |values: &&Vec<f32>| {
             let first = &values[..values.len().min(READ_CELLS)];
             let distinct = BTreeSet::from_iter(first.iter().map(|value| value.to_bits())).len();
@@ -139,9 +145,10 @@ impl Usage {
         };
         let fine = Vec::from_iter(notes.features.iter().filter(is_fine));
         let is_fixed = |values: &&&Vec<f32>| self.means(values).1 < 0.15;
-        self.distinct() >= 8
-            && fine.len() > 1
-            && 2 * fine.iter().filter(is_fixed).count() > fine.len()
+        let fixed = || fine.iter().filter(is_fixed).count();
+        let is_itself_fine = is_a_feature && 2 * self.distinct() > READ_CELLS;
+        (8..=self.filled / 3).contains(&self.distinct())
+            && fixed() > (fine.len() / 2).max(1) + usize::from(is_itself_fine)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::schema::{Field, target_names};
 use crate::table::{Table, marks::Marks};
 use crate::text::{
     Notation,
-    names::{is_identifier_name, is_row_index, is_subject_name, is_time_name},
+    names::{is_code_name, is_identifier_name, is_row_index, is_subject_name, is_time_name},
 };
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
@@ -108,7 +108,7 @@ pub(super) fn infer_schema(
             };
             let field = &mut fields[column];
             (field.role, field.optional) = (role, is_doubted);
-            field.missing_flag = sample.missing_flags && candidate.gaps > 0;
+            field.missing_flag = sample.missing_flags && candidate.has_telling_gaps();
             field.spellings = candidate.spellings;
         }
     }
@@ -192,12 +192,21 @@ fn may_be_written(candidate: &Candidate<'_>) -> bool {
 fn is_of_use(candidate: &Candidate<'_>) -> bool {
     let name = candidate.name();
     match candidate.profile.text() {
-        None => name.is_some_and(is_time_name),
+        None => name.is_some_and(is_time_name) || is_named_code(candidate),
         Some(_) => {
             let is_key =
                 name.is_some_and(is_identifier_name) || is_row_index(candidate.column, name);
             candidate.has_many_values() && !is_key
         }
+    }
+}
+
+/// Such as a `store_id` whose values recur.
+fn is_named_code(candidate: &Candidate<'_>) -> bool {
+    let is_named = |name| is_code_name(name) && !is_identifier_name(name);
+    candidate.name().is_some_and(is_named) && {
+        let (distinct, cells) = candidate.variety();
+        2 * distinct <= cells
     }
 }
 
@@ -210,7 +219,9 @@ fn may_be_learned(candidate: &Candidate<'_>, role: Option<&Role>) -> bool {
         _ if candidate.profile.numbers.has_fractions => false,
         _ => {
             let (distinct, cells) = candidate.variety();
-            50 * distinct < 49 * cells && (is_subject || role.is_some() && distinct > FEW_VALUES)
+            50 * distinct < 49 * cells
+                && (is_subject
+                    || role.is_some() && (distinct > FEW_VALUES || is_named_code(candidate)))
         }
     }
 }

@@ -235,9 +235,9 @@ fn fill_values_are_missing_and_no_outlier_fills_a_gap() {
     for fill in ["99999999", "-9999", "9.96921e36", "999.9"] {
         let survey = train(ages(fill), &target("y")).unwrap();
         assert_mentions(&survey.notices.join("\n"), &["counts as missing"]);
-        let found = features(&survey.schema, fill, &["age", "missing"]);
+        let found = features(&survey.schema, fill, &["age"]);
         assert!(
-            (found[0] - 45.0).abs() < 0.5 && found[1] == 1.0,
+            (found[0] - 45.0).abs() < 0.5 && survey.schema.width() == 1,
             "{found:?}"
         );
     }

@@ -12,6 +12,8 @@ const SAMPLE_ROWS: usize = 16_384;
 const RANGES_BEYOND: f64 = 3.0;
 /// A value further out than this many usual ranges does not count for the range.
 const PLAUSIBLE_RANGES: f64 = 16.0;
+/// Nor do values beyond a gap of this many ranges, up to a tenth of the rows on each side.
+const STRAY_RANGES: f64 = 1000.0;
 /// A column is scaled to at most this range, or a rare 0/1 column would outweigh all others.
 const WIDEST_RANGE: f64 = 5.0;
 /// In units of a column's median distance from its median. The first is nearly straight.
@@ -32,8 +34,26 @@ fn sorted(examples: &Examples, column: usize) -> Vec<f64> {
     values
 }
 
+/// Without the values that a vast gap sets off from the rest, as it does a code for "unknown".
+fn without_strays(sorted: &[f64]) -> &[f64] {
+    let (mut first, mut last) = (sorted.len() / 10, sorted.len() - 1 - sorted.len() / 10);
+    if sorted[first] == sorted[last] {
+        return sorted;
+    }
+    loop {
+        let widest = STRAY_RANGES * (sorted[last] - sorted[first]);
+        let low = sorted.partition_point(|&value| value < sorted[first] - widest);
+        let high = sorted.partition_point(|&value| value <= sorted[last] + widest) - 1;
+        if (low, high) == (first, last) {
+            return &sorted[first..=last];
+        }
+        (first, last) = (low, high);
+    }
+}
+
 /// The range without the rarest values on each side, unless only they differ.
 fn usual_range(sorted: &[f64]) -> (f64, f64) {
+    let sorted = without_strays(sorted);
     let last = sorted.len() - 1;
     let skipped = if last < 16 { 0 } else { 1 + last / 1000 };
     match (sorted[skipped], sorted[last - skipped]) {

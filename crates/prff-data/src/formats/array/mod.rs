@@ -13,7 +13,7 @@ use rows::RawRows;
 
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
-use crate::columns::Role;
+use crate::columns::{Kind, Role};
 use crate::matching::{Keys, Plan, no_features};
 use crate::schema::{Field, unnamed_targets};
 use crate::source::{Inferred, Source, Wanted};
@@ -76,7 +76,8 @@ pub(crate) fn open(
 ) -> Result<Box<dyn Source>> {
     let header = Header::read(input, format)?;
     let is_plain = |field: &Field| {
-        !(field.missing_flag || field.learned) && matches!(field.role, Role::Number(_))
+        !(field.missing_flag || field.learned)
+            && matches!(&field.role, Role::Number(it) if it.format_version() == 1)
     };
     let (columns, encoded) = (columns_of(input, &header), Schema::numeric(schema.width));
     let plan = match schema.features().all(is_plain) {
