@@ -1,4 +1,4 @@
-"""What the benchmarks share: the `prff` command, the strongest peer, timing and Markdown tables."""
+"""What the benchmarks share: the `prff` command, the peers, timing and Markdown tables."""
 
 import argparse
 import json
@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 from sklearn.cluster import KMeans
-from sklearn.kernel_approximation import Nystroem
+from sklearn.kernel_approximation import Nystroem, RBFSampler
+from sklearn.metrics.pairwise import rbf_kernel
 
 
 class Command:
@@ -48,12 +49,43 @@ class Command:
         return json.loads(self.run(*words, "--json"))
 
 
+def _sample_and_centres(rows: Any, count: int, seed: int) -> tuple[Any, Any]:
+    """10,000 rows, and the centres of ten rounds of k-means over them."""
+    sample = rows[np.random.default_rng(seed).permutation(len(rows))[:10_000]]
+    count = min(count, len(sample))
+    search = KMeans(count, init="random", n_init=1, max_iter=10, random_state=seed)
+    return sample, search.fit(sample).cluster_centers_
+
+
 def kmeans_nystroem(rows: Any, *, gamma: float, n_components: int, random_state: int) -> Any:
-    """scikit-learn's Nystroem on the centres of ten rounds of k-means over 10,000 rows."""
-    sample = rows[np.random.default_rng(random_state).permutation(len(rows))[:10_000]]
-    search = KMeans(n_components, init="random", n_init=1, max_iter=10, random_state=random_state)
+    """scikit-learn's Nystroem on k-means centres."""
     peer = Nystroem(gamma=gamma, n_components=n_components, random_state=random_state)
-    return peer.fit(search.fit(sample).cluster_centers_)
+    return peer.fit(_sample_and_centres(rows, n_components, random_state)[1])
+
+
+class ReducedNystroem:
+    """Nyström on four k-means centres for each feature, cut to the main axes of its features."""
+
+    def __init__(self, rows: Any, *, gamma: float, n_components: int, random_state: int) -> None:
+        self.gamma, self.n_components = gamma, n_components
+        sample, self.centres = _sample_and_centres(rows, 4 * n_components, random_state)
+        spectrum, basis = np.linalg.eigh(rbf_kernel(self.centres.astype(np.float64), gamma=gamma))
+        first = np.searchsorted(spectrum, 1e-7 * spectrum[-1])
+        self.mixing = (basis[:, first:] * spectrum[first:] ** -0.5).astype(rows.dtype)
+        wide = self.transform(sample)
+        _, axes = np.linalg.eigh((wide.T @ wide).astype(np.float64))
+        self.mixing = self.mixing @ axes[:, -n_components:].astype(rows.dtype)
+
+    def transform(self, rows: Any) -> Any:
+        return rbf_kernel(rows, self.centres, gamma=self.gamma) @ self.mixing
+
+
+PEERS: dict[str, Callable[..., Any]] = {
+    "reduced Nyström": ReducedNystroem,
+    "k-means Nyström": kmeans_nystroem,
+    "Nystroem": lambda rows, **settings: Nystroem(**settings).fit(rows),
+    "RBFSampler": lambda rows, **settings: RBFSampler(**settings).fit(rows),
+}
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

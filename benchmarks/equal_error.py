@@ -12,21 +12,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.kernel_approximation import Nystroem, RBFSampler
 from sklearn.metrics.pairwise import rbf_kernel
 
 import common
 import paper_sets
+from common import PEERS
 from paper_sets import Array
 from prff import PRFFSampler
 
 SETS = ["cpu", "cadata", "census", "adult", "mnist"]
 GRAM_ROWS, TIMED_ROWS = 1400, 5000
-PEERS = {
-    "k-means Nyström": common.kmeans_nystroem,
-    "Nystroem": lambda rows, **settings: Nystroem(**settings).fit(rows),
-    "RBFSampler": lambda rows, **settings: RBFSampler(**settings).fit(rows),
-}
 
 
 def width_for(goal: float, error: Callable[[int], float], first: int, most: int) -> int:

@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 
 import common
 from paper_sets import REAL, SYNTHETIC
-from paper_trials import METHODS
+from paper_trials import METHODS, TUNED
 
 TABLE_WIDTH = 200
 _SUPERVISED = ["fine-tuned", "nystroem, tuned σ", "network"]
 _COLOURS = ["#000", "#6a3d9a", "#0072b2", "#007a5a", "#c04f00", "#a8508a", "#555", "#b00020"]
 _LINES = ["o-", "*--", "s--", "^-.", "x:", "+:", "d--", "v-."]
+_STYLES = dict(zip(METHODS, zip(_COLOURS, _LINES, strict=True), strict=True))
+_STYLES |= dict(zip(TUNED, [("#007a5a", "^-"), ("#c04f00", "X-")], strict=True))
 
 
 def draw(results: pd.DataFrame, folder: Path) -> None:
@@ -30,7 +32,7 @@ def tables(results: pd.DataFrame) -> str:
     gram, test = (means[measure].unstack().dropna(how="all") for measure in ("gram", "test"))
     parts = [
         _at_table_width("Gram error", gram, list(METHODS), "{:.1e}"),
-        _at_table_width("Test error", test, list(METHODS), "{:.4f}"),
+        _at_table_width("Test error", test, list(_STYLES), "{:.4f}"),
         _at_table_width("Test error with labels", test, _SUPERVISED, "{:.4f}"),
     ]
     if len(test):
@@ -43,6 +45,14 @@ def tables(results: pd.DataFrame) -> str:
         ]
         title = "Geometric mean over the real sets and all widths (cases below 1)"
         parts.append(common.table(title, ["ratio", "Gram error", "test error"], rows))
+        pairs = [("paper, tuned", peer) for peer in ("rff", "orf", "nystroem", "rff, tuned σ")]
+        pairs += [("rff, tuned σ", "rff"), ("span", "paper, tuned"), ("span", "rff, tuned σ")]
+        sets = test.index.unique("set")
+        rows = [
+            [f"{ours} ÷ {peer}", *(_ratio((test[ours] / test[peer])[s]) for s in [*sets, sets])]
+            for ours, peer in pairs
+        ]
+        parts.append(common.table("The same for the test error", ["ratio", *sets, "all"], rows))
     return "\n".join(parts)
 
 
@@ -70,13 +80,16 @@ def _figure(errors: pd.Series, names: list[str], label: str, path: Path) -> None
         _panel(figure.add_subplot(rows, columns, place), name, errors[name])
     figure.supylabel(label, fontsize="medium")
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
+    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "prff"}):
         figure.savefig(path, metadata={"Date": None, "Creator": None})
 
 
 def _panel(axes: Axes, name: str, errors: pd.Series) -> None:
-    for method, colour, line in zip(METHODS, _COLOURS, _LINES, strict=True):
+    errors = errors.dropna()
+    for method, (colour, line) in _STYLES.items():
+        if method not in errors:
+            continue
         axes.loglog(errors[method], line, color=colour, label=method, markersize=4, linewidth=1.2)
     widths = [width for width in errors["rff"].index if width not in (300, 400, 750)]
     axes.set(title=name, xlabel="Features")

@@ -22,6 +22,8 @@ METHODS = {
     "nystroem": ["--method", "nystroem"],
     "nystroem, k-means": ["--method", "nystroem", "--landmarks", "kmeans"],
 }
+# These choose a setting by the labels, and are measured only by their predictions.
+TUNED = ["paper, tuned", "rff, tuned σ"]
 _BLOCK_ROWS = 500
 
 
@@ -49,31 +51,47 @@ class Trials:
             fixed = ["--learning-rate", "50", "--l2", "0"] if method == "paper" else []
             self._fit(features, seed, self.data.sigma, *flags, *fixed)
             return {"gram": self._gram_error()}
+        if method == "paper":
+            # With labels, `auto` would choose by the prediction.
+            self._fit(features, seed, self.data.sigma, *flags, labelled=False)
+            chosen = self.command.json("inspect", self.model)
+            flags = [*flags, "--learning-rate", chosen["learning_rate"], "--l2", chosen["l2"]]
         self._fit(features, seed, self.data.sigma, *flags)
         return {"gram": self._gram_error(), "test": self._error("test")}
+
+    def tuned(self, method: str, features: int, seed: int) -> dict[str, float]:
+        if method == "rff, tuned σ":
+            return {"test": self._error_at_best_sigma("rff", features, seed)}
+        self._fit(features, seed, self.data.sigma, *METHODS["paper"])
+        return {"test": self._error("test")}
 
     def supervised(self, features: int, seed: int) -> dict[str, float]:
         """Fine-tuning, and two peers that get the same labels."""
         self._fit(features, seed, self.data.sigma, "--finetune")
-        errors = {"fine-tuned": self._error("test")}
+        return {
+            "fine-tuned": self._error("test"),
+            "nystroem, tuned σ": self._error_at_best_sigma("nystroem", features, seed),
+            "network": self._network_error(features, seed),
+        }
 
+    def _error_at_best_sigma(self, method: str, features: int, seed: int) -> float:
         def validation_error(sigma: float) -> float:
-            self._fit(features, seed, sigma, *METHODS["nystroem"])
+            self._fit(features, seed, sigma, *METHODS[method])
             return self._error("validation")
 
         best = min((self.data.sigma * 2.0**power for power in range(-2, 6)), key=validation_error)
-        self._fit(features, seed, best, *METHODS["nystroem"])
-        errors["nystroem, tuned σ"] = self._error("test")
-        errors["network"] = self._network_error(features, seed)
-        return errors
+        self._fit(features, seed, best, *METHODS[method])
+        return self._error("test")
 
     def _labelled(self, part: str) -> list[object]:
         return [self.folder / f"{part}.npy", "--labels", self.folder / f"{part}-labels.npy"]
 
-    def _fit(self, features: int, seed: int, sigma: float, *flags: str) -> None:
+    def _fit(
+        self, features: int, seed: int, sigma: float, *flags: str, labelled: bool = True
+    ) -> None:
         task = "classify" if self.data.classify else "regress"
         data = self._labelled("train")
-        data = [*data, "--task", task] if self.data.test else data[:1]
+        data = [*data, "--task", task] if self.data.test and labelled else data[:1]
         settings = ["--features", features, "--seed", seed, "--sigma", sigma, "--scale", "none"]
         self.command.run("fit", *data, "-o", self.model, *settings, *flags)
 

@@ -10,7 +10,7 @@ import pandas as pd
 import common
 import paper_figures
 import paper_sets
-from paper_trials import METHODS, Trials
+from paper_trials import METHODS, TUNED, Trials
 
 REAL_WIDTHS = [25, 50, 100, 200, 300, 400, 500]
 SYNTHETIC_WIDTHS = [*REAL_WIDTHS, 750, 1000]
@@ -25,6 +25,8 @@ def run(trials: Trials, seeds: int, done: set[str]) -> Iterator[dict[str, object
             case = {"set": data.name, "features": features, "seed": seed}
             for method in (method for method in METHODS if method not in done):
                 yield {**case, "method": method, **trials.unsupervised(method, features, seed)}
+            for method in (method for method in TUNED if data.test and method not in done):
+                yield {**case, "method": method, **trials.tuned(method, features, seed)}
             if data.test and features == paper_figures.TABLE_WIDTH and "fine-tuned" not in done:
                 for method, error in trials.supervised(features, seed).items():
                     yield {**case, "method": method, "test": error}
@@ -41,7 +43,8 @@ def main() -> None:
     command, saved = common.Command(arguments), arguments.output / "results.csv"
     results = pd.read_csv(saved).to_dict("records") if saved.exists() else []
     done = {name: {row["method"] for row in results if row["set"] == name} for name in names}
-    wanted = [name for name in arguments.sets if not done[name] >= set(METHODS)]
+    needed = {name: {*METHODS, *(TUNED if name in paper_sets.REAL else [])} for name in names}
+    wanted = [name for name in arguments.sets if not done[name] >= needed[name]]
     for name in wanted:
         if name in paper_sets.REAL and not (arguments.data / name).is_dir():
             parser.error(f"{arguments.data / name} is missing: add it, or choose others by --sets")

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use burn::module::Param;
+use burn::module::{Module, Param};
 use prff::{
     Bandwidth, FeatureMap, Fit, FitConfig, Kernel, Landmarks, Method, Pipeline, PipelineConfig,
     Rows, gram_error,
@@ -160,4 +160,112 @@ fn few_held_out_rows_still_report_the_error_of_the_whole_table() {
     let whole = prff::gram_error(&fitted.map, &fitted.kernel.unwrap(), rows).unwrap();
     let ratio = fitted.report.gram_error.unwrap() / whole;
     assert!((0.33..3.0).contains(&ratio), "{ratio}");
+}
+
+fn error_on(fit: &Fit, values: &[f32]) -> f64 {
+    let rows = Rows::new(values, fit.map.d_input()).unwrap();
+    gram_error(&fit.map, &fit.kernel.unwrap(), rows).unwrap()
+}
+
+#[test]
+fn the_error_falls_with_the_effort_from_below_that_of_kmeans_nystroem() {
+    // Cubes have heavy tails, where a uniform sample misses what the far-out features serve.
+    let cubes = |count, seed| Vec::from_iter(normals(count, seed).iter().map(|x| x + 0.1 * x.powi(3)));
+    let (rows, unseen) = (cubes(5000 * 4, 0), cubes(1000 * 4, 1));
+    let config = FitConfig::new(40);
+    let peer = config.clone().with_method(Method::Nystroem);
+    let peer = peer.with_landmarks(Landmarks::KMeans);
+    let configs = [peer, config.clone().with_effort(1e-6), config.with_effort(0.7)];
+    let errors = configs.map(|config| error_on(&fit(&config, &rows, 4), &unseen));
+    assert!(errors.is_sorted_by(|a, b| *b < 0.95 * a), "{errors:?}");
+}
+
+#[test]
+fn few_rows_along_a_curve_are_matched_better_than_by_refined() {
+    let ellipse = Vec::from_iter((0..1000).map(|i| (i as f32 * 0.7).sin()));
+    let (rows, unseen) = ellipse.split_at(400);
+    let [span, refined] = [Method::Span, Method::Refined].map(|method| {
+        let config = FitConfig::new(40).with_method(method).with_effort(0.5);
+        error_on(&fit(&config, rows, 2), unseen)
+    });
+    assert!(span < refined && span < 1e-5, "{span} against {refined}");
+}
+
+#[test]
+fn a_wider_basis_has_less_error_at_the_same_width_and_is_saved_whole() {
+    let (values, unseen) = (normals(900 * 4, 9), normals(400 * 4, 10));
+    let (rows, labels) = (Rows::new(&values, 4).unwrap(), numbers(normals(900, 8), 1));
+    for method in [Method::Span, Method::Nystroem] {
+        let narrow = quick(method, 17);
+        let wide = narrow.clone().with_basis(Some(55));
+        let errors = [&narrow, &wide].map(|config| error_on(&fit(config, &values, 4), &unseen));
+        assert!(errors[1] < 0.9 * errors[0], "{method}: {errors:?}");
+
+        let source = labelled(&values, 4, &labels);
+        let saved = PipelineConfig::new(wide).fit(&source, &cpu()).unwrap();
+        let features = saved.transform(rows).unwrap();
+        assert_eq!((features.len(), saved.format_version()), (900 * 17, 3));
+        let scores = saved.head().unwrap().predict(Rows::new(&features, 17).unwrap());
+        let scores = scores.unwrap();
+        for device in devices() {
+            let loaded = Pipeline::from_bytes(&saved.to_bytes().unwrap(), &device).unwrap();
+            assert_eq!(loaded.settings().basis, Some(55));
+            assert_close(&loaded.transform(rows).unwrap(), &features, 1e-3);
+            assert_close(&loaded.scores(rows).unwrap(), &scores, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn a_layer_with_a_wider_basis_trains_and_has_the_shape_of_its_config() {
+    let config = quick(Method::Span, 5).with_basis(Some(12));
+    let device = cpu().autodiff();
+    // Ten rows get random features, which are then filled up to the basis.
+    for count in [10, 200] {
+        let rows = normals(count * 3, 11);
+        let plain = fit(&config, &rows, 3).map;
+        let expected = plain.transform(Rows::new(&rows, 3).unwrap()).unwrap();
+        let fixed = fit(&config.clone().with_fixed_parts(true), &rows, 3).map;
+        let layer = fixed.to_device(&device).as_cosine().unwrap().clone();
+        assert_eq!([layer.basis(), layer.d_output()], [12, 5]);
+        let features = layer.forward(matrix(&rows, 3, &device));
+        assert_close(&values(features.clone()), &expected, 1e-4);
+        let by_phase = layer.phase.grad(&features.sum().backward()).unwrap();
+        assert!(values(by_phase).iter().any(|&slope| slope != 0.0));
+        for blank in [config.layer_config(3).unwrap(), layer.config()] {
+            let loaded = blank.init(&device).load_record(layer.clone().into_record());
+            assert_close(&values(loaded.forward(matrix(&rows, 3, &device))), &expected, 1e-4);
+        }
+    }
+}
+
+#[test]
+fn a_basis_that_cannot_serve_is_refused() {
+    for basis in [0, 9, 4097, usize::MAX] {
+        let config = FitConfig::new(10).with_basis(Some(basis));
+        assert_refused(config.validate(), &["the basis", "at least the 10 features"]);
+    }
+    let config = PipelineConfig::new(FitConfig::new(10).with_basis(Some(20)));
+    assert_refused(config.with_finetune(true).validate(), &["leave the basis out"]);
+}
+
+#[test]
+fn the_paper_picks_its_rates_by_the_head_if_there_is_one() {
+    // The kernel is far too narrow for a linear target, and strong decay widens it.
+    let (values, unseen) = (normals(600 * 6, 12), normals(300 * 6, 13));
+    let sums = |values: &[f32]| numbers(values.chunks(6).map(|row| row.iter().sum()), 1);
+    let map = quick(Method::Paper, 12).with_bandwidth(Bandwidth::Sigma(0.7));
+    let paper = map.paper.clone().with_learning_rate(Some(5.0)).with_l2(None);
+    let config = PipelineConfig::new(map.with_paper(paper));
+    let (labels, unseen_labels) = (sums(&values), sums(&unseen));
+    let source = labelled(&values, 6, &labels);
+    let by_head = config.fit(&source, &cpu()).unwrap();
+    let by_kernel = config.with_head(false).fit(&source, &cpu()).unwrap();
+    let by_kernel = by_kernel.fit_head(&source, None, |_| ControlFlow::Continue(()));
+    assert!(by_head.report().warnings.is_empty());
+    let [by_head, by_kernel] = [by_head, by_kernel.unwrap()].map(|model| {
+        let evaluation = model.evaluate(&labelled(&unseen, 6, &unseen_labels));
+        evaluation.unwrap().mse.unwrap()
+    });
+    assert!(by_head < 0.5 * by_kernel, "{by_head} against {by_kernel}");
 }

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use burn::tensor::{Device, Int, Tensor};
 use prff_model::{GramLoss, GramLossConfig};
 use rand::seq::SliceRandom;
+use rayon::prelude::*;
 
 use crate::random::{Purpose, Random};
 use crate::tensors::is_fused;
@@ -100,6 +101,28 @@ pub(crate) fn side_by_side<A: Send, B: Send>(
         }
         outcome
     })
+}
+
+/// `work` for each item, in order. Where the fused ops run, several are worked on at once, which
+/// keeps the threads busy between the ops too.
+pub(crate) fn for_each<T: Sync, R: Send>(
+    device: &Device,
+    items: &[T],
+    work: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
+    match is_fused(device) {
+        true => items.par_iter().with_max_len(1).map(&work).collect(),
+        false => items.iter().map(work).collect(),
+    }
+}
+
+/// The rows in a block that gives `columns` values for each: as many as stay in a CPU's cache, or
+/// on other backends as many as make a launch worthwhile.
+pub(crate) fn block_rows(device: &Device, columns: usize) -> usize {
+    match is_fused(device) {
+        true => 512,
+        false => ((1 << 22) / columns).max(512),
+    }
 }
 
 /// Runs `work` on the thread pool when the fused ops will use it. From outside the pool, each

@@ -53,6 +53,11 @@ macro_rules! builders {
 pub struct FitConfig {
     /// The number of features, M. The default is 200.
     pub features: usize,
+    /// The features or landmarks before the mixing, for [`Method::Span`] and [`Method::Nystroem`].
+    /// More than [`features`](Self::features) give a lower error at that width, and a slower fit
+    /// and transform. By default there are as many.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub basis: Option<usize>,
     /// How the features are found.
     pub method: Method,
     /// The kernel's family.
@@ -62,7 +67,7 @@ pub struct FitConfig {
     /// The seed of everything random. The default is 0.
     pub seed: u64,
     /// Multiplies the steps of [`Method::Span`], [`Method::Refined`], [`Method::Boost`] and
-    /// fine-tuning. The default is 1.
+    /// fine-tuning. The default is 1. At 0.01, `Span` costs little more than k-means does.
     pub effort: f64,
     /// The landmarks of [`Method::Nystroem`].
     pub landmarks: Landmarks,
@@ -87,6 +92,7 @@ impl FitConfig {
     pub fn new(features: usize) -> Self {
         Self {
             features,
+            basis: None,
             method: Method::default(),
             kernel: KernelKind::default(),
             bandwidth: Bandwidth::default(),
@@ -100,6 +106,7 @@ impl FitConfig {
 
     crate::builders!(
         with_features(features: usize),
+        with_basis(basis: Option<usize>),
         with_method(method: Method),
         with_kernel(kernel: KernelKind),
         with_bandwidth(bandwidth: Bandwidth),
@@ -132,6 +139,16 @@ impl FitConfig {
             let fix = format!("give 1 to {most} for the method {}", self.method);
             return Err(Error::setting("the number of features", self.features, fix));
         }
+        let widest = self.method.algorithm().widest_basis();
+        if let Some((basis, widest)) = self.basis.zip(widest)
+            && !(self.features..=widest).contains(&basis)
+        {
+            let fix = format!(
+                "give at least the {} features, and at most {widest} for the method {}",
+                self.features, self.method
+            );
+            return Err(Error::setting("the basis", basis, fix));
+        }
         if !(self.effort > 0.0 && self.effort <= 1e4) {
             let fix = "give a positive number up to 10000";
             return Err(Error::setting("the effort", self.effort, fix));
@@ -142,12 +159,16 @@ impl FitConfig {
 
     pub(crate) fn validate_for_width(&self, width: usize) -> Result<()> {
         self.validate()?;
-        if self.features.saturating_mul(width) > MAX_MATRIX_VALUES {
+        let size = self.basis_size();
+        if size.saturating_mul(width) > MAX_MATRIX_VALUES {
             let fix = format!(
                 "{width} columns allow at most {}",
                 MAX_MATRIX_VALUES / width
             );
-            return Err(Error::setting("the number of features", self.features, fix));
+            return Err(match size > self.features {
+                true => Error::setting("the basis", size, fix),
+                false => Error::setting("the number of features", size, fix),
+            });
         }
         Ok(())
     }
@@ -159,6 +180,12 @@ impl FitConfig {
             Bandwidth::Sigma(sigma) => Some(StandardKernel::new(self.kernel, sigma)?),
             Bandwidth::Gamma(gamma) => Some(StandardKernel::from_gamma(self.kernel, gamma)?),
         })
+    }
+
+    /// The features before the mixing.
+    pub(crate) fn basis_size(&self) -> usize {
+        let has_basis = self.method.algorithm().widest_basis().is_some();
+        self.basis.filter(|_| has_basis).unwrap_or(self.features)
     }
 
     pub(crate) fn steps(&self, at_unit_effort: usize) -> usize {

@@ -11,7 +11,7 @@ use crate::batches::on_pool;
 use crate::error::expect_size;
 use crate::gram::gram_error_among;
 use crate::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
-use crate::methods::{Log, Problem};
+use crate::methods::{HeadError, Log, Problem};
 use crate::parts::completed;
 use crate::progress::Reporter;
 use crate::split::{Split, pool_rows, reported_rows};
@@ -77,8 +77,34 @@ impl FitConfig {
             config: self,
             kernel: None,
             start: None,
+            head_error: None,
         }
         .run(rows, device, Reporter(&mut progress))
+    }
+
+    /// Whether the method has settings left to choose, which a head's error could decide.
+    #[doc(hidden)]
+    pub fn asks_head(&self) -> bool {
+        let is_settled = self.paper.learning_rate.is_some() && self.paper.l2.is_some();
+        self.method == Method::Paper && !is_settled
+    }
+
+    /// As [`fit_with_progress`](Self::fit_with_progress), with the validation error of a head.
+    #[doc(hidden)]
+    pub fn fit_for_head(
+        &self,
+        rows: Rows<'_>,
+        head_error: impl Fn(&FeatureMap) -> Option<f64> + Sync,
+        device: &Device,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Fit> {
+        let job = Job {
+            config: self,
+            kernel: None,
+            start: None,
+            head_error: Some(&head_error),
+        };
+        job.run(rows, device, Reporter(&mut progress))
     }
 
     /// Fits a map to the caller's own kernel, in place of the configured one.
@@ -93,6 +119,7 @@ impl FitConfig {
             config: self,
             kernel: Some(kernel),
             start: None,
+            head_error: None,
         };
         job.run(rows, device, Reporter(&mut progress))
     }
@@ -122,6 +149,7 @@ impl FitConfig {
             config,
             kernel: Some(kernel),
             start: Some(start),
+            head_error: None,
         };
         job.run(rows, &device, Reporter(&mut progress))
     }
@@ -131,13 +159,14 @@ struct Job<'a> {
     config: &'a FitConfig,
     kernel: Option<&'a dyn Kernel>,
     start: Option<CosineFeatures>,
+    head_error: Option<HeadError<'a>>,
 }
 
 impl Job<'_> {
     fn run(self, rows: Rows<'_>, device: &Device, mut reporter: Reporter<'_>) -> Result<Fit> {
         self.config.validate_for_width(rows.width())?;
         rows.check()?;
-        let (width, features) = (rows.width(), self.config.features);
+        let (width, features) = (rows.width(), self.config.basis_size());
         // Copies of the rows, of the layer, and of the features of a batch.
         let copies = [
             8,
@@ -170,7 +199,7 @@ impl Job<'_> {
     fn fit(self, rows: Rows<'_>, device: &Device, reporter: Reporter<'_>) -> Result<Fit> {
         let config = self.config;
         let algorithm = config.method.algorithm();
-        let split = Split::new(rows, algorithm.rows_needed(config.features), config.seed);
+        let split = Split::new(rows, algorithm.rows_needed(config.basis_size()), config.seed);
         let (train, held_out) = (rows.like(&split.train), rows.like(&split.held_out));
         let mut report = FitReport {
             method: Some(config.method),
@@ -200,6 +229,7 @@ impl Job<'_> {
             validation,
             validates: !held_out.is_empty(),
             start: self.start,
+            head_error: self.head_error,
             probe,
             device,
         };
@@ -267,7 +297,8 @@ fn measure(
     report.rff_gram_error = Some(error(&random)?);
     let advice = match problem.config.method {
         Method::Boost | Method::Refined => "raise the effort or sigma, or give more rows",
-        Method::Paper => "leave the learning rate and l2 on auto, or use the method span",
+        // A map that was chosen for its head need not match the kernel.
+        Method::Paper if problem.head_error.is_none() => "leave the learning rate and l2 on auto, or use the method span",
         _ => return Ok(()),
     };
     if problem.is_worse(map, &random, held_out) {

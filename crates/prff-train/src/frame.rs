@@ -6,6 +6,7 @@ use burn::tensor::{Device, Tensor};
 use faer::Mat;
 use prff_model::{CosineFeatures, Envelope};
 
+use crate::batches::{block_rows, for_each};
 use crate::linalg::{eigen, from_rows, from_tensor, orthonormal, to_tensor};
 use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::random::{Purpose, Random};
@@ -13,7 +14,6 @@ use crate::tensors::{product, tensor, values};
 use crate::{Result, Rows, parts};
 
 const SAMPLE_ROWS: usize = 8192;
-const BLOCK_ROWS: usize = 512;
 /// Wider data is first reduced by subspace iteration, since a full decomposition is cubic.
 const WIDEST_DECOMPOSED: usize = 1024;
 
@@ -25,6 +25,7 @@ pub(crate) struct Frame {
     length: f32,
     /// The share of the variance along each axis.
     shares: Vec<f64>,
+    variance: f64,
 }
 
 impl Frame {
@@ -43,12 +44,15 @@ impl Frame {
             &[[12, rows.len(), width], [40, axes, width]],
             FEWER_COLUMNS,
         )?;
-        let mut centred = rows.minus(&origin);
-        let total: f64 = centred.iter().map(|&value| f64::from(value).powi(2)).sum();
+        let blocks = Vec::from_iter(rows.blocks(block_rows(device, width)));
+        let totals = for_each(device, &blocks, |block| square(&block.minus(&origin)));
+        let total: f64 = totals.into_iter().sum();
         let unit = (1.0 / total.sqrt().max(1e-30)) as f32;
-        centred.iter_mut().for_each(|value| *value *= unit);
-        let blocks = rows.like(&centred).blocks(BLOCK_ROWS);
-        let blocks: Vec<_> = blocks.map(|block| block.to_tensor(device)).collect();
+        let blocks = for_each(device, &blocks, |block| {
+            let mut centred = block.minus(&origin);
+            centred.iter_mut().for_each(|value| *value *= unit);
+            tensor(centred, [block.len(), width], device)
+        });
 
         let (shares, basis) = if width <= WIDEST_DECOMPOSED.max(2 * axes) {
             eigen(cross_product(&blocks, &blocks).as_ref())?
@@ -64,6 +68,7 @@ impl Frame {
             axes,
             length,
             shares,
+            variance: total / rows.len() as f64,
         })
     }
 
@@ -106,26 +111,33 @@ impl Frame {
         tensor(columns, [width, count], &self.basis.device())
     }
 
+    /// The spread of the rows along each axis, in units of the kernel's length.
+    pub fn spreads(&self) -> impl Iterator<Item = f64> {
+        let variances = self.shares[..self.axes].iter();
+        variances.map(|share| (share * self.variance).sqrt() / f64::from(self.length))
+    }
+
     pub fn project(&self, rows: Rows<'_>) -> Vec<f32> {
         let device = self.basis.device();
-        let mut projected = Vec::with_capacity(rows.len() * self.width());
-        let square = |values: &[f32]| values.iter().map(|value| value * value).sum::<f32>();
-        for block in rows.blocks(BLOCK_ROWS) {
+        let blocks = Vec::from_iter(rows.blocks(block_rows(&device, rows.width())));
+        let projected = for_each(&device, &blocks, |block| {
             let mut centred = block.minus(&self.origin);
             centred.iter_mut().for_each(|value| *value /= self.length);
-            let whole = block.like(&centred).to_tensor(&device);
+            let norms = block.like(&centred).iter().map(square);
+            let norms = self.is_truncated().then(|| Vec::from_iter(norms));
+            let whole = tensor(centred, [block.len(), block.width()], &device);
             let kept = values(product(whole, self.basis.clone()));
-            for (kept, whole) in kept
-                .chunks_exact(self.axes)
-                .zip(block.like(&centred).iter())
-            {
+            let Some(norms) = norms else {
+                return kept;
+            };
+            let mut projected = Vec::with_capacity(block.len() * self.width());
+            for (kept, norm) in kept.chunks_exact(self.axes).zip(norms) {
                 projected.extend_from_slice(kept);
-                if self.is_truncated() {
-                    projected.push((square(whole) - square(kept)).max(0.0).sqrt());
-                }
+                projected.push((norm - square(kept)).max(0.0).sqrt() as f32);
             }
-        }
-        projected
+            projected
+        });
+        projected.concat()
     }
 
     /// The same features, as a function of the original rows.
@@ -146,6 +158,17 @@ impl Frame {
         });
         parts::measured_from(layer, &self.origin)
     }
+}
+
+/// The squared norm, in several sums at once.
+fn square(values: &[f32]) -> f64 {
+    let (mut sums, (groups, rest)) = ([0.0; 8], values.as_chunks::<8>());
+    for group in groups {
+        let pairs = sums.iter_mut().zip(group);
+        pairs.for_each(|(sum, &value)| *sum += f64::from(value).powi(2));
+    }
+    let rest = rest.iter().map(|&value| f64::from(value).powi(2));
+    sums.into_iter().chain(rest).sum()
 }
 
 /// `leftᵀ · right`, of two matrices in the same blocks of rows.

@@ -1,17 +1,18 @@
 //! k-means centres, for landmarks and envelopes.
 
 use burn::tensor::{Device, Tensor};
-use prff_model::KernelKind;
+use prff_model::internal::nearest;
 use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
 
 use crate::Rows;
 use crate::random::{Purpose, Random};
-use crate::tensors::{distances, values};
 
 const SAMPLE_ROWS: usize = 8192;
 const SEEDING_ROUNDS: usize = 16;
 const LLOYD_ROUNDS: usize = 6;
+/// In one op, since a backend without the fused one holds them all.
+const MOST_DISTANCES: usize = 1 << 24;
 
 /// `count` centres of rows that are in random order. `length` is the kernel's reach.
 pub(crate) fn centres(
@@ -22,9 +23,8 @@ pub(crate) fn centres(
     device: &Device,
 ) -> Vec<f32> {
     let rows = rows.head(SAMPLE_ROWS.max(2 * count));
-    let blocks = rows.blocks(1024).map(|block| block.to_tensor(device));
-    let blocks: Vec<_> = blocks.collect();
-    let nearest = |centres: &[f32]| nearest(&blocks, rows.like(centres).to_tensor(device));
+    let points = rows.to_tensor(device);
+    let nearest = |centres: &[f32]| assigned(&points, rows.like(centres).to_tensor(device));
     let random = &mut Random::new(seed, Purpose::Centres);
     let mut centres = spread_out(rows, count, length, random, nearest);
     for _ in 0..LLOYD_ROUNDS {
@@ -36,10 +36,11 @@ pub(crate) fn centres(
                 .zip(row)
                 .for_each(|(sum, &value)| *sum += f64::from(value));
         }
-        for (at, centre) in centres.iter_mut().enumerate() {
-            if sizes[at / rows.width()] > 0.0 {
-                *centre = (sums[at] / sizes[at / rows.width()]) as f32;
-            }
+        let means = centres.chunks_exact_mut(rows.width());
+        let means = means.zip(sums.chunks_exact(rows.width())).zip(sizes);
+        for ((centre, sums), size) in means.filter(|&(_, size)| size > 0.0) {
+            let pairs = centre.iter_mut().zip(sums);
+            pairs.for_each(|(value, sum)| *value = (sum / size) as f32);
         }
     }
     centres
@@ -55,6 +56,7 @@ fn spread_out(
     nearest: impl Fn(&[f32]) -> Vec<(usize, f32)>,
 ) -> Vec<f32> {
     let mut chances = vec![1.0f64; rows.len()];
+    let mut gaps = vec![f32::INFINITY; rows.len()];
     let mut centres = Vec::new();
     let round = count.div_ceil(SEEDING_ROUNDS);
     for first in (0..count).step_by(round) {
@@ -66,8 +68,11 @@ fn spread_out(
             })
             .collect();
         let picked = rows.gather(&picks);
-        for (chance, (_, distance)) in chances.iter_mut().zip(nearest(&picked)) {
-            *chance = chance.min(-(-f64::from(distance) / f64::from(length).powi(2)).exp_m1());
+        for ((chance, gap), (_, distance)) in chances.iter_mut().zip(&mut gaps).zip(nearest(&picked)) {
+            if distance < *gap {
+                *gap = distance;
+                *chance = -(-f64::from(distance) / f64::from(length).powi(2)).exp_m1();
+            }
         }
         centres.extend(picked);
     }
@@ -75,19 +80,10 @@ fn spread_out(
 }
 
 /// Each row's nearest centre, and the squared distance to it.
-fn nearest(blocks: &[Tensor<2>], centres: Tensor<2>) -> Vec<(usize, f32)> {
-    let closer = |best: (usize, f32), next: (usize, f32)| if next.1 < best.1 { next } else { best };
-    let mut found = Vec::new();
-    for block in blocks {
-        let all = values(distances(
-            KernelKind::Gaussian,
-            block.clone(),
-            centres.clone(),
-        ));
-        for row in all.chunks_exact(centres.dims()[0]) {
-            let candidates = row.iter().copied().enumerate();
-            found.push(candidates.fold((0, f32::INFINITY), closer));
-        }
-    }
-    found
+pub(crate) fn assigned(rows: &Tensor<2>, centres: Tensor<2>) -> Vec<(usize, f32)> {
+    let ([count, _], [size, _]) = (rows.dims(), centres.dims());
+    let block = (MOST_DISTANCES / size).max(1);
+    let part = |first: usize| rows.clone().narrow(0, first, block.min(count - first));
+    let parts = (0..count).step_by(block).map(part);
+    Vec::from_iter(parts.flat_map(|part| nearest(part, centres.clone())))
 }

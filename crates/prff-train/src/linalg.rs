@@ -2,8 +2,9 @@
 //! size, so that results do not depend on the number of threads.
 
 use burn::tensor::{Device, Tensor};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
@@ -11,7 +12,7 @@ use crate::tensors::{tensor, values};
 use crate::{Error, Result};
 
 /// The columns of a result that one thread works on.
-const STRIP: usize = 64;
+const STRIP: usize = 128;
 
 /// The eigenvalues of a symmetric matrix, largest first, and its eigenvectors as columns.
 pub(crate) fn eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>)> {
@@ -47,10 +48,14 @@ pub(crate) fn from_rows(values: &[f32], columns: usize) -> Mat<f64> {
 }
 
 pub(crate) fn to_rows(matrix: MatRef<'_, f64>) -> Vec<f32> {
-    matrix
-        .row_iter()
-        .flat_map(|row| row.iter().map(|&value| value as f32))
-        .collect()
+    let mut rows = Vec::with_capacity(matrix.nrows() * matrix.ncols());
+    for row in matrix.row_iter() {
+        match row.try_as_row_major() {
+            Some(row) => rows.extend(row.as_slice().iter().map(|&value| value as f32)),
+            None => rows.extend(row.iter().map(|&value| value as f32)),
+        }
+    }
+    rows
 }
 
 pub(crate) fn from_tensor(matrix: Tensor<2>) -> Mat<f64> {
@@ -62,66 +67,92 @@ pub(crate) fn to_tensor(matrix: MatRef<'_, f64>, device: &Device) -> Tensor<2> {
     tensor(to_rows(matrix), [matrix.nrows(), matrix.ncols()], device)
 }
 
+/// Runs `work` on each strip of `width` columns, in parallel, with the place of its first column.
+fn in_strips(matrix: MatMut<'_, f64>, width: usize, work: impl Fn(usize, MatMut<'_, f64>) + Sync) {
+    let (mut rest, mut strips) = (matrix, Vec::new());
+    while rest.ncols() > 0 {
+        let taken = rest.ncols().min(width);
+        let (strip, others) = rest.split_at_col_mut(taken);
+        strips.push((strips.len() * width, strip));
+        rest = others;
+    }
+    let strips = strips.into_par_iter().with_max_len(1);
+    strips.for_each(|(first, strip)| work(first, strip));
+}
+
+/// Adds `factor` times AAᵀ to the lower triangle of `sums`, and to some entries above it.
+fn add_outer(sums: MatMut<'_, f64>, matrix: MatRef<'_, f64>, factor: f64) {
+    in_strips(sums, STRIP, |first, strip| {
+        let below = matrix.get(first.., ..);
+        let own = below.get(..strip.ncols(), ..).transpose();
+        let strip = strip.get_mut(first.., ..);
+        matmul(strip, Accum::Add, below, own, factor, Par::Seq);
+    });
+}
+
+/// The lower triangle of AAᵀ.
+pub(crate) fn outer(matrix: MatRef<'_, f64>) -> Mat<f64> {
+    let mut sums = Mat::zeros(matrix.nrows(), matrix.nrows());
+    add_outer(sums.as_mut(), matrix, 1.0);
+    sums
+}
+
+/// The matrix product.
+pub(crate) fn times(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(left.nrows(), right.ncols());
+    in_strips(result.as_mut(), STRIP, |first, strip| {
+        let right = right.subcols(first, strip.ncols());
+        matmul(strip, Accum::Replace, left, right, 1.0, Par::Seq);
+    });
+    result
+}
+
+/// The transpose of row-major values. It needs no reordering.
+pub(crate) fn as_columns(values: &[f32], length: usize) -> Mat<f64> {
+    let mut matrix = Mat::zeros(length, values.len() / length);
+    for (at, column) in values.chunks_exact(length).enumerate() {
+        let pairs = matrix.col_as_slice_mut(at).iter_mut().zip(column);
+        pairs.for_each(|(target, &value)| *target = value.into());
+    }
+    matrix
+}
+
 /// The lower triangle of GᵀG.
 pub(crate) fn squares(features: Tensor<2>) -> Mat<f64> {
-    sum_of_products(features, None)
-}
-
-/// GᵀT. In f32 its rounding would be magnified by a solve with GᵀG.
-pub(crate) fn crosses(features: Tensor<2>, targets: Tensor<2>) -> Mat<f64> {
-    sum_of_products(features, Some(targets))
-}
-
-fn sum_of_products(left: Tensor<2>, right: Option<Tensor<2>>) -> Mat<f64> {
     const BLOCK_ROWS: usize = 512;
-    let [rows, size] = left.dims();
-    let columns = right.as_ref().map_or(size, |right| right.dims()[1]);
-    let (left, right) = (values(left), right.map(values));
-    let mut sums = vec![0.0; size * columns];
-    for first in (0..rows).step_by(BLOCK_ROWS) {
-        let count = BLOCK_ROWS.min(rows - first);
-        let widen = |all: &[f32], width: usize| -> Vec<f64> {
-            let block = &all[first * width..][..count * width];
-            block.iter().map(|&value| f64::from(value)).collect()
-        };
-        let (a, b) = rayon::join(
-            || widen(&left, size),
-            || right.as_ref().map(|right| widen(right, columns)),
-        );
-        let other = MatRef::from_row_major_slice(b.as_ref().unwrap_or(&a), count, columns);
-        let own = MatRef::from_column_major_slice(&a, size, count);
-        let strips = sums.par_chunks_mut(STRIP * size).enumerate();
-        strips.for_each(|(strip, sums)| {
-            let (column, width) = (strip * STRIP, sums.len() / size);
-            let top = if right.is_some() { 0 } else { column };
-            let sums = MatMut::from_column_major_slice_mut(sums, size, width);
-            let (own, other) = (own.subrows(top, size - top), other.subcols(column, width));
-            matmul(
-                sums.subrows_mut(top, size - top),
-                Accum::Add,
-                own,
-                other,
-                1.0,
-                Par::Seq,
-            );
-        });
+    let [_, size] = features.dims();
+    let mut sums = Mat::zeros(size, size);
+    for block in values(features).chunks(BLOCK_ROWS * size) {
+        add_outer(sums.as_mut(), as_columns(block, size).as_ref(), 1.0);
     }
-    MatRef::from_column_major_slice(&sums, size, columns).to_owned()
+    sums
 }
 
 /// The Cholesky factor L of a symmetric matrix plus a ridge.
-pub(crate) struct Ridged(Llt<f64>);
+pub(crate) struct Ridged(Mat<f64>);
 
 impl Ridged {
     /// From a lower triangle, with a ridge of `share` of the mean diagonal. `None` if the sum is
     /// not positive definite.
     pub fn new(matrix: MatRef<'_, f64>, share: f64) -> Option<Self> {
+        const BLOCK: usize = 256;
         let size = matrix.nrows();
         let mean = (0..size).map(|i| matrix[(i, i)]).sum::<f64>() / size as f64;
         let mut sum = matrix.to_owned();
         (0..size).for_each(|i| sum[(i, i)] += (share * mean).max(1e-30));
-        let factor = sum.llt(Side::Lower).ok();
-        factor.filter(|_| mean.is_finite()).map(Self)
+        for first in (0..size).step_by(BLOCK) {
+            let taken = BLOCK.min(size - first);
+            let rest = sum.get_mut(first.., first..);
+            let (mut corner, mut above, mut below, rest) = rest.split_at_mut(taken, taken);
+            let factor = corner.llt(Side::Lower).ok()?;
+            corner.copy_from(factor.L());
+            above.fill(0.0);
+            in_strips(below.as_mut().transpose_mut(), STRIP, |_, strip| {
+                factor.L().solve_lower_triangular_in_place(strip);
+            });
+            add_outer(rest, below.as_ref(), -1.0);
+        }
+        mean.is_finite().then_some(Self(sum))
     }
 
     /// With the first of `share` and its next few multiples of ten that is enough.
@@ -130,36 +161,45 @@ impl Ridged {
     }
 
     pub fn lower(&self) -> MatRef<'_, f64> {
-        self.0.L()
+        self.0.as_ref()
     }
 
     pub fn inverse(&self) -> Mat<f64> {
-        self.0.inverse()
+        let size = self.0.nrows();
+        let mut half = Mat::zeros(size, size);
+        let mut memory = MemBuffer::new(inverse_scratch::<f64>(size, Par::Seq));
+        let stack = MemStack::new(&mut memory);
+        inverse(half.as_mut(), self.lower(), Par::Seq, stack);
+        Mat::from_fn(size, size, |i, j| half[(i.max(j), i.min(j))])
     }
 
     /// (LLᵀ)⁻¹ times `right_side`.
     pub fn solve(&self, right_side: MatRef<'_, f64>) -> Mat<f64> {
-        let (rows, columns) = right_side.shape();
-        let mut solved = Mat::zeros(rows, columns);
-        solved.copy_from(right_side);
-        let (mut rest, mut strips) = (solved.as_mut(), Vec::new());
-        while rest.ncols() > 0 {
-            let width = rest.ncols().min(2 * STRIP);
-            let (strip, others) = rest.split_at_col_mut(width);
-            strips.push(strip);
-            rest = others;
-        }
-        let strips = strips.into_par_iter();
-        strips.for_each(|strip| self.0.solve_in_place(strip));
-        solved
+        self.unwhiten(self.whiten(right_side).as_ref())
     }
 
     /// L⁻¹ times `columns`.
     pub fn whiten(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
-        let mut columns = columns.to_owned();
-        self.lower().solve_lower_triangular_in_place(&mut columns);
-        columns
+        solved(columns, |strip| {
+            self.lower().solve_lower_triangular_in_place(strip);
+        })
     }
+
+    /// L⁻ᵀ times `columns`, which turns weights on whitened features into weights on the features.
+    pub fn unwhiten(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
+        solved(columns, |strip| {
+            (self.lower().transpose()).solve_upper_triangular_in_place(strip);
+        })
+    }
+}
+
+fn solved(columns: MatRef<'_, f64>, solve: impl Fn(MatMut<'_, f64>) + Sync) -> Mat<f64> {
+    let mut result = Mat::zeros(columns.nrows(), columns.ncols());
+    in_strips(result.as_mut(), STRIP, |first, mut strip| {
+        strip.copy_from(columns.subcols(first, strip.ncols()));
+        solve(strip);
+    });
+    result
 }
 
 /// An R with RRᵀ nearest to a symmetric matrix that is positive but for its rounding.

@@ -38,3 +38,11 @@ pub fn ensure(what: &str, terms: &[[usize; 3]], fix: &str) -> Result<()> {
         ))),
     }
 }
+
+/// Has the allocator keep freed buffers of a few MiB, which a loop would otherwise fault in anew at
+/// every step. glibc keeps what is smaller than the largest block that it has given back.
+pub(crate) fn keep_freed_buffers() {
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve_exact(16 << 20);
+    std::hint::black_box(&block);
+}

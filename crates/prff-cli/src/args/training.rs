@@ -16,6 +16,10 @@ pub struct ModelArgs {
     /// The number of features
     #[arg(long, value_name = "M", default_value_t = FitConfig::default().features)]
     features: usize,
+    /// Mix this many features or landmarks down to M, for span and nystroem. A wider basis has
+    /// less error at the same width, and takes longer [default: M]
+    #[arg(long, value_name = "N")]
+    basis: Option<usize>,
     /// Then train the map and the head together on the labels. The features no longer
     /// approximate the kernel
     #[arg(long)]
@@ -49,7 +53,8 @@ pub struct MapArgs {
     /// The same seed gives the same model
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Multiplies the training steps of span, refined, boost and --finetune [default: 1]
+    /// Multiplies the training steps of span, refined, boost and --finetune. At 0.01, span costs
+    /// little more than k-means [default: 1]
     #[arg(long, value_name = "E")]
     effort: Option<f64>,
     /// Where nystroem's landmarks come from [default: uniform]
@@ -62,7 +67,8 @@ pub struct MapArgs {
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "For --method paper")]
 struct PaperArgs {
-    /// A number, or auto to pick it on validation rows [default: auto]
+    /// A number, or auto to pick it on validation rows: by the head's error if there are labels,
+    /// and else by the Gram error [default: auto]
     #[arg(long, value_name = "A")]
     learning_rate: Option<NumberOrAuto>,
     /// The weight decay: a number, or auto [default: auto]
@@ -158,8 +164,13 @@ impl ModelArgs {
         config.map = config
             .map
             .with_method(self.method)
-            .with_features(self.features);
+            .with_features(self.features)
+            .with_basis(self.basis.filter(|_| self.has_basis()));
         config
+    }
+
+    fn has_basis(&self) -> bool {
+        matches!(self.method, Method::Span | Method::Nystroem)
     }
 
     /// The given flags that the method makes no use of.
@@ -175,6 +186,7 @@ impl ModelArgs {
                 self.method != Method::Nystroem && self.map.landmarks.is_some(),
                 "--landmarks",
             ),
+            (!self.has_basis() && self.basis.is_some(), "--basis"),
             (!has_effort && self.map.effort.is_some(), "--effort"),
         ];
         flags

@@ -27,12 +27,13 @@ fn every_method_is_measured_at_every_width_with_its_spread() {
         [300, 70]
     );
     let results = comparison["results"].as_array().unwrap();
-    assert_eq!(results.len(), 2 * (prff::Method::ALL.len() + 1));
+    assert_eq!(results.len(), 2 * (prff::Method::ALL.len() + 2));
     let error = |method| {
         let own = results.iter().rfind(|entry| entry["method"] == method);
         own.unwrap()["gram_error"]["mean"].as_f64().unwrap()
     };
     assert!(error("span") < error("nystroem-kmeans"));
+    assert!(error("nystroem-reduced") < error("nystroem-kmeans"));
     assert!(error("nystroem-kmeans") < error("nystroem"));
     for entry in results {
         for measure in [
@@ -100,7 +101,7 @@ fn chromium_lays_the_report_out_whole_and_readable_without_colour() {
         .output()
         .unwrap();
     let dom = String::from_utf8_lossy(&output.stdout);
-    let expected = "<title>plots 2, clipped 0, dashes 8, rows 17, injected 0</title>";
+    let expected = "<title>plots 4, clipped 0, dashes 9, rows 19, injected 0</title>";
     assert!(dom.contains(expected), "{dom:.400}");
 }
 

@@ -11,6 +11,12 @@ use super::{rows_per_task, run_all, zeroed};
 /// Columns in a panel, and the row stride of every tile: three AVX-512 vectors.
 pub(super) const PANEL: usize = 48;
 
+/// The most terms that a matrix product sums in one run. Longer runs would leave the cache, and
+/// gather more rounding.
+const RUN: usize = 256;
+/// Packing a value takes about as long as this many multiply-adds.
+const PACKING_WORK: usize = 32;
+
 /// One row of a panel or tile, aligned to cache lines.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
@@ -85,7 +91,7 @@ impl<'a> View<'a> {
 /// The right-hand matrix of a product, cut into zero-padded column panels.
 #[derive(Clone, Debug)]
 pub struct Panels {
-    lines: Vec<Line>,
+    panels: Vec<Vec<Line>>,
     depth: usize,
     columns: usize,
 }
@@ -100,20 +106,21 @@ impl Panels {
             row_stride,
             column_stride,
         } = matrix;
-        let mut lines = vec![Line::ZERO; depth * columns.div_ceil(PANEL)];
-        for (panel, lines) in lines.chunks_exact_mut(depth.max(1)).enumerate() {
-            let (first, width) = (panel * PANEL, PANEL.min(columns - panel * PANEL));
+        let pack = |first: usize| {
+            let width = PANEL.min(columns - first);
             if column_stride == 1 {
-                for (row, line) in lines.iter_mut().enumerate() {
+                let line = |row: usize| {
                     let source = &values[row * row_stride + first..];
-                    match source.first_chunk().filter(|_| width == PANEL) {
-                        Some(whole) => line.0 = *whole,
-                        None => line.0[..width].copy_from_slice(&source[..width]),
-                    }
-                }
-                continue;
+                    Line(source.first_chunk().filter(|_| width == PANEL).copied().unwrap_or_else(|| {
+                        let mut line = [0.0; PANEL];
+                        line[..width].copy_from_slice(&source[..width]);
+                        line
+                    }))
+                };
+                return (0..depth).map(line).collect();
             }
             // A transposed view. Runs of lines stay in cache while each column is written.
+            let mut lines = vec![Line::ZERO; depth];
             for (run, lines) in lines.chunks_mut(64).enumerate() {
                 for column in 0..width {
                     let source = &values[(first + column) * column_stride + run * 64..];
@@ -122,9 +129,11 @@ impl Panels {
                     }
                 }
             }
-        }
+            lines
+        };
+        let firsts = (0..columns).step_by(PANEL).collect();
         Self {
-            lines,
+            panels: run_all(firsts, depth * columns * PACKING_WORK, pack),
             depth,
             columns,
         }
@@ -152,12 +161,37 @@ impl Panels {
     }
 
     pub(super) fn lines(&self, panel: usize) -> &[Line] {
-        &self.lines[panel * self.depth..][..self.depth]
+        &self.panels[panel]
     }
 
     /// Fills one line of `tile` for each row of `left`.
     pub(super) fn fill(&self, metric: Metric, left: View<'_>, panel: usize, tile: &mut [Line]) {
         fill_tile(metric, left, self.lines(panel), self.width(panel), tile);
+    }
+
+    /// Fills the columns of the first `panels` panels, in one row of `output` for each of `left`.
+    fn fill_rows(&self, metric: Metric, left: View<'_>, panels: usize, output: &mut [f32]) {
+        let (mut tile, mut gathered) = (vec![Line::ZERO; left.rows], Vec::new());
+        let run = self.depth.div_ceil(self.depth.div_ceil(RUN).max(1)).max(1);
+        for first in (0..self.depth).step_by(run) {
+            let mut left = left.columns(first, run.min(self.depth - first));
+            // Each step through a transposed view would touch another page.
+            if left.column_stride > 1 && left.row_stride == 1 {
+                gathered.clear();
+                for column in left.values.chunks(left.column_stride).take(left.columns) {
+                    gathered.extend_from_slice(&column[..left.rows]);
+                }
+                left = View::new(&gathered, left.rows).t();
+            }
+            for panel in 0..panels {
+                let lines = &self.lines(panel)[first..][..left.columns];
+                fill_tile(metric, left, lines, self.width(panel), &mut tile);
+                match first {
+                    0 => copy_tile(&tile, panel, output, self.columns),
+                    _ => vectorised!(add_tile(&tile, panel, output, self.columns)),
+                }
+            }
+        }
     }
 
     /// The product of one row with this matrix, on the calling thread.
@@ -193,11 +227,7 @@ pub(crate) fn pairwise_within(metric: Metric, rows: View<'_>) -> Vec<f32> {
     let work = size * size * right.depth / 2;
     run_all(tasks.collect(), work, |(task, output): (_, &mut [f32])| {
         let left = rows.slice(task * PANEL, output.len() / size);
-        let mut tile = [Line::ZERO; PANEL];
-        for panel in 0..=task {
-            right.fill(metric, left, panel, &mut tile);
-            copy_tile(&tile, panel, output, size);
-        }
+        right.fill_rows(metric, left, task + 1, output);
     });
     for first in (PANEL..size).step_by(8) {
         let (above, below) = output.split_at_mut(first * size);
@@ -226,7 +256,7 @@ pub(super) fn pairwise_into(
     if output.is_empty() {
         return;
     }
-    let work = output.len() * right.depth;
+    let work = output.len() * (right.depth + 16);
     let task_rows = rows_per_task(left.rows).min(96);
     let tasks = output
         .chunks_mut(task_rows * right.columns)
@@ -234,11 +264,7 @@ pub(super) fn pairwise_into(
         .collect();
     run_all(tasks, work, |(task, output): (usize, &mut [f32])| {
         let left = left.slice(task * task_rows, output.len() / right.columns);
-        let mut tile = vec![Line::ZERO; left.rows];
-        for panel in 0..right.count() {
-            right.fill(metric, left, panel, &mut tile);
-            copy_tile(&tile, panel, output, right.columns);
-        }
+        right.fill_rows(metric, left, right.count(), output);
         finish(output);
     });
 }
@@ -252,6 +278,18 @@ pub(super) fn copy_tile(tile: &[Line], panel: usize, matrix: &mut [f32], columns
         match target.first_chunk_mut() {
             Some(whole) => *whole = line.0,
             None => target.copy_from_slice(&line.0[..width]),
+        }
+    }
+}
+
+#[inline(always)]
+fn add_tile<S: Simd>(_: S, tile: &[Line], panel: usize, matrix: &mut [f32], columns: usize) {
+    for (line, row) in tile.iter().zip(matrix.chunks_exact_mut(columns)) {
+        let target = &mut row[panel * PANEL..];
+        // A sum of a known length is unrolled.
+        match target.first_chunk_mut::<PANEL>() {
+            Some(whole) => (0..PANEL).for_each(|at| whole[at] += line.0[at]),
+            None => target.iter_mut().zip(line.0).for_each(|(sum, term)| *sum += term),
         }
     }
 }
@@ -399,7 +437,7 @@ mod tests {
 
     #[test]
     fn every_metric_matches_the_plain_sum_at_awkward_shapes() {
-        for (rows, depth, columns) in [(1, 1, 1), (13, 5, 47), (37, 19, 49), (300, 120, 100)] {
+        for (rows, depth, columns) in [(1, 1, 1), (13, 5, 47), (37, 19, 49), (300, 120, 100), (50, 601, 97)] {
             let (a, b) = (
                 whole_numbers(rows * depth, 3),
                 whole_numbers(columns * depth, 5),
@@ -419,6 +457,8 @@ mod tests {
                     .collect();
                 let left = View::new(&a, depth);
                 assert_eq!(pairwise(metric, left, &right), expected);
+                let turned = Vec::from_iter((0..a.len()).map(|i| a[i % rows * depth + i / rows]));
+                assert_eq!(pairwise(metric, View::new(&turned, rows).t(), &right), expected);
                 let within = pairwise(metric, left, &Panels::new(left.t()));
                 assert_eq!(pairwise_within(metric, left), within);
             }

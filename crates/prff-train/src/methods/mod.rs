@@ -21,7 +21,7 @@ use crate::progress::Reporter;
 use crate::{Error, FeatureMap, FitReport, Result};
 pub use nystroem::Landmarks;
 pub use paper::PaperConfig;
-pub(crate) use problem::Problem;
+pub(crate) use problem::{HeadError, Problem};
 
 /// Where a method tells how far it is, and what it chose on the way.
 pub(crate) struct Log<'a> {
@@ -34,6 +34,11 @@ pub(crate) trait Algorithm: Sync {
 
     fn most_features(&self) -> usize {
         MAX_FEATURES
+    }
+
+    /// The most features before its mixing, if they can be more than it gives.
+    fn widest_basis(&self) -> Option<usize> {
+        None
     }
 
     /// The training rows that it needs, even if none are then left to set aside.

@@ -9,6 +9,9 @@ use crate::frame::Frame;
 use crate::tensors::{gram, values};
 use crate::{FeatureMap, FitConfig, Result, Rows};
 
+/// The validation error of a head on a map, unless none can be fitted.
+pub(crate) type HeadError<'a> = &'a (dyn Fn(&FeatureMap) -> Option<f64> + Sync);
+
 /// The rows are in random order, and the device has no autodiff.
 pub(crate) struct Problem<'a> {
     pub config: &'a FitConfig,
@@ -21,6 +24,8 @@ pub(crate) struct Problem<'a> {
     pub validates: bool,
     /// Pure cosines to add to.
     pub start: Option<CosineFeatures>,
+    /// What settings are chosen by, in place of the Gram error.
+    pub head_error: Option<HeadError<'a>>,
     pub probe: Probe,
     pub device: &'a Device,
 }
@@ -34,7 +39,8 @@ impl Problem<'_> {
     pub(super) fn frame(&self, rows: Rows<'_>) -> Result<Frame> {
         let Self { config, device, .. } = *self;
         // M features cannot use many more than M directions.
-        let axes = (3 * config.features + 16).min(config.features + 64);
+        let features = config.basis_size();
+        let axes = (3 * features + 16).min(features + 64);
         Frame::new(rows, axes, self.probe.length(), config.seed, device)
     }
 

@@ -80,9 +80,14 @@ fn fit(
         held_out_rows: aside,
         ..FitReport::default()
     };
+    if config.basis_size() > config.features {
+        let warning = "wide, sparse rows get one landmark for each feature, so the basis is not used";
+        report.warnings.push(warning.to_owned());
+    }
+    let warned = report.warnings.len();
     let rule = || percentile_rule(config, &train[..train.len().min(RULE_ROWS)]);
     let kernel = settle_kernel(config, rule, &mut report.warnings)?;
-    if report.warnings.is_empty() && train.len() > 1 {
+    if report.warnings.len() == warned && train.len() > 1 {
         let probe = Pairs::new(kernel, &train[..train.len().min(PROBE_ROWS)], device);
         report.warnings.extend(kernel_warning(probe.mean() as f32));
     }

@@ -10,6 +10,7 @@ use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits, fi
 use super::encoder::Encoder;
 use super::model::Pipeline;
 use super::task::{Outputs, Task};
+use super::trial::Trial;
 use crate::limits::MIN_FINETUNE_ROWS;
 use crate::{Error, Result, Source};
 
@@ -20,6 +21,8 @@ const FINETUNE_SAMPLE: [usize; 2] = [250_000, 3 << 24];
 /// Very wide data gets this many rows all the same, within the next bound.
 const FEWEST_SAMPLED_ROWS: usize = 1024;
 const MOST_WIDE_VALUES: usize = 1 << 26;
+/// With fewer labels, a head's error is too noisy to choose by.
+const FEWEST_TRIAL_ROWS: u64 = 64;
 
 /// The settings of a [`Pipeline`].
 ///
@@ -82,6 +85,8 @@ impl PipelineConfig {
         self.map.validate()?;
         let problem = if self.finetune && self.map.method == Method::Nystroem {
             "a nystroem map cannot be fine-tuned: use another method"
+        } else if self.finetune && self.map.basis.is_some_and(|basis| basis > self.map.features) {
+            "fine-tuning drops the mixing, which is what narrows a basis: leave the basis out"
         } else if !self.head && (self.finetune || self.task.is_some()) {
             "a task and fine-tuning need a head: leave them out, or keep the head"
         } else {
@@ -126,18 +131,16 @@ impl PipelineConfig {
         } else {
             MAP_SAMPLE
         };
-        let survey = sample(&self.map, size, |options| {
-            let options = options
-                .with_scaling(self.scale)
-                .with_unlabelled(!self.finetune);
-            source.survey(&options.with_classes(self.task.map(|task| task == Task::Classify)))
-        })?;
+        let survey = self.survey(source, size, !self.finetune)?;
         let outputs = self.outputs(&survey, source)?;
         let rows = Rows::new(survey.sample.values(), survey.sample.width())?;
         if rows.check().is_err() {
             return Err(source.unusable(&survey.schema, survey.scaling.as_ref()));
         }
-        let fit = self.map.fit_with_progress(rows, device, &mut progress)?;
+        let fit = match self.trial(source, &survey, outputs.as_ref())? {
+            Some(trial) => (self.map).fit_for_head(rows, |map| trial.error(map), device, &mut progress),
+            None => self.map.fit_with_progress(rows, device, &mut progress),
+        }?;
         let method = fit.report.method.unwrap_or(self.map.method);
         if method != self.map.method {
             source.notify([format!(
@@ -170,6 +173,33 @@ impl PipelineConfig {
         }
         drop(survey.sample);
         pipeline.fit_ridge(source, outputs, survey.labelled_rows, &mut progress)
+    }
+
+    fn survey(&self, source: &Source<'_>, size: [usize; 2], unlabelled: bool) -> Result<Survey> {
+        sample(&self.map, size, |options| {
+            let options = options.with_scaling(self.scale).with_unlabelled(unlabelled);
+            source.survey(&options.with_classes(self.task.map(|task| task == Task::Classify)))
+        })
+    }
+
+    /// Labelled rows, if the method is to choose its settings by the head's error.
+    fn trial(
+        &self,
+        source: &Source<'_>,
+        survey: &Survey,
+        outputs: Option<&Outputs>,
+    ) -> Result<Option<Trial>> {
+        let is_possible = self.map.asks_head() && survey.labelled_rows >= FEWEST_TRIAL_ROWS;
+        let Some(outputs) = outputs.filter(|_| is_possible) else {
+            return Ok(None);
+        };
+        let labelled = (survey.labelled_rows < survey.rows && !self.finetune)
+            .then(|| self.survey(source, MAP_SAMPLE, false))
+            .transpose()?;
+        let sample = &labelled.as_ref().unwrap_or(survey).sample;
+        let rows = Rows::new(sample.values(), sample.width())?;
+        let trial = |labels| Trial::new(rows, labels, outputs);
+        sample.labels().map(trial).transpose()
     }
 
     /// The head's outputs, if there is to be a head.
@@ -239,9 +269,10 @@ fn sample(
     let first = survey(options(rows, values))?;
     let width = first.sample.width();
     let mut needed = FEWEST_SAMPLED_ROWS.min(MOST_WIDE_VALUES / width);
-    let landmarks_fit = config.features * width <= crate::limits::MAX_MATRIX_VALUES;
+    let landmarks = config.basis.unwrap_or(config.features);
+    let landmarks_fit = landmarks.saturating_mul(width) <= crate::limits::MAX_MATRIX_VALUES;
     if config.method == Method::Nystroem && landmarks_fit {
-        needed = needed.max(config.features);
+        needed = needed.max(landmarks);
     }
     if first.sample.rows() as u64 >= first.rows.min(needed as u64) {
         return Ok(first);

@@ -15,6 +15,7 @@ mod sparse;
 mod stream;
 mod task;
 mod train;
+mod trial;
 
 pub use evaluate::Evaluation;
 pub use fit::PipelineConfig;

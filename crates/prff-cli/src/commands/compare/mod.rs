@@ -51,7 +51,7 @@ pub fn run(args: &Compare, device: &Device, console: &mut Console) -> Result {
     for (done, (features, method)) in (0..).zip(trials) {
         console.progress(format_args!("{method}, {features}"), done, total);
         let mut config = config.clone();
-        config.map = method.apply(config.map).with_features(features);
+        config.map = method.apply(config.map.with_features(features));
         let runs = (0..args.seeds).map(|offset| measure(&config, offset, &data, device, console));
         match runs.collect::<prff::Result<Vec<Run>>>() {
             Ok(runs) => comparison.results.push(Entry::new(method, features, &runs)),

@@ -1,4 +1,4 @@
-//! An error against the width, as a log-log SVG plot.
+//! An error against the width or a time, as a log-log SVG plot.
 
 use super::results::{Entry, Spread};
 use crate::args::Contender;
@@ -20,8 +20,9 @@ struct Style {
 const CIRCLE: &str = "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0";
 const SQUARE: &str = "m-4-4h8v8h-8z";
 const TRIANGLE: &str = "m0-5l5 9h-10z";
+const WEDGE: &str = "m0 5l5-9h-10z";
 const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
-const STYLES: [Style; 8] = [
+const STYLES: [Style; 9] = [
     Style {
         colour: "#000000",
         dashes: "none",
@@ -68,6 +69,12 @@ const STYLES: [Style; 8] = [
         colour: "#b00020",
         dashes: "4 2",
         marker: DIAMOND,
+        filled: true,
+    },
+    Style {
+        colour: "#7a5c00",
+        dashes: "1 2 6 2 6 2",
+        marker: WEDGE,
         filled: true,
     },
 ];
@@ -145,8 +152,46 @@ impl Axis {
     }
 }
 
+/// What an error is plotted against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cost {
+    Features,
+    FitTime,
+    TransformTime,
+}
+
+impl Cost {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Features => "Features",
+            Self::FitTime => "Time to fit, in ms",
+            Self::TransformTime => "Time to transform a row, in ns",
+        }
+    }
+
+    fn of(self, entry: &Entry) -> f64 {
+        // A clock can be too coarse for a short job, and the axis has no zero.
+        let nanoseconds = |time: Option<Spread>| time.map_or(1.0, |time| 1e9 * time.mean).max(1.0);
+        match self {
+            Self::Features => entry.features as f64,
+            Self::FitTime => nanoseconds(entry.fit_seconds) / 1e6,
+            Self::TransformTime => nanoseconds(entry.transform_seconds_per_row),
+        }
+    }
+}
+
 /// A heading and a plot, or nothing if no entry has this error.
-pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>) -> String {
+pub fn plot(
+    label: &str,
+    cost: Cost,
+    entries: &[Entry],
+    error: fn(&Entry) -> Option<Spread>,
+) -> String {
+    let title = match cost {
+        Cost::Features => label.to_owned(),
+        Cost::FitTime => format!("{label} against the time to fit"),
+        Cost::TransformTime => format!("{label} against the time to transform"),
+    };
     let points: Vec<(&Entry, Spread)> = entries
         .iter()
         .filter_map(|entry| Some((entry, error(entry)?)))
@@ -161,17 +206,20 @@ pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>)
             .filter(|&mean| mean > 0.0)
     };
     if positive().count() == 0 {
-        return format!("<h2>{label}</h2>\n<p>It is zero for every method and width.</p>\n");
+        return format!("<h2>{title}</h2>\n<p>It is zero for every method and width.</p>\n");
     }
     let x = Axis::new(
-        points.iter().map(|(entry, _)| entry.features as f64),
+        points.iter().map(|(entry, _)| cost.of(entry)),
         [LEFT, RIGHT],
     );
     let y = Axis::new(positive(), [BOTTOM, TOP]);
-    let mut widths: Vec<usize> = points.iter().map(|(entry, _)| entry.features).collect();
-    widths.dedup();
+    let mut ticks = match cost {
+        Cost::Features => points.iter().map(|(entry, _)| cost.of(entry)).collect(),
+        _ => x.ticks(),
+    };
+    ticks.dedup();
 
-    let mut body = frame(label, &widths, &x, &y);
+    let mut body = frame([cost.name(), label], &ticks, &x, &y);
     let mut legend_y = TOP;
     for (method, style) in Contender::all().zip(STYLES.iter().cycle()) {
         let own: Vec<_> = points
@@ -183,7 +231,7 @@ pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>)
         }
         let (mut places, mut bars) = (Vec::new(), String::new());
         for (entry, Spread { mean, std }) in own {
-            let (across, std) = (x.pixel(entry.features as f64), std.unwrap_or(0.0));
+            let (across, std) = (x.pixel(cost.of(entry)), std.unwrap_or(0.0));
             places.push((across, y.pixel(*mean)));
             bars += &format!(
                 "M{across:.1} {:.1}V{:.1}",
@@ -210,12 +258,13 @@ pub fn plot(label: &str, entries: &[Entry], error: fn(&Entry) -> Option<Spread>)
         false => "",
     };
     format!(
-        "<h2>{label}</h2>\n<svg viewBox=\"0 0 800 380\" role=\"img\" \
-         aria-label=\"{label} against the number of features\">\n{body}</svg>\n{zeros}"
+        "<h2>{title}</h2>\n<svg viewBox=\"0 0 810 380\" role=\"img\" \
+         aria-label=\"{label}, by: {}\">\n{body}</svg>\n{zeros}",
+        cost.name()
     )
 }
 
-fn frame(label: &str, widths: &[usize], x: &Axis, y: &Axis) -> String {
+fn frame([cost, label]: [&str; 2], ticks: &[f64], x: &Axis, y: &Axis) -> String {
     let text = |x: f64, y: f64, anchor: &str, text: String| {
         format!(r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{text}</text>"#)
     };
@@ -231,11 +280,11 @@ fn frame(label: &str, widths: &[usize], x: &Axis, y: &Axis) -> String {
         labels += &text(LEFT - 6.0, y.pixel(tick) + 4.0, "end", name);
     }
     let mut last_labelled = f64::NEG_INFINITY;
-    for &width in widths {
-        let across = x.pixel(width as f64);
+    for &tick in ticks {
+        let across = x.pixel(tick);
         grid += &format!("M{across:.1} {TOP}V{BOTTOM}");
         if across - last_labelled > 36.0 {
-            labels += &text(across, BOTTOM + 18.0, "middle", width.to_string());
+            labels += &text(across, BOTTOM + 18.0, "middle", tick.to_string());
             last_labelled = across;
         }
     }
@@ -243,7 +292,7 @@ fn frame(label: &str, widths: &[usize], x: &Axis, y: &Axis) -> String {
         (LEFT + RIGHT) / 2.0,
         BOTTOM + 42.0,
         "middle",
-        "Features".to_owned(),
+        cost.to_owned(),
     );
     format!(
         "<path d=\"{grid}\" stroke=\"#ddd\"/>\

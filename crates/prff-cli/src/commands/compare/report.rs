@@ -2,7 +2,7 @@
 
 use prff::Task;
 
-use super::plot::plot;
+use super::plot::{Cost, plot};
 use super::results::Comparison;
 use crate::format::some_of;
 
@@ -17,12 +17,14 @@ th,td{padding:.2rem .7rem;text-align:left;border-bottom:1px solid #ddd}";
 
 pub fn page(comparison: &Comparison) -> String {
     let title = format!("Kernel feature maps on {}", escape(&comparison.data));
-    let gram = plot("Gram error", &comparison.results, |entry| entry.gram_error);
+    let gram = [Cost::Features, Cost::FitTime, Cost::TransformTime]
+        .map(|cost| plot("Gram error", cost, &comparison.results, |entry| entry.gram_error))
+        .concat();
     let test_label = match comparison.task {
         Some(Task::Classify) => "Test error rate",
         _ => "Test mean squared error",
     };
-    let test = plot(test_label, &comparison.results, |entry| entry.test_error());
+    let test = plot(test_label, Cost::Features, &comparison.results, |entry| entry.test_error());
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n\
@@ -31,7 +33,8 @@ pub fn page(comparison: &Comparison) -> String {
          <title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n\
          <p>{}</p>\n<p>The Gram error is the mean squared difference between the kernel and the \
          features' dot product, over pairs of test rows. Lower is better in every plot, and the \
-         axes are logarithmic.</p>\n{gram}{test}<h2>Figures</h2>\n{}<h2>Data</h2>\n{}\
+         axes are logarithmic. Each line joins one method's widths. A fit's time includes its \
+         head, if there are labels.</p>\n{gram}{test}<h2>Figures</h2>\n{}<h2>Data</h2>\n{}\
          </body>\n</html>\n",
         escape(&comparison.summary()),
         table(comparison),

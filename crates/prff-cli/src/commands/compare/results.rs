@@ -54,8 +54,8 @@ pub struct Entry {
     accuracy: Option<Spread>,
     mse: Option<Spread>,
     r2: Option<Spread>,
-    fit_seconds: Option<Spread>,
-    transform_seconds_per_row: Option<Spread>,
+    pub fit_seconds: Option<Spread>,
+    pub transform_seconds_per_row: Option<Spread>,
 }
 
 impl Entry {

@@ -11,7 +11,8 @@ const MAX_BATCH_SIZE: usize = 8192;
 #[serde(default)]
 #[non_exhaustive]
 pub struct PaperConfig {
-    /// The learning rate α. By default it is picked from the paper's grid on validation rows.
+    /// The learning rate α. By default it is picked from the paper's grid on validation rows: by
+    /// the head's error in a pipeline that has a head, and else by the Gram error.
     pub learning_rate: Option<f64>,
     /// The weight decay λ. By default it is picked in the same way.
     pub l2: Option<f64>,

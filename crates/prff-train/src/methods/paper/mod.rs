@@ -1,6 +1,7 @@
 //! Algorithm 1 of the paper: one feature at a time, by SGD on one mini-batch.
 
 mod config;
+mod search;
 
 use burn::optim::decay::WeightDecayConfig;
 use burn::optim::{Optimizer, Sgd, SgdConfig};
@@ -16,20 +17,13 @@ use crate::progress::Reporter;
 use crate::tensors::{is_fused, tensor, values};
 use crate::{Error, FeatureMap, Result, Stage};
 pub use config::PaperConfig;
+use search::{Rates, Search};
 
-const LEARNING_RATES: [f64; 9] = [50.0, 25.0, 10.0, 5.0, 1.0, 0.5, 0.1, 0.01, 0.001];
-const PENALTIES: [f64; 7] = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1];
 /// The search trains only this many features for each pair that it tries.
 const PILOT_FEATURES: usize = 40;
 /// Reading ‖Δw‖ back stalls a GPU, so it is checked only this often.
 const CHECK_EVERY: usize = 10;
 const PREPARED_BATCHES: usize = 10;
-
-#[derive(Clone, Copy, PartialEq)]
-struct Rates {
-    learning_rate: f64,
-    l2: f64,
-}
 
 pub(super) struct Paper;
 
@@ -45,7 +39,7 @@ fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(CosineFe
     let trainer = Trainer::new(problem)?;
     let features = problem.config.features;
     let finalists = trainer.search(reporter)?;
-    let mut best: Option<(f32, CosineFeatures, Rates)> = None;
+    let mut best: Option<(f64, CosineFeatures, Rates)> = None;
     for (index, &rates) in finalists.iter().enumerate() {
         let map = trainer.train(features, rates, &mut |done| {
             reporter.report(
@@ -103,59 +97,36 @@ impl<'a> Trainer<'a> {
         )
     }
 
-    /// The pairs worth a full run. The grids are searched one after the other, on narrow maps.
+    /// The pairs worth a full run, found on narrow maps.
     fn search(&self, reporter: &mut Reporter<'_>) -> Result<Vec<Rates>> {
-        let paper = &self.problem.config.paper;
-        let learning_rates = paper
-            .learning_rate
-            .map_or(LEARNING_RATES.to_vec(), |rate| vec![rate]);
-        let penalties = paper.l2.map_or(PENALTIES.to_vec(), |l2| vec![l2]);
-        let (mut tried, total) = (0, learning_rates.len() + penalties.len());
-        let mut best_of = |pairs: Vec<Rates>| -> Result<Rates> {
-            let mut best = (f32::INFINITY, pairs[0]);
-            let stable = pairs
-                .iter()
-                .filter(|rates| rates.learning_rate * rates.l2 < 2.0);
-            for &rates in stable.filter(|_| pairs.len() > 1) {
-                let features = self.problem.config.features.min(PILOT_FEATURES);
-                let mut report = |_| reporter.report(Stage::Search, tried, total);
-                let error = self.validation_error(&self.train(features, rates, &mut report)?);
-                if error < best.0 {
-                    best = (error, rates);
-                }
-                tried += 1;
-            }
-            Ok(best.1)
+        let config = self.problem.config;
+        let mut trial = |rates, [done, most]: [usize; 2]| {
+            let mut report = |_| reporter.report(Stage::Search, done, most);
+            let map = self.train(config.features.min(PILOT_FEATURES), rates, &mut report)?;
+            Ok(self.validation_error(&map))
         };
-        let pair = |learning_rate, l2| Rates { learning_rate, l2 };
-        let undecayed = best_of(
-            learning_rates
-                .iter()
-                .map(|&a| pair(a, penalties[0]))
-                .collect(),
-        )?;
-        let decayed = best_of(
-            penalties
-                .iter()
-                .map(|&l2| pair(undecayed.learning_rate, l2))
-                .collect(),
-        )?;
-        // Decay trades variance for bias, so a narrow map may want more of it than the full one.
-        let settled = decayed == undecayed || self.problem.config.features <= PILOT_FEATURES;
-        Ok(if settled {
-            vec![decayed]
-        } else {
-            vec![decayed, undecayed]
-        })
+        let search = Search::new(&config.paper, &mut trial);
+        let mut finalists = match self.problem.head_error {
+            Some(_) => search.for_head()?,
+            None => search.for_kernel()?,
+        };
+        if config.features <= PILOT_FEATURES {
+            finalists.truncate(1);
+        }
+        Ok(finalists)
     }
 
-    fn validation_error(&self, map: &CosineFeatures) -> f32 {
+    fn validation_error(&self, map: &CosineFeatures) -> f64 {
+        if let Some(error) = self.problem.head_error {
+            let map = measured_from(map.clone(), &self.origin);
+            return error(&map.into()).unwrap_or(f64::INFINITY);
+        }
         let rows = self.problem.validation.to_tensor(self.problem.device);
         let features = map.forward(self.centre(rows.clone()));
         let loss = GramLossConfig::new()
             .init()
             .forward(features, self.problem.kernel_matrix(rows));
-        values(loss)[0]
+        values(loss)[0].into()
     }
 
     fn train(

@@ -5,170 +5,196 @@
 //! gradient of what the span misses.
 
 use std::f32::consts::TAU;
+use std::f64::consts::GOLDEN_RATIO;
+use std::sync::atomic::{AtomicU32, Ordering};
 
-use burn::tensor::{Int, Tensor};
+use burn::tensor::Tensor;
 use prff_model::{CosineFeatures, Envelope, KernelKind};
+use rand::RngExt;
 
+use super::budget::Budget;
+use super::chances::Chances;
+use super::knob;
+use super::least_squares::{Sums, least_squares};
+use super::pool::Pool;
 use crate::batches::Batches;
 use crate::descent::{Descent, Plan};
 use crate::frame::Frame;
 use crate::learner::{Learner, Rates};
-use crate::linalg::{Ridged, crosses, squares, to_tensor};
 use crate::methods::Problem;
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
 use crate::tensors::{product, tensor, values};
-use crate::{Result, Rows, Stage, kmeans};
+use crate::{Result, Stage};
 
-const RATE: f64 = 0.06;
-const FEWEST_BATCH_ROWS: usize = 1024;
-const BATCH_ROWS_PER_FEATURE: usize = 5;
+const RATE: f64 = 0.12;
+/// A shorter run could not recover from steps at the full rate.
+const STEPS_AT_FULL_RATE: f64 = 30.0;
+/// The loss is more curved than noisy, so a long memory of the gradient overshoots.
+const MOMENTUM: f32 = 0.5;
 const BATCH_COLUMNS: usize = 256;
-/// As a share of the mean diagonal of GᵀG.
-const RIDGE: f64 = 5e-7;
 /// Frequencies cost a second product with every row, and gain least where that is dearest. For
 /// wider data they stay zero, and a batch has half the columns, whose kernel is then its main cost.
 const WIDEST_WITH_FREQUENCIES: usize = 256;
-/// What is tried to be taken off the start's log decay, the plainest last.
-const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.0];
-/// The validation rows are few, so an earlier state is kept only if it was better by this factor.
+/// What is tried to be taken off the Gaussian's log decay, the plainest last.
+const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.12];
+/// The validation rows are few, so a wider start is taken only if it is better by this factor.
 const DOUBT: f64 = 1.05;
+/// The start is kept only if it was better by this factor. A solve on one batch suits it better
+/// than it does trained features, which also give up a little on common rows to reach rare ones.
+const DOUBT_OF_START: f64 = 1.3;
+/// Where the start misses less than this share of the kernel, f32 sums would drown the gradient.
+const FINEST_IN_F32: f64 = 5e-4;
 
+/// The trained features, in the pool's frame.
 pub(super) fn train(
     problem: &Problem<'_>,
-    train: Rows<'_>,
+    pool: &Pool<'_>,
+    budget: &Budget,
     reporter: &mut Reporter<'_>,
 ) -> Result<CosineFeatures> {
-    let Problem { config, device, .. } = *problem;
-    let features = config.features;
-    let frame = problem.frame(train)?;
-    let projected = frame.project(train);
+    let (device, frame) = (problem.device, &pool.frame);
+    let has_waves = pool.rows.width() <= WIDEST_WITH_FREQUENCIES;
     // Adam moves every coordinate by its rate, so a wide vector moves further.
     let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
-    let is_wide = train.width() > WIDEST_WITH_FREQUENCIES;
-    let waves = if is_wide { 0.0 } else { narrowing };
-    let start = start(
-        problem,
-        &frame,
-        Rows::new(&projected, frame.width())?,
-        waves,
-    );
+    let waves = if has_waves { narrowing } else { 0.0 };
+    let rate = knob("RATE", RATE) * (budget.steps as f64 / STEPS_AT_FULL_RATE).sqrt().min(1.0);
     let rates = Rates {
-        weight: 0.6 * RATE * waves,
-        centres: RATE * narrowing,
-        decay: 0.5 * RATE,
-        chirp: 0.15 * RATE,
-        ..Rates::all(RATE)
+        weight: 0.5 * rate * waves,
+        centres: 0.55 * rate * narrowing,
+        decay: 0.9 * rate,
+        chirp: 0.4 * rate,
+        ..Rates::all(0.4 * rate)
     };
-    let projected = tensor(projected, [train.len(), frame.width()], device);
-    let pool = train.to_tensor(device);
-
-    let rows = FEWEST_BATCH_ROWS.max(BATCH_ROWS_PER_FEATURE * features);
-    let columns = BATCH_COLUMNS / if is_wide { 2 } else { 1 };
-    let [rows, columns] = [rows, columns].map(|count| count.min(train.len()));
-    let drawn = (rows + columns).min(train.len());
-    let mut batches = Batches::new(train.len(), drawn, config.seed, device);
-    let others = |picks: &Tensor<1, Int>| {
-        let last = picks.clone().narrow(0, drawn - columns, columns);
-        pool.clone().select(0, last)
+    let strides = strides(frame, budget.basis, problem);
+    let learner = |widening| {
+        let start = start(problem, pool, &strides, waves, widening);
+        let parts = rates.parts(&start);
+        (Learner::new(start, Some(strides.clone())), parts)
     };
-    let prepare = |picks: Tensor<1, Int>| {
-        let own = picks.clone().narrow(0, 0, rows);
-        let target = (problem.kernel).matrix(pool.clone().select(0, own.clone()), others(&picks));
-        (projected.clone().select(0, own), target)
+    let layer_of = |learner: &Learner| match has_waves {
+        true => with_phases_at_origin(learner.layer()),
+        false => learner.layer(),
     };
 
-    let picks = batches.draw();
-    let unseen = problem.validation;
+    let batch_rows = Chances::new(&pool.needs, budget.batch_rows);
+    let columns = Chances::new(&pool.needs, BATCH_COLUMNS / if has_waves { 1 } else { 2 });
+    let weights = (0..pool.rows.len()).map(|row| columns.weight(row).sqrt() as f32);
+    let weights = tensor(weights.collect(), [pool.rows.len(), 1], device);
+    let drawn = AtomicU32::new(0);
+    // Only the columns are weighted. Rows that lean to the far-out ones train as well.
+    let draw = |batches: &mut Batches| {
+        // These offsets keep apart, so that rows come up about evenly.
+        let offset = (f64::from(drawn.fetch_add(1, Ordering::Relaxed)) * GOLDEN_RATIO).fract();
+        let others = columns.draw(|| batches.random.0.random());
+        [batch_rows.draw(|| offset), others]
+    };
+    let target = |rows, others: &[usize]| {
+        let kernel = problem.kernel.matrix(rows, pool.originals(others));
+        kernel * weights.clone().select(0, pool.indices(others)).transpose()
+    };
+    let batch = |[own, others]: [Vec<usize>; 2]| {
+        (pool.in_frame(&own), target(pool.originals(&own), &others))
+    };
+
+    let mut batches = Batches::new(0, 0, problem.config.seed, device);
+    let (picks, unseen) = (draw(&mut batches), problem.validation);
     let unseen_rows = tensor(frame.project(unseen), [unseen.len(), frame.width()], device);
-    let unseen_target = (problem.kernel).matrix(unseen.to_tensor(device), others(&picks));
-    let (seen_rows, seen_target) = prepare(picks);
+    let unseen_target = target(unseen.to_tensor(device), &picks[1]);
+    let (seen_rows, seen_target) = batch(picks);
+    // Each row counts by its norm. By its square, one far-out row would decide.
+    let size = |matrix: Tensor<2>| f64::from(values(matrix.square().sum_dim(1).sqrt().sum())[0]);
     // Solves on one batch, and measures on the validation rows.
-    let error = |layer: &CosineFeatures| {
-        let solved = least_squares(layer.forward(seen_rows.clone()), seen_target.clone());
+    let error = |learner: &Learner, sums| {
+        let layer = layer_of(learner);
+        let solved = least_squares(layer.forward(seen_rows.clone()), seen_target.clone(), sums);
         solved.map_or(f64::INFINITY, |solved| {
-            let found = product(layer.forward(unseen_rows.clone()), solved);
-            // Each row counts by its norm. By its square, one far-out row would decide.
-            values(
-                (found - unseen_target.clone())
-                    .square()
-                    .sum_dim(1)
-                    .sqrt()
-                    .sum(),
-            )[0]
-            .into()
+            size(product(layer.forward(unseen_rows.clone()), solved) - unseen_target.clone())
         })
     };
-    // The start has the Gaussian's own envelopes. Other kernels reach further, or even grow.
+    // Kernels other than the Gaussian reach further, or even grow.
     let is_gaussian = (problem.standard).is_some_and(|k| k.kind() == KernelKind::Gaussian);
-    let (mut best, mut lowest) = (start.clone(), f64::INFINITY);
-    for widening in WIDENINGS
-        .into_iter()
-        .filter(|&by| by == 0.0 || !is_gaussian)
-    {
-        let mut widened = start.clone();
-        if let Some(envelope) = &mut widened.envelope {
-            envelope.log_decay = envelope.log_decay.clone().map(|log| log - widening);
-        }
-        let found = error(&widened);
+    let widenings = &WIDENINGS[if is_gaussian { WIDENINGS.len() - 1 } else { 0 }..];
+    let (mut best, mut lowest) = (learner(0.0), f64::INFINITY);
+    for &widening in widenings {
+        let widened = learner(widening);
+        let found = error(&widened.0, Sums::Single);
         if found < DOUBT * lowest {
             (best, lowest) = (widened, found.min(lowest));
         }
     }
+    super::lap(&format!("relative {}", lowest / size(unseen_target.clone())));
+    let sums = match lowest < knob("FINE", FINEST_IN_F32) * size(unseen_target.clone()) {
+        true => Sums::Double,
+        false => Sums::Single,
+    };
 
     let plan = Plan {
         round: 2,
-        checks: 4,
-        doubt: DOUBT,
-        ..Plan::new(config.steps(full_steps(features)))
+        adam: [MOMENTUM, 0.95, 1e-12],
+        doubt: DOUBT_OF_START,
+        ..Plan::new(budget.steps)
     };
-    let learner = Learner::new(best.clone(), frame.mask(features));
-    let mut descent = Descent::alone(learner, &rates.parts(&best), batches, plan);
+    let (start, parts) = best;
+    let mut descent = Descent::alone(start.clone(), &parts, batches, plan);
     descent.check(|_| lowest);
+    super::lap("start");
     while let Some(step) = descent.next_step() {
         reporter.report(Stage::Train, step, plan.steps)?;
         descent.advance(
-            |_, batches| prepare(batches.draw()),
+            |_, batches| batch(draw(batches)),
             |_, learner, (rows, target)| {
-                let found = learner.layer().forward(rows);
-                let solved = least_squares(found.clone(), target.clone())?;
+                let found = layer_of(learner).forward(rows);
+                let solved = least_squares(found.clone(), target.clone(), sums)?;
                 Some((product(found, solved) - target).square().sum())
             },
-            |states| error(&states[0].layer()),
+            |states| { let e = error(&states[0], sums); super::lap(&format!("check {lowest} -> {e}")); e },
         );
     }
     reporter.report(Stage::Train, plan.steps, plan.steps)?;
-    Ok(frame.restore(descent.best().map_or(best, |best| best.1[0].layer())))
+    let best = descent.best().and_then(|(_, mut states)| states.pop());
+    Ok(layer_of(&best.unwrap_or(start)))
 }
 
-/// Narrow maps converge sooner. Very wide ones take fewer, since a step's time is cubic in them.
-fn full_steps(features: usize) -> usize {
-    (features * 3 / 10).clamp(100, 150).min(75_000 / features)
+/// The unit of each coordinate of the centres and frequencies: less along axes where the rows
+/// hardly vary, and zero for the frame's remainder.
+fn strides(frame: &Frame, features: usize, problem: &Problem<'_>) -> Tensor<2> {
+    let spreads = Vec::from_iter(frame.spreads().map(|spread| spread.clamp(1e-6, 2.0)));
+    let mean = spreads.iter().sum::<f64>() / spreads.len() as f64;
+    let stride = |at: usize| spreads.get(at / features).map_or(0.0, |s| (s / mean).sqrt() as f32);
+    let strides = (0..frame.width() * features).map(stride);
+    tensor(strides.collect(), [frame.width(), features], problem.device)
 }
 
-/// The A that minimises ‖GA − T‖², unless the features have left the finite numbers.
-fn least_squares(features: Tensor<2>, target: Tensor<2>) -> Option<Tensor<2>> {
-    let features = features.without_autodiff();
-    let (device, products) = (features.device(), squares(features.clone()));
-    let crosses = crosses(features, target);
-    let solved = Ridged::new(products.as_ref(), RIDGE)?.solve(crosses.as_ref());
-    Some(to_tensor(solved.as_ref(), &device))
-}
-
-/// Nearly Nyström on k-means centres: the kernel's own bump at each, under a slow wave.
-fn start(problem: &Problem<'_>, frame: &Frame, rows: Rows<'_>, waves: f64) -> CosineFeatures {
-    let Problem { config, device, .. } = *problem;
-    let (width, features) = (frame.width(), config.features);
-    let mut random = Random::new(config.seed, Purpose::Start);
-    let mut weight = random.normals(width * features, (0.1 * waves) as f32);
-    frame.clear_remainder(&mut weight);
-    let weight = tensor(weight, [width, features], device);
-    let centres = frame.columns_of(&kmeans::centres(rows, features, 1.0, config.seed, device));
-    let at_centre = tensor(random.phases(features), [features], device) / TAU - 0.5;
-    let turned = (weight.clone() * centres.clone()).sum_dim(0);
-    let mut layer = CosineFeatures::new(weight, at_centre - turned.reshape([features]));
+/// Nearly Nyström on k-means centres: the kernel's own bump at each, under a slow wave. Centres and
+/// frequencies are in `strides`, and each phase is that at its centre.
+fn start(
+    problem: &Problem<'_>,
+    pool: &Pool<'_>,
+    strides: &Tensor<2>,
+    waves: f64,
+    widening: f32,
+) -> CosineFeatures {
+    let ([width, features], device) = (strides.dims(), problem.device);
+    let mut random = Random::new(problem.config.seed, Purpose::Start);
+    let weight = random.normals(width * features, (0.1 * waves) as f32);
+    let phase = tensor(random.phases(features), [features], device) / TAU - 0.5;
+    let mut layer = CosineFeatures::new(tensor(weight, [width, features], device), phase);
     let filled = |value: f32| Tensor::full([features], value, device);
-    let (origin, log_decay) = (Tensor::zeros([width], device), filled(0.5f32.ln()));
-    layer.envelope = Some(Envelope::new(origin, Some(centres), log_decay, filled(0.0)));
+    layer.envelope = Some(Envelope::new(
+        Tensor::zeros([width], device),
+        Some(pool.centres.clone() / strides.clone().clamp_min(1e-20)),
+        filled(0.5f32.ln() - widening),
+        filled(0.0),
+    ));
+    layer
+}
+
+/// Phases are trained at their centres. At the origin, each change of a frequency would turn them.
+fn with_phases_at_origin(mut layer: CosineFeatures) -> CosineFeatures {
+    if let Some(centres) = layer.envelope.as_ref().and_then(|e| e.centres.as_ref()) {
+        let turned = (layer.weight.val() * centres.val()).sum_dim(0).flatten(0, 1);
+        layer.phase = layer.phase.map(|phase| phase - turned);
+    }
     layer
 }

@@ -1,97 +1,147 @@
 //! Solves for the mixing B with which features G match the kernel best: K ≈ GBBᵀGᵀ.
 //!
-//! With a ridge r, that is B = (GᵀG + r)⁻¹R for any R with RRᵀ = GᵀKG.
+//! With a ridge r, that is B = (GᵀG + r)⁻¹R for any R with RRᵀ = GᵀKG. Each row counts by its weight.
 
 use burn::tensor::Tensor;
-use faer::Mat;
+use faer::{Mat, MatRef};
 use prff_model::CosineFeatures;
-use rayon::prelude::*;
 
-use crate::batches::batch_loss;
-use crate::linalg::{Ridged, from_tensor, root, squares, to_tensor, upper_triangular};
+use super::sample::Pick;
+use crate::batches::{batch_loss, for_each};
+use crate::linalg::{Ridged, as_columns, eigen, outer, root, squares, times, to_tensor};
 use crate::methods::Problem;
 use crate::progress::Reporter;
-use crate::tensors::{product, values};
+use crate::tensors::{product, tensor, values};
 use crate::{Error, Result, Rows, Stage};
 
-const ROWS: f64 = 6144.0;
-const ROWS_PER_FEATURE: usize = 20;
-const MOST_ROWS: usize = 20_480;
 const BLOCK_ROWS: usize = 512;
-/// As shares of the mean diagonal of GᵀG, largest first. One-hot data overfits at the small ones.
-const RIDGES: [f64; 9] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10];
+/// The blocks between two reports.
+const ROUND: usize = 4;
+/// As shares of the mean diagonal of GᵀG. The search goes from the first to the smaller ones, and
+/// if they gain nothing, to the larger ones, which one-hot data can need.
+const FIRST_RIDGE: f64 = 1e-6;
+const SMALLER_RIDGES: [f64; 2] = [1e-8, 1e-10];
+const LARGER_RIDGES: [f64; 4] = [1e-5, 1e-4, 1e-3, 1e-2];
 /// A smaller ridge makes larger entries, which magnify rounding, so it has to gain this much.
 const WORTHWHILE: f32 = 0.99;
 
+/// A ridged GᵀG = LLᵀ, with L⁻¹R and the validation error.
+struct Solution {
+    system: Ridged,
+    whitened: Mat<f64>,
+    error: f32,
+}
+
+/// The mixing, with a column for each of the map's features.
 pub(super) fn solve(
     problem: &Problem<'_>,
-    train: Rows<'_>,
+    pool: Rows<'_>,
+    picks: &[Pick],
     layer: &CosineFeatures,
     reporter: &mut Reporter<'_>,
 ) -> Result<Tensor<2>> {
     let device = problem.device;
-    let most = ROWS * problem.config.effort.sqrt().clamp(0.25, 2.0);
-    let fewest = (ROWS_PER_FEATURE * layer.d_output()).min(MOST_ROWS);
-    let rows = train.head(fewest.max(most as usize));
-    let blocks: Vec<Tensor<2>> = rows
-        .blocks(BLOCK_ROWS)
-        .map(|block| block.to_tensor(device))
-        .collect();
-    let features: Vec<Tensor<2>> = blocks.iter().map(|x| layer.forward(x.clone())).collect();
+    let total: f64 = picks.iter().map(|pick| pick.1).sum();
+    let blocks = for_each(device, &Vec::from_iter(picks.chunks(BLOCK_ROWS)), |picks| {
+        let rows = pool.gather(&Vec::from_iter(picks.iter().map(|pick| pick.0)));
+        let rows = tensor(rows, [picks.len(), pool.width()], device);
+        let roots = picks.iter().map(|pick| (pick.1 / total).sqrt() as f32);
+        (rows, tensor(roots.collect(), [picks.len(), 1], device))
+    });
+    let features = for_each(device, &blocks, |(rows, roots)| {
+        layer.forward(rows.clone()) * roots.clone()
+    });
     let products = squares(Tensor::cat(features.clone(), 0));
+    super::lap("squares");
     let factor = kernel_root(problem, &blocks, features, &products, reporter)?;
+    super::lap("root");
 
     let unseen = problem.validation.to_tensor(device);
     let loss = batch_loss(problem.validation.len(), problem.train.len());
     let (found, target) = (layer.forward(unseen.clone()), problem.kernel_matrix(unseen));
-    let mut best: Option<(f32, Mat<f64>)> = None;
-    for ridge in RIDGES {
-        reporter.report(Stage::Mix, 1, 1)?;
-        let Some(system) = Ridged::new(products.as_ref(), ridge) else {
-            break;
-        };
-        let mixing = system.solve(factor.as_ref());
-        let mixed = product(found.clone(), to_tensor(mixing.as_ref(), device));
+    let solution = |ridge: f64| {
+        let system = Ridged::new(products.as_ref(), ridge)?;
+        let whitened = system.whiten(factor.as_ref());
+        let mixing = to_tensor(system.unwhiten(whitened.as_ref()).transpose(), device);
+        let mixed = product(found.clone(), mixing.transpose());
         let error = values(loss.forward(mixed, target.clone()))[0];
-        match best {
-            Some((lowest, _)) if error.is_nan() || error > WORTHWHILE * lowest => {}
-            _ => best = Some((error, mixing)),
+        super::lap(&format!("ridge {ridge} {error}"));
+        Some(Solution {
+            system,
+            whitened,
+            error,
+        })
+    };
+    let mut best = solution(FIRST_RIDGE).ok_or_else(failed)?;
+    let first = best.error;
+    for (ridges, share) in [(&SMALLER_RIDGES[..], WORTHWHILE), (&LARGER_RIDGES, 1.0)] {
+        if best.error < first {
+            break;
+        }
+        for &ridge in ridges {
+            reporter.report(Stage::Mix, 1, 1)?;
+            match solution(ridge) {
+                Some(next) if next.error < share * best.error => best = next,
+                _ => break,
+            }
         }
     }
-    let (_, mixing) = best.ok_or_else(failed)?;
-    Ok(to_tensor(
-        upper_triangular(mixing.as_ref()).as_ref(),
-        device,
-    ))
+    let core = outer(best.whitened.as_ref());
+    let columns = narrowest_root(core.as_ref(), problem.config.features)?;
+    let mixing = best.system.unwhiten(columns.as_ref());
+    Ok(to_tensor(mixing.as_ref(), device))
 }
 
 /// An R with RRᵀ = GᵀKG. The products with K are in f32, so they are taken with orthonormal
 /// columns U = GL⁻ᵀ, where rounding does not drown the small directions of G.
 fn kernel_root(
     problem: &Problem<'_>,
-    blocks: &[Tensor<2>],
+    blocks: &[(Tensor<2>, Tensor<2>)],
     features: Vec<Tensor<2>>,
     products: &Mat<f64>,
     reporter: &mut Reporter<'_>,
 ) -> Result<Mat<f64>> {
+    let (device, size) = (problem.device, products.nrows());
     let whitener = Ridged::at_least(products.as_ref(), 1e-12).ok_or_else(failed)?;
-    let whiten = |block| {
-        let columns = whitener.whiten(from_tensor(block).transpose());
-        to_tensor(columns.transpose(), problem.device)
-    };
-    let whitened: Vec<Tensor<2>> = features.into_par_iter().map(whiten).collect();
-    let size = products.nrows();
+    let places = Vec::from_iter(0..blocks.len());
+    let whitened = for_each(device, &places, |&at| {
+        let columns = as_columns(&values(features[at].clone()), size);
+        let columns = whitener.whiten(columns.as_ref());
+        to_tensor(columns.transpose(), device) * blocks[at].1.clone()
+    });
+    drop(features);
+    super::lap("whiten");
     let mut half = Mat::<f64>::zeros(size, size);
-    for (i, (x, own)) in blocks.iter().zip(&whitened).enumerate() {
-        reporter.report(Stage::Mix, i * i, blocks.len().pow(2))?;
-        let mut sum = product(problem.kernel_matrix(x.clone()), own.clone()) / 2.0;
-        for (y, other) in blocks[..i].iter().zip(&whitened) {
-            sum = sum + product(problem.kernel.matrix(x.clone(), y.clone()), other.clone());
+    for round in places.chunks(ROUND) {
+        reporter.report(Stage::Mix, round[0].pow(2), blocks.len().pow(2))?;
+        let parts = for_each(device, round, |&at| {
+            let (x, own) = (&blocks[at].0, &whitened[at]);
+            let mut sum = product(problem.kernel_matrix(x.clone()), own.clone()) / 2.0;
+            for ((y, _), other) in blocks[..at].iter().zip(&whitened) {
+                sum = sum + product(problem.kernel.matrix(x.clone(), y.clone()), other.clone());
+            }
+            product(own.clone().transpose(), sum)
+        });
+        if let Some(sum) = parts.into_iter().reduce(Tensor::add) {
+            half += as_columns(&values(sum), size);
         }
-        half += from_tensor(product(own.clone().transpose(), sum));
     }
+    super::lap("core");
     let core = &half + half.transpose();
-    Ok(whitener.lower() * root(core.as_ref())?)
+    Ok(times(whitener.lower(), root(core.as_ref())?.as_ref()))
+}
+
+/// The R of this many columns with RRᵀ nearest to `core`, of which the lower triangle is read. A
+/// square one is upper triangular, which halves the mixing's product.
+fn narrowest_root(core: MatRef<'_, f64>, columns: usize) -> Result<Mat<f64>> {
+    if columns < core.nrows() {
+        let (values, vectors) = eigen(core)?;
+        let scaled = |i, j| vectors[(i, j)] * f64::sqrt(values[j]);
+        return Ok(Mat::from_fn(core.nrows(), columns, scaled));
+    }
+    let reversed = Ridged::at_least(core.transpose().reverse_rows_and_cols(), 1e-14);
+    let reversed = reversed.ok_or_else(failed)?;
+    Ok(reversed.lower().reverse_rows_and_cols().to_owned())
 }
 
 fn failed() -> Error {

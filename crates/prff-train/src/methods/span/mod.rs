@@ -1,18 +1,25 @@
 //! Features trained for what they span, and then the mixing that makes the best of that span.
 
+mod budget;
+mod chances;
 mod descent;
+mod least_squares;
 mod mixing;
 mod padding;
+mod pool;
+mod sample;
 
 use burn::module::Param;
 use prff_model::{CosineFeatures, CosineFeaturesConfig};
 
 use super::{Algorithm, Log, Problem, orf, refined, rff};
 use crate::limits::MAX_MIXED_FEATURES;
-use crate::memory::{FEWER_FEATURES, ensure};
+use crate::memory::{FEWER_FEATURES, ensure, keep_freed_buffers};
 use crate::parts::centred_on;
 use crate::progress::Reporter;
-use crate::{FeatureMap, Method, Result};
+use crate::{FeatureMap, Method, Result, Rows};
+use budget::Budget;
+use pool::Pool;
 
 pub(super) struct Span;
 
@@ -35,6 +42,10 @@ impl Algorithm for Span {
         Ok(centred_on(layer, problem.train).with_units().into())
     }
 
+    fn widest_basis(&self) -> Option<usize> {
+        Some(MAX_MIXED_FEATURES)
+    }
+
     fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
         let mixing = (plain.d_output <= MAX_MIXED_FEATURES).then_some(true);
         let parts = refined::Refined.parts(plain)?;
@@ -43,27 +54,57 @@ impl Algorithm for Span {
 }
 
 fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(Method, CosineFeatures)> {
-    let features = problem.config.features;
-    if features <= MAX_MIXED_FEATURES {
+    let config = problem.config;
+    if config.features <= MAX_MIXED_FEATURES {
+        lap("before");
         let padded = padding::padded(problem);
         let rows = padded.as_deref().unwrap_or(problem.train.values());
         let rows = problem.train.like(rows);
-        if features <= rows.len() {
-            let used = rows.len().min((20 * features).clamp(8192, 24_000));
-            // The M×M matrices, the features of the rows in use, and two groups of batches.
-            let needs = [
-                [56, features, features],
-                [20, used, features],
-                [20, used, 512],
-            ];
-            ensure("the mixing", &needs, FEWER_FEATURES)?;
-            let mut layer = descent::train(problem, rows, reporter)?;
-            let mixing = mixing::solve(problem, rows, &layer, reporter)?;
-            layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
+        if config.features <= rows.len() {
+            let budget = Budget::new(config.basis_size().min(rows.len()), config.effort);
+            let layer = mixed(problem, rows.head(budget.pool_rows), &budget, reporter)?;
             return Ok((Method::Span, layer));
         }
     }
     Ok((Method::Refined, refined::train(problem, reporter)?))
+}
+
+fn mixed(
+    problem: &Problem<'_>,
+    rows: Rows<'_>,
+    budget: &Budget,
+    reporter: &mut Reporter<'_>,
+) -> Result<CosineFeatures> {
+    let (size, used) = (budget.basis, budget.mixing_rows.min(rows.len()));
+    // The square matrices, the features of the rows in use, and two groups of batches.
+    let needs = [[64, size, size], [16, used, size], [20, used, 512]];
+    ensure("the mixing", &needs, FEWER_FEATURES)?;
+    keep_freed_buffers();
+    lap("padded");
+    let pool = Pool::new(problem, rows, size)?;
+    let layer = descent::train(problem, &pool, budget, reporter)?;
+    lap("trained");
+    let picks = sample::draw(&pool, &layer, budget);
+    lap("leverage");
+    let mut layer = pool.frame.restore(layer);
+    drop(pool);
+    let mixing = mixing::solve(problem, rows, &picks, &layer, reporter)?;
+    lap("mixed");
+    layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
+    Ok(layer)
+}
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
+}
+
+pub(crate) fn lap(name: &str) {
+    static LAST: std::sync::Mutex<Option<std::time::Instant>> = std::sync::Mutex::new(None);
+    if std::env::var("K_LAP").is_ok() {
+        let now = std::time::Instant::now();
+        let before = LAST.lock().unwrap().replace(now).unwrap_or(now);
+        eprint!("[{name} {:.1}] ", (now - before).as_secs_f64() * 1e3);
+    }
 }
 
 /// The best features that need no data, if the kernel has a spectrum.

@@ -1,0 +1,42 @@
+//! The solve within a training step.
+
+use burn::tensor::Tensor;
+
+use crate::linalg::{Ridged, as_columns, squares, to_tensor};
+use crate::tensors::{product, values};
+
+/// As a share of the mean diagonal of GᵀG, and times √M: just above the rounding of f32.
+const RIDGE: f64 = 7e-8;
+/// How often the ridge is tripled, if rounding has left GᵀG without a factor.
+const RETRIES: i32 = 7;
+
+/// How GᵀG and GᵀT are summed.
+#[derive(Clone, Copy)]
+pub(super) enum Sums {
+    /// In f32 on the device, from which one small matrix is read back.
+    Single,
+    /// In f64 on the host.
+    Double,
+}
+
+/// The A that minimises ‖GA − T‖², unless the features have left the finite numbers.
+pub(super) fn least_squares(features: Tensor<2>, target: Tensor<2>, sums: Sums) -> Option<Tensor<2>> {
+    let features = features.without_autodiff();
+    let ([_, size], device) = (features.dims(), features.device());
+    let both;
+    let (gram, crosses) = match sums {
+        Sums::Single => {
+            let parts = [features.clone(), target];
+            let parts = parts.map(|left| product(left.transpose(), features.clone()));
+            both = as_columns(&values(Tensor::cat(parts.into(), 0)), size);
+            both.split_at_col(size)
+        }
+        Sums::Double => {
+            both = squares(Tensor::cat(vec![features, target], 1));
+            (both.get(..size, ..size), both.get(size.., ..size).transpose())
+        }
+    };
+    let ridge = |retries| super::knob("RIDGE", RIDGE) * (size as f64).sqrt() * 3f64.powi(retries);
+    let system = (0..=RETRIES).find_map(|retries| Ridged::new(gram, ridge(retries)))?;
+    Some(to_tensor(system.solve(crosses).transpose(), &device).transpose())
+}
