@@ -31,6 +31,7 @@ pub mod internal {
     pub use crate::candidate::CandidateLoss;
     pub use crate::cpu::{SparseLandmarks, zeroed};
     pub use crate::fused::{is_fused, tensor};
+    pub use crate::kernel::Real;
     pub use crate::ops::{distances, over_rows, product};
     pub use crate::packed::Packed;
 }

@@ -28,6 +28,36 @@ impl From<LabelArray<'_>> for Labels {
     }
 }
 
+/// What the rows have beside their labels.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Beside<'py> {
+    weights: Option<PyReadonlyArray1<'py, f64>>,
+    groups: Option<PyReadonlyArray1<'py, u64>>,
+    times: Option<PyReadonlyArray1<'py, f64>>,
+}
+
+impl Beside<'_> {
+    /// What gives them to a source, on any thread.
+    pub fn attacher<'a>(
+        &'a self,
+    ) -> PyResult<impl FnOnce(Source<'a>) -> Source<'a> + Send + use<'a>> {
+        let weights = slice(&self.weights)?;
+        let (groups, times) = (slice(&self.groups)?, slice(&self.times)?);
+        Ok(move |source| {
+            let source = weights.into_iter().fold(source, Source::with_weights);
+            let source = groups.into_iter().fold(source, Source::with_groups);
+            times.into_iter().fold(source, Source::with_times)
+        })
+    }
+}
+
+pub fn slice<'a, T: Element>(
+    array: &'a Option<PyReadonlyArray1<'_, T>>,
+) -> PyResult<Option<&'a [T]>> {
+    Ok(array.as_ref().map(|array| array.as_slice()).transpose()?)
+}
+
 #[derive(FromPyObject)]
 pub enum Table<'py> {
     Narrow(PyReadonlyArray2<'py, f32>),
@@ -85,17 +115,25 @@ impl Table<'_> {
 
 impl View<'_> {
     pub fn source(&self) -> prff::Result<Source<'_>> {
+        self.source_with(ReadOptions::default())
+    }
+
+    /// Only a frame has use for `options`.
+    pub fn source_with(&self, options: ReadOptions) -> prff::Result<Source<'_>> {
         match self {
             Self::Narrow(rows) => Ok(Source::rows(*rows)),
             Self::Wide(values, width) => Source::wide_rows(values, *width),
             Self::Sparse(rows) => Source::sparse_rows(rows, rows.width, rows.stored()),
-            Self::Frame(columns) => frame(columns),
+            Self::Frame(columns) => frame(columns, options),
         }
     }
 }
 
-fn frame<'a>(columns: &[(&str, ColumnView<'_>)]) -> prff::Result<Source<'a>> {
-    let (mut options, mut all) = (ReadOptions::default(), Vec::new());
+fn frame<'a>(
+    columns: &[(&str, ColumnView<'_>)],
+    mut options: ReadOptions,
+) -> prff::Result<Source<'a>> {
+    let mut all = Vec::new();
     for (name, column) in columns {
         let cells = match column {
             ColumnView::Numbers(values) => {

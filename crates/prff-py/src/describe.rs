@@ -28,6 +28,8 @@ pub fn facts(pipeline: &Pipeline) -> Value {
         "task": pipeline.task(),
         "classes": pipeline.classes(),
         "label_type": pipeline.label_type(),
+        "parameters": pipeline.parameters(),
+        "yes_or_no": pipeline.has_yes_or_no_targets(),
         "outputs": pipeline.head().map(|head| head.d_output()),
         "penalty": pipeline.head().and_then(|head| head.penalty()),
         "report": report,

@@ -3,13 +3,14 @@
 
 use std::path::PathBuf;
 
-use numpy::{PyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use prff::burn::tensor::Device;
-use prff::{Labels, Pipeline};
+use prff::{Labels, Pipeline, Source};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use crate::data::{LabelArray, Table, View};
+use crate::data::{LabelArray, Table, View, slice};
 use crate::features::{self, Output};
 use crate::pool::{self, Stop};
 use crate::process::{self, ProcessSettings};
@@ -22,7 +23,8 @@ type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(frozen, module = "prff._native")]
 pub struct Model {
-    pipeline: Pipeline,
+    /// Boxed, since Python aligns an object to 16 bytes, and a pipeline needs more.
+    pipeline: Box<Pipeline>,
     device: Option<String>,
 }
 
@@ -41,18 +43,21 @@ impl Model {
     }
 
     #[staticmethod]
+    #[allow(clippy::too_many_arguments, reason = "Python passes each by itself")]
     fn fit(
         py: Python<'_>,
         table: Table<'_>,
         labels: Option<LabelArray<'_>>,
+        weights: Option<PyReadonlyArray1<'_, f64>>,
         names: Option<Vec<String>>,
         settings: Settings,
         device: Option<String>,
         stop: &Stop,
     ) -> PyResult<Self> {
         let (table, labels) = (table.view()?, labels.map(Labels::from));
+        let weights = slice(&weights)?.into_iter();
         Self::made(py, device, |device| {
-            let mut source = table.source()?;
+            let mut source = weights.fold(table.source()?, Source::with_weights);
             if let Some(labels) = &labels {
                 source = source.with_labels(labels);
             }
@@ -68,10 +73,28 @@ impl Model {
         Self::made(py, device, |device| Pipeline::load(path, device))
     }
 
-    fn save(&self, py: Python<'_>, path: PathBuf, label_type: Option<String>) -> PyResult<()> {
-        pool::run(py, || match label_type {
-            Some(_) => self.pipeline.clone().with_label_type(label_type).save(path),
-            None => self.pipeline.save(path),
+    /// `parameters` is a JSON object.
+    fn save(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        label_type: Option<String>,
+        parameters: &str,
+    ) -> PyResult<()> {
+        let parameters = serde_json::from_str(parameters).map_err(|cause| {
+            PyValueError::new_err(format!(
+                "a parameter cannot be saved ({cause}): set it to None"
+            ))
+        })?;
+        let label_type = label_type.or(self.pipeline.label_type().map(str::to_owned));
+        let pipeline = Pipeline::clone(&self.pipeline).with_label_type(label_type);
+        pool::run(py, || pipeline.with_parameters(parameters).save(path))
+    }
+
+    fn save_onnx(&self, py: Python<'_>, path: PathBuf, with_head: bool) -> PyResult<()> {
+        pool::run(py, || match with_head {
+            true => self.pipeline.save_onnx(path),
+            false => self.pipeline.without_head().save_onnx(path),
         })
     }
 
@@ -86,7 +109,7 @@ impl Model {
         table: Table<'_>,
         mut output: Output<'_>,
     ) -> PyResult<Warnings> {
-        let (table, pipeline, on_cpu) = (table.view()?, &self.pipeline, self.is_on_cpu());
+        let (table, pipeline, on_cpu) = (table.view()?, &*self.pipeline, self.is_on_cpu());
         match (&table, &mut output) {
             (&View::Narrow(rows), Output::Narrow(output)) => {
                 let output = output.as_slice_mut()?;
@@ -128,12 +151,14 @@ impl Model {
         py: Python<'_>,
         table: Table<'_>,
         labels: LabelArray<'_>,
+        weights: Option<PyReadonlyArray1<'_, f64>>,
         classes: Option<LabelArray<'_>>,
     ) -> PyResult<Statistics> {
         let (table, labels) = (table.view()?, Labels::from(labels));
         let classes = classes.map(Labels::from);
+        let weights = slice(&weights)?.into_iter();
         pool::run(py, || {
-            let source = table.source()?.with_labels(&labels);
+            let source = weights.fold(table.source()?.with_labels(&labels), Source::with_weights);
             Ok(Statistics {
                 statistics: self.pipeline.ridge_statistics(&source, classes.as_ref())?,
                 features: self.pipeline.map().d_output(),
@@ -187,6 +212,7 @@ impl Model {
         make: impl FnOnce(&Device) -> prff::Result<Pipeline> + Send,
     ) -> PyResult<Self> {
         let pipeline = pool::run(py, || make(&settings::device(device.as_deref())?))?;
+        let pipeline = Box::new(pipeline);
         Ok(Self { pipeline, device })
     }
 

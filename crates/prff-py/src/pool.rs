@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 use std::num::NonZero;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use prff::Progress;
+use prff::{Progress, Stage};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -77,10 +77,10 @@ pub fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> prff::Result<T> + Sen
     py.detach(|| pool.install(work)).map_err(python_error)
 }
 
-/// Tells work on another thread to end.
+/// Tells work on another thread to end, and hears how far it is.
 #[pyclass(frozen, module = "prff._native")]
 #[derive(Default)]
-pub struct Stop(AtomicBool);
+pub struct Stop(AtomicBool, Mutex<Option<Progress>>);
 
 #[pymethods]
 impl Stop {
@@ -91,6 +91,13 @@ impl Stop {
 
     fn set(&self) {
         self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// The stage, the work that is done in it, and all its work.
+    fn progress(&self) -> (String, u64, u64) {
+        let last = *self.1.lock().unwrap_or_else(PoisonError::into_inner);
+        let last = last.unwrap_or(Progress::new(Stage::Prepare, 0, 1));
+        (last.stage.to_string(), last.done, last.total)
     }
 }
 
@@ -104,9 +111,12 @@ impl Stop {
 
     /// A progress callback that cancels a fit once this is set.
     pub fn watch(&self) -> impl FnMut(Progress) -> ControlFlow<()> + Send {
-        |_| match self.0.load(Ordering::Relaxed) {
-            true => ControlFlow::Break(()),
-            false => ControlFlow::Continue(()),
+        |progress| {
+            *self.1.lock().unwrap_or_else(PoisonError::into_inner) = Some(progress);
+            match self.0.load(Ordering::Relaxed) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
         }
     }
 }

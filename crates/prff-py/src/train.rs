@@ -1,10 +1,10 @@
 //! Training a model that learns its kernel.
 
-use numpy::PyReadonlyArray1;
-use prff::{ClassWeight, Labels, TrainConfig};
+use prff::data::Column;
+use prff::{ClassWeight, Labels, ReadOptions, TrainConfig};
 use pyo3::prelude::*;
 
-use crate::data::{LabelArray, Table};
+use crate::data::{Beside, LabelArray, Table};
 use crate::model::Model;
 use crate::pool::Stop;
 
@@ -16,6 +16,11 @@ pub struct TrainSettings {
     effort: f64,
     seed: u64,
     class_weight: Option<Weights>,
+    decimal: Option<String>,
+    /// Positions from 0.
+    categorical: Vec<usize>,
+    keep: Vec<usize>,
+    ignore: Vec<usize>,
 }
 
 #[derive(FromPyObject)]
@@ -31,6 +36,19 @@ enum Class {
 }
 
 impl TrainSettings {
+    fn reading(&self) -> prff::Result<ReadOptions> {
+        let with = |options, places: &[usize], set: fn(ReadOptions, Column) -> ReadOptions| {
+            (places.iter().map(|place| Column::Position(place + 1))).fold(options, set)
+        };
+        let mut options = ReadOptions::default();
+        if let Some(decimal) = &self.decimal {
+            options = options.with_decimal(decimal.parse()?);
+        }
+        options = with(options, &self.categorical, ReadOptions::with_categorical);
+        options = with(options, &self.keep, ReadOptions::with_keep);
+        Ok(with(options, &self.ignore, ReadOptions::with_ignore))
+    }
+
     fn config(self) -> prff::Result<TrainConfig> {
         let named = |(class, factor)| match class {
             Class::Text(name) => (name, factor),
@@ -57,19 +75,16 @@ pub fn train(
     py: Python<'_>,
     table: Table<'_>,
     labels: LabelArray<'_>,
-    weights: Option<PyReadonlyArray1<'_, f64>>,
+    beside: Beside<'_>,
     settings: TrainSettings,
     device: Option<String>,
     stop: &Stop,
 ) -> PyResult<(Model, Vec<String>, Vec<String>)> {
     let (table, labels) = (table.view()?, Labels::from(labels));
-    let weights = weights.as_ref().map(|array| array.as_slice()).transpose()?;
+    let attach = beside.attacher()?;
     let (mut notices, mut warnings) = Default::default();
     let model = Model::made(py, device, |device| {
-        let mut source = table.source()?.with_labels(&labels);
-        if let Some(weights) = weights {
-            source = source.with_weights(weights);
-        }
+        let source = attach(table.source_with(settings.reading()?)?.with_labels(&labels));
         let trained = (settings.config()?).fit_with_progress(&source, device, stop.watch());
         (notices, warnings) = (source.notices(), source.warnings());
         trained

@@ -28,6 +28,7 @@
 mod backend;
 mod error;
 mod model_file;
+mod onnx;
 mod pipeline;
 mod source;
 
@@ -35,7 +36,9 @@ pub use backend::{best_device, default_device, device};
 /// The Burn that prff was built with.
 pub use burn;
 pub use error::{Error, Result};
-pub use pipeline::{ClassWeight, Evaluation, Pipeline, PipelineConfig, Task, TrainConfig};
+pub use pipeline::{
+    ClassScore, ClassWeight, Evaluation, Pipeline, PipelineConfig, Task, TrainConfig,
+};
 #[cfg(feature = "dataset")]
 pub use prff_core::sample_dataset;
 pub use prff_core::{

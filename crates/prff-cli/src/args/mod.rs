@@ -8,6 +8,7 @@ mod training;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, value_parser};
+use prff::data::Column;
 
 pub use contender::Contender;
 pub use reading::{ColumnArgs, DataArgs, LabelArgs};
@@ -43,8 +44,10 @@ pub enum Command {
     Transform(Apply),
     /// Write the prediction for each row
     Predict(Predict),
-    /// Measure the Gram error, and accuracy or MSE if there are a head and labels
+    /// Score the predictions beside a constant's, and measure the Gram error
     Eval(Eval),
+    /// Write a model as an ONNX graph
+    Export(Export),
     /// Try every method at several widths on your data
     Compare(Box<Compare>),
     /// Describe a model file
@@ -119,8 +122,23 @@ pub struct Eval {
     pub json: Json,
     #[command(flatten)]
     pub labels: LabelArgs,
+    /// The column with each row's weight in the scores
+    #[arg(long, value_name = "COLUMN", help_heading = "Labels")]
+    pub weights: Option<Column>,
     #[command(flatten)]
     pub reading: DataArgs,
+}
+
+#[derive(Args)]
+pub struct Export {
+    /// A model file
+    pub model: PathBuf,
+    /// The ONNX file to write; - for standard output
+    #[arg(long, short, value_name = "FILE.onnx")]
+    pub output: PathBuf,
+    /// Give the features, not the head's scores
+    #[arg(long)]
+    pub no_head: bool,
 }
 
 #[derive(Args)]

@@ -6,10 +6,9 @@ use prff::{Pipeline, ReadOptions, Source};
 
 use super::describe::{FINETUNED, LEARNED};
 use super::refuse_overwriting_inputs;
-use crate::args::{Apply, Eval, Predict};
+use crate::args::{Apply, Predict};
 use crate::console::Console;
 use crate::failure::Result;
-use crate::format::{Facts, figure, percent, significant};
 
 pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result {
     let (pipeline, source) = open(args, &[], device)?;
@@ -58,38 +57,4 @@ fn finish(
     let rows = counted(rows?, "row");
     console.notice(format_args!("wrote {rows} to {}", args.output.display()));
     Ok(())
-}
-
-pub fn eval(args: &Eval, device: &Device, console: &mut Console) -> Result {
-    let pipeline = Pipeline::load(&args.model, device)?;
-    let source = args.reading.source(&args.data, &args.labels)?;
-    let evaluation = pipeline.evaluate(&source);
-    console.notices_of(&source);
-    let evaluation = evaluation?;
-    if args.json.json {
-        return console.print_json(&evaluation);
-    }
-    let mut facts = Facts::default();
-    facts.add("Rows", evaluation.rows);
-    match evaluation.gram_error {
-        Some(error) => {
-            facts.add(
-                "Gram error",
-                format!("{} on {} rows", figure(error), evaluation.gram_rows),
-            );
-        }
-        None if pipeline.is_finetuned() => facts.add("Gram error", format!("none: {FINETUNED}")),
-        None => {}
-    }
-    let scores = [
-        ("Accuracy", evaluation.accuracy.map(percent)),
-        ("MSE", evaluation.mse.map(|mse| significant(mse, 4))),
-        ("R²", evaluation.r2.map(|r2| format!("{r2:.4}"))),
-    ];
-    for (label, score) in scores {
-        if let Some(score) = score {
-            facts.add(label, score);
-        }
-    }
-    console.print(facts.text())
 }

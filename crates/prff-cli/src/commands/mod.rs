@@ -3,6 +3,8 @@
 mod apply;
 mod compare;
 mod describe;
+mod eval;
+mod export;
 mod quality;
 mod train;
 
@@ -24,7 +26,8 @@ pub fn run(command: Command, device: &Device, console: &mut Console) -> Result {
         Command::Grow(args) => train::grow(&args, device, console),
         Command::Transform(args) => apply::transform(&args, device, console),
         Command::Predict(args) => apply::predict(&args, device, console),
-        Command::Eval(args) => apply::eval(&args, device, console),
+        Command::Eval(args) => eval::run(&args, device, console),
+        Command::Export(args) => export::run(&args, device, console),
         Command::Compare(args) => compare::run(&args, device, console),
         Command::Inspect(args) => describe::inspect(
             &Pipeline::load(&args.model, device)?,

@@ -37,6 +37,9 @@ pub struct About {
     pub training: Option<TrainReport>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub validation: Option<Score>,
+    /// Python's parameters that the other fields do not tell.
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub parameters: Map<String, Value>,
 }
 
 impl About {

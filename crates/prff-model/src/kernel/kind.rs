@@ -65,8 +65,9 @@ impl KernelKind {
     }
 
     /// The kernel at a scaled metric.
+    #[doc(hidden)]
     #[inline(always)]
-    pub(crate) fn profile<R: Real>(self, scaled: R) -> R {
+    pub fn profile<R: Real>(self, scaled: R) -> R {
         match self {
             Self::Gaussian | Self::Laplacian => scaled.fading(),
             Self::Matern12 => scaled.root().fading(),

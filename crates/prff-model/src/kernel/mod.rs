@@ -11,7 +11,7 @@ use burn::tensor::{Tensor, assert_shape};
 use crate::fused::{tensor, values};
 pub(crate) use distance::{squared_distances, summed_differences};
 pub use kind::KernelKind;
-pub(crate) use real::Real;
+pub use real::Real;
 pub use standard::StandardKernel;
 
 /// A symmetric, positive semi-definite similarity between rows.

@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 /// One non-negative number, or many at once.
-pub(crate) trait Real: Clone {
+pub trait Real: Clone {
     /// exp(−x)
     fn fading(self) -> Self;
     /// √x, which may be capped where exp(−√x) is zero anyway

@@ -94,7 +94,8 @@ impl StandardKernel {
     }
 
     /// What the kind's metric is multiplied by before the profile is applied.
-    pub(crate) fn rate(&self) -> f64 {
+    #[doc(hidden)]
+    pub fn rate(&self) -> f64 {
         self.kind.rate() * self.gamma()
     }
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from prff._frames import Frame
+from prff._messages import Words
 
 Table: TypeAlias = Any
 """An array, a data frame or a SciPy sparse matrix."""
@@ -62,12 +63,13 @@ def by_blocks(table: Table, outputs: int, work: Callable[[slice, Native], list[s
         size = max(1, values // max(width, outputs))
     else:
         size = max(1, rows) if isinstance(table, Frame) else max(1, _VIEWED_VALUES // outputs)
+    words = Words(columns=table.names if isinstance(table, Frame) else ())
     for first in range(0, rows, size):
         span = slice(first, first + size)
-        with renumbered(lambda row: f"row {span.start + row + 1}"):  # noqa: B023
+        with words.in_errors(), renumbered(lambda row: f"row {span.start + row + 1}"):  # noqa: B023
             doubts = work(span, native(table, span))
         for doubt in doubts:
-            warnings.warn(doubt, UserWarning, stacklevel=4)
+            warnings.warn(words.reworded(doubt), UserWarning, stacklevel=4)
 
 
 @contextmanager

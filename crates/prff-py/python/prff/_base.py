@@ -14,9 +14,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from prff import _arrays, _frames
+from prff import _arrays, _frames, _inputs
 from prff._arrays import Table
 from prff._frames import Schema
+from prff._messages import Words
 from prff._native import Model, Statistics
 
 Gamma: TypeAlias = float | Literal["scale", "percentile"]
@@ -36,6 +37,13 @@ _FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
 _NAME = (lambda value: isinstance(value, str), "a name")
 _NUMBER = (lambda value: isinstance(value, Real), "a positive number")
 _POSITIVE = (lambda value: isinstance(value, Real) and 0 < float(value) < np.inf, _NUMBER[1])
+_COLUMNS = (
+    lambda value: (
+        value is None
+        or (np.ndim(value) == 1 and all(isinstance(column, (str, Integral)) for column in value))
+    ),
+    "a list of names or of positions from 0, or None",
+)
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
@@ -55,6 +63,11 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
         lambda value: value is None or isinstance(value, Mapping) or str(value) == "balanced",
         'a dict from classes to weights, "balanced" or None',
     ),
+    "decimal": (lambda value: str(value) in ("None", "point", "comma"), '"point", "comma" or None'),
+    "verbose": (lambda value: isinstance(value, (Integral, np.bool_)), "True, False or a number"),
+    "categorical": _COLUMNS,
+    "keep": _COLUMNS,
+    "ignore": _COLUMNS,
     "effort": _NUMBER,
     "alpha": _POSITIVE,
     "prior_variance": _POSITIVE,
@@ -71,25 +84,33 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
 @dataclass(kw_only=True, eq=False, repr=False)
 class PRFFBase(BaseEstimator):
     _task: ClassVar[str | None] = None
-    _takes_weights: ClassVar[bool] = False
 
     random_state: Seed = None
     device: str | None = None
     effort: float = 1.0
+    verbose: int = 0
 
     _schema = cast("Schema | None", None)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the model file, which the command line and Rust open too."""
         check_is_fitted(self)
-        self._model.save(path, self._label_type())
+        parameters = json.dumps(self._saved_parameters(), default=lambda value: value.tolist())
+        self._model.save(path, self._label_type(), parameters)
+
+    def save_onnx(self, path: str | PathLike[str]) -> None:
+        """Writes the model as an ONNX graph: a sampler's features, or a predictor's scores."""
+        check_is_fitted(self)
+        with Words().in_errors():
+            self._model.save_onnx(path, self._task is not None)
 
     @classmethod
     def load(
         cls: type[Estimator], path: str | PathLike[str], device: str | None = None
     ) -> Estimator:
         """A fitted estimator from a model file that Python, Rust or the command line wrote."""
-        model = Model.load(path, device)
+        with Words().in_errors():
+            model = Model.load(path, device)
         facts = json.loads(model.describe())
         if not cls._opens(facts):
             fitting = {None: "Sampler", "classify": "Classifier", "regress": "Regressor"}
@@ -106,6 +127,8 @@ class PRFFBase(BaseEstimator):
         if any(column.get("name") for column in facts["schema"].get("columns", [])):
             estimator.feature_names_in_ = np.array(facts["names"], dtype=object)
         estimator._restore(facts)
+        known = estimator.get_params()
+        estimator._restore_parameters({k: v for k, v in facts["parameters"].items() if k in known})
         estimator._adopt(model)
         return estimator
 
@@ -128,6 +151,13 @@ class PRFFBase(BaseEstimator):
     def _restore(self, facts: Facts) -> None:
         """Sets from a model file what `fit` would take from the parameters and the labels."""
 
+    def _saved_parameters(self) -> dict[str, Any]:
+        """Those that the rest of a model file does not tell, as JSON holds them."""
+        return {"verbose": self.verbose} if self.verbose else {}
+
+    def _restore_parameters(self, saved: dict[str, Any]) -> None:
+        self.set_params(**saved)
+
     def _adopt(self, model: Model) -> Facts:
         facts: Facts = json.loads(model.describe())
         self._model = model
@@ -137,7 +167,7 @@ class PRFFBase(BaseEstimator):
 
     def _adopt_fitted(self, model: Model) -> None:
         for warning in self._adopt(model)["report"]["warnings"]:
-            warnings.warn(warning, UserWarning, stacklevel=4)
+            warnings.warn(Words().reworded(warning), UserWarning, stacklevel=4)
 
     def _forget(self) -> None:
         """A fit that fails must not leave the old model beside the new columns and classes."""
@@ -149,26 +179,41 @@ class PRFFBase(BaseEstimator):
         if self._schema is None and "_model" in self.__dict__ and _arrays.is_plain(X, self):
             return X
         check_is_fitted(self)
+        X = _inputs.in_memory(X)
         if self._schema is not None:
             return self._table_by_schema(X, self._schema)
-        return validate_data(self, X, reset=False, **TABLE_CHECKS)
+        return self._numbers(X, reset=False)
+
+    def _numbers(self, X: Table, reset: bool = True) -> Table:
+        _inputs.check_times(X, "X")
+        return validate_data(self, X, reset=reset, **TABLE_CHECKS)
 
     def _table_by_schema(self, X: Table, schema: Schema) -> Table:
         """Columns are found by name, as in a file. Numbers that are encoded already pass too."""
-        names = getattr(self, "feature_names_in_", None)
-        if _frames.has_names(X) and names is not None:
-            if not list(X.columns) == list(names) != self._input_columns(schema):
-                return _frames.frame(X, list(X.columns), schema.categorical)
-        elif _frames.is_frame(X) and X.shape[1] == len(self._input_columns(schema)):
-            return _frames.frame(X, self._input_columns(schema), schema.categorical)
-        table = validate_data(self, X, reset=False, **TABLE_CHECKS)
+        names, given = getattr(self, "feature_names_in_", None), _frames.names_of(X)
         columns = self._input_columns(schema)
+        if given is not None and names is not None:
+            if not given == list(names) != columns:
+                return _frames.frame(X, given, schema)
+        elif (cells := _frames.as_table(X)) is not None and cells.shape[1] == len(columns):
+            self._warn_of_names(given is not None, names is not None)
+            return _frames.frame(cells, columns, schema)
+        table = self._numbers(X, reset=False)
         if table.shape[1] != len(columns):
             return table
         is_direct = not schema.is_encoded and columns == schema.used
-        if is_direct and (sparse.issparse(table) or not np.isnan(table).any()):
+        if is_direct and not np.isnan(table.data if sparse.issparse(table) else table).any():
             return table
         return _frames.frame(table.toarray() if sparse.issparse(table) else table, columns)
+
+    def _warn_of_names(self, has_names: bool, had_names: bool) -> None:
+        """In scikit-learn's words, which users filter by."""
+        if has_names == had_names:
+            return
+        has = "has" if has_names else "does not have valid"
+        had = "with" if had_names else "without"
+        message = f"X {has} feature names, but {type(self).__name__} was fitted {had} feature names"
+        warnings.warn(message, UserWarning, stacklevel=6)
 
     def _input_columns(self, schema: Schema) -> list[str]:
         """What the columns of a table without names are."""
@@ -191,12 +236,12 @@ class PRFFBase(BaseEstimator):
         """The size of the sample that a fit in one process would draw."""
         return 67_584
 
-    def _fit_sample(self, X: Table, *companions: Table) -> bool:
+    def _fit_sample(self, X: Table, **companions: Table) -> bool:
         """Fits to a sample, and tells whether a head is still to be solved from all rows."""
-        self.fit(X, *companions)
+        self.fit(X, **companions)
         return False
 
-    def _statistics(self, X: Table, y: Table) -> Statistics:
+    def _statistics(self, X: Table, y: Table, sample_weight: Table = None) -> Statistics:
         raise NotImplementedError
 
     def _solve_head(self, statistics: Statistics) -> None:

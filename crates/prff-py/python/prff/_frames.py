@@ -1,10 +1,15 @@
 """Data frames with text and empty cells, which a model reads by its schema, as it reads a file."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from numbers import Number, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Cells: TypeAlias = NDArray[np.float64] | tuple[NDArray[np.int64], list[str], bool]
 """Numbers, with NaN for a missing one. Or codes, with -1 for a missing one, their texts, and
@@ -18,6 +23,12 @@ class Frame:
     columns: list[tuple[str, Cells]]
     shape: tuple[int, int]
     dtype: type[np.floating[Any]]
+    unread: list[str]
+    """The columns that hold lists or the like, and so stand as empty ones."""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.columns]
 
 
 @dataclass(frozen=True)
@@ -35,16 +46,18 @@ class Schema:
     def of(schema: dict[str, Any]) -> "Schema | None":
         """From the JSON of a model file. None if the model takes only finite numbers."""
         fields = schema.get("columns", [])
-        if not any("mean" in field or "categories" in field for field in fields):
+        plain = ("number", "target", "ignored")
+        if not any("mean" in field or field["role"] not in plain for field in fields):
             return None
         names = [field.get("name") or f"x{at + 1}" for at, field in enumerate(fields)]
 
-        def having(*roles: str) -> list[str]:
-            return [name for name, it in zip(names, fields, strict=True) if it["role"] in roles]
+        def having(is_wanted: Callable[[str], bool]) -> list[str]:
+            return [name for name, it in zip(names, fields, strict=True) if is_wanted(it["role"])]
 
-        used, categorical = having("number", "category"), frozenset(having("category"))
-        is_encoded = bool(categorical) or len(used) != schema["width"]
-        return Schema(having("number", "category", "ignored"), used, categorical, is_encoded)
+        used = having(lambda role: role not in ("target", "ignored"))
+        categorical = frozenset(having(lambda role: role in ("category", "text")))
+        is_encoded = bool(having(lambda role: role not in plain)) or len(used) != schema["width"]
+        return Schema(having(lambda role: role != "target"), used, categorical, is_encoded)
 
 
 def numbered(count: int) -> list[str]:
@@ -55,43 +68,122 @@ def is_frame(X: Any) -> bool:
     return hasattr(X, "columns") and len(getattr(X, "shape", ())) == 2
 
 
-def has_names(X: Any) -> bool:
-    return is_frame(X) and all(isinstance(name, str) for name in X.columns)
+def names_of(X: Any) -> list[str] | None:
+    """A frame's column names, if all are text."""
+    names = list(getattr(X, "column_names" if _is_arrow(X) else "columns")) if is_frame(X) else []
+    return names if names and all(isinstance(name, str) for name in names) else None
 
 
-def frame(X: Any, names: list[str], categorical: frozenset[str] | None = None) -> Frame:
-    """From a data frame or an array. `categorical` is None in a fit, where the dtypes decide."""
+def _is_arrow(X: Any) -> bool:
+    return type(X).__module__.startswith("pyarrow")
+
+
+def columns_of(X: Any) -> list[Any]:
     if not is_frame(X):
-        columns = list(X.T)
-    elif hasattr(X, "iloc"):
-        columns = [column for _, column in X.items()]
-    else:
-        columns = [X[name] for name in X.columns]
-    cells = [
-        (name, _cells(name, column, categorical))
-        for name, column in zip(names, columns, strict=True)
-    ]
-    is_narrow = all(str(getattr(column, "dtype", "")).lower() == "float32" for column in columns)
-    return Frame(cells, X.shape, np.float32 if is_narrow else np.float64)
+        return list(X.T)
+    if hasattr(X, "iloc"):
+        return [column for _, column in X.items()]
+    return list(X.columns) if _is_arrow(X) else [X[name] for name in X.columns]
 
 
-def _cells(name: str, column: Any, categorical: frozenset[str] | None) -> Cells:
-    is_category = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+def as_table(X: Any) -> Any:
+    """X as a frame or an array of two axes, if it may hold more than numbers. Otherwise None."""
+    if is_frame(X):
+        return X
+    if sparse.issparse(X):
+        return None
+    cells = np.asarray(X, object if isinstance(X, (list, tuple)) else None)
+    if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "OUTmM":
+        return None
+    kinds = set(map(type, cells.flat)) if cells.dtype == object else {str}
+    are_words = (
+        k is bool or (issubclass(k, Hashable) and not issubclass(k, Number)) for k in kinds
+    )
+    return cells if any(are_words) else None
+
+
+def as_times(column: Any) -> NDArray[Any] | None:
+    """The values, if they are dates or durations. Those with a zone are given in UTC."""
+    dtype = getattr(column, "dtype", getattr(column, "type", None))
+    if hasattr(dtype, "unit") and getattr(dtype, "kind", "") == "M":
+        return np.asarray(column, f"M8[{dtype.unit}]")  # type: ignore[union-attr]
+    if hasattr(dtype, "numpy_dtype") and getattr(dtype, "kind", "") in "mM":
+        return np.asarray(column.astype(dtype.numpy_dtype))  # type: ignore[union-attr]
+    if getattr(dtype, "kind", "m") not in "mM" or sparse.issparse(column):
+        return None
+    if isinstance(column, (list, tuple)) and not isinstance(next(iter(column), 0), np.generic):
+        return None
     values = np.asarray(column)
-    if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: give the column {name!r} as two real ones")
+    return values if values.dtype.kind in "mM" else None
+
+
+def frame(X: Any, names: list[str], schema: Schema | None = None) -> Frame:
+    """From a data frame or an array. There is no schema in a fit, where the dtypes decide."""
+    columns, cells, unread = columns_of(X), [], []
+    for name, column in zip(names, columns, strict=True):
+        if schema is None and np.iscomplexobj(column):
+            raise ValueError(f"Complex data not supported: give {name!r} as two real columns")
+        try:
+            cells.append((name, _cells(name, column, schema)))
+        except TypeError as cause:
+            if schema is not None and name in schema.used:
+                raise ValueError(
+                    f"the column {name!r} must hold numbers or text: {cause}"
+                ) from None
+            cells.append((name, np.full(X.shape[0], np.nan)))
+            unread.append(name)
+    is_narrow = all(_type_name(column) in ("float32", "float") for column in columns)
+    return Frame(cells, X.shape, np.float32 if is_narrow else np.float64, unread)
+
+
+def _type_name(column: Any) -> str:
+    return str(column.type if _is_arrow(column) else getattr(column, "dtype", "")).lower()
+
+
+def _cells(name: str, column: Any, schema: Schema | None) -> Cells:
+    is_category = _type_name(column).startswith(("categor", "enum", "dictionary"))
+    # NumPy would lose the gaps of Arrow's categories, and the zones of its times.
+    is_lossy = _is_arrow(column) and (is_category or getattr(column.type, "tz", None))
+    values = np.array(column.to_pylist(), object) if is_lossy else np.asarray(column)
+    if values.dtype.kind == "c" or values.ndim != 1:
+        raise TypeError(f"it holds {_type_name(column)}")
     # A file holds True and False as text. A numeric column takes those words too.
-    as_text = is_category or (values.dtype.kind == "b" and bool(categorical))
+    as_text = is_category or (values.dtype.kind == "b" and bool(schema and schema.categorical))
     if values.dtype.kind in "fiub" and not as_text:
         return values.astype(np.float64, copy=False)
-    codes, distinct = column.factorize() if hasattr(column, "factorize") else _factorized(values)
-    return codes.astype(np.int64), list(map(str, distinct)), is_category and categorical is None
+    codes, distinct = column.factorize() if hasattr(column, "factorize") else factorized(values)
+    codes, distinct = codes.astype(np.int64), list(distinct)
+    if not is_category and all(map(_is_exact_number, distinct)):
+        numbers: NDArray[np.float64] = np.array([*distinct, np.nan], np.float64)[codes]
+        return numbers
+    return codes, list(map(_text, distinct)), is_category and schema is None
 
 
-def _factorized(values: NDArray[Any]) -> tuple[NDArray[Any], list[Any]]:
+def _is_exact_number(value: Any) -> bool:
+    if isinstance(value, (bool, np.timedelta64)) or not isinstance(value, (Real, Decimal)):
+        return False
+    return not isinstance(value, (int, np.integer)) or abs(int(value)) <= 2**53
+
+
+def _text(value: Any) -> str:
+    """As pandas writes it to a file."""
+    if isinstance(value, (np.timedelta64, timedelta)) and not hasattr(value, "components"):
+        span = value.astype("m8[us]").item() if isinstance(value, np.timedelta64) else value
+        clock = (datetime.min + timedelta(0, span.seconds, span.microseconds)).time()
+        return f"{span.days} days {'+' if span.days < 0 else ''}{clock}"
+    return str(value.astype("M8[us]").item() if isinstance(value, np.datetime64) else value)
+
+
+def factorized(values: NDArray[Any]) -> tuple[NDArray[Any], list[Any]]:
+    """Each value's place among the distinct ones, or -1 if it is missing."""
     found: dict[Any, int] = {}
-    codes = [
-        -1 if value is None or value != value else found.setdefault(value, len(found))
-        for value in values.tolist()
-    ]
-    return np.array(codes), list(found)
+    cells = values if values.dtype.kind in "mM" else values.tolist()
+    codes = [-1 if _is_missing(cell) else found.setdefault(cell, len(found)) for cell in cells]
+    return np.array(codes, np.int64), list(found)
+
+
+def _is_missing(value: Any) -> bool:
+    hash(value)
+    # pandas' NA is neither equal nor unequal to itself.
+    same = value == value
+    return value is None or not (isinstance(same, (bool, np.bool_)) and same)

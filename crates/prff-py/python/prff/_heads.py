@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d, validate_data
 
-from prff import _arrays
+from prff import _arrays, _inputs
 from prff._arrays import Labels, Table
-from prff._base import Facts, PRFFBase
+from prff._base import TABLE_CHECKS, Facts, PRFFBase
 from prff._native import Model
 
 _COLUMN = "column"
@@ -18,6 +19,15 @@ _COLUMN = "column"
 
 class WithHead(PRFFBase):
     _label_checks: dict[str, bool] = {}
+
+    def _labelled_numbers(self, X: Table, y: Table) -> tuple[Table, NDArray[Any]]:
+        _inputs.check_times(X, "X")
+        self._check_label_times(y)
+        table, y = validate_data(self, X, y, **self._label_checks, **TABLE_CHECKS)
+        return table, y
+
+    def _check_label_times(self, y: Table) -> None:
+        _inputs.check_times(y, "y", are_numbers=self._task == "regress")
 
     def _learn_labels(self, y: NDArray[Any]) -> Labels:
         """Notes what predictions need to know of y, and encodes it."""
@@ -49,9 +59,13 @@ class WithHead(PRFFBase):
 
 class WithClasses(ClassifierMixin, WithHead):
     _task = "classify"
+    _is_multilabel = False
+    """Whether each of `classes_` is a yes-or-no target, whose score is the logit of yes."""
 
     def predict(self, X: Table) -> NDArray[Any]:
-        """The class with the highest score."""
+        """The class with the highest score. For several yes-or-no targets, a 1 or a 0 for each."""
+        if self._is_multilabel:
+            return (self._class_scores(X) > 0).astype(np.int64)
         winners = self._class_scores(X).argmax(axis=1)
         predicted: NDArray[Any] = self.classes_[winners]
         return predicted
@@ -60,8 +74,16 @@ class WithClasses(ClassifierMixin, WithHead):
         return self._scores(X)[:, self._output_order]
 
     def _learn_labels(self, y: NDArray[Any]) -> Labels:
+        y = y.toarray() if hasattr(y, "toarray") else y
         check_classification_targets(y)
-        self.classes_: NDArray[Any] = np.unique(y)
+        self._is_multilabel = y.ndim == 2 and y.shape[1] > 1
+        if self._is_multilabel:
+            if not np.isin(y, (0, 1)).all():
+                raise ValueError("y has several columns, so each must hold only 0 and 1")
+            self.classes_: NDArray[Any] = np.arange(y.shape[1])
+            return _arrays.number_labels(y)
+        y = column_or_1d(y, warn=True)
+        self.classes_ = np.unique(y)
         return self._encoded(y)
 
     def _encoded(self, y: NDArray[Any]) -> Labels:
@@ -70,8 +92,14 @@ class WithClasses(ClassifierMixin, WithHead):
     def _stored_classes(self) -> Labels:
         return self._encoded(self.classes_)
 
+    def _class_names(self) -> list[Any]:
+        """Each class as a model file has it."""
+        labels = self._stored_classes()
+        return labels if isinstance(labels, list) else labels.ravel().tolist()
+
     def _restore(self, facts: Facts) -> None:
         super()._restore(facts)
+        self._is_multilabel = facts["yes_or_no"]
         self.classes_ = np.unique(_typed(_listed_classes(facts), facts["label_type"]))
 
     def _label_type(self) -> str:
@@ -80,9 +108,7 @@ class WithClasses(ClassifierMixin, WithHead):
     def _adopt(self, model: Model) -> Facts:
         facts = super()._adopt(model)
         outputs = {label: output for output, label in enumerate(_listed_classes(facts))}
-        labels = self._stored_classes()
-        names = labels if isinstance(labels, list) else labels.ravel().tolist()
-        self._output_order = [outputs[name] for name in names]
+        self._output_order = [outputs[name] for name in self._class_names()]
         return facts
 
 
@@ -116,6 +142,8 @@ class WithTargets(RegressorMixin, WithHead):
 
 
 def _listed_classes(facts: Facts) -> list[Any]:
+    if facts["yes_or_no"]:
+        return [float(output) for output in range(facts["outputs"])]
     classes = facts["classes"]
     return list(classes["text"] if "text" in classes else classes["numbers"]["values"])
 

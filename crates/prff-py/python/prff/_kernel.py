@@ -41,13 +41,21 @@ class KernelEstimator(PRFFBase):
         self.landmarks = settings["landmarks"]
         self.scale = facts["scale"]
 
+    def _saved_parameters(self) -> dict[str, Any]:
+        saved = super()._saved_parameters()
+        if self.gamma == "scale":
+            saved["gamma"] = self.gamma
+        return saved
+
     def _adopt(self, model: Model) -> Facts:
         facts = super()._adopt(model)
         self.gamma_: float = facts["gamma"]
         self.gram_error_: float | None = facts["report"]["gram_error"]
         return facts
 
-    def _fitted_model(self, table: Table, labels: Labels | None, **head: Any) -> Model:
+    def _fitted_model(
+        self, table: Table, labels: Labels | None, weights: Table = None, **head: Any
+    ) -> Model:
         self._check_parameters()
         if sparse.issparse(table):
             assert_all_finite(table, input_name="X")
@@ -67,7 +75,8 @@ class KernelEstimator(PRFFBase):
         names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
         rows = _arrays.native(table)
         return interruptibly(
-            lambda stop: Model.fit(rows, labels, names, settings, self.device, stop)
+            lambda stop: Model.fit(rows, labels, weights, names, settings, self.device, stop),
+            self.verbose,
         )
 
     def _possible_features(self, rows: int) -> int:

@@ -8,6 +8,7 @@ So rows and labels are only ever computed together, and nothing of one pass is m
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import dask
@@ -47,6 +48,7 @@ class Summary(NamedTuple):
 class Partitions:
     """Each task gives a tuple: rows, and then an array for each of their companions."""
 
+    companions: list[str]
     tasks: list[Delayed]
     lengths: list[int]
     values: int
@@ -61,6 +63,8 @@ def partitions(X: Collection, companions: dict[str, Any]) -> Partitions:
     """Pairs X with its labels and weights, which are Dask collections or held in memory."""
     if not isinstance(X, dd.DataFrame):
         expect_matrix(X)
+    if any(isinstance(each, _FRAMES) for each in (X, *companions.values())) and companions:
+        _expect_known_internals()
     shuffles = _shuffles(X)
     for name, companion in companions.items():
         if _shuffles(companion) != shuffles:
@@ -90,6 +94,18 @@ def partitions(X: Collection, companions: dict[str, Any]) -> Partitions:
     cut = [_recut(*pair, lengths[0]) for pair in zip(blocks[1:], lengths[1:], strict=True)]
     tasks = [dask.delayed(_together)(*each) for each in zip(blocks[0], *cut, strict=True)]
     return _checked(tasks, summaries, apart, bool(shuffles))
+
+
+def computed(X: Collection, companions: dict[str, Any]) -> list[Block]:
+    """X and its companions in memory, from one run of the graph."""
+    parts = dask.compute(*partitions(X, companions).tasks)
+    # An empty partition may have other dtypes than the rest.
+    columns = zip(*(part for part in parts if part[0].shape[0]), strict=True)
+    return [stacked(list(map(plain, blocks))) for blocks in columns]
+
+
+def is_shuffled(collection: Collection) -> bool:
+    return bool(_shuffles(collection))
 
 
 def expect_matrix(X: Collection) -> None:
@@ -124,7 +140,40 @@ def _shuffles(collection: Any) -> set[str]:
     if not isinstance(collection, (da.Array, *_FRAMES)):
         return set()
     names = {key[0] if isinstance(key, tuple) else key for key in collection.__dask_graph__()}
-    return {found for name in names for found in _SHUFFLE.findall(str(name))}
+    shuffles = {found for name in names for found in _SHUFFLE.findall(str(name))}
+    if not shuffles and isinstance(collection, _FRAMES):
+        for step in collection.expr.lower_completely().walk():
+            if any("Shuffle" in kind.__name__ for kind in type(step).__mro__):
+                raise _unknown(f"the step {type(step).__name__}")
+    return shuffles
+
+
+@cache
+def _expect_known_internals() -> None:
+    """This file reads names that Dask may change. So each is first tried where it must be found."""
+    table = pd.DataFrame({"a": [1.0, 2, 3, 4], "b": 0.0})
+    frame = dd.from_pandas(table, 2)
+    drops = (frame[frame.a > 1], frame.dropna(), frame.drop_duplicates(), frame.sample(frac=0.5))
+    methods = ("disk", "tasks", "p2p")
+    try:
+        is_known = (
+            all(_shuffles(frame.shuffle("a", shuffle_method=method)) for method in methods)
+            and all(_shuffles(frame.merge(frame + 1, on="a", shuffle_method=m)) for m in methods)
+            and all(_drop_rows_apart(dropped, frame.b) for dropped in drops)
+            and _is_beside(frame[["a"]], frame.b)
+            and _is_sorted_on_entry(dd.from_pandas(table[::-1], 2))
+        )
+    except (AttributeError, TypeError, ImportError) as cause:
+        raise _unknown("its graphs") from cause
+    if not is_known:
+        raise _unknown("its graphs")
+
+
+def _unknown(what: str) -> ValueError:
+    return ValueError(
+        f"in Dask {dask.__version__}, prff does not recognise {what}, so it cannot be sure that "
+        f"rows keep their order and their labels: compute the frame first, or upgrade prff"
+    )
 
 
 def _is_beside(X: Collection, other: Any) -> bool:
@@ -235,7 +284,8 @@ def _checked(
                 f"X and {name} have the same index in different orders (`from_pandas` sorts it, "
                 f"and a shuffle mixes it): give both as columns of one Dask data frame"
             )
-    return Partitions(tasks, [summary.rows for summary in summaries[0]], X.values, shuffled)
+    lengths = [summary.rows for summary in summaries[0]]
+    return Partitions(list(apart), tasks, lengths, X.values, shuffled)
 
 
 def _recut(blocks: list[Any], lengths: list[int], wanted: list[int]) -> list[Any]:

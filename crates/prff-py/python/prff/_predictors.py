@@ -5,11 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import validate_data
 
-from prff import _arrays
+from prff import _arrays, _inputs
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Facts
+from prff._base import Facts
 from prff._heads import WithClasses, WithHead, WithTargets
 from prff._kernel import KernelEstimator
 from prff._native import Model, Statistics
@@ -22,12 +21,13 @@ Predictor = TypeVar("Predictor", bound="PRFFPredictor")
 class PRFFPredictor(WithHead, KernelEstimator):
     finetune: bool = False
 
-    def fit(self: Predictor, X: Table, y: Table) -> Predictor:
-        """Learns the features from X, and the head from X and y."""
+    def fit(self: Predictor, X: Table, y: Table, sample_weight: Table = None) -> Predictor:
+        """Learns the features from X, and the head from X and y. The weights are the head's."""
         self._forget()
-        table, y = validate_data(self, X, y, **self._label_checks, **TABLE_CHECKS)
-        labels = self._learn_labels(y)
-        self._adopt_fitted(self._fitted_model(table, labels, finetune=bool(self.finetune)))
+        X, y, sample_weight = _inputs.paired(X, y=y, sample_weight=sample_weight)
+        table, y = self._labelled_numbers(X, y)
+        labels, weights = self._learn_labels(y), _inputs.weights(sample_weight, table.shape[0])
+        self._adopt_fitted(self._fitted_model(table, labels, weights, finetune=bool(self.finetune)))
         return self
 
     def _restore(self, facts: Facts) -> None:
@@ -43,19 +43,20 @@ class PRFFPredictor(WithHead, KernelEstimator):
     def _useful_rows(self) -> int:
         return 250_000 if self.finetune else super()._useful_rows()
 
-    def _fit_sample(self, X: Table, *companions: Table) -> bool:
+    def _fit_sample(self, X: Table, **companions: Table) -> bool:
         if self.finetune:
-            return not self.fit(X, *companions).finetuned_
-        table, y = validate_data(self, X, *companions, **self._label_checks, **TABLE_CHECKS)
+            return not self.fit(X, **companions).finetuned_
+        table, y = self._labelled_numbers(X, companions["y"])
         self._learn_labels(y)
         if self._task == "classify" and len(self.classes_) < 2:
             raise ValueError("the labels hold only one class: give rows of at least two")
         self._model = self._fitted_model(table, None)
         return True
 
-    def _statistics(self, X: Table, y: Table) -> Statistics:
+    def _statistics(self, X: Table, y: Table, sample_weight: Table = None) -> Statistics:
         rows = _arrays.native(self._fitted_table(X))
-        return self._model.statistics(rows, self._encoded(y), self._stored_classes())
+        weights = _inputs.weights(sample_weight, X.shape[0])
+        return self._model.statistics(rows, self._encoded(y), weights, self._stored_classes())
 
     def _solve_head(self, statistics: Statistics) -> None:
         model, classes = self._model, self._stored_classes()

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
-from prff import _arrays
+from prff import _arrays, _inputs
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Gamma
+from prff._base import Gamma
 from prff._kernel import KernelEstimator
 
 
@@ -38,6 +37,8 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         Whether the columns are standardised first.
     effort : float, default=1.0
         Multiplies the number of training steps.
+    verbose : int, default=0
+        Whether a fit shows a progress bar, on standard error.
     landmarks : {"uniform", "kmeans"}, default="uniform"
         Where the method "nystroem" takes its landmarks from.
 
@@ -65,7 +66,8 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
     def fit(self, X: Table, y: object = None) -> "PRFFSampler":
         """Learns the features from the rows of X. y is ignored."""
         self._forget()
-        self._adopt_fitted(self._fitted_model(validate_data(self, X, **TABLE_CHECKS), None))
+        [X] = _inputs.paired(X)
+        self._adopt_fitted(self._fitted_model(self._numbers(X), None))
         return self
 
     def transform(self, X: Table) -> NDArray[np.floating[Any]]:

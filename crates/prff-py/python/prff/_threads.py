@@ -8,6 +8,8 @@ from typing import TypeVar
 import threadpoolctl
 
 from prff import _native
+from prff._messages import Words
+from prff._progress import Bar
 
 Result = TypeVar("Result")
 
@@ -33,15 +35,22 @@ class _Controller(threadpoolctl.LibController):
 threadpoolctl.register(_Controller)
 
 
-def interruptibly(job: Callable[[_native.Stop], Result]) -> Result:
-    """Runs long work so that Ctrl-C returns at once.
+def interruptibly(
+    job: Callable[[_native.Stop], Result], verbose: int = 0, words: Words | None = None
+) -> Result:
+    """Runs long work so that Ctrl-C returns at once, and shows its progress on request.
 
     A decomposition cannot be stopped halfway. So the work has a thread of its own, which ends by
     itself when it next looks at its `Stop`.
     """
+    with (words or Words()).in_errors():
+        if verbose or threading.current_thread() is threading.main_thread():
+            return _watched(job, Bar() if verbose else None)
+        return job(_native.Stop())
+
+
+def _watched(job: Callable[[_native.Stop], Result], bar: Bar | None) -> Result:
     stop = _native.Stop()
-    if threading.current_thread() is not threading.main_thread():
-        return job(stop)
     outcome: Future[Result] = Future()
     done = threading.Event()
 
@@ -56,7 +65,10 @@ def interruptibly(job: Callable[[_native.Stop], Result]) -> Result:
     try:
         threading.Thread(target=work, name="prff", daemon=True).start()
         while not done.wait(_SIGNAL_SECONDS):
-            pass
+            if bar is not None:
+                bar.show(*stop.progress())
     finally:
         stop.set()
+        if bar is not None:
+            bar.close(done.is_set() and outcome.exception() is None)
     return outcome.result()

@@ -1,68 +1,140 @@
 """Predictors that learn their kernel from the labels, as `prff train` does."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from functools import partial
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
-from sklearn.utils import Tags, check_array, check_consistent_length
+from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import validate_data
 
-from prff import _arrays, _frames
+from prff import _arrays, _frames, _inputs
 from prff._arrays import Table
-from prff._base import TABLE_CHECKS, Facts
+from prff._base import Facts
 from prff._frames import Schema
 from prff._heads import WithClasses, WithHead, WithTargets
+from prff._messages import Words
 from prff._native import Model, train
 from prff._threads import interruptibly
 
 Trained = TypeVar("Trained", bound="TrainedPredictor")
+Columns: TypeAlias = Sequence[str | int] | None
+
+_COLUMN_LISTS = ("categorical", "keep", "ignore")
+# Sparse rows from this width on stay sparse.
+_WIDE = 256
+_MOST_DENSE_VALUES = 1 << 26
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TrainedPredictor(WithHead):
-    _takes_weights = True
-
     max_components: int | None = None
+    categorical: Columns = None
+    keep: Columns = None
+    ignore: Columns = None
+    decimal: Literal["point", "comma"] | None = None
 
-    def fit(self: Trained, X: Table, y: Table, sample_weight: Table = None) -> Trained:
-        """Learns to predict y from X, which may have text columns and missing values."""
+    def fit(
+        self: Trained,
+        X: Table,
+        y: Table,
+        sample_weight: Table = None,
+        groups: Table = None,
+        times: Table = None,
+    ) -> Trained:
+        """Learns to predict y from X, which may have text columns and missing values.
+
+        Validation keeps rows with equal `groups`, such as those of one subject, on one side. With
+        `times`, it holds out the latest rows.
+        """
         self._forget()
         self._check_parameters()
-        if _frames.is_frame(X):
-            y = validate_data(self, y=y, **self._label_checks)
-            validate_data(self, X, y, skip_check_array=True)
-            check_consistent_length(X, y)
-            table = X
-        else:
-            table, y = validate_data(self, X, y, **self._label_checks, **TABLE_CHECKS)
-        names = []
-        if not sparse.issparse(table):
-            # Even finite numbers go as a table, so that the model knows what to put in a gap.
-            names = list(getattr(self, "feature_names_in_", _frames.numbered(table.shape[1])))
-            table = _frames.frame(table, names)
-        labels, weights = self._learn_labels(y), _weights(sample_weight, table.shape[0])
+        X, y, sample_weight, groups, times = _inputs.paired(
+            X, y=y, sample_weight=sample_weight, groups=groups, times=times
+        )
+        table, y = self._training_table(X, y)
+        names = table.names if isinstance(table, _frames.Frame) else []
+        labels, count = self._learn_labels(y), table.shape[0]
+        beside = {
+            "weights": _inputs.weights(sample_weight, count),
+            "groups": _inputs.group_codes(groups, count),
+            "times": _inputs.moments(times, count),
+        }
         settings = {
             "task": self._task,
             "features": None if self.max_components is None else int(self.max_components),
             "effort": float(self.effort),
             "seed": self._seed(),
             "class_weight": self._class_weight(),
+            "decimal": self.decimal,
+            **{name: self._places(name, names) for name in _COLUMN_LISTS},
         }
-        rows = _arrays.native(table)
+        rows, words = _arrays.native(table), Words("max_components", names)
         model, notices, doubts = interruptibly(
-            lambda stop: train(rows, labels, weights, settings, self.device, stop)
+            lambda stop: train(rows, labels, beside, settings, self.device, stop),
+            self.verbose,
+            words,
         )
         self._adopt(model)
-        self.notices_: list[str] = notices
-        if self._schema is not None and (unused := set(names) - set(self._schema.used)):
+        self.notices_: list[str] = list(map(words.reworded, notices))
+        if names and table.unread:
+            self.notices_.append(f"the columns {table.unread} hold neither numbers nor text")
+        wanted = set(names) - {names[place] for place in self._places("ignore", names)}
+        if self._schema is not None and (unused := wanted - set(self._schema.used)):
             doubts.append(f"the columns {sorted(unused)} are left out: `notices_` says why")
         for doubt in doubts:
-            warnings.warn(doubt, UserWarning, stacklevel=2)
+            warnings.warn(words.reworded(doubt), UserWarning, stacklevel=2)
         return self
+
+    def _training_table(self, X: Table, y: Table) -> tuple[Table, NDArray[Any]]:
+        """A `Frame`, so that the model knows what to put in a gap. Only wide rows stay sparse."""
+        table = _frames.as_table(X)
+        if table is None:
+            table, y = self._labelled_numbers(X, y)
+        else:
+            self._check_label_times(y)
+            y = validate_data(self, y=y, **self._label_checks)
+            validate_data(self, table, y, skip_check_array=True)
+            check_consistent_length(table, y)
+            if names := _frames.names_of(table):
+                self.feature_names_in_ = np.array(names, object)
+        if sparse.issparse(table):
+            (rows, width), has_gaps = table.shape, np.isnan(table.data).any()
+            if rows * width <= _MOST_DENSE_VALUES and (width < _WIDE or has_gaps):
+                table = table.toarray()
+            elif has_gaps:
+                raise ValueError(
+                    "X holds NaN, and is too large to be made dense: fill the gaps, as "
+                    "SimpleImputer(add_indicator=True) does"
+                )
+            else:
+                return table, y
+        return _frames.frame(table, _frames.names_of(table) or _frames.numbered(table.shape[1])), y
+
+    def _places(self, parameter: str, names: list[str]) -> list[int]:
+        """The positions of the columns that a parameter lists."""
+        places = []
+        for column in [] if (given := getattr(self, parameter)) is None else given:
+            if not names:
+                raise ValueError(f"{parameter} cannot be used on sparse rows this large: set None")
+            if isinstance(column, str) and column in names:
+                places.append(names.index(column))
+            elif isinstance(column, (str, bool)) or not 0 <= column < len(names):
+                raise ValueError(
+                    f"{parameter} has {column!r}, which is no column of X: give a name such as "
+                    f"{names[0]!r}, or a position from 0 to {len(names) - 1}"
+                )
+            else:
+                places.append(int(column))
+        return places
+
+    def _saved_parameters(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("max_components", "decimal", *_COLUMN_LISTS)}
+        return super()._saved_parameters() | {k: v for k, v in own.items() if v is not None}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -126,10 +198,15 @@ class PRFFRegressorCV(WithTargets, TrainedPredictor):
     max_components : int or None, default=None
         The most cosine features. By default they follow the rows. A limit gives a smaller and
         faster model.
+    categorical, keep, ignore : list of str or int, default=None
+        Columns, by name or by position from 0: to read as categories even if they hold numbers, to
+        use although they look like an identifier, and to leave out.
+    decimal : {"point", "comma"} or None, default=None
+        The decimal mark of numbers that are given as text. By default it is detected.
     effort : float, default=1.0
         Multiplies the number of training steps.
     random_state : int, RandomState or None, default=None
-    device : str or None, default=None
+    device, verbose
         As for `PRFFSampler`.
 
     Attributes
@@ -155,7 +232,8 @@ class PRFFRegressorCV(WithTargets, TrainedPredictor):
 class PRFFClassifierCV(WithClasses, TrainedPredictor):
     """Classification with calibrated probabilities and nothing to tune.
 
-    It has the parameters and attributes of `PRFFRegressorCV`, and these.
+    It has the parameters and attributes of `PRFFRegressorCV`, and these. y may also have a column of
+    0 and 1 for each of several targets. `classes_` then numbers those.
 
     Parameters
     ----------
@@ -167,6 +245,8 @@ class PRFFClassifierCV(WithClasses, TrainedPredictor):
     classes_ : ndarray
     """
 
+    _label_checks = {"multi_output": True}
+
     class_weight: Mapping[Any, float] | Literal["balanced"] | None = None
 
     def predict_proba(self, X: Table) -> NDArray[np.float64]:
@@ -175,35 +255,52 @@ class PRFFClassifierCV(WithClasses, TrainedPredictor):
 
     def predict_log_proba(self, X: Table) -> NDArray[np.float64]:
         """The logarithm of `predict_proba`."""
-        logs: NDArray[np.float64] = special.log_softmax(self._class_scores(X), axis=1)
+        link = special.log_expit if self._is_multilabel else partial(special.log_softmax, axis=1)
+        logs: NDArray[np.float64] = link(self._class_scores(X))
         return logs
 
     def decision_function(self, X: Table) -> NDArray[np.float64]:
-        """Each class's log-probability. With two classes, the log-odds of the second."""
+        """Each class's log-probability. With two classes, the log-odds of the second.
+
+        For several yes-or-no targets, the log-odds of each.
+        """
+        if self._is_multilabel:
+            return self._class_scores(X)
         logs = self.predict_log_proba(X)
         return logs[:, 1] - logs[:, 0] if len(self.classes_) == 2 else logs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
 
     def _class_weight(self) -> str | list[tuple[str | float, float]] | None:
         if not isinstance(self.class_weight, Mapping):
             return self.class_weight
-        classes, stored = self.classes_.tolist(), self._stored_classes()
+        classes = self.classes_.tolist()
         strangers = [label for label in self.class_weight if label not in classes]
         # A fold may lack a class. But with another class unweighted, a strange one is a slip.
         if strangers and any(label not in self.class_weight for label in classes):
             raise ValueError(f"class_weight names {strangers[0]!r}: give only some of {classes}")
-        names: list[Any] = stored if isinstance(stored, list) else stored.ravel().tolist()
-        pairs = zip(names, classes, strict=True)
+        pairs = zip(self._class_names(), classes, strict=True)
         return [(name, float(self.class_weight.get(label, 1))) for name, label in pairs]
 
+    def _saved_parameters(self) -> dict[str, Any]:
+        saved = super()._saved_parameters()
+        if isinstance(self.class_weight, Mapping):
+            # JSON's keys are text, and classes may be anything.
+            names = dict(zip(self.classes_.tolist(), self._class_names(), strict=True))
+            pairs = self.class_weight.items()
+            saved["class_weight"] = [(names[label], w) for label, w in pairs if label in names]
+        elif self.class_weight is not None:
+            saved["class_weight"] = self.class_weight
+        return saved
 
-def _weights(sample_weight: Table, rows: int) -> NDArray[np.float64] | None:
-    if sample_weight is None:
-        return None
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(rows, sample_weight)
-    weights: NDArray[np.float64] = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
-    )
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has the shape {weights.shape}: give {(rows,)}")
-    return weights
+    def _restore_parameters(self, saved: dict[str, Any]) -> None:
+        super()._restore_parameters(saved)
+        if isinstance(pairs := saved.get("class_weight"), list):
+            labels = dict(zip(self._class_names(), self.classes_.tolist(), strict=True))
+            # The command line names a class that is a number by its digits.
+            self.class_weight = {
+                labels[name if name in labels else float(name)]: factor for name, factor in pairs
+            }

@@ -5,13 +5,15 @@ Every task is a pure function of its partition, so Dask may schedule or repeat i
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 try:
     import dask
@@ -50,19 +52,30 @@ class _Drawn(NamedTuple):
     places: NDArray[Any]
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """What a task must know to open a partition."""
+
+    companions: tuple[str, ...]
+    shuffled: bool
+    has_classes: bool
+
+
 def fit(
     estimator: Estimator,
     X: Collection,
     y: Any = None,
     *,
     sample_weight: Any = None,
+    groups: Any = None,
+    times: Any = None,
     sample_rows: int | None = None,
 ) -> Estimator:
     """Fits `estimator` in place, and returns it.
 
-    y and `sample_weight` are Dask collections, or held in memory. Whatever is trained uses a
-    uniform sample of at most `sample_rows` rows, which is brought to this process. A ridge
-    head uses all rows. The result does not depend on how the rows are partitioned.
+    y, `sample_weight`, `groups` and `times` are Dask collections, or held in memory. Whatever is
+    trained uses a uniform sample of at most `sample_rows` rows, which is brought to this process.
+    A ridge head uses all rows. The result does not depend on how the rows are partitioned.
     """
     if not isinstance(estimator, PRFFBase):
         raise ValueError(f"{type(estimator).__name__} does not run on Dask: give a PRFF estimator")
@@ -70,12 +83,14 @@ def fit(
         raise ValueError(f"sample_rows cannot be {sample_rows}: give a positive whole number")
     if estimator._task and y is None:
         raise ValueError("a classifier or a regressor needs labels: give y")
-    if sample_weight is not None and not estimator._takes_weights:
-        raise ValueError(f"{type(estimator).__name__} takes no sample_weight: leave it out")
-    if np.isscalar(sample_weight):
-        raise ValueError("sample_weight is one number: give one for each row, or leave it out")
-    given = {"y": y if estimator._task else None, "sample_weight": sample_weight}
-    parts = partitions(X, {name: each for name, each in given.items() if each is not None})
+    given = {"sample_weight": sample_weight, "groups": groups, "times": times}
+    given = {name: each for name, each in given.items() if each is not None}
+    for name, each in given.items():
+        if not has_fit_parameter(estimator, name):
+            raise ValueError(f"{type(estimator).__name__} takes no {name}: leave it out")
+        if np.isscalar(each):
+            raise ValueError(f"{name} is one value: give one for each row, or leave it out")
+    parts = partitions(X, {"y": y, **given} if estimator._task else given)
     rows = sum(parts.lengths)
     if sample_rows is None:
         affordable = _SAMPLE_VALUES * rows // max(1, parts.values)
@@ -84,9 +99,11 @@ def fit(
     fitted = clone(estimator)
     size = int(min(rows, sample_rows))
     picks = np.random.default_rng(estimator._seed()).choice(rows, size, False)
-    sample = _sample(parts, np.sort(picks), is_classifier(estimator))
+    sample = _sample(parts, np.sort(picks), _has_one_class(estimator, y))
     with renumbered(lambda row: _row_name(sample.places[row], parts.shuffled)):
-        needs_head = fitted._fit_sample(*sample.blocks)
+        needs_head = fitted._fit_sample(
+            sample.blocks[0], **dict(zip(parts.companions, sample.blocks[1:], strict=True))
+        )
     if needs_head:
         _fit_head(fitted, parts)
     for name in [name for name in vars(estimator) if name.endswith("_")]:
@@ -108,7 +125,8 @@ def predict(predictor: PRFFBase, X: Collection) -> Collection:
     """The predictions for X, lazily: an array for an array, and else a series or a data frame."""
     _expect_fitted(predictor, "predict", "a classifier or a regressor")
     if is_classifier(predictor):
-        return _by_block(predictor, "predict", X, None, predictor.classes_.dtype)
+        targets = predictor.classes_.tolist() if predictor._is_multilabel else None
+        return _by_block(predictor, "predict", X, targets, predictor.classes_.dtype)
     names = None if predictor._flat else [f"target{i + 1}" for i in range(predictor._outputs)]
     return _by_block(predictor, "predict", X, names, np.float64)
 
@@ -117,6 +135,14 @@ def predict_proba(classifier: PRFFBase, X: Collection) -> Collection:
     """The probability of each class, lazily, as an array or a data frame."""
     _expect_fitted(classifier, "predict_proba", "a PRFFClassifierCV")
     return _by_block(classifier, "predict_proba", X, classifier.classes_.tolist(), np.float64)
+
+
+def _has_one_class(estimator: PRFFBase, y: Any) -> bool:
+    """Whether a row's label is one class, and neither numbers nor several answers of yes or no."""
+    if not is_classifier(estimator):
+        return False
+    shape = y.shape if hasattr(y, "shape") else np.shape(y)
+    return not (get_tags(estimator).classifier_tags.multi_label and shape[1:] not in ((), (1,)))
 
 
 def _expect_fitted(estimator: PRFFBase, method: str, wanted: str) -> None:
@@ -138,11 +164,11 @@ def _row_name(place: Any, shuffled: bool) -> str:
 
 def _sample(parts: Partitions, picks: NDArray[np.int64], has_classes: bool) -> _Drawn:
     """The picked rows, and after them one row of each class that they lack."""
-    starts = parts.starts()
+    starts, layout = parts.starts(), _Layout(tuple(parts.companions), parts.shuffled, has_classes)
     groups = np.split(picks, np.searchsorted(picks, starts[1:-1]))
     found = dask.compute(
         *(
-            dask.delayed(_draw)(task, group - start, start, parts.shuffled, has_classes)
+            dask.delayed(_draw)(task, group - start, start, layout)
             for task, group, start in zip(parts.tasks, groups, starts, strict=False)
             if len(group) or has_classes
         )
@@ -156,29 +182,29 @@ def _sample(parts: Partitions, picks: NDArray[np.int64], has_classes: bool) -> _
 
 
 def _draw(
-    part: tuple[Block, ...], picks: NDArray[np.intp], start: int, shuffled: bool, has_classes: bool
+    part: tuple[Block, ...], picks: NDArray[np.intp], start: int, layout: _Layout
 ) -> tuple[_Drawn, _Drawn | None]:
-    whole = _opened(part, start, shuffled, has_classes)
-    if shuffled and isinstance(part[0], pd.DataFrame):
+    whole = _opened(part, start, layout)
+    if layout.shuffled and isinstance(part[0], pd.DataFrame):
         # In an order that their content sets, the same seed picks the same rows again.
         keys = [pd.util.hash_pandas_object(pd.DataFrame(each), index=False) for each in part]
         whole = _select(whole, np.lexsort(keys))
     picked = _select(whole, picks[picks < len(whole.places)])
-    if not has_classes:
+    if not layout.has_classes:
         return picked, None
     return picked, _select(whole, np.unique(whole.blocks[1], return_index=True)[1])
 
 
-def _opened(part: tuple[Block, ...], start: int, shuffled: bool, has_classes: bool) -> _Drawn:
+def _opened(part: tuple[Block, ...], start: int, layout: _Layout) -> _Drawn:
     """A partition, with its labels and weights as arrays in which nothing is missing."""
     rows, *companions = plain(part[0]), *map(np.asarray, part[1:])
-    places = _places(rows, start, shuffled)
-    for name, values in zip(("y", "sample_weight"), companions, strict=False):
+    places = _places(rows, start, layout.shuffled)
+    for name, values in zip(layout.companions, companions, strict=True):
         gaps = pd.isna(values) | (np.isinf(values) if values.dtype.kind == "f" else False)
         if gaps.any():
-            row = _row_name(places[np.nonzero(gaps)[0][0]], shuffled)
+            row = _row_name(places[np.nonzero(gaps)[0][0]], layout.shuffled)
             raise ValueError(f"{name} is missing or infinite in {row}: correct it, or drop the row")
-    if has_classes:
+    if layout.has_classes:
         if companions[0].shape[1:] not in ((), (1,)):
             raise ValueError(f"y has the shape {companions[0].shape[1:]} in a row: give one class")
         companions[0] = companions[0].ravel()
@@ -199,8 +225,9 @@ def _join(pieces: list[_Drawn]) -> _Drawn:
 
 def _fit_head(predictor: PRFFBase, parts: Partitions) -> None:
     shared = dask.delayed(copy(predictor), traverse=False)
+    layout = _Layout(tuple(parts.companions), parts.shuffled, is_classifier(predictor))
     sums = [
-        dask.delayed(_statistics)(shared, task, start, parts.shuffled)
+        dask.delayed(_statistics)(shared, task, start, layout)
         for task, start in zip(parts.tasks, parts.starts(), strict=False)
     ]
     while len(sums) > 1:
@@ -210,13 +237,13 @@ def _fit_head(predictor: PRFFBase, parts: Partitions) -> None:
 
 
 def _statistics(
-    predictor: PRFFBase, part: tuple[Block, ...], start: int, shuffled: bool
+    predictor: PRFFBase, part: tuple[Block, ...], start: int, layout: _Layout
 ) -> Statistics | None:
-    (rows, labels), places = _opened(part, start, shuffled, is_classifier(predictor))
+    blocks, places = _opened(part, start, layout)
     if not len(places):
         return None
-    with renumbered(lambda row: _row_name(places[row], shuffled)):
-        statistics: Statistics = predictor._statistics(rows, labels)
+    with renumbered(lambda row: _row_name(places[row], layout.shuffled)):
+        statistics: Statistics = predictor._statistics(*blocks)
     return statistics
 
 
@@ -237,7 +264,7 @@ def _by_block(
     # A copy, so that a later fit of the estimator does not change what is still lazy.
     shared = dask.delayed(copy(estimator), traverse=False)
     if isinstance(X, dd.DataFrame):
-        meta = _apply_to_frame(X._meta, None, method, columns, dtype)
+        meta = _apply_to_frame(X._meta, estimator, method, columns, dtype)
         return X.map_partitions(_apply_to_frame, shared, method, columns, dtype, meta=meta)
     rows = _array(X)
     empty = np.empty((0,) if columns is None else (0, len(columns)), dtype)
@@ -252,9 +279,16 @@ def _apply_to_frame(
         return _row_name(block.index[row], True)
 
     values = _apply(block, estimator, method, columns, dtype, name_row)
-    if columns is None:
-        return pd.Series(values, block.index, name="prediction")
-    return pd.DataFrame(values, block.index, columns)
+    if columns is not None:
+        return pd.DataFrame(values, block.index, columns)
+    kind = _series_type(estimator.classes_) if is_classifier(estimator) else dtype
+    return pd.Series(values, block.index, kind, name="prediction")
+
+
+def _series_type(classes: NDArray[Any]) -> Any:
+    """One type for full and empty partitions. A writer cannot tell what `object` holds."""
+    inferred = pd.Series(classes).infer_objects().dtype
+    return "string" if inferred == "object" and isinstance(classes[0], str) else inferred
 
 
 def _apply_to_array(

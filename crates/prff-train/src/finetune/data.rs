@@ -22,6 +22,7 @@ impl<'a> Data<'a> {
     pub fn new(
         rows: Rows<'a>,
         targets: Targets<'_>,
+        weights: Vec<f64>,
         outputs: usize,
         [train, validation]: [&'a [usize]; 2],
     ) -> Self {
@@ -29,7 +30,9 @@ impl<'a> Data<'a> {
             Targets::Values(values) => (Loss::Squared, values.to_vec()),
             Targets::Classes(all) => (Loss::Softmax, all.iter().map(|&at| at as f64).collect()),
         };
-        let labelled = Examples::unweighted(loss, labels, rows.len(), outputs);
+        let mut labelled = Examples::unweighted(loss, labels, rows.len(), outputs);
+        let mean = train.iter().map(|&row| weights[row]).sum::<f64>() / train.len() as f64;
+        labelled.weights = weights.iter().map(|weight| weight / mean).collect();
         let units = labelled.select(train).target_units();
         Self {
             rows,
@@ -46,16 +49,16 @@ impl<'a> Data<'a> {
 
     pub fn ridge(&self, map: &FeatureMap, mut statistics: RidgeStatistics) -> Result<Head> {
         for picks in self.train.chunks(2048) {
-            let (features, labels) = (
-                self.features(map, picks)?,
-                self.labelled.select(picks).labels,
-            );
+            let features = self.features(map, picks)?;
+            let Examples {
+                labels, weights, ..
+            } = self.labelled.select(picks);
             let classes = Vec::from_iter(labels.iter().map(|&class| class as usize));
             let targets = match self.labelled.loss {
                 Loss::Softmax => Targets::Classes(&classes),
                 _ => Targets::Values(&labels),
             };
-            statistics.add(Rows::new(&features, map.d_output())?, targets)?;
+            statistics.add_weighted(Rows::new(&features, map.d_output())?, targets, &weights)?;
         }
         statistics.solve_cross_validated()
     }
@@ -85,6 +88,16 @@ impl<'a> Data<'a> {
         tensor(
             (0..places.len() * outputs).map(target).collect(),
             [places.len(), outputs],
+            device,
+        )
+    }
+
+    /// The weights of these places among the training rows, as a column.
+    pub fn weights(&self, places: &[usize], device: &Device) -> Tensor<2> {
+        let weight = |&place: &usize| self.labelled.weights[self.train[place]] as f32;
+        tensor(
+            places.iter().map(weight).collect(),
+            [places.len(), 1],
             device,
         )
     }

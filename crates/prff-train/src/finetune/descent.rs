@@ -89,12 +89,13 @@ pub(super) fn tune(
                     (
                         pool.clone().select(0, batches.indices(&picks)),
                         data.targets(&picks, &device),
+                        data.weights(&picks, &device),
                     )
                 },
-                |_, network, (rows, targets)| {
+                |_, network, (rows, targets, weights)| {
                     let features = network.learner.layer().forward(rows);
                     let outputs = features.matmul(network.weight.val()) + network.bias.val();
-                    Some(data.labelled.objective().terms(outputs, targets).mean())
+                    Some((data.labelled.objective().terms(outputs, targets) * weights).mean())
                 },
                 |states| {
                     let error = model(&states[0]).and_then(|(map, head)| data.error(&map, &head));

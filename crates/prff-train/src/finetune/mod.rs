@@ -64,48 +64,65 @@ pub fn finetune(
     targets: Targets<'_>,
     outputs: usize,
     config: &FitConfig,
-    mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
 ) -> Result<Finetuned> {
-    config.validate()?;
-    expect_size("columns in a row", map.d_input(), rows.width())?;
-    let statistics = RidgeStatistics::new(map.d_output(), outputs)?;
-    rows.check()?;
-    targets.check(rows.len(), outputs)?;
-    if rows.len() < MIN_FINETUNE_ROWS {
-        let expected = format!("at least {MIN_FINETUNE_ROWS}, so that some can validate it");
-        return Err(Error::shape("rows for fine-tuning", expected, rows.len()));
-    }
-    let device = map.device().without_autodiff();
-    let untuned = map.to_device(&device);
-    let Some(layer) = untuned.as_cosine() else {
-        let cause = "a nystroem map cannot be fine-tuned: use another method";
-        return Err(Error::Unsupported(cause.to_owned()));
-    };
-    let order = Random::new(config.seed, Purpose::Split).permutation(rows.len());
-    let (validation, train) =
-        order.split_at((rows.len() / VALIDATION_SHARE).min(MOST_VALIDATION_ROWS));
-    let data = Data::new(rows, targets, outputs, [train, validation]);
+    config.finetune(map, (rows, targets, None), outputs, progress)
+}
 
-    let mut outcome = on_pool(&device, || -> Result<Finetuned> {
-        let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;
-        // The layer with its gradients, moments and averages, and copies of the rows.
-        let terms = [
-            [64, rows.width(), map.d_output()],
-            [8, rows.len(), rows.width()],
-        ];
-        ensure("fine-tuning", &terms, FEWER_COLUMNS)?;
-        let start = layer.clone().without_units();
-        let (tuned_error, model) =
-            descent::tune(&data, start, config, &mut Reporter(&mut progress))?;
-        let model = model.filter(|_| tuned_error < untuned_error);
-        Ok(Finetuned {
-            model,
-            untuned_error,
-            tuned_error,
-        })
-    })?;
-    outcome.model = outcome
-        .model
-        .map(|(tuned, head)| (tuned.to_device(&map.device()), head));
-    Ok(outcome)
+impl FitConfig {
+    /// As [`finetune`], for rows that may have weights, none of which is negative.
+    #[doc(hidden)]
+    pub fn finetune(
+        &self,
+        map: &FeatureMap,
+        (rows, targets, weights): (Rows<'_>, Targets<'_>, Option<&[f64]>),
+        outputs: usize,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Finetuned> {
+        self.validate()?;
+        let weights = weights.map_or_else(|| vec![1.0; rows.len()], <[f64]>::to_vec);
+        expect_size("weights", rows.len(), weights.len())?;
+        let mut order = Random::new(self.seed, Purpose::Split).permutation(rows.len());
+        order.retain(|&row| weights[row] > 0.0);
+        expect_size("columns in a row", map.d_input(), rows.width())?;
+        let statistics = RidgeStatistics::new(map.d_output(), outputs)?;
+        rows.check()?;
+        targets.check(rows.len(), outputs)?;
+        if order.len() < MIN_FINETUNE_ROWS {
+            let expected = format!("at least {MIN_FINETUNE_ROWS}, so that some can validate it");
+            return Err(Error::shape("rows for fine-tuning", expected, order.len()));
+        }
+        let device = map.device().without_autodiff();
+        let untuned = map.to_device(&device);
+        let Some(layer) = untuned.as_cosine() else {
+            let cause = "a nystroem map cannot be fine-tuned: use another method";
+            return Err(Error::Unsupported(cause.to_owned()));
+        };
+        let (validation, train) =
+            order.split_at((order.len() / VALIDATION_SHARE).min(MOST_VALIDATION_ROWS));
+        let data = Data::new(rows, targets, weights, outputs, [train, validation]);
+
+        let mut outcome = on_pool(&device, || -> Result<Finetuned> {
+            let untuned_error = data.error(&untuned, &data.ridge(&untuned, statistics)?)?;
+            // The layer with its gradients, moments and averages, and copies of the rows.
+            let terms = [
+                [64, rows.width(), map.d_output()],
+                [8, rows.len(), rows.width()],
+            ];
+            ensure("fine-tuning", &terms, FEWER_COLUMNS)?;
+            let start = layer.clone().without_units();
+            let (tuned_error, model) =
+                descent::tune(&data, start, self, &mut Reporter(&mut progress))?;
+            let model = model.filter(|_| tuned_error < untuned_error);
+            Ok(Finetuned {
+                model,
+                untuned_error,
+                tuned_error,
+            })
+        })?;
+        outcome.model = outcome
+            .model
+            .map(|(tuned, head)| (tuned.to_device(&map.device()), head));
+        Ok(outcome)
+    }
 }

@@ -48,6 +48,7 @@ impl RidgeStatistics {
 
     /// The head in which each target has the penalty from 2⁻²⁰ to 2¹⁰ with its lowest five-fold
     /// squared error. Classes share one. With too few distinct rows to validate on, it is 1.
+    /// With weights, the penalties are multiplied by the power of two that is nearest their mean.
     pub fn solve_cross_validated(&self) -> Result<Head> {
         Ok(self.solve_with_folds()?.0)
     }
@@ -56,7 +57,8 @@ impl RidgeStatistics {
     #[doc(hidden)]
     pub fn solve_with_folds(&self) -> Result<(Head, FoldHeads)> {
         ensure_room(bytes_per_sum(), self.features, self.outputs)?;
-        let penalties: Vec<f64> = PENALTY_POWERS.rev().map(|power| 2f64.powi(power)).collect();
+        let unit = self.mean_weight().log2().round().exp2();
+        let penalties = Vec::from_iter(PENALTY_POWERS.rev().map(|power| unit * 2f64.powi(power)));
         let folds: Vec<Option<Validated>> = (0..FOLDS)
             .into_par_iter()
             .map(|fold| self.validate_on(fold, &penalties))
@@ -68,7 +70,7 @@ impl RidgeStatistics {
             let error = |at| usable().map(|fold| of_fold(fold, at)).sum::<f64>();
             let best = (0..penalties.len()).min_by(|&a, &b| error(a).total_cmp(&error(b)));
             best.filter(|_| usable().count() > 0)
-                .map_or(1.0, |best| penalties[best])
+                .map_or(unit, |best| penalties[best])
         };
         let chosen: Vec<f64> = match usable().all(|fold| fold.system.has_constant_sum()) {
             true => vec![best(0..self.outputs); self.outputs],
@@ -90,7 +92,7 @@ impl RidgeStatistics {
     }
 
     fn validate_on(&self, fold: usize, penalties: &[f64]) -> Result<Option<Validated>> {
-        let rows = self.fold(fold)[(self.features, self.features)] as u64;
+        let rows = self.rows_in(fold);
         if rows == 0 || self.rows() < rows + 2 {
             return Ok(None);
         }

@@ -12,6 +12,8 @@ use crate::{Error, Result, Rows};
 
 pub(super) const FOLDS: usize = 5;
 const BLOCK_ROWS: usize = 256;
+/// Weighted squares of the largest targets can still be summed in f64.
+const LARGEST_WEIGHT: f64 = 1e50;
 
 /// Sums of products of features and targets, in f64, for each of five folds.
 ///
@@ -33,6 +35,7 @@ pub struct RidgeStatistics {
     pub(super) features: usize,
     pub(super) outputs: usize,
     /// For each fold, with u = (z, 1): the lower triangle of Σ u uᵀ, then Σ u yᵀ, by columns.
+    /// Each term has its row's weight. Last comes the number of rows in each fold.
     sums: Vec<f64>,
 }
 
@@ -63,7 +66,7 @@ impl RidgeStatistics {
             &[[8 * FOLDS, features + 1, features + 1 + outputs]],
             FEWER_FEATURES,
         )?;
-        let sums = vec![0.0; FOLDS * (features + 1) * (features + 1 + outputs)];
+        let sums = vec![0.0; FOLDS * (features + 1) * (features + 1 + outputs) + FOLDS];
         Ok(Self {
             features,
             outputs,
@@ -90,15 +93,30 @@ impl RidgeStatistics {
         &self.sums
     }
 
-    /// The number of rows added.
+    /// The number of rows added, without those of weight 0.
     pub fn rows(&self) -> u64 {
-        (0..FOLDS)
-            .map(|fold| self.fold(fold)[(self.features, self.features)] as u64)
-            .sum()
+        (0..FOLDS).map(|fold| self.rows_in(fold)).sum()
     }
 
     /// Adds rows of features with their targets.
     pub fn add(&mut self, features: Rows<'_>, targets: Targets<'_>) -> Result<()> {
+        self.add_weighted(features, targets, &vec![1.0; features.len()])
+    }
+
+    /// As [`add`](Self::add), where a row of weight 2 counts as two rows do.
+    pub fn add_weighted(
+        &mut self,
+        features: Rows<'_>,
+        targets: Targets<'_>,
+        weights: &[f64],
+    ) -> Result<()> {
+        expect_size("weights", features.len(), weights.len())?;
+        if let Some(weight) = weights
+            .iter()
+            .find(|it| !(0.0..=LARGEST_WEIGHT).contains(*it))
+        {
+            return Err(Error::setting("a row's weight", weight, "give 0 to 1e50"));
+        }
         expect_size("features in a row", self.features, features.width())?;
         targets.check(features.len(), self.outputs)?;
         if features.is_empty() {
@@ -106,18 +124,22 @@ impl RidgeStatistics {
         }
         features.check()?;
         let mut members = vec![Vec::new(); FOLDS];
-        for (index, row) in features.iter().enumerate() {
+        for (index, row) in features
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| weights[*at] > 0.0)
+        {
             members[fold_of(row)].push(index);
         }
-        let size = self.sums.len() / FOLDS;
-        self.sums
-            .par_chunks_mut(size)
-            .zip(members)
-            .for_each(|(sums, members)| {
-                for block in members.chunks(BLOCK_ROWS) {
-                    accumulate(sums, block, features, targets);
-                }
-            });
+        let size = self.fold_size();
+        let (sums, counts) = self.sums.split_at_mut(FOLDS * size);
+        let folds = sums.par_chunks_mut(size).zip(counts).zip(members);
+        folds.for_each(|((sums, count), members)| {
+            *count += members.len() as f64;
+            for block in members.chunks(BLOCK_ROWS) {
+                accumulate(sums, block, features, targets, weights);
+            }
+        });
         Ok(())
     }
 
@@ -140,8 +162,21 @@ impl RidgeStatistics {
         Ok(())
     }
 
+    pub(super) fn rows_in(&self, fold: usize) -> u64 {
+        self.sums[FOLDS * self.fold_size() + fold] as u64
+    }
+
+    pub(super) fn mean_weight(&self) -> f64 {
+        let weight = |fold| self.fold(fold)[(self.features, self.features)];
+        (0..FOLDS).map(weight).sum::<f64>() / self.rows() as f64
+    }
+
+    fn fold_size(&self) -> usize {
+        self.sums.len() / FOLDS - 1
+    }
+
     pub(super) fn fold(&self, fold: usize) -> MatRef<'_, f64> {
-        let (size, side) = (self.sums.len() / FOLDS, self.features + 1);
+        let (size, side) = (self.fold_size(), self.features + 1);
         MatRef::from_column_major_slice(&self.sums[fold * size..][..size], side, size / side)
     }
 }
@@ -155,12 +190,25 @@ pub(super) fn fold_of(row: &[f32]) -> usize {
     (row.iter().step_by(row.len().div_ceil(32)).fold(1, mix) % FOLDS as u64) as usize
 }
 
-fn accumulate(sums: &mut [f64], members: &[usize], features: Rows<'_>, targets: Targets<'_>) {
+fn accumulate(
+    sums: &mut [f64],
+    members: &[usize],
+    features: Rows<'_>,
+    targets: Targets<'_>,
+    weights: &[f64],
+) {
     let side = features.width() + 1;
     let mut inputs = Vec::with_capacity(members.len() * side);
     for &member in members {
-        inputs.extend(features.row(member).iter().map(|&value| f64::from(value)));
-        inputs.push(1.0);
+        // Each factor of a product takes the root of the weight.
+        let root = weights[member].sqrt();
+        inputs.extend(
+            features
+                .row(member)
+                .iter()
+                .map(|&value| root * f64::from(value)),
+        );
+        inputs.push(root);
     }
     let (squares, crosses) = sums.split_at_mut(side * side);
     let block = MatRef::from_column_major_slice(&inputs, side, members.len());
@@ -186,17 +234,19 @@ fn accumulate(sums: &mut [f64], members: &[usize], features: Rows<'_>, targets: 
     let rows = members.iter().zip(inputs.chunks_exact(side));
     match targets {
         Targets::Values(values) => rows.for_each(|(member, input)| {
-            (0..outputs).for_each(|output| add(output, values[member * outputs + output], input));
+            let own = values[member * outputs..][..outputs].iter().enumerate();
+            own.for_each(|(output, value)| add(output, input[side - 1] * value, input));
         }),
         Targets::Classes(classes) => {
             // Every output gets −1 of every row at once, and a row's own class 2 back.
             let mut total = vec![0.0; side];
             for (&member, input) in rows {
-                add(classes[member], 2.0, input);
+                let root = input[side - 1];
+                add(classes[member], 2.0 * root, input);
                 total
                     .iter_mut()
                     .zip(input)
-                    .for_each(|(total, value)| *total += value);
+                    .for_each(|(total, value)| *total += root * value);
             }
             (0..outputs).for_each(|output| add(output, -1.0, &total));
         }

@@ -1,17 +1,19 @@
 //! How well a pipeline does on some rows.
 
 use prff_data::{Labels, SampleOptions};
-use prff_train::{Rows, gram_error};
+use prff_train::supervised::Loss;
+use prff_train::{Rows, Score, gram_error};
 use serde::Serialize;
 
 use super::encoder::{Encoded, Encoder, label_name};
+use super::metrics::{ClassScore, ClassSums, TargetSums};
 use super::model::Pipeline;
 use super::predictor::Predictor;
-use crate::{Result, Source};
+use crate::{Error, Result, Source};
 
 const GRAM_ROWS: usize = 2000;
 
-/// What [`Pipeline::evaluate`] measured.
+/// What [`Pipeline::evaluate`] measured. The scores of predictions use the rows' weights.
 #[derive(Debug, Clone, PartialEq, Default, Serialize)]
 #[non_exhaustive]
 pub struct Evaluation {
@@ -21,12 +23,21 @@ pub struct Evaluation {
     pub gram_error: Option<f64>,
     /// The rows behind the Gram error: all, or a uniform sample of at most 2,000.
     pub gram_rows: usize,
-    /// The share of right classes, for a classifier and rows with labels.
+    /// The share of right classes, for a classifier and rows with labels. With several yes-or-no
+    /// targets, this and the other scores are means over the targets.
     pub accuracy: Option<f64>,
     /// The mean squared error over all targets, for a regressor and rows with labels.
     pub mse: Option<f64>,
     /// The mean R² of the targets, unless one of them is constant.
     pub r2: Option<f64>,
+    /// The mean negative log of the right class's probability, if the model has probabilities.
+    pub log_loss: Option<f64>,
+    /// The mean [`auc`](ClassScore::auc) of the classes that have one. A constant's is ½.
+    pub auc: Option<f64>,
+    /// How well each class was found.
+    pub classes: Vec<ClassScore>,
+    /// The score of the best constant for these rows: their mean, or their classes' shares.
+    pub constant: Option<Score>,
 }
 
 impl Pipeline {
@@ -69,73 +80,122 @@ impl Pipeline {
     ) -> Result<()> {
         let outputs = predictor.head.d_output();
         let encoder = Encoder::new(outputs, predictor.classes.as_ref());
-        let (mut right, mut unknown) = (0, Unknown::default());
+        let (mut has_weight, mut unknown) = (false, Unknown::default());
         let mut targets = vec![TargetSums::default(); outputs];
+        let are_answers = self.has_yes_or_no_targets();
+        let mut classes = match are_answers {
+            true => vec![ClassSums::new(2, outputs, true); outputs],
+            false => vec![ClassSums::new(
+                outputs,
+                1,
+                self.about.loss == Some(Loss::Softmax),
+            )],
+        };
         let mut reading = self.read(source, true)?;
         let (map, head) = self.scorer()?;
         let rows = self.stream(map, source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(super::task::no_labels)?;
-            let scores = head.predict(Rows::new(&block.features, self.map.d_output())?)?;
-            match encoder.encode(labels)? {
-                Encoded::Classes(classes) => {
-                    let winners = predictor.winners(&scores);
-                    right += winners.iter().zip(&classes).filter(|(a, b)| a == b).count();
-                    unknown.add(labels, &classes);
-                }
-                Encoded::Values(values) => {
-                    for (at, (value, score)) in values.iter().zip(scores).enumerate() {
-                        targets[at % outputs].add(*value, score);
+            let mut scores = head.predict(Rows::new(&block.features, head.d_input())?)?;
+            let encoded = encoder.encode(labels)?;
+            for (row, scores) in scores.chunks_exact_mut(outputs).enumerate() {
+                let weight = block.weights.as_ref().map_or(1.0, |weights| weights[row]);
+                has_weight |= weight > 0.0;
+                match &encoded {
+                    _ if weight == 0.0 => {}
+                    Encoded::Classes(found) => {
+                        classes[0].add(scores, found[row], weight);
+                        unknown.add(labels, row, found[row]);
+                    }
+                    Encoded::Values(values) if are_answers => {
+                        for (at, sums) in classes.iter_mut().enumerate() {
+                            let answer = answer(values[row * outputs + at], block.first_row + row)?;
+                            sums.add(&mut [0.0, scores[at]], answer, weight);
+                        }
+                    }
+                    Encoded::Values(values) => {
+                        for (at, target) in targets.iter_mut().enumerate() {
+                            target.add(values[row * outputs + at], scores[at], weight);
+                        }
                     }
                 }
             }
             Ok(())
-        })? as f64;
-        match 10.0 * unknown.rows as f64 > rows {
+        })?;
+        if !has_weight {
+            return Err(super::head::no_weight());
+        }
+        match 10 * unknown.rows > rows {
             true => source.warn(unknown.notice()),
             false => source.notify(unknown.notice()),
         }
-        if predictor.classes.is_some() {
-            evaluation.accuracy = Some(right as f64 / rows);
-            return Ok(());
+        match &predictor.classes {
+            Some(names) => {
+                let name = |at| label_name(names, at).into_owned();
+                let found = (0..outputs).map(|at| classes[0].of_class(at, name(at)));
+                evaluation.set_classes(found.collect(), &classes);
+            }
+            None if are_answers => {
+                let named = classes.iter_mut().zip(self.schema.target_names());
+                let found = named.map(|(sums, name)| sums.of_class(1, name));
+                evaluation.set_classes(found.collect(), &classes);
+            }
+            None => evaluation.set_targets(&targets),
         }
-        let mean = |term: fn(&TargetSums) -> f64| {
-            Some(targets.iter().map(term).sum::<f64>() / outputs as f64).filter(|x| x.is_finite())
-        };
-        evaluation.mse = mean(|target| target.squared_errors / target.rows);
-        evaluation.r2 = mean(|target| 1.0 - target.squared_errors / target.squared_deviations);
         Ok(())
     }
 }
 
-/// Welford's running variance, which stays exact for targets far from zero.
-#[derive(Clone, Default)]
-struct TargetSums {
-    rows: f64,
-    mean: f64,
-    squared_deviations: f64,
-    squared_errors: f64,
+fn answer(label: f64, rows_before: usize) -> Result<usize> {
+    if label == 0.0 || label == 1.0 {
+        return Ok(label as usize);
+    }
+    Err(Error::Invalid(format!(
+        "labelled row {} has {label} for a yes-or-no target: give 0 or 1",
+        rows_before + 1
+    )))
 }
 
-impl TargetSums {
-    fn add(&mut self, value: f64, predicted: f64) {
-        let offset = value - self.mean;
-        self.rows += 1.0;
-        self.mean += offset / self.rows;
-        self.squared_deviations += offset * (value - self.mean);
-        self.squared_errors += (value - predicted).powi(2);
+impl Evaluation {
+    /// `labels` has the sums of each label of a row.
+    fn set_classes(&mut self, classes: Vec<ClassScore>, labels: &[ClassSums]) {
+        let scores = Vec::from_iter(labels.iter().map(ClassSums::scores));
+        let [own, constant] = [0, 1].map(|side| {
+            let mut score = Score::default();
+            score.accuracy = mean(scores.iter().filter_map(|both| both[side].accuracy));
+            score.log_loss = mean(scores.iter().filter_map(|both| both[side].log_loss));
+            score
+        });
+        (self.accuracy, self.log_loss, self.constant) =
+            (own.accuracy, own.log_loss, Some(constant));
+        self.auc = mean(classes.iter().filter_map(|class| class.auc));
+        self.classes = classes;
     }
+
+    fn set_targets(&mut self, targets: &[TargetSums]) {
+        self.mse = mean(targets.iter().map(TargetSums::mse));
+        self.r2 = mean(targets.iter().map(TargetSums::r2));
+        let constant = self.constant.insert(Score::default());
+        constant.mse = mean(targets.iter().map(TargetSums::variance));
+        constant.r2 = self.r2.map(|_| 0.0);
+    }
+}
+
+/// `None` unless it is finite.
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    Some(sum / count).filter(|mean: &f64| mean.is_finite())
 }
 
 /// Labels that are none of the model's classes.
 #[derive(Default)]
 struct Unknown {
-    rows: usize,
+    rows: u64,
     example: Option<String>,
 }
 
 impl Unknown {
-    fn add(&mut self, labels: &Labels, classes: &[usize]) {
-        for row in (0..classes.len()).filter(|&row| classes[row] == Encoder::UNKNOWN) {
+    fn add(&mut self, labels: &Labels, row: usize, class: usize) {
+        if class == Encoder::UNKNOWN {
             self.rows += 1;
             self.example
                 .get_or_insert_with(|| label_name(labels, row).into_owned());
@@ -144,7 +204,8 @@ impl Unknown {
 
     fn notice(self) -> Option<String> {
         Some(format!(
-            "labels that the model does not know, such as {:?}, count as wrong ({} in all)",
+            "labels that the model does not know, such as {:?}, count as wrong ({} in all), and \
+             in no score but the accuracy",
             self.example?, self.rows
         ))
     }

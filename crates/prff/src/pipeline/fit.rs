@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use burn::tensor::Device;
 use prff_core::file::About;
 use prff_data::{SampleOptions, Survey};
-use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits, finetune};
+use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits};
 
 use super::encoder::Encoder;
 use super::model::Pipeline;
@@ -158,14 +158,18 @@ impl PipelineConfig {
         let (Some(outputs), Some(labels)) = (outputs, survey.sample.labels()) else {
             return Ok(pipeline);
         };
-        if self.finetune && rows.len() < MIN_FINETUNE_ROWS {
+        let weights = survey.sample.weights();
+        let counted = weights.map_or(rows.len(), |all| all.iter().filter(|&&it| it > 0.0).count());
+        if self.finetune && counted < MIN_FINETUNE_ROWS {
             pipeline.about.report.warnings.push(format!(
                 "fine-tuning needs {MIN_FINETUNE_ROWS} rows, so the model has only a ridge head"
             ));
         } else if self.finetune {
             let encoded = Encoder::new(outputs.count, outputs.classes.as_ref()).encode(labels)?;
-            let (map, targets) = (&pipeline.map, encoded.targets());
-            let tuned = finetune(map, rows, targets, outputs.count, &self.map, &mut progress)?;
+            let (map, labelled) = (&pipeline.map, (rows, encoded.targets(), weights));
+            let tuned = self
+                .map
+                .finetune(map, labelled, outputs.count, &mut progress)?;
             pipeline.about.finetuning = Some((&tuned).into());
             if let Some((map, head)) = tuned.model {
                 return Pipeline { map, ..pipeline }.with_head(head, outputs.classes);

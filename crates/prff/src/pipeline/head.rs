@@ -71,17 +71,20 @@ impl Pipeline {
         rows: u64,
         progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
     ) -> Result<Self> {
-        let mut probe = Probe::new(rows, self.map.d_output());
+        let (mut probe, mut done) = (Probe::new(rows, self.map.d_output()), 0);
         let mut observe = |block: &Block, encoded: &Encoded<'_>| {
-            let done = probe.add(&block.features, encoded);
+            done = probe.add(&block.features, encoded, block.weights.as_deref());
             match progress(Progress::new(Stage::Ridge, done, rows)) {
                 ControlFlow::Continue(()) => Ok(()),
                 ControlFlow::Break(()) => Err(prff_train::Error::Cancelled.into()),
             }
         };
         let statistics = self.accumulate(source, outputs.classes.as_ref(), &mut observe)?;
-        if statistics.rows() != rows {
-            return Err(changed(rows, statistics.rows()));
+        if done != rows {
+            return Err(changed(rows, done));
+        }
+        if statistics.rows() == 0 {
+            return Err(no_weight());
         }
         let (head, folds) = statistics.solve_with_folds()?;
         let mut fitted = self.with_head(head, outputs.classes)?;
@@ -118,13 +121,20 @@ impl Pipeline {
                     label_name(labels, row)
                 )));
             }
-            statistics
-                .add(Rows::new(&block.features, features)?, encoded.targets())
-                .map_err(|error| source.locate(error.after_rows(block.first_row)))?;
+            let rows = Rows::new(&block.features, features)?;
+            let added = match &block.weights {
+                Some(weights) => statistics.add_weighted(rows, encoded.targets(), weights),
+                None => statistics.add(rows, encoded.targets()),
+            };
+            added.map_err(|error| source.locate(error.after_rows(block.first_row)))?;
             observe(block, &encoded)
         })?;
         Ok(state.ok_or(prff_train::Error::NoRows)?.0)
     }
+}
+
+pub(super) fn no_weight() -> Error {
+    Error::Invalid("every labelled row has a weight of zero: give some a positive one".to_owned())
 }
 
 pub(super) fn changed(first: u64, again: u64) -> Error {

@@ -6,6 +6,7 @@ mod evaluate;
 mod fit;
 mod hazards;
 mod head;
+mod metrics;
 mod model;
 mod predictor;
 mod probe;
@@ -19,6 +20,7 @@ mod trial;
 
 pub use evaluate::Evaluation;
 pub use fit::PipelineConfig;
+pub use metrics::ClassScore;
 pub use model::Pipeline;
 pub(crate) use predictor::Predictor;
 pub use shares::ClassWeight;

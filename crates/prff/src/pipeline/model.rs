@@ -10,6 +10,7 @@ use prff_model::internal::zeroed;
 use prff_train::{
     DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Rows, Score, SparseMap,
 };
+use serde_json::{Map, Value};
 
 use super::predictor::Predictor;
 use super::task::Task;
@@ -122,6 +123,19 @@ impl Pipeline {
     #[must_use]
     pub fn with_label_type(mut self, label_type: Option<String>) -> Self {
         self.about.label_type = label_type;
+        self
+    }
+
+    /// Python's parameters that the rest of the model does not tell.
+    #[doc(hidden)]
+    pub fn parameters(&self) -> &Map<String, Value> {
+        &self.about.parameters
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_parameters(mut self, parameters: Map<String, Value>) -> Self {
+        self.about.parameters = parameters;
         self
     }
 

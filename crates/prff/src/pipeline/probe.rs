@@ -16,6 +16,7 @@ pub(super) struct Probe {
     seen: u64,
     features: Vec<f32>,
     labels: Vec<f64>,
+    weights: Vec<f64>,
     loss: Loss,
 }
 
@@ -28,12 +29,13 @@ impl Probe {
             seen: 0,
             features: Vec::new(),
             labels: Vec::new(),
+            weights: Vec::new(),
             loss: Loss::Squared,
         }
     }
 
     /// Returns the number of rows so far.
-    pub fn add(&mut self, features: &[f32], labels: &Encoded<'_>) -> u64 {
+    pub fn add(&mut self, features: &[f32], labels: &Encoded<'_>, weights: Option<&[f64]>) -> u64 {
         let rows = features.len() / self.width;
         for (row, features) in features.chunks_exact(self.width).enumerate() {
             self.seen += 1;
@@ -41,8 +43,12 @@ impl Probe {
             if u128::from(self.seen.wrapping_mul(0x9e37_79b9_7f4a_7c15)) >= self.share {
                 continue;
             }
-            self.features.extend_from_slice(features);
-            labels.append(row, rows, &mut self.labels);
+            let weight = weights.map_or(1.0, |weights| weights[row]);
+            if weight > 0.0 {
+                self.features.extend_from_slice(features);
+                labels.append(row, rows, &mut self.labels);
+                self.weights.push(weight);
+            }
         }
         self.loss = labels.loss();
         self.seen
@@ -59,7 +65,8 @@ impl Probe {
             .chunks_exact(self.width)
             .map(predict)
             .collect::<Option<_>>()?;
-        let held = Examples::unweighted(self.loss, self.labels, scores.len(), outputs);
+        let mut held = Examples::unweighted(self.loss, self.labels, scores.len(), outputs);
+        held.weights = self.weights;
         let mut score = held.score(&scores.concat(), &vec![1.0; outputs])?;
         // The scores of a ridge head are no log-probabilities.
         score.log_loss = None;

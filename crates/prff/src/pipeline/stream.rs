@@ -17,6 +17,7 @@ pub(super) struct Block {
     pub labels: Option<Labels>,
     /// The cells that are copied to an output.
     pub copies: Texts,
+    pub weights: Option<Vec<f64>>,
 }
 
 impl Pipeline {
@@ -219,6 +220,7 @@ impl Pipeline {
         block.labels = chunk
             .labels()
             .map(|labels| labels.select(&Vec::from_iter(start..end)));
+        block.weights = chunk.weights().map(|weights| weights[start..end].to_vec());
         block
             .features
             .resize((end - start) * self.map.d_output(), 0.0);

@@ -1,0 +1,132 @@
+//! Each kind of layer, as a function on a graph's rows that follows the layer's own formula.
+
+use prff_model::internal::Real;
+use prff_model::{
+    ColumnWarp, CosineFeatures, KernelKind, LearnedFeatures, LearnedMember, Nystroem,
+};
+use prff_train::{GaussianProcess, MapLayer, values};
+
+use super::distance;
+use super::graph::{Attribute, Type, Value};
+
+/// `None` for a layer that has no graph.
+pub fn map<'g>(layer: &MapLayer, rows: Value<'g>) -> Option<Value<'g>> {
+    match layer {
+        MapLayer::Cosine(layer) => Some(cosine(layer, rows)),
+        MapLayer::Nystroem(layer) => Some(nystroem(layer, rows)),
+        MapLayer::Learned(layer) => Some(learned(layer, rows)),
+        _ => None,
+    }
+}
+
+fn cosine<'g>(layer: &CosineFeatures, mut rows: Value<'g>) -> Value<'g> {
+    let (graph, layer) = (rows.graph, layer.clone().without_units());
+    let mut angles = graph.param(&layer.phase);
+    let mut factors = match &layer.amplitude {
+        Some(amplitude) => graph.param(amplitude),
+        None => rows.scalar((2.0 / layer.phase.dims()[0] as f64).sqrt()),
+    };
+    if let Some(envelope) = &layer.envelope {
+        rows = rows - graph.param(&envelope.origin);
+        let (decay, chirp) = (envelope.log_decay.val().exp(), envelope.chirp.val());
+        let rate = values((decay.clone() + chirp.clone().abs()).max())[0];
+        let distances = match &envelope.centres {
+            Some(centres) => distance::squared(rows, centres.val(), rate.into()),
+            None => rows.squared_norms(),
+        };
+        factors = factors * (distances * graph.tensor(decay.neg())).unary("Exp");
+        if !is_zero(values(chirp.clone())) {
+            angles = angles + distances * graph.tensor(chirp);
+        }
+    }
+    // Without a cosine of its own, a feature is a bump, and the runtime folds the constant.
+    if layer.envelope.is_none() || !is_zero(values(layer.weight.val())) {
+        angles = rows.matmul(graph.param(&layer.weight)) + angles;
+    }
+    let features = factors * angles.unary("Cos");
+    (layer.mixing.iter()).fold(features, |rows, mixing| rows.matmul(graph.param(mixing)))
+}
+
+fn is_zero(values: Vec<f32>) -> bool {
+    values.iter().all(|&value| value == 0.0)
+}
+
+fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Value<'g> {
+    let (kernel, landmarks) = (layer.config().kernel, layer.landmarks.val().transpose());
+    let metric = match kernel.kind() {
+        KernelKind::Laplacian => distance::absolute(rows, landmarks),
+        // The mixing magnifies rounding, and so does the cusp of a Matérn kernel.
+        _ => distance::squared(rows, landmarks, f64::INFINITY),
+    };
+    let similarities = kernel.kind().profile(metric * kernel.rate());
+    similarities.matmul(rows.graph.param(&layer.mixing))
+}
+
+fn learned<'g>(layer: &LearnedFeatures, rows: Value<'g>) -> Value<'g> {
+    let [count, width] = layer.warp.means.dims();
+    let (bounded, pieces) = warp(&layer.warp, rows);
+    let path = bounded.beside(&[pieces.rows_as(&[count * width])]) / (width as f64).sqrt();
+    let members = layer.members.iter().map(|it| member(it, pieces));
+    let parts = Vec::from_iter(members.chain([path]));
+    parts[0].beside(&parts[1..])
+}
+
+/// The bounded columns, and their pieces of `[rows, pieces, width]`.
+fn warp<'g>(warp: &ColumnWarp, rows: Value<'g>) -> (Value<'g>, Value<'g>) {
+    let (graph, [count, width]) = (rows.graph, warp.means.dims());
+    let bounded = rows.clamp(
+        graph.tensor(warp.reach.val().neg()),
+        graph.param(&warp.reach),
+    );
+    let bent = bounded * graph.param(&warp.bend);
+    let drawn_in = (bent * bent + 1.0).binary("Pow", rows.scalar(-0.375));
+    let warped = (bent * drawn_in * graph.param(&warp.gain)).rows_as(&[1, width]);
+    let beyond = |first| {
+        let knots = graph.tensor(warp.knots.val().narrow(0, first, count));
+        (warped - knots).unary("Relu")
+    };
+    (bounded, beyond(0) - beyond(1) - graph.param(&warp.means))
+}
+
+fn member<'g>(member: &LearnedMember, pieces: Value<'g>) -> Value<'g> {
+    let (graph, [_, width]) = (pieces.graph, member.log_scales.dims());
+    let scaled = pieces * graph.tensor(member.log_scales.val().exp());
+    let over_pieces = [graph.wholes(&[1])];
+    let mut rows = scaled.apply("ReduceSum", &over_pieces, &[Attribute::Int("keepdims", 0)]);
+    if let Some(projection) = &member.projection {
+        rows = rows.matmul(graph.tensor(projection.val() / (width as f64).sqrt()));
+    }
+    cosine(&member.layer, rows)
+}
+
+/// A column of variances without the noise, none above the prior's.
+pub fn variance<'g>(process: &GaussianProcess, features: Value<'g>) -> Value<'g> {
+    let prior = features.scalar(values(process.variances.val())[1].into());
+    let missed = (features.scalar(1.0) - features.squared_norms()).unary("Relu");
+    let doubt = features.matmul(features.graph.param(&process.covariance_root));
+    (doubt.squared_norms() + missed * prior).binary("Min", prior)
+}
+
+impl Real for Value<'_> {
+    fn fading(self) -> Self {
+        self.unary("Neg").unary("Exp")
+    }
+
+    fn root(self) -> Self {
+        self.binary("Min", self.scalar(1e4)).unary("Sqrt")
+    }
+
+    fn line(self, slope: f32) -> Self {
+        self * f64::from(slope) + 1.0
+    }
+
+    fn times(self, other: Self) -> Self {
+        self * other
+    }
+
+    fn inverse_power(self, alpha: f64) -> Self {
+        // ONNX has no log1p, and a large power magnifies the rounding of 1 + x.
+        let base = self.cast(Type::Double) + 1.0;
+        base.binary("Pow", base.scalar(-alpha)).cast(self.kind)
+    }
+}

@@ -1,0 +1,7 @@
+//! A model as an ONNX graph. `docs/export.md` describes it.
+
+mod distance;
+mod graph;
+mod layers;
+mod model;
+mod wire;

@@ -1,0 +1,199 @@
+//! A whole pipeline as a graph: its input, its head, its outputs and their names.
+
+use std::io::Write;
+use std::path::Path;
+
+use prff_data::{AtomicFile, Labels};
+use prff_train::supervised::Loss;
+use prff_train::{FeatureMap, Head, Rows, values};
+use serde_json::json;
+
+use super::graph::{Graph, Type, Value};
+use super::layers;
+use crate::{Error, Pipeline, Result, ScaledProcess};
+
+/// A column whose mean is this many deviations from zero loses 8 of its 24 bits in f32.
+const FAR_COLUMN: f64 = 256.0;
+/// A sum whose terms are this many times its spread keeps under four digits of it in f32.
+const FAR_SUM: f64 = 4096.0;
+
+impl Pipeline {
+    /// The model as an ONNX file, of standard operators.
+    ///
+    /// The input holds the columns that [`Model`](crate::Model) takes, for any number of rows. It
+    /// is f32, or f64 if a column is so far from zero that f32 would lose its digits. The first
+    /// output is `scores`, or `features` without a head. `probabilities` or `variance` follows if
+    /// the model has it. The metadata lists the `columns`, `targets` and `classes` as JSON.
+    ///
+    /// A model of wide, sparse rows is refused.
+    pub fn to_onnx(&self) -> Result<Vec<u8>> {
+        if self.sparse.is_some() {
+            return Err(refused(
+                "it takes wide, sparse rows, and ONNX has no sparse product: fit one on dense rows",
+            ));
+        }
+        let graph = Graph::default();
+        let rows = self.scaled_input(&graph);
+        let features_by = |map: &FeatureMap| {
+            layers::map(map.layer(), rows).ok_or_else(|| refused("its layer has no graph"))
+        };
+        match (self.head(), &self.process) {
+            (None, _) => graph.output("features", features_by(&self.map)?, self.map.d_output()),
+            (Some(head), Some(process)) => {
+                let features = features_by(&self.map)?;
+                self.add_scores(&self.map, head, features)?;
+                add_variance(process, features);
+            }
+            (Some(head), None) => {
+                let folded = self.map.folded(head);
+                let (map, head) = folded
+                    .as_ref()
+                    .map_or((&self.map, head), |it| (&it.0, &it.1));
+                self.add_scores(map, head, features_by(map)?)?;
+            }
+        }
+        let bytes = graph.finish(&self.onnx_metadata());
+        match i32::try_from(bytes.len()) {
+            Ok(_) => Ok(bytes),
+            Err(_) => Err(refused(
+                "an ONNX file holds 2 GiB: fit one with fewer --features",
+            )),
+        }
+    }
+
+    /// Saves [`to_onnx`](Self::to_onnx). The file appears whole, or an older one stays as it was.
+    pub fn save_onnx(&self, path: impl AsRef<Path>) -> Result<()> {
+        let bytes = self.to_onnx()?;
+        let mut file = AtomicFile::create(path)?;
+        file.write_all(&bytes).map_err(|cause| file.error(cause))?;
+        Ok(file.commit_synced()?)
+    }
+
+    /// The same map without its head, so that it is exported, or made a module, for its features.
+    #[must_use]
+    pub fn without_head(&self) -> Self {
+        Self {
+            about: self.about.clone().without_head(),
+            predictor: None,
+            process: None,
+            ..self.clone()
+        }
+    }
+
+    /// Whether the graph's input is f64.
+    #[doc(hidden)]
+    pub fn has_far_column(&self) -> bool {
+        // A scaling that only centres does so for far columns alone.
+        let far = if self.schema.is_only_centred() {
+            0.0
+        } else {
+            FAR_COLUMN
+        };
+        let mut columns = (self.scaling.iter()).flat_map(|it| it.mean().iter().zip(it.scale()));
+        columns.any(|(mean, &scale)| f64::from(mean.abs()) > far * f64::from(scale))
+    }
+
+    fn scaled_input<'g>(&self, graph: &'g Graph) -> Value<'g> {
+        let (kind, width) = (precision(self.has_far_column()), self.schema.width());
+        let rows = graph.input("input", kind, width);
+        let Some(scaling) = &self.scaling else {
+            return rows;
+        };
+        let mean = match scaling.exact_mean() {
+            Some(exact) => graph.numbers(kind, exact, &[width]),
+            None => graph.singles(scaling.mean(), &[width]).cast(kind),
+        };
+        (rows - mean).cast(Type::Single) / graph.singles(scaling.scale(), &[width])
+    }
+
+    fn add_scores(&self, map: &FeatureMap, head: &Head, features: Value<'_>) -> Result<()> {
+        let (graph, outputs) = (features.graph, head.d_output());
+        let [summed, given] = head_precision(map, head)?;
+        let weight = graph.numbers(summed, head.weight(), &[head.d_input(), outputs]);
+        let sums = features.cast(summed).matmul(weight);
+        let scores = sums + graph.numbers(summed, head.bias(), &[outputs]);
+        let scores = scores.cast(self.classes().map_or(given, |_| Type::Single));
+        graph.output("scores", scores, outputs);
+        let link = match self.about.loss {
+            Some(Loss::Softmax) => "Softmax",
+            Some(Loss::Logistic) => "Sigmoid",
+            _ => return Ok(()),
+        };
+        graph.output(
+            "probabilities",
+            scores.cast(Type::Single).unary(link),
+            outputs,
+        );
+        Ok(())
+    }
+
+    fn onnx_metadata(&self) -> Vec<(&'static str, String)> {
+        let targets = self.head().map(|_| json!(self.schema.target_names()));
+        let classes = self.classes().map(|classes| match classes {
+            Labels::Text(names) => json!(names),
+            Labels::Numbers { values, .. } => json!(values),
+        });
+        let entries = [
+            ("columns", Some(json!(self.schema.feature_names()))),
+            ("targets", targets),
+            ("classes", classes),
+            ("schema", Some(json!(self.schema))),
+        ];
+        let given = entries
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value?.to_string())));
+        given.collect()
+    }
+}
+
+fn add_variance(ScaledProcess { process, scales }: &ScaledProcess, features: Value<'_>) {
+    let (graph, outputs) = (features.graph, scales.len());
+    let squares = Vec::from_iter(scales.iter().map(|scale| scale * scale));
+    let kind = precision(squares.iter().any(|square| !(1e-24..1e24).contains(square)));
+    let variance = layers::variance(process, features).cast(kind);
+    graph.output(
+        "variance",
+        variance * graph.numbers(kind, &squares, &[outputs]),
+        outputs,
+    );
+}
+
+/// The type in which a head must sum, since its terms may cancel, and that which holds its scores.
+fn head_precision(map: &FeatureMap, head: &Head) -> Result<[Type; 2]> {
+    let rows = values(map.layer().typical_rows());
+    let features = map.transform(Rows::new(&rows, map.d_input())?)?;
+    let scores = head.predict(Rows::new(&features, head.d_input())?)?;
+    let sizes = |values: &[f64]| Vec::from_iter(values.iter().map(|value| value.abs()));
+    let terms = Head::new(sizes(head.weight()), sizes(head.bias()))?;
+    let features = Vec::from_iter(features.iter().map(|value| value.abs()));
+    let terms = terms.predict(Rows::new(&features, head.d_input())?)?;
+    let is_far = |sums: &[f64], output: usize| {
+        let [least, most] = range(&scores[output..], head.d_output());
+        let [low, high] = range(&sums[output..], head.d_output());
+        let largest = high.max(-low);
+        largest > FAR_SUM * (most - least) || !(1e-24..1e24).contains(&largest)
+    };
+    let any_far = |sums: &Vec<f64>| (0..head.d_output()).any(|output| is_far(sums, output));
+    Ok([&terms, &scores].map(any_far).map(precision))
+}
+
+/// The least and the greatest of every `step`-th value.
+fn range(values: &[f64], step: usize) -> [f64; 2] {
+    let widen = |[least, most]: [f64; 2], &value: &f64| [least.min(value), most.max(value)];
+    values
+        .iter()
+        .step_by(step)
+        .fold([f64::MAX, f64::MIN], widen)
+}
+
+fn precision(is_delicate: bool) -> Type {
+    if is_delicate {
+        Type::Double
+    } else {
+        Type::Single
+    }
+}
+
+fn refused(reason: &str) -> Error {
+    Error::Invalid(format!("the model cannot be exported, since {reason}"))
+}
