@@ -1,16 +1,27 @@
-//! Trains a map of 50 features, and applies it.
+//! Learns to classify the digits, as `prff train` does, and scores images that it has not seen.
 
-use prff::{FitConfig, Rows};
+use prff::{Labels, Rows, Source, TrainConfig};
+use prff_examples::PIXELS;
 
 fn main() -> prff::Result<()> {
-    let (pixels, _) = prff_examples::digits()?;
-    let rows = Rows::new(&pixels, prff_examples::PIXELS)?;
+    let (pixels, digits) = prff_examples::digits()?;
+    let (seen, unseen) = pixels.split_at(300 * PIXELS);
+    let labels = Labels::Text(digits[..300].iter().map(i32::to_string).collect());
+    let source = Source::labelled_rows(Rows::new(seen, PIXELS)?, &labels)?;
+    let config = TrainConfig::default().with_effort(0.3);
+    let pipeline = config.fit(&source, &prff::default_device()?)?;
 
-    let fit = FitConfig::new(50).fit(rows, &prff::default_device()?)?;
-    if let (Some(ours), Some(rff)) = (fit.report.gram_error, fit.report.rff_gram_error) {
-        println!("Gram error {ours:.1e}; random Fourier features have {rff:.1e}");
-    }
-    let features = fit.map.transform(rows)?;
-    println!("The first row starts with {:.3?}", &features[..4]);
+    // The classes are in sorted order, so a digit is its own place.
+    let chances = pipeline.probabilities(Rows::new(unseen, PIXELS)?)?;
+    let is_sure = |(chances, digit): &(&[f64], &i32)| chances[**digit as usize] > 0.5;
+    let sure = chances
+        .chunks(10)
+        .zip(&digits[300..])
+        .filter(is_sure)
+        .count();
+    println!(
+        "{sure} of {} unseen images give their digit over 50%",
+        digits.len() - 300
+    );
     Ok(())
 }

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use burn::config::Config;
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use prff::{
-    CosineFeaturesConfig, EnvelopeKind, GaussianProcess, GaussianProcessConfig, Labels,
-    LearnedFeatures, LearnedFeaturesConfig, Model, Nystroem, NystroemConfig, Pipeline, ReadOptions,
-    Source,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, CosineFeaturesConfig, EnvelopeKind, GaussianProcess,
+    GaussianProcessConfig, Labels, LearnedFeatures, LearnedFeaturesConfig, Model, ModelConfig,
+    Nystroem, NystroemConfig, Pipeline, ReadOptions, Source,
 };
 use prff_tests::*;
 
@@ -39,18 +40,26 @@ fn models_of_every_version_give_their_saved_outputs_on_every_backend() {
     let output = || folder.path().join("output.csv");
     let version_1 = ["v1/refined", "v1/finetuned", "v1/boost", "v1/nystroem"];
     for device in devices() {
-        for name in version_1
-            .into_iter()
-            .chain(["v2/span", "v2/train", "v2/sparse"])
-        {
+        for name in version_1.into_iter().chain([
+            "v2/span",
+            "v2/train",
+            "v2/sparse",
+            "v3/basis",
+            "v3/stacks",
+            "v3/table",
+        ]) {
             let pipeline =
                 Pipeline::load(fixture(&format!("{name}.safetensors")), &device).unwrap();
             assert!(name.starts_with(&format!("v{}", pipeline.format_version())));
             assert_eq!(pipeline.is_finetuned(), name == "v1/finetuned");
-            assert_eq!(pipeline.training().is_some(), name == "v2/train");
-            let rows = match pipeline.is_sparse() {
-                true => "v2/rows.svm",
-                false => "v1/rows.csv",
+            assert_eq!(
+                pipeline.training().is_some(),
+                ["v2/train", "v3/table"].contains(&name)
+            );
+            let rows = match name {
+                "v2/sparse" => "v2/rows.svm",
+                "v3/table" | "v3/basis" | "v3/stacks" => "v3/rows.csv",
+                _ => "v1/rows.csv",
             };
             let source = Source::file(fixture(rows), ReadOptions::default()).unwrap();
             pipeline.transform_to(&source, output()).unwrap();
@@ -128,5 +137,28 @@ fn a_version_2_record_gives_its_saved_outputs_on_every_backend() {
         let modules = Modules::blank(&device).load_file(fixture("v2/modules.bpk"));
         let expected = numbers(fixture("v2/modules.outputs.csv"));
         assert_close(&modules.outputs(&device), &expected, 1e-4);
+    }
+}
+
+#[test]
+fn a_version_3_model_gives_its_saved_intervals() {
+    let pipeline = Pipeline::load(fixture("v3/table.safetensors"), &cpu()).unwrap();
+    let source = Source::file(fixture("v3/rows.csv"), ReadOptions::default()).unwrap();
+    let found = pipeline.intervals(&source, 0.8).unwrap().concat();
+    assert_close(&found, &numbers(fixture("v3/table.intervals.csv")), 1e-2);
+}
+
+#[test]
+fn a_version_3_record_loads_from_its_config_on_every_backend() {
+    for device in devices() {
+        let model = ModelConfig::load(fixture("v3/model.json"))
+            .unwrap()
+            .init(&device);
+        let blank: (AdaptiveFeatures, Model) =
+            (AdaptiveFeaturesConfig::new(3, 2).init(&device), model);
+        let (layer, model) = blank.load_file(fixture("v3/modules.bpk"));
+        let rows = matrix(&[0.5, -1.0, 2.0, 0.0, 0.25, -0.75], 3, &device);
+        let expected = numbers(fixture("v3/modules.outputs.csv"));
+        assert_close(&values(model.forward(layer.forward(rows))), &expected, 1e-4);
     }
 }

@@ -1,7 +1,10 @@
 //! Tests of the public API. Those that loop over devices run on every backend that is built in.
 
+mod adaptive;
 mod baselines;
+mod changes;
 mod fixtures;
+mod fused;
 mod gradients;
 mod kernels;
 mod layer;
@@ -11,6 +14,7 @@ mod network;
 mod pipeline;
 mod process;
 mod ridge;
+mod scores;
 mod span;
 mod sparse;
 mod supervised;

@@ -59,26 +59,41 @@ fn mixed_units_heavy_tails_and_useless_columns_do_no_harm() {
             labelled(&values, 4, wave),
         )
     });
-    for device in devices() {
-        let pipeline = quick(Task::Regress)
-            .fit(&source(&train, &y), &device)
-            .unwrap();
-        let measured = r2(&pipeline, &test, &y_test);
-        assert!(measured > 0.9, "{measured}");
+    let pipeline = quick(Task::Regress)
+        .fit(&source(&train, &y), &cpu())
+        .unwrap();
+    let measured = r2(&pipeline, &test, &y_test);
+    assert!(measured > 0.9, "{measured}");
 
-        let report = pipeline.training().unwrap();
-        let [score, linear, constant] =
-            [report.score, report.linear, report.constant].map(|score| score.unwrap().r2.unwrap());
-        assert!(
-            (score - measured).abs() < 0.08 && linear < 0.4 && constant <= 0.0,
-            "{report:?}"
-        );
-        assert!(
-            report.importances[0] + report.importances[1] > 0.9,
-            "{report:?}"
-        );
-        assert_eq!((report.held_out_rows, report.importances[4]), (200, 0.0));
-    }
+    let report = pipeline.training().unwrap();
+    let [score, linear, constant] =
+        [report.score, report.linear, report.constant].map(|score| score.unwrap().r2.unwrap());
+    assert!(
+        (score - measured).abs() < 0.08 && linear < 0.4 && constant <= 0.0,
+        "{report:?}"
+    );
+    assert!(
+        report.importances[0] + report.importances[1] > 0.9,
+        "{report:?}"
+    );
+    assert_eq!((report.held_out_rows, report.importances[4]), (200, 0.0));
+}
+
+#[test]
+fn every_backend_trains_a_model_like_that_of_the_default_one() {
+    let (values, new) = (normals(60 * 2, 1), normals(200 * 2, 2));
+    let [labels, new_labels] = [&values, &new].map(|values| labelled(values, 2, wave));
+    let config = quick(Task::Regress).with_effort(0.004);
+    let score = |device| {
+        r2(
+            &config.fit(&source(&values, &labels), &device).unwrap(),
+            &new,
+            &new_labels,
+        )
+    };
+    let scores = Vec::from_iter(devices().into_iter().map(score));
+    assert!(scores[0] > 0.5, "{scores:?}");
+    assert_close(&scores, &vec![scores[0]; scores.len()], 0.05);
 }
 
 #[test]
@@ -414,15 +429,16 @@ fn every_stage_can_be_cancelled_and_bad_settings_are_refused() {
 }
 
 #[test]
-fn held_out_rows_that_repeat_a_training_row_are_counted() {
+fn copies_share_a_fold_and_rows_that_repeat_by_chance_are_counted() {
     let repeated = |values: &[f32]| {
         let labels = labelled(values, 2, wave);
-        let config = quick(Task::Regress).with_effort(0.05);
+        let config = quick(Task::Regress).with_effort(0.01);
         let pipeline = config.fit(&source(values, &labels), &cpu()).unwrap();
         pipeline.training().unwrap().repeated_rows
     };
     let values = normals(40, 3);
     assert_eq!(repeated(&values), 0);
-    // Five copies cannot share a fold of four rows.
-    assert_eq!(repeated(&[&values[..], &values[..2].repeat(4)].concat()), 5);
+    assert_eq!(repeated(&[&values[..], &values[..2].repeat(4)].concat()), 0);
+    let signs = Vec::from_iter(normals(120, 3).into_iter().map(f32::signum));
+    assert_eq!(repeated(&signs), 60);
 }

@@ -53,5 +53,12 @@ fn run(cli: Cli, console: &mut Console) -> Result<(), Failure> {
         Some(name) => prff::device(name)?,
         None => prff::default_device()?,
     };
-    commands::run(cli.command, &device, console)
+    let is_on_cpu = ["flex", "ndarray"]
+        .iter()
+        .any(|name| prff::device(name).is_ok_and(|it| it == device));
+    if !is_on_cpu {
+        // `guarded` reports the panics by which Burn tells of a GPU's failure.
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    prff::guarded(&device, || commands::run(cli.command, &device, console))
 }

@@ -46,7 +46,7 @@ pub fn best_device() -> Result<Device> {
 }
 
 /// The default device of a backend, without autodiff. Fails if the backend is not built in, or
-/// finds no adapter.
+/// finds no adapter. `"auto"` gives [`best_device`].
 ///
 /// ```
 /// assert!(prff_core::device("flex").is_ok());
@@ -57,6 +57,7 @@ pub fn device(name: &str) -> Result<Device> {
     use burn::tensor::DeviceType;
 
     match name {
+        "auto" => best_device(),
         #[cfg(feature = "flex")]
         "flex" => Ok(Device::flex()),
         #[cfg(feature = "ndarray")]
@@ -85,7 +86,7 @@ fn missing(name: &str) -> String {
     let built_in = backends().join(", ");
     if BACKENDS.iter().any(|(known, _)| *known == name) {
         format!(
-            "the {name} backend is not built in: build with `--features {name}`, or use one that \
+            "the {name} backend is not built in: build with `--features {name}`, or give a --device that \
              is ({built_in})"
         )
     } else {
@@ -99,7 +100,7 @@ fn expect_adapter(name: &str, kind: burn::tensor::DeviceType) -> Result<()> {
     if Device::enumerate(kind).is_empty() {
         return Err(Error::Device(format!(
             "the {name} backend found no adapter: install your GPU's driver (without a GPU, \
-             Debian's mesa-vulkan-drivers runs wgpu in software), or use the device flex"
+             Debian's mesa-vulkan-drivers runs wgpu in software), or give --device flex"
         )));
     }
     Ok(())

@@ -1,17 +1,22 @@
-//! Rows to fit on, from a Burn `Dataset`.
+//! Rows to fit on or to learn from, out of a Burn `Dataset`.
 
 use burn::data::dataset::Dataset;
 use burn::tensor::{Device, Tensor};
+use prff_train::supervised::Shares;
 use prff_train::tensor;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
+use rand::seq::SliceRandom;
 
-use crate::{Error, FitError, Result};
+use crate::model::examples;
+use crate::{Error, FitError, LearnConfig, Model, Result, Targets};
 
 /// As much as a fit draws on.
 const MOST_ROWS: usize = 67_584;
 const MOST_VALUES: usize = 1 << 24;
 const FEWEST_ROWS: usize = 1024;
+/// The most values that training holds at once.
+const SHARE_VALUES: usize = 3 << 24;
 
 /// The rows of a data set, for [`Model::fit`](crate::Model::fit) or
 /// [`FitConfig::fit_tensor`](crate::FitConfig::fit_tensor). `row` gives an item's values.
@@ -40,11 +45,7 @@ where
     if dataset.is_empty() {
         return Err(FitError::NoRows.into());
     }
-    let read = |index: usize| {
-        let failed = |cause| format!("item {index} of the data set cannot be read: {cause}");
-        let item = dataset.get(index).map_err(failed);
-        item.map(&row).map_err(Error::Dataset)
-    };
+    let read = |index| item(dataset, index).map(&row);
     let width = read(0)?.as_ref().len();
     let most = (MOST_VALUES / width.max(1)).clamp(FEWEST_ROWS, MOST_ROWS);
     let (random, rows) = (&mut ChaCha8Rng::seed_from_u64(0), most.min(dataset.len()));
@@ -52,16 +53,113 @@ where
     picks.sort_unstable();
     let mut values = Vec::new();
     for index in picks {
-        let found = read(index)?;
-        let found = found.as_ref();
-        if found.len() != width || width == 0 || found.iter().any(|value| !value.is_finite()) {
-            return Err(Error::Dataset(format!(
-                "item {index} of the data set has {} values: give each item the same number of \
-                 them, at least one, and all finite",
-                found.len()
-            )));
-        }
-        values.extend_from_slice(found);
+        values.extend_from_slice(checked(read(index)?.as_ref(), width, index)?);
     }
     Ok(tensor(values, [rows, width], device))
+}
+
+/// What an item of a data set is to be predicted as.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Label {
+    /// A class, numbered from 0.
+    Class(usize),
+    /// A number for each target.
+    Values(Vec<f64>),
+}
+
+impl Model {
+    /// As [`learn`](Self::learn), from a data set that may be larger than memory. `example` gives
+    /// an item's values and its label.
+    ///
+    /// ```
+    /// use burn::data::dataset::InMemDataset;
+    /// use prff_core::{Label, LearnConfig, Model};
+    ///
+    /// let dataset = InMemDataset::new((0..40).collect());
+    /// let example = |item: usize| ([item as f32], Label::Class(item / 20));
+    /// let device = prff_core::default_device()?;
+    /// let model = Model::learn_dataset(&LearnConfig::new(), &dataset, example, &device)?;
+    /// assert_eq!(model.d_output(), 2);
+    /// # Ok::<(), prff_core::Error>(())
+    /// ```
+    pub fn learn_dataset<I, E, R>(
+        config: &LearnConfig,
+        dataset: &(impl Dataset<I, E> + ?Sized),
+        example: impl Fn(I) -> (R, Label),
+        device: &Device,
+    ) -> Result<Self>
+    where
+        E: std::error::Error + Send + Sync + 'static,
+        R: AsRef<[f32]>,
+    {
+        if dataset.is_empty() {
+            return Err(FitError::NoRows.into());
+        }
+        let (row, label) = example(item(dataset, 0)?);
+        let targets = |label: &Label| match label {
+            Label::Class(_) => None,
+            Label::Values(values) => Some(values.len()),
+        };
+        let (width, wanted) = (row.as_ref().len(), targets(&label));
+        let per_share = (SHARE_VALUES / (width + 12 + 2 * wanted.unwrap_or(1))).max(16);
+        let count = dataset.len().div_ceil(per_share);
+        let mut share_of = Vec::from_iter((0..dataset.len()).map(|at| (at % count) as u32));
+        share_of.shuffle(&mut ChaCha8Rng::seed_from_u64(config.seed));
+        let mut outputs = wanted.unwrap_or(0);
+        // The first pass reads every item, to check it and to count the classes.
+        let mut read = |share: usize, reads_all: bool| {
+            let (mut values, mut classes, mut numbers) = (Vec::new(), Vec::new(), Vec::new());
+            let is_own = |index: usize| share_of[index] as usize == share;
+            for index in (0..share_of.len()).filter(|&index| reads_all || is_own(index)) {
+                let (row, label) = example(item(dataset, index)?);
+                let row = checked(row.as_ref(), width, index)?;
+                match label {
+                    _ if targets(&label) != wanted || wanted == Some(0) => {
+                        return Err(unlike(index));
+                    }
+                    Label::Values(own) if own.iter().any(|it| !it.is_finite()) => {
+                        return Err(unlike(index));
+                    }
+                    Label::Values(own) => numbers.extend(own.iter().filter(|_| is_own(index))),
+                    Label::Class(class) => {
+                        outputs = outputs.max(class.saturating_add(1));
+                        classes.extend(is_own(index).then_some(class));
+                    }
+                }
+                values.extend(row.iter().filter(|_| is_own(index)));
+            }
+            let targets = wanted.map_or(Targets::Classes(&classes), |_| Targets::Values(&numbers));
+            examples(values, width, targets, outputs)
+        };
+        let first = read(0, true)?;
+        let load = &mut |share| Ok(read(share, false)?);
+        Self::learn_from_shares(config, first, Shares { count, load }, dataset.len(), device)
+    }
+}
+
+fn item<I, E>(dataset: &(impl Dataset<I, E> + ?Sized), index: usize) -> Result<I>
+where
+    E: std::error::Error + Send + Sync + 'static,
+{
+    let failed = |cause| format!("item {index} of the data set cannot be read: {cause}");
+    dataset.get(index).map_err(failed).map_err(Error::Dataset)
+}
+
+fn checked(row: &[f32], width: usize, index: usize) -> Result<&[f32]> {
+    if row.len() == width && width > 0 && row.iter().all(|value| value.is_finite()) {
+        return Ok(row);
+    }
+    Err(Error::Dataset(format!(
+        "item {index} of the data set has {} values: give each item the same number of them, at \
+         least one, and all finite",
+        row.len()
+    )))
+}
+
+fn unlike(index: usize) -> Error {
+    Error::Dataset(format!(
+        "the label of item {index} of the data set cannot be used: give each item a class, or each \
+         the same number of finite values, at least one"
+    ))
 }

@@ -32,3 +32,14 @@ impl From<KernelError> for Error {
         Self::Fit(error.into())
     }
 }
+
+impl Error {
+    pub(crate) fn of_file(file: impl ToString, problem: String) -> Self {
+        let file = file.to_string();
+        Self::Model { file, problem }
+    }
+
+    pub(crate) fn in_memory(problem: String) -> Self {
+        Self::of_file(crate::file::IN_MEMORY, problem)
+    }
+}

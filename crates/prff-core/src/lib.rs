@@ -4,6 +4,7 @@
 //! | To | Use |
 //! |---|---|
 //! | go from raw rows to features or scores, and to a model file | [`Model`] |
+//! | put kernel features after a backbone that trains | [`AdaptiveFeatures`] |
 //! | fit only the layer | [`FitConfig`], [`CosineFeatures`] |
 //! | train the layer in your own loop | [`GramLoss`] |
 //! | know how sure a prediction is | [`GaussianProcess`] |
@@ -21,17 +22,17 @@ pub use backend::{backends, best_device, default_device, device};
 /// The Burn that prff was built with.
 pub use burn;
 #[cfg(feature = "dataset")]
-pub use dataset::sample_dataset;
+pub use dataset::{Label, sample_dataset};
 pub use error::{Error, Result};
-pub use model::{InputScaling, LinearHead, Model};
+pub use model::{InputScaling, LearnConfig, LinearHead, Model, ModelConfig};
 pub use prff_model::{
     ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
     GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
-    LearnedMember, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
+    LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
 };
 pub use prff_train::{
-    Bandwidth, Error as FitError, FeatureMap, Finetuned, Fit, FitConfig, FitReport,
-    GaussianProcess, GaussianProcessConfig, Head, Landmarks, MapLayer, Method, PaperConfig,
-    ProcessStatistics, Progress, RidgeStatistics, Rows, Stage, Targets, finetune, gram_error,
-    limits,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
+    Fit, FitConfig, FitReport, GaussianProcess, GaussianProcessConfig, Head, Landmarks, MapLayer,
+    Method, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
+    TrainReport, finetune, gram_error, limits,
 };

@@ -54,6 +54,14 @@ impl CandidateLoss {
 
     /// `weight` is `[d_input]`, and `phase` and the loss are `[1]`.
     pub fn forward(&self, weight: &Tensor<1>, phase: &Tensor<1>) -> Tensor<1> {
+        #[cfg(any(feature = "wgpu", feature = "cuda"))]
+        if let Some(loss) = crate::gpu::candidate_loss(
+            [&self.rows, &self.residual],
+            [&self.residual_norm, weight, phase],
+            self.scale,
+        ) {
+            return loss;
+        }
         self.forward_fused(weight, phase)
             .unwrap_or_else(|| self.forward_plain(weight, phase))
     }

@@ -10,8 +10,8 @@ thread_local! {
     static PLAIN: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs `work` with flex on plain tensor ops, like every other backend, so that the fused values
-/// and gradients can be checked against Burn's own graph. Other threads are not affected.
+/// Runs `work` on plain tensor ops, so that the fused values and gradients of flex and of the GPU
+/// backends can be checked against Burn's own graph. Other threads are not affected.
 ///
 /// ```
 /// use burn::tensor::{Device, Distribution, Tensor};
@@ -34,9 +34,24 @@ pub fn with_plain_ops<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Whether the fused ops run on this device.
+#[cfg(any(feature = "wgpu", feature = "cuda"))]
+pub(crate) fn is_plain() -> bool {
+    PLAIN.get()
+}
+
+/// Whether the SIMD ops run on this device.
 pub fn is_fused(device: &Device) -> bool {
     !PLAIN.get() && backend::is_fused(device)
+}
+
+/// Whether this is a device of a GPU backend that is built in.
+pub fn is_gpu(_device: &Device) -> bool {
+    #[cfg(any(feature = "wgpu", feature = "cuda"))]
+    if let burn::backend::DispatchDevice::Cube(_) = _device.clone().without_autodiff().as_dispatch()
+    {
+        return true;
+    }
+    false
 }
 
 /// An f32 tensor of row-major values.
@@ -48,7 +63,7 @@ pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Devi
 pub(crate) fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
     match Operand::new(&tensor) {
         Some(operand) => operand.values().to_vec(),
-        None => tensor.into_data().iter::<f32>().collect(),
+        None => tensor.dequantize().into_data().iter::<f32>().collect(),
     }
 }
 
@@ -70,20 +85,14 @@ impl Operand {
 
 #[cfg(feature = "flex")]
 mod backend {
-    use burn::backend::autodiff::checkpoint::base::Checkpointer;
-    use burn::backend::autodiff::checkpoint::strategy::{BalancedCheckpointing, NoCheckpointing};
-    use burn::backend::autodiff::grads::Gradients;
-    use burn::backend::autodiff::ops::{Backward, Ops};
     use burn::backend::flex::FlexTensor;
-    use burn::backend::tensor::FloatTensor;
     use burn::backend::{
-        Autodiff, BackendTensor, DispatchAutodiffContext as Context, DispatchDevice,
-        DispatchTensor, DispatchTensorKind as Kind, Flex, GradientCheckpointingStrategy,
-        TensorMetadata,
+        BackendTensor, DispatchAutodiffContext as Context, DispatchDevice, DispatchTensor,
+        DispatchTensorKind as Kind, Flex, TensorMetadata,
     };
     use burn::tensor::{DType, Device, Shape, Tensor, TensorData};
 
-    type Node = FloatTensor<Autodiff<Flex>>;
+    type Node = crate::node::Node<Flex>;
 
     pub fn is_fused(device: &Device) -> bool {
         matches!(
@@ -162,23 +171,18 @@ mod backend {
                 autodiff: context,
             });
         };
-        let nodes = inputs.map(|input| input?.node.as_ref().filter(|node| node.is_tracked()));
-        let mut node = Node::new(output.clone());
-        if nodes.iter().any(Option::is_some) {
-            let guards = nodes.map(|input| input.unwrap_or(&node).node());
-            let shapes = nodes.map(|input| input.map(|node| node.primitive().shape()));
-            let op = Op { shapes, backward };
-            node = match strategy {
-                GradientCheckpointingStrategy::Balanced => op
-                    .prepare::<BalancedCheckpointing>(guards)
-                    .compute_bound()
-                    .stateless(output),
-                GradientCheckpointingStrategy::Disabled => op
-                    .prepare::<NoCheckpointing>(guards)
-                    .compute_bound()
-                    .stateless(output),
-            };
-        }
+        let nodes = inputs.map(|input| input?.node.as_ref());
+        let shapes = nodes.map(|node| {
+            node.filter(|it| it.is_tracked())
+                .map(|it| it.primitive().shape())
+        });
+        let node =
+            crate::node::node::<Flex, N>(nodes, output, strategy, move |upstream, wanted| {
+                let upstream = upstream.to_contiguous();
+                let mut shapes = shapes.into_iter();
+                backward(upstream.as_slice().unwrap_or_default(), wanted)
+                    .map(|gradient| Some(primitive(gradient, shapes.next()??)))
+            });
         let kind = Kind::Autodiff(Box::new(Kind::Flex(BackendTensor::Autodiff(node))));
         Tensor::from_dispatch(DispatchTensor {
             kind,
@@ -188,36 +192,6 @@ mod backend {
 
     fn primitive(values: Vec<f32>, shape: Shape) -> FlexTensor {
         FlexTensor::from_data(TensorData::new(values, shape))
-    }
-
-    struct Op<F, const N: usize> {
-        shapes: [Option<Shape>; N],
-        backward: F,
-    }
-
-    impl<F, const N: usize> std::fmt::Debug for Op<F, N> {
-        fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-            formatter.write_str("prff fused op")
-        }
-    }
-
-    impl<F, const N: usize> Backward<Flex, N> for Op<F, N>
-    where
-        F: FnOnce(&[f32], [bool; N]) -> [Vec<f32>; N] + Send + 'static,
-    {
-        type State = ();
-
-        fn backward(self, ops: Ops<(), N>, grads: &mut Gradients, _: &mut Checkpointer) {
-            let upstream = grads.consume::<Flex>(&ops.node).to_contiguous();
-            let wanted = ops.parents.each_ref().map(Option::is_some);
-            let gradients = (self.backward)(upstream.as_slice().unwrap_or_default(), wanted);
-            let targets = ops.parents.into_iter().zip(self.shapes);
-            for (gradient, target) in gradients.into_iter().zip(targets) {
-                if let (Some(parent), Some(shape)) = target {
-                    grads.register::<Flex>(parent.id, primitive(gradient, shape));
-                }
-            }
-        }
     }
 }
 

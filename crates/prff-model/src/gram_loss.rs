@@ -7,6 +7,7 @@ use burn::tensor::{Tensor, assert_shape};
 use crate::cosine::CosineTensors;
 use crate::cpu::{Metric, View, multiply, pairwise_within};
 use crate::fused::{Operand, record};
+use crate::ops::product;
 use crate::{CosineFeatures, Kernel};
 
 /// Configuration to create a [`GramLoss`] with [`init`](Self::init).
@@ -114,7 +115,7 @@ impl GramLoss {
 
     fn forward_plain(&self, features: Tensor<2>, kernel: Tensor<2>) -> Tensor<1> {
         let [batch, _] = features.dims();
-        let mut squares = (features.clone().matmul(features.transpose()) - kernel).square();
+        let mut squares = (product(features.clone(), features.transpose()) - kernel).square();
         if self.diagonal_weight != 1.0 {
             let diagonal = Tensor::<2>::eye(batch, &squares.device());
             squares = squares * (diagonal * (self.diagonal_weight - 1.0) + 1.0);

@@ -18,24 +18,27 @@ const KIND_MARK: u64 = 0x09e3_779b;
 pub struct NystroemConfig {
     /// The size of the input features.
     pub d_input: usize,
-    /// The number of landmarks.
+    /// The number of features.
     pub d_output: usize,
     /// The kernel. A record restores it. Those of format version 1 hold only its bandwidth, so
     /// for them its kind must be given here.
     #[config(default = "StandardKernel::default()")]
     pub kernel: StandardKernel,
+    /// The number of landmarks, if there are more than features.
+    pub basis: Option<usize>,
 }
 
 impl NystroemConfig {
     /// Initializes a [`Nystroem`] layer whose landmarks and mixing matrix are zero.
     pub fn init(&self, device: &Device) -> Nystroem {
         let (width, features) = (self.d_input, self.d_output);
+        let basis = self.basis.unwrap_or(0).max(features);
         let sigma = tensor(vec![self.kernel.sigma() as f32], [1], device);
         let (number, shape) = self.kernel.kind().code();
         let id = KIND_MARK << 36 | u64::from(number) << 32 | u64::from(shape.to_bits());
         Nystroem {
-            landmarks: Param::from_tensor(Tensor::zeros([features, width], device)),
-            mixing: Param::from_tensor(Tensor::zeros([features, features], device)),
+            landmarks: Param::from_tensor(Tensor::zeros([basis, width], device)),
+            mixing: Param::from_tensor(Tensor::zeros([basis, features], device)),
             sigma: Param::initialized(ParamId::from(id), sigma),
             configured_kind: self.kernel.kind(),
         }
@@ -54,9 +57,10 @@ impl NystroemConfig {
 #[derive(Module, Debug)]
 #[module(custom_display)]
 pub struct Nystroem {
-    /// The landmarks, of shape `[d_output, d_input]`.
+    /// The landmarks, of shape `[basis, d_input]`.
     pub landmarks: Param<Tensor<2>>,
-    /// The inverse square root of the landmarks' kernel matrix, of shape `[d_output, d_output]`.
+    /// The inverse square root of the landmarks' kernel matrix, or its main axes, of shape
+    /// `[basis, d_output]`.
     pub mixing: Param<Tensor<2>>,
     /// The kernel's bandwidth, of shape `[1]`. It is never trained.
     pub sigma: Param<Tensor<1>>,
@@ -76,7 +80,7 @@ impl Nystroem {
     ///
     /// Panics if the last axis of `input` is not `d_input`.
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
-        let [d_output, d_input] = self.landmarks.dims();
+        let ([_, d_input], [_, d_output]) = (self.landmarks.dims(), self.mixing.dims());
         assert_shape!(input, [.., d_input]);
         let forward = |rows: Tensor<2>| {
             // Centring comes before the division, which would round away small differences.
@@ -100,16 +104,18 @@ impl Nystroem {
 
     /// A configuration with this layer's shape and kernel, to load its record into.
     pub fn config(&self) -> NystroemConfig {
-        let [d_output, d_input] = self.landmarks.dims();
+        let ([basis, d_input], [_, d_output]) = (self.landmarks.dims(), self.mixing.dims());
         let sigma = f64::from(values(self.sigma.val())[0]);
         let kernel = StandardKernel::new(self.kind(), sigma);
         let kernel = kernel.unwrap_or(StandardKernel::unit(self.kind()));
-        NystroemConfig::new(d_input, d_output).with_kernel(kernel)
+        NystroemConfig::new(d_input, d_output)
+            .with_kernel(kernel)
+            .with_basis((basis > d_output).then_some(basis))
     }
 }
 
 crate::display_on_one_line!(Nystroem, |it| {
     d_input: it.landmarks.dims()[1],
-    d_output: it.landmarks.dims()[0],
+    d_output: it.mixing.dims()[1],
     kernel: it.kind().to_string(),
 });

@@ -1,14 +1,18 @@
-//! Tensor ops that run fused on flex, and as Burn's own elsewhere.
+//! Tensor ops that run fused on flex and on a GPU, and as Burn's own elsewhere.
 
-use burn::tensor::Tensor;
+use burn::tensor::{DType, FloatDType, Tensor};
 
 use crate::KernelKind;
 use crate::cpu::{Metric, Panels, View, multiply, pairwise, pairwise_within};
-use crate::fused::{Operand, record};
-use crate::kernel::summed_differences;
+use crate::fused::{Operand, record, values};
+use crate::kernel::{squared_distances, summed_differences};
 
 /// The matrix product, with gradients. On flex it uses all threads, and copies no transposed view.
 pub fn product(left: Tensor<2>, right: Tensor<2>) -> Tensor<2> {
+    #[cfg(any(feature = "wgpu", feature = "cuda"))]
+    if let Some(found) = crate::gpu::product(&left, &right) {
+        return found;
+    }
     product_fused(&left, &right).unwrap_or_else(|| left.matmul(right))
 }
 
@@ -23,6 +27,20 @@ pub fn distances(kind: KernelKind, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
     let columns = Panels::new(View::new(right.values(), width).t());
     let found = pairwise(kind.metric(), View::new(left.values(), width), &columns);
     record([Some(&left)], found, [n, m], |_, _| Default::default())
+}
+
+/// For each of `rows`, the nearest of `centres`, and the squared distance to it.
+pub fn nearest(rows: Tensor<2>, centres: Tensor<2>) -> Vec<(usize, f32)> {
+    let ([count, width], [size, _]) = (rows.dims(), centres.dims());
+    if let Some((rows, centres)) = Operand::new(&rows).zip(Operand::new(&centres)) {
+        let centres = Panels::new(View::new(centres.values(), width).t());
+        return crate::cpu::nearest(rows.values(), &centres);
+    }
+    let (gaps, places) = squared_distances(rows, centres).min_dim_with_indices(1);
+    let both = values(Tensor::cat(vec![places.float(), gaps], 0));
+    let (places, gaps) = both.split_at(count);
+    let places = places.iter().map(|&place| (place as usize).min(size - 1));
+    places.zip(gaps.iter().copied()).collect()
 }
 
 /// A matrix as it lies in memory, which may be as its own transpose.
@@ -98,10 +116,26 @@ fn product_fused(left: &Tensor<2>, right: &Tensor<2>) -> Option<Tensor<2>> {
 ///
 /// Backends differ on empty products, so an empty input gives zeros. They hang on `anchor`, one of
 /// the layer's parameters, since `backward` panics on a tensor outside any graph.
+///
+/// A layer in f32 computes in f32, and gives its output in the input's type.
 pub fn over_rows<const D: usize>(
     input: Tensor<D>,
     d_output: usize,
-    anchor: impl FnOnce() -> Tensor<2>,
+    anchor: impl Fn() -> Tensor<2>,
+    forward: impl FnOnce(Tensor<2>) -> Tensor<2>,
+) -> Tensor<D> {
+    let given = input.dtype();
+    let is_other = matches!(given, DType::F64 | DType::F16 | DType::BF16);
+    if is_other && anchor().dtype() == DType::F32 {
+        return over_own_rows(input.cast(FloatDType::F32), d_output, anchor, forward).cast(given);
+    }
+    over_own_rows(input, d_output, anchor, forward)
+}
+
+fn over_own_rows<const D: usize>(
+    input: Tensor<D>,
+    d_output: usize,
+    anchor: impl Fn() -> Tensor<2>,
     forward: impl FnOnce(Tensor<2>) -> Tensor<2>,
 ) -> Tensor<D> {
     let mut shape = input.dims();

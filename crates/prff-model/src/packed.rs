@@ -1,9 +1,9 @@
 //! Layers packed once for the CPU, to be applied to slices many times.
 
 use crate::cosine::CosineTensors;
-use crate::cpu::{CosineMap, NystroemMap};
-use crate::fused::Operand;
-use crate::{CosineFeatures, Nystroem};
+use crate::cpu::{CosineMap, LayerValues, LearnedScorer, NystroemMap, WarpValues};
+use crate::fused::{Operand, values};
+use crate::{CosineFeatures, LearnedFeatures, Nystroem};
 
 /// A layer's values in the layout of the fused op. Only a layer on flex has one.
 #[derive(Debug, Clone)]
@@ -26,9 +26,9 @@ impl Packed {
     pub fn nystroem(layer: &Nystroem) -> Option<Self> {
         let landmarks = Operand::new(&layer.landmarks.val())?;
         let mixing = Operand::new(&layer.mixing.val())?;
-        let config = layer.config();
+        let [basis, _] = layer.mixing.dims();
         let (landmarks, mixing) = (landmarks.values(), mixing.values());
-        let map = NystroemMap::new(config.kernel, landmarks, mixing, config.d_output);
+        let map = NystroemMap::new(layer.config().kernel, landmarks, mixing, basis);
         Some(Self(Kind::Nystroem(map)))
     }
 
@@ -39,4 +39,58 @@ impl Packed {
             Kind::Nystroem(map) => map.transform_into(rows, output),
         }
     }
+}
+
+/// A learned layer with a row-major head on its features, as one pass from rows to scores. `None`
+/// for parts that `train` never makes.
+pub fn packed_scorer(layer: &LearnedFeatures, head: &[f32]) -> Option<LearnedScorer> {
+    let warp = &layer.warp;
+    let [reach, bend, gain] = [&warp.reach, &warp.bend, &warp.gain].map(|it| values(it.val()));
+    let [knots, means] = [&warp.knots, &warp.means].map(|it| values(it.val()));
+    let (width, outputs) = (reach.len(), head.len() / layer.d_output());
+    let mut rest = head;
+    let mut take = |layer: &CosineFeatures| {
+        let own = rest.split_off(..layer.d_output() * outputs)?;
+        layer_values(layer, own)
+    };
+    let path = &head[head.len() - (width + means.len()) * outputs..];
+    let mut scorer = LearnedScorer::new(
+        WarpValues {
+            reach,
+            bend,
+            gain,
+            knots,
+            means,
+        },
+        path,
+    );
+    for member in &layer.members {
+        let projection = member
+            .projection
+            .as_ref()
+            .map(|matrix| values(matrix.val().transpose() / (width as f64).sqrt()));
+        let scales = values(member.log_scales.val().exp());
+        scorer.add_member(&scales, projection, take(&member.layer)?);
+    }
+    for stack in &layer.stacks {
+        scorer.add_stack(take(&stack.first)?, take(&stack.second)?)?;
+    }
+    Some(scorer)
+}
+
+fn layer_values<'a>(layer: &CosineFeatures, head: &'a [f32]) -> Option<LayerValues<'a>> {
+    let tensors = Some(CosineTensors::of(layer)).filter(|it| it.mixing.is_none())?;
+    let (envelope, features) = (tensors.envelope.as_ref(), layer.d_output());
+    let uniform = || vec![(2.0 / features as f64).sqrt() as f32; features];
+    Some(LayerValues {
+        weight: values(tensors.weight.transpose()),
+        phase: values(tensors.phase),
+        amplitude: tensors.amplitude.map_or_else(uniform, values),
+        origin: envelope.map(|it| values(it.origin.clone())),
+        centres: envelope
+            .and_then(|it| it.centres.clone())
+            .map(|it| values(it.transpose())),
+        rates: envelope.map(|it| [it.log_decay.clone().exp(), it.chirp.clone()].map(values)),
+        head,
+    })
 }

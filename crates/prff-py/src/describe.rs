@@ -7,13 +7,15 @@ pub fn facts(pipeline: &Pipeline) -> Value {
     let (schema, report) = (json!(pipeline.schema()), pipeline.report());
     // Unnamed columns may be billions.
     let names = (schema.get("columns")).map(|_| pipeline.schema().feature_names());
-    let process = pipeline.process().map(|scaled| {
+    let process = pipeline.process().map(|(scaled, evidence)| {
         let is_scaled = scaled.scales.iter().any(|&scale| scale != 1.0);
         let is_shifted = pipeline
             .head()
             .is_some_and(|head| head.bias().iter().any(|&b| b != 0.0));
         json!({
             "variances": prff::values(scaled.process.variances.val()),
+            "noises": pipeline.noise_variances(),
+            "evidence": evidence,
             "normalised": is_scaled || is_shifted,
         })
     });

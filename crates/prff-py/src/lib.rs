@@ -5,7 +5,6 @@ mod describe;
 mod features;
 mod model;
 mod pool;
-mod process;
 mod settings;
 mod sparse;
 mod statistics;

@@ -3,9 +3,9 @@
 
 use std::path::PathBuf;
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1};
 use prff::burn::tensor::Device;
-use prff::{Labels, Pipeline, Source};
+use prff::{Labels, Pipeline, ProcessConfig, Source, Units};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
@@ -13,13 +13,12 @@ use pyo3::types::{PyBytes, PyTuple};
 use crate::data::{LabelArray, Table, View, slice};
 use crate::features::{self, Output};
 use crate::pool::{self, Stop};
-use crate::process::{self, ProcessSettings};
-use crate::settings::{self, Settings};
+use crate::settings::{self, ProcessSettings, Settings};
 use crate::statistics::Statistics;
 use crate::{describe, python_error};
 
 type Warnings = Vec<String>;
-type Numbers<'py> = Bound<'py, PyArray1<f64>>;
+type Found<'py> = (Bound<'py, PyArray1<f64>>, Warnings);
 
 #[pyclass(frozen, module = "prff._native")]
 pub struct Model {
@@ -64,7 +63,13 @@ impl Model {
             if let Some(names) = names {
                 source = source.with_column_names(names);
             }
-            (settings.config()?).fit_with_progress(&source, device, stop.watch())
+            let config = settings.config()?;
+            match settings.process {
+                true => {
+                    ProcessConfig::from(config).fit_with_progress(&source, device, stop.watch())
+                }
+                false => config.fit_with_progress(&source, device, stop.watch()),
+            }
         })
     }
 
@@ -131,7 +136,7 @@ impl Model {
         }
     }
 
-    fn scores<'py>(&self, py: Python<'py>, table: Table<'_>) -> PyResult<(Numbers<'py>, Warnings)> {
+    fn scores<'py>(&self, py: Python<'py>, table: Table<'_>) -> PyResult<Found<'py>> {
         let table = table.view()?;
         let (scores, warnings) = pool::run(py, || match table {
             View::Narrow(rows) => Ok((self.pipeline.scores(rows)?, Vec::new())),
@@ -184,25 +189,65 @@ impl Model {
         &self,
         py: Python<'_>,
         table: Table<'_>,
-        targets: PyReadonlyArray2<'_, f64>,
+        labels: LabelArray<'_>,
         settings: ProcessSettings,
         stop: &Stop,
     ) -> PyResult<Self> {
-        let (table, targets) = (table.view()?, targets.as_slice()?);
+        let (table, labels) = (table.view()?, Labels::from(labels));
+        let ProcessSettings {
+            noises,
+            prior_variance,
+            offsets,
+            scales,
+        } = settings;
+        let (variances, units) = ((&noises[..], prior_variance), Units { offsets, scales });
         Self::made(py, self.device.clone(), |_| {
-            process::fit(&self.pipeline, &table.source()?, targets, settings, stop)
+            let source = table.source()?.with_labels(&labels);
+            (self.pipeline).with_given_process(&source, variances, units, &mut stop.watch())
         })
     }
 
-    fn means_and_deviations<'py>(
+    fn deviations<'py>(&self, py: Python<'py>, table: Table<'_>) -> PyResult<Found<'py>> {
+        found(py, table, |source| self.pipeline.deviations(source))
+    }
+
+    fn covariances<'py>(&self, py: Python<'py>, table: Table<'_>) -> PyResult<Found<'py>> {
+        found(py, table, |source| self.pipeline.covariances(source))
+    }
+
+    fn draws<'py>(
         &self,
         py: Python<'py>,
         table: Table<'_>,
-    ) -> PyResult<[Numbers<'py>; 2]> {
-        let table = table.view()?;
-        let found = pool::run(py, || process::predict(&self.pipeline, &table.source()?))?;
-        Ok(found.map(|values| PyArray1::from_vec(py, values)))
+        count: usize,
+        seed: u64,
+    ) -> PyResult<Found<'py>> {
+        found(py, table, |source| self.pipeline.draws(source, count, seed))
     }
+
+    fn intervals<'py>(
+        &self,
+        py: Python<'py>,
+        table: Table<'_>,
+        coverage: f64,
+    ) -> PyResult<Found<'py>> {
+        found(py, table, |source| {
+            Ok(self.pipeline.intervals(source, coverage)?.into_flattened())
+        })
+    }
+}
+
+fn found<'py>(
+    py: Python<'py>,
+    table: Table<'_>,
+    work: impl FnOnce(&Source<'_>) -> prff::Result<Vec<f64>> + Send,
+) -> PyResult<Found<'py>> {
+    let table = table.view()?;
+    let (numbers, warnings) = pool::run(py, || {
+        let source = table.source()?;
+        Ok((work(&source)?, source.warnings()))
+    })?;
+    Ok((PyArray1::from_vec(py, numbers), warnings))
 }
 
 impl Model {
@@ -218,7 +263,8 @@ impl Model {
 
     fn is_on_cpu(&self) -> bool {
         let name = self.device.as_deref().unwrap_or("cpu");
-        cfg!(feature = "flex") && ["cpu", "flex"].contains(&name)
+        let has_gpu = cfg!(any(feature = "wgpu", feature = "cuda"));
+        cfg!(feature = "flex") && (["cpu", "flex"].contains(&name) || name == "auto" && !has_gpu)
     }
 
     /// One row is never shared among threads, and waking one takes longer than the work.

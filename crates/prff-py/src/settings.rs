@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 #[pyo3(from_item_all)]
 pub struct Settings {
     features: usize,
+    basis: Option<usize>,
     method: String,
     kernel: String,
     landmarks: String,
@@ -17,6 +18,8 @@ pub struct Settings {
     scale: bool,
     task: Option<String>,
     finetune: bool,
+    /// Whether the model is a Gaussian process that learns its kernel.
+    pub process: bool,
 }
 
 impl Settings {
@@ -29,6 +32,7 @@ impl Settings {
                 _ => Landmarks::Uniform,
             })
             .with_bandwidth(self.gamma.map_or(Bandwidth::Auto, Bandwidth::Gamma))
+            .with_basis(self.basis)
             .with_seed(self.seed)
             .with_effort(self.effort);
         Ok(PipelineConfig::new(map)
@@ -47,4 +51,16 @@ pub fn device(name: Option<&str>) -> prff::Result<Device> {
         Some("cpu") => prff::device("flex"),
         Some(name) => prff::device(name),
     }
+}
+
+/// Those of a Gaussian process whose variances are given.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct ProcessSettings {
+    /// One, or one for each row.
+    pub noises: Vec<f64>,
+    pub prior_variance: f64,
+    /// What is taken from each target, and what the rest is divided by.
+    pub offsets: Vec<f64>,
+    pub scales: Vec<f64>,
 }

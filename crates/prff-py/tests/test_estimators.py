@@ -137,7 +137,7 @@ def test_data_frames_keep_their_names_and_index(X):
         ({"n_components": 2.5}, "n_components"),
         ({"method": "magic"}, "refined, boost"),
         ({"kernel": "cubic"}, "gaussian"),
-        ({"device": "cuda"}, "--features cuda"),
+        ({"device": "cuda"}, "feature `cuda`"),
         ({"landmarks": "grid"}, "kmeans"),
     ],
 )

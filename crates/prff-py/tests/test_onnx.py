@@ -115,7 +115,9 @@ def test_a_process_gives_its_variance(exported, X):
     means, deviations = process.predict(rows, return_std=True)
     outputs = exported(process)(rows)
     assert_allclose(outputs["scores"], means, atol=2e-3)
-    assert_allclose(outputs["variance"], deviations**2, rtol=2e-3, atol=1e-4)
+    # f32 rounds a variance by a share of the prior's, which is far away.
+    prior = process.predict(np.full((1, X.shape[1]), 1e4), return_std=True)[1] ** 2
+    assert_allclose(outputs["variance"] / prior, deviations**2 / prior, rtol=2e-3, atol=1e-5)
 
 
 def test_the_command_exports_a_table_with_categories_and_gaps(X, cli, tmp_path):

@@ -35,6 +35,8 @@ def test_every_protocol_keeps_the_model(X, protocol):
         ("v2/nystroem", "transform", "span"),
         ("v2/process", "predict", "span"),
         ("v2/classifier", "predict_proba", None),
+        ("v3/process", "predict", "nystroem"),
+        ("v3/regressor", "predict_interval", None),
     ],
 )
 def test_pickles_of_every_release_open_whole(name, call, method):
@@ -42,7 +44,7 @@ def test_pickles_of_every_release_open_whole(name, call, method):
     rows = saved("v1/rows")
     if hasattr(estimator, "feature_names_in_"):
         rows = pd.DataFrame(rows, columns=["a", "b", "c"])
-    assert_allclose(getattr(estimator, call)(rows), saved(name), atol=1e-5)
+    assert_allclose(getattr(estimator, call)(rows).squeeze(), saved(name), atol=1e-5)
     assert getattr(estimator, "method_", None) == method
     assert clone(estimator).get_params() == estimator.get_params()
 

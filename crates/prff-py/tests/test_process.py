@@ -50,3 +50,43 @@ def test_a_file_and_a_pickle_keep_the_variance(rows, tmp_path):
 def test_a_variance_must_be_positive(rows, name):
     with pytest.raises(ValueError, match=f"{name} cannot be 0"):
         PRFFGaussianProcess(**{name: 0}).fit(*rows)
+
+
+def test_by_default_it_learns_the_noise_and_which_columns_matter(tmp_path):
+    random = np.random.default_rng(1)
+    X = random.uniform(-3, 3, (900, 3)) * [1e3, 1, 1e-3]
+    y = 500 + 40 * np.sin(X[:, 0] / 1e3) + random.normal(0, 4, 900)
+    process = PRFFGaussianProcess(n_components=30, random_state=0).fit(X[:500], y[:500])
+    assert process.alpha_ == pytest.approx(16, rel=0.2)
+    mean, std = process.predict(X[500:], return_std=True)
+    covered = np.abs(y[500:] - mean) < 1.96 * np.sqrt(std**2 + process.alpha_)
+    assert covered.mean() == pytest.approx(0.95, abs=0.03)
+    assert std.mean() < 1
+    process.save(tmp_path / "model")
+    copy = PRFFGaussianProcess.load(tmp_path / "model")
+    assert copy.get_params() == process.get_params()
+    assert copy.log_marginal_likelihood() == process.log_marginal_likelihood_value_
+
+
+def test_few_rows_with_a_noise_each_give_the_exact_joint_posterior(rows):
+    X, y, noises = rows[0][:25], rows[1][:25, 0], np.linspace(0.01, 0.5, 25)
+    exact = GaussianProcessRegressor(kernels.RBF(1.0), alpha=noises, optimizer=None).fit(X, y)
+    ours = PRFFGaussianProcess(gamma=0.5, alpha=noises, random_state=0).fit(X, y)
+    (mean, covariance), expected = (m.predict(GRID, return_cov=True) for m in (ours, exact))
+    assert_allclose(mean, expected[0], atol=0.02)
+    assert_allclose(covariance, expected[1], atol=0.02)
+    assert ours.log_marginal_likelihood() == pytest.approx(
+        exact.log_marginal_likelihood(), abs=0.05
+    )
+    draws = ours.sample_y(GRID, 4000)
+    assert_allclose(draws.mean(axis=1), mean, atol=0.08)
+    assert_allclose(np.cov(draws), covariance, atol=0.12)
+    with pytest.raises(ValueError, match="alpha has 25 values"):
+        ours.fit(X[:9], y[:9])
+
+
+def test_draws_of_a_loaded_process_are_those_of_the_fitted_one(rows):
+    process = PRFFGaussianProcess(n_components=10, effort=0.1, random_state=0).fit(*rows)
+    draws = pickle.loads(pickle.dumps(process)).sample_y(rows[0][:5], 200)
+    assert_allclose(draws, process.sample_y(rows[0][:5], 200), atol=1e-3)
+    assert_allclose(draws.mean(axis=2), process.predict(rows[0][:5]), atol=0.3)

@@ -49,11 +49,6 @@ impl Batches {
         }
     }
 
-    /// Draws from all of `rows` other rows from now on.
-    pub fn restart(&mut self, rows: usize) {
-        (self.order, self.used) = ((0..rows).collect(), rows);
-    }
-
     pub fn pick(&mut self) -> Vec<usize> {
         let size = self.size.min(self.order.len());
         if self.used + size > self.order.len() {

@@ -123,7 +123,9 @@ impl FitConfig {
     pub fn layer_config(&self, d_input: usize) -> Result<CosineFeaturesConfig> {
         self.validate_for_width(d_input)?;
         let kernel = self.given_kernel()?.unwrap_or_default();
-        let plain = CosineFeaturesConfig::new(d_input, self.features).with_kernel(kernel);
+        let plain = CosineFeaturesConfig::new(d_input, self.features)
+            .with_kernel(kernel)
+            .with_basis(Some(self.basis_size()).filter(|&basis| basis > self.features));
         self.method.algorithm().parts(plain).ok_or_else(|| {
             Error::Unsupported(format!(
                 "the method {} gives no cosine layer: use NystroemConfig, or another method",

@@ -10,6 +10,7 @@ use crate::bandwidth::{Probe, percentile_rule};
 use crate::batches::on_pool;
 use crate::error::expect_size;
 use crate::gram::gram_error_among;
+use crate::guard::guarded;
 use crate::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
 use crate::methods::{HeadError, Log, Problem};
 use crate::parts::completed;
@@ -189,7 +190,9 @@ impl Job<'_> {
         )?;
         reporter.report(Stage::Prepare, 0, 1)?;
         let plain_device = device.clone().without_autodiff();
-        let mut fit = on_pool(device, || self.fit(rows, &plain_device, reporter))?;
+        let mut fit = guarded(device, || {
+            on_pool(device, || self.fit(rows, &plain_device, reporter))
+        })?;
         if device.is_autodiff() {
             fit.map = fit.map.to_device(device);
         }
@@ -199,7 +202,11 @@ impl Job<'_> {
     fn fit(self, rows: Rows<'_>, device: &Device, reporter: Reporter<'_>) -> Result<Fit> {
         let config = self.config;
         let algorithm = config.method.algorithm();
-        let split = Split::new(rows, algorithm.rows_needed(config.basis_size()), config.seed);
+        let split = Split::new(
+            rows,
+            algorithm.rows_needed(config.basis_size()),
+            config.seed,
+        );
         let (train, held_out) = (rows.like(&split.train), rows.like(&split.held_out));
         let mut report = FitReport {
             method: Some(config.method),
@@ -298,7 +305,9 @@ fn measure(
     let advice = match problem.config.method {
         Method::Boost | Method::Refined => "raise the effort or sigma, or give more rows",
         // A map that was chosen for its head need not match the kernel.
-        Method::Paper if problem.head_error.is_none() => "leave the learning rate and l2 on auto, or use the method span",
+        Method::Paper if problem.head_error.is_none() => {
+            "leave the learning rate and l2 on auto, or use the method span"
+        }
         _ => return Ok(()),
     };
     if problem.is_worse(map, &random, held_out) {

@@ -68,7 +68,9 @@ fn spread_out(
             })
             .collect();
         let picked = rows.gather(&picks);
-        for ((chance, gap), (_, distance)) in chances.iter_mut().zip(&mut gaps).zip(nearest(&picked)) {
+        for ((chance, gap), (_, distance)) in
+            chances.iter_mut().zip(&mut gaps).zip(nearest(&picked))
+        {
             if distance < *gap {
                 *gap = distance;
                 *chance = -(-f64::from(distance) / f64::from(length).powi(2)).exp_m1();

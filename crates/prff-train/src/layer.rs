@@ -2,7 +2,7 @@
 
 use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor};
-use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
+use prff_model::{CosineFeatures, LearnedFeatures, Nystroem, StandardKernel};
 
 use crate::random::{Purpose, Random};
 use crate::tensors::{Packed, tensor};
@@ -46,8 +46,8 @@ impl MapLayer {
     /// The sizes of the input and of the output.
     pub fn dims(&self) -> [usize; 2] {
         match self {
-            Self::Cosine(layer) => layer.weight.dims(),
-            Self::Nystroem(layer) => [layer.landmarks.dims()[1], layer.landmarks.dims()[0]],
+            Self::Cosine(layer) => [layer.d_input(), layer.d_output()],
+            Self::Nystroem(layer) => [layer.landmarks.dims()[1], layer.mixing.dims()[1]],
             Self::PassThrough(ones) => [ones.dims()[0]; 2],
             Self::Learned(layer) => [layer.d_input(), layer.d_output()],
         }
@@ -60,6 +60,25 @@ impl MapLayer {
             Self::Cosine(layer) => Self::Cosine(layer.with_units()),
             Self::Learned(layer) => Self::Learned(layer.with_units()),
             other => other,
+        }
+    }
+
+    /// The same layer, whose record tells its kernel.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn stamped(self) -> Self {
+        match self {
+            Self::Cosine(layer) => Self::Cosine(layer.stamped()),
+            other => other,
+        }
+    }
+
+    /// The kernel that the layer was made for, or that a record has brought.
+    pub fn kernel(&self) -> Option<StandardKernel> {
+        match self {
+            Self::Cosine(layer) => Some(layer.stamped_kernel()),
+            Self::Nystroem(layer) => Some(layer.config().kernel),
+            Self::PassThrough(_) | Self::Learned(_) => None,
         }
     }
 

@@ -3,6 +3,7 @@
 //! [`FitConfig`] fits a [`FeatureMap`] by any [`Method`]. [`RidgeStatistics`] fits a [`Head`] in
 //! chunks, and [`finetune`] trains both on labels. Nothing here reads a file or prints.
 
+mod adaptive;
 mod bandwidth;
 mod batches;
 mod config;
@@ -12,6 +13,7 @@ mod finetune;
 mod fit;
 mod frame;
 mod gram;
+mod guard;
 mod kmeans;
 mod layer;
 mod learner;
@@ -26,6 +28,7 @@ mod progress;
 mod random;
 mod ridge;
 mod rows;
+mod scorer;
 mod sparse;
 mod split;
 // Shared with the `prff` crate, which pins this crate's version. Not a supported API.
@@ -33,6 +36,7 @@ mod split;
 pub mod supervised;
 mod tensors;
 
+pub use adaptive::{AdaptiveFeatures, AdaptiveFeaturesConfig};
 pub use config::{Bandwidth, FitConfig};
 pub use error::{Error, Result};
 pub use finetune::{Finetuned, Finetuning, finetune};
@@ -50,7 +54,10 @@ pub use supervised::{Score, TrainReport};
 #[doc(hidden)]
 pub use {
     error::expect_size,
+    guard::guarded,
+    process::{LearnedKernel, ProcessEvidence},
     ridge::ensure_ridge_fits,
+    scorer::Scorer,
     sparse::{ColumnScale, DenseRows, SparseMap, SparseRows, sample_places},
     tensors::{placed, tensor, values},
 };

@@ -7,6 +7,7 @@ use burn::tensor::{Device, Tensor};
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::error::expect_size;
+use crate::guard::guarded;
 use crate::memory::ensure;
 use crate::tensors::{Packed, is_fused, placed, tensor, values, zeroed};
 use crate::{Error, Head, MapLayer, Result, Rows};
@@ -129,7 +130,7 @@ impl FeatureMap {
     pub fn folded(&self, head: &Head) -> Option<(Self, Head)> {
         let mut layer = self.as_cosine()?.clone();
         let mixing = values(layer.mixing.take()?.val());
-        let mut weight = vec![0.0; head.weight().len()];
+        let mut weight = vec![0.0; layer.basis() * head.d_output()];
         let rows = mixing.chunks_exact(self.d_output());
         for (sums, row) in weight.chunks_exact_mut(head.d_output()).zip(rows) {
             for (&factor, weights) in row.iter().zip(head.weight().chunks_exact(sums.len())) {
@@ -137,7 +138,11 @@ impl FeatureMap {
                 terms.for_each(|(sum, weight)| *sum += f64::from(factor) * weight);
             }
         }
-        Some((layer.into(), Head::new(weight, head.bias().to_vec()).ok()?))
+        let folded = Head::new(weight, head.bias().to_vec()).ok()?;
+        Some((
+            layer.into(),
+            folded.with_floors(head.floors().map(<[f64]>::to_vec)),
+        ))
     }
 
     /// The features of `rows`, one row after the other.
@@ -227,20 +232,48 @@ impl FeatureMap {
         self.packed.get_or_init(|| self.layer.pack()).as_ref()
     }
 
+    /// For paths that need not carry a NaN through to the output. A learned map bounds any finite
+    /// value.
+    pub(crate) fn expect_usable(&self, rows: Rows<'_>) -> Result<()> {
+        let are_finite = || (rows.values().iter()).fold(true, |all, value| all & value.is_finite());
+        match self.as_learned().is_some() && are_finite() {
+            true => Ok(()),
+            false => rows.check(),
+        }
+    }
+
     fn transform_on_device(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<bool> {
-        // GPUs need not carry a NaN through to the output. A learned map bounds any finite value.
-        if self.as_learned().is_none() || !rows.values().iter().all(|value| value.is_finite()) {
-            rows.check()?;
-        }
-        let block = (BLOCK_VALUES / self.d_input().max(self.d_output())).max(1);
-        let device = self.device();
-        for (rows, output) in rows
-            .blocks(block)
-            .zip(output.chunks_mut(block * self.d_output()))
-        {
-            output.copy_from_slice(&values(self.forward(rows.to_tensor(&device))));
-        }
+        let mut done = 0;
+        self.each_on_device(rows, std::convert::identity, |block| {
+            output[done..][..block.len()].copy_from_slice(block);
+            done += block.len();
+        })?;
         Ok(output.iter().all(|value| value.is_finite()))
+    }
+
+    /// Gives `take` what `finish` makes of each block's features. A block is read back only once
+    /// the next is queued, so the device never waits for an upload.
+    pub(crate) fn each_on_device(
+        &self,
+        rows: Rows<'_>,
+        finish: impl Fn(Tensor<2>) -> Tensor<2>,
+        mut take: impl FnMut(&[f32]),
+    ) -> Result<()> {
+        self.expect_usable(rows)?;
+        let basis = self.as_cosine().map_or(0, CosineFeatures::basis);
+        let widest = self.d_input().max(self.d_output()).max(basis);
+        guarded(&self.device, || {
+            let mut queued = None;
+            for block in rows.blocks((BLOCK_VALUES / widest).max(1)) {
+                let next = finish(self.forward(block.to_tensor(&self.device)));
+                queued
+                    .replace(next)
+                    .into_iter()
+                    .for_each(|done| take(&values(done)));
+            }
+            queued.into_iter().for_each(|done| take(&values(done)));
+            Ok(())
+        })
     }
 
     pub(crate) fn forward(&self, rows: Tensor<2>) -> Tensor<2> {

@@ -61,6 +61,9 @@ pub(crate) fn completed(layer: CosineFeatures, wanted: &CosineFeaturesConfig) ->
     let neutral = wanted.clone().with_units(None).with_seed(Some(0));
     let neutral = neutral.init(&layer.weight.device());
     let mut layer = layer.without_units();
+    if layer.basis() < neutral.basis() {
+        layer = widened(layer, neutral.basis());
+    }
     layer.amplitude = layer.amplitude.or(neutral.amplitude);
     layer.mixing = layer.mixing.or(neutral.mixing);
     if let (Some(envelope), Some(neutral)) = (&mut layer.envelope, neutral.envelope) {
@@ -70,4 +73,40 @@ pub(crate) fn completed(layer: CosineFeatures, wanted: &CosineFeaturesConfig) ->
         Some(true) => layer.with_units(),
         _ => layer,
     }
+}
+
+/// The layer with copies of its cosines up to this basis, which its mixing leaves out.
+fn widened(mut layer: CosineFeatures, basis: usize) -> CosineFeatures {
+    fn filled<const D: usize>(param: Param<Tensor<D>>, basis: usize) -> Param<Tensor<D>> {
+        let copies = param
+            .val()
+            .repeat_dim(D - 1, basis.div_ceil(param.dims()[D - 1]));
+        let mut shape = param.dims();
+        shape[D - 1] = basis;
+        Param::from_tensor(tensor(
+            values(copies.narrow(D - 1, 0, basis)),
+            shape,
+            &param.device(),
+        ))
+    }
+    let (old, features, device) = (layer.basis(), layer.d_output(), layer.weight.device());
+    let uniform = || Param::from_tensor(Tensor::full([old], (2.0 / old as f64).sqrt(), &device));
+    layer.amplitude = Some(filled(layer.amplitude.unwrap_or_else(uniform), basis));
+    (layer.weight, layer.phase) = (filled(layer.weight, basis), filled(layer.phase, basis));
+    layer.envelope = layer.envelope.map(|mut envelope| {
+        envelope.centres = envelope.centres.map(|centres| filled(centres, basis));
+        envelope.log_decay = filled(envelope.log_decay, basis);
+        envelope.chirp = filled(envelope.chirp, basis);
+        envelope
+    });
+    let mut mixing = values(
+        layer
+            .mixing
+            .map_or_else(|| Tensor::eye(old, &device), |it| it.val()),
+    );
+    mixing.resize(basis * features, 0.0);
+    layer.mixing = Some(
+        Param::from_tensor(tensor(mixing, [basis, features], &device)).set_require_grad(false),
+    );
+    layer
 }

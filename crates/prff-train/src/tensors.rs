@@ -7,7 +7,7 @@ pub(crate) use prff_model::internal::{Packed, distances, is_fused, over_rows, pr
 
 /// A tensor's values, row-major. This waits for the device.
 pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
-    let data = tensor.into_data();
+    let data = tensor.dequantize().into_data();
     match data.as_slice() {
         Ok(values) => values.to_vec(),
         Err(_) => data.iter().collect(),

@@ -16,7 +16,7 @@ pub fn best_device() -> Result<Device> {
 }
 
 /// The default device of a backend, without autodiff. Fails if the backend is not built in, or
-/// finds no adapter.
+/// finds no adapter. `"auto"` gives [`best_device`].
 ///
 /// ```
 /// assert!(prff::device("flex").is_ok());

@@ -8,6 +8,8 @@
 //! | fit a map to rows in memory | [`FitConfig`] |
 //! | put the layer in a Burn network, or train it yourself | [`CosineFeatures`], [`GramLoss`] |
 //! | put a whole fitted model in a Burn network, and save it again | [`Model`] |
+//! | put kernel features after a backbone that trains | [`AdaptiveFeatures`] |
+//! | fit a Gaussian process | [`ProcessConfig`], [`GaussianProcess`] |
 //! | predict labels, with nothing to tune | [`TrainConfig`] |
 //! | go from a data file to a model file, with scaling and predictions | [`PipelineConfig`] |
 //!
@@ -23,7 +25,7 @@
 //! ```
 //!
 //! Backends are Cargo features: `flex` (the default), `ndarray` and `wgpu`. `cuda`, `metal` and
-//! `vulkan` are passed on to Burn, and are untested.
+//! `vulkan` run the kernels of `wgpu`, and are untested.
 
 mod backend;
 mod error;
@@ -37,32 +39,33 @@ pub use backend::{best_device, default_device, device};
 pub use burn;
 pub use error::{Error, Result};
 pub use pipeline::{
-    ClassScore, ClassWeight, Evaluation, Pipeline, PipelineConfig, Task, TrainConfig,
+    ClassScore, ClassWeight, Evaluation, Pipeline, PipelineConfig, ProcessConfig, Task, TrainConfig,
+};
+pub use prff_core::{
+    Error as ModelError, GaussianProcess, GaussianProcessConfig, InputScaling, LearnConfig,
+    LinearHead, MapLayer, Model, ModelConfig, ProcessStatistics, backends, with_plain_ops,
 };
 #[cfg(feature = "dataset")]
-pub use prff_core::sample_dataset;
-pub use prff_core::{
-    Error as ModelError, GaussianProcess, GaussianProcessConfig, InputScaling, LinearHead,
-    MapLayer, Model, ProcessStatistics, backends, with_plain_ops,
-};
+pub use prff_core::{Label, sample_dataset};
 pub use prff_data as data;
 pub use prff_data::{Labels, ReadOptions};
 pub use prff_model::{
     ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
     GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
-    LearnedMember, Nystroem, NystroemConfig, StandardKernel,
+    LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel,
 };
 pub use prff_train::{
-    Bandwidth, Error as FitError, FeatureMap, Finetuned, Finetuning, Fit, FitConfig, FitReport,
-    Head, Landmarks, Method, PaperConfig, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
-    TrainReport, finetune, gram_error,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
+    Finetuning, Fit, FitConfig, FitReport, Head, Landmarks, Method, PaperConfig, Progress,
+    RidgeStatistics, Rows, Score, Stage, Targets, TrainReport, finetune, gram_error,
 };
 pub use source::Source;
 // Shared with the Python package, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
-    prff_core::file::ScaledProcess,
-    prff_train::{SparseRows, tensor, values},
+    pipeline::Units,
+    prff_core::file::{Change, ScaledProcess},
+    prff_train::{SparseRows, guarded, tensor, values},
 };
 
 /// Sizes past which input is refused, before anything is allocated for it.

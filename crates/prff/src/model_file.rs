@@ -86,6 +86,7 @@ impl Pipeline {
             map: self.map.clone(),
             head: self.head().cloned(),
             process: self.process.clone(),
+            intervals: (self.predictor.as_ref()).and_then(|it| it.intervals.as_deref().cloned()),
         })
     }
 }
@@ -113,6 +114,7 @@ fn decode(bytes: &[u8], device: &Device) -> Outcome<Pipeline> {
     schema.validate().map_err(damaged)?;
     let classes = convert(&contents.classes).map_err(damaged)?;
     let predictor = (contents.head).map(|head| Predictor::new(head, classes, &contents.map));
+    let predictor = predictor.transpose().map_err(damaged)?;
     let scaling = contents.scaling.map(|scaling| match scaling.exact_mean {
         Some(mean) => Scaling::from_exact(mean, scaling.scale),
         None => Scaling::new(scaling.mean, scaling.scale),
@@ -121,7 +123,7 @@ fn decode(bytes: &[u8], device: &Device) -> Outcome<Pipeline> {
         schema,
         sparse: contents.sparse,
         scaling: scaling.transpose().map_err(damaged)?,
-        predictor: predictor.transpose().map_err(damaged)?,
+        predictor: predictor.map(|it| it.with_intervals(contents.intervals)),
         map: contents.map,
         process: contents.process,
         about: contents.about,

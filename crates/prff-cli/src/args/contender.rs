@@ -25,7 +25,9 @@ impl Contender {
     pub fn all() -> impl Iterator<Item = Self> {
         let others = Method::ALL.iter().filter(|&&m| m != Method::default());
         let methods = [Method::default()].into_iter().chain(others.copied());
-        methods.map(Self::Method).chain([Self::KMeansNystroem, Self::ReducedNystroem])
+        methods
+            .map(Self::Method)
+            .chain([Self::KMeansNystroem, Self::ReducedNystroem])
     }
 
     /// `config` has its number of features already.

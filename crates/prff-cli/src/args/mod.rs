@@ -21,9 +21,9 @@ pub use training::{MapArgs, ModelArgs};
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
-    /// The backend to compute on, among those built in [default: flex]
+    /// The backend to compute on, among those built in; auto takes a GPU if there is one [default: flex]
     #[arg(long, global = true, help_heading = "Everywhere", value_name = "NAME",
-          value_parser = ["flex", "ndarray", "wgpu", "cuda", "metal", "vulkan"])]
+          value_parser = ["auto", "flex", "ndarray", "wgpu", "cuda", "metal", "vulkan"])]
     pub device: Option<String>,
     /// The number of CPU threads; results do not depend on it [default: all cores]
     #[arg(long, global = true, help_heading = "Everywhere", value_name = "N",
@@ -105,6 +105,15 @@ pub struct Predict {
     /// Add a column with each class's probability, for a classifier from train
     #[arg(long)]
     pub probabilities: bool,
+    /// Add the ends of an interval that holds this share of the targets, such as 0.9, for a model
+    /// of numbers from train
+    #[arg(
+        long,
+        value_name = "COVERAGE",
+        conflicts_with = "probabilities",
+        allow_negative_numbers = true
+    )]
+    pub interval: Option<f64>,
     /// Columns of DATA to copy to the end of each row, such as an identifier
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     pub copy: Vec<prff::data::Column>,

@@ -2,9 +2,9 @@
 
 use prff::burn::tensor::Device;
 use prff::data::{Column, counted};
-use prff::{Pipeline, ReadOptions, Source};
+use prff::{Change, Pipeline, ReadOptions, Source};
 
-use super::describe::{FINETUNED, LEARNED};
+use super::describe::{CHANGED, FINETUNED, LEARNED};
 use super::refuse_overwriting_inputs;
 use crate::args::{Apply, Predict};
 use crate::console::Console;
@@ -16,6 +16,8 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
         console.notice(FINETUNED);
     } else if pipeline.map().as_learned().is_some() {
         console.notice(LEARNED);
+    } else if pipeline.changed() == Some(Change::Features) {
+        console.notice(CHANGED);
     }
     finish(
         pipeline.transform_to(&source, &args.output),
@@ -27,9 +29,10 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
 
 pub fn predict(args: &Predict, device: &Device, console: &mut Console) -> Result {
     let (pipeline, source) = open(&args.apply, &args.copy, device)?;
-    let rows = match args.probabilities {
-        true => pipeline.probabilities_to(&source, &args.apply.output),
-        false => pipeline.predict_to(&source, &args.apply.output),
+    let rows = match args.interval {
+        Some(coverage) => pipeline.intervals_to(&source, coverage, &args.apply.output),
+        None if args.probabilities => pipeline.probabilities_to(&source, &args.apply.output),
+        None => pipeline.predict_to(&source, &args.apply.output),
     };
     finish(rows, &args.apply, &source, console)
 }

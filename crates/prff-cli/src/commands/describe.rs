@@ -1,7 +1,7 @@
 //! A model in words, or as JSON.
 
 use prff::data::counted;
-use prff::{Labels, Pipeline, Task};
+use prff::{Change, Labels, Pipeline, Task};
 use serde_json::{Value, json};
 
 use super::quality;
@@ -11,6 +11,8 @@ use crate::format::{Facts, figure, percent, significant, some_of};
 
 pub const FINETUNED: &str = "the features are fine-tuned, and no longer approximate the kernel";
 pub const LEARNED: &str = "the features were learned from labels, and approximate no given kernel";
+pub const CHANGED: &str =
+    "the features were changed in Burn, and may no longer approximate the kernel";
 
 /// What a fit ends with.
 pub fn summarise(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result {
@@ -117,6 +119,19 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         );
         facts.add("Head", text);
     }
+    if let Some(noises) = pipeline.noise_variances() {
+        let deviations = Vec::from_iter(noises.iter().map(|noise| figure(noise.sqrt())));
+        facts.add(
+            "Process",
+            format!("Gaussian, with noise of deviation {}", some_of(&deviations)),
+        );
+    }
+    match pipeline.changed() {
+        Some(Change::Features) if map.as_learned().is_none() => facts.add("Changed", CHANGED),
+        Some(Change::Features) => facts.add("Changed", "the features were changed in Burn"),
+        Some(Change::Head) => facts.add("Changed", "the head was changed in Burn"),
+        None => {}
+    }
     if let Some(tuning) = pipeline.finetuning() {
         let (name, show): (_, fn(f64) -> String) = match pipeline.task() {
             Some(Task::Classify) => ("error", percent),
@@ -187,6 +202,8 @@ fn to_json(pipeline: &Pipeline) -> Value {
         "targets": pipeline.schema().target_names(),
         "classes": pipeline.classes().map(class_names),
         "penalty": pipeline.head().and_then(|head| head.penalty()),
+        "changed": pipeline.changed(),
+        "basis": settings.basis,
         "finetuning": pipeline.finetuning(),
         "cross_validation": pipeline.cross_validation(),
         "training": quality::to_json(pipeline),

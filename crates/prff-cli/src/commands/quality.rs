@@ -15,8 +15,14 @@ pub fn add(pipeline: &Pipeline, facts: &mut Facts) {
     let Some(report) = pipeline.training() else {
         return;
     };
+    if pipeline.changed().is_some() {
+        return facts.add("Score", "not measured since the change: use prff eval");
+    }
     facts.add("Blend", shares(&report.blend));
     let mut rows = counted(report.held_out_rows, "held-out row");
+    if !["", "rows"].contains(&report.held_out_by.as_str()) {
+        rows += &format!(", by {}", report.held_out_by);
+    }
     if 20 * report.repeated_rows > report.held_out_rows {
         let repeated = report.repeated_rows;
         rows += &format!("; {repeated} repeat a training row, so new rows may score worse");
@@ -28,13 +34,23 @@ pub fn add(pipeline: &Pipeline, facts: &mut Facts) {
             "not measured: there are too few rows to hold any out",
         ),
     }
-    for (label, score) in [
-        ("Linear model", &report.linear),
-        ("Constant", &report.constant),
-    ] {
-        score
-            .iter()
-            .for_each(|score| facts.add(label, in_words(score)));
+    if let Some(coverage) = report.coverage {
+        facts.add(
+            "Intervals",
+            format!(
+                "those for 90% cover {} of the held-out rows",
+                percent(coverage)
+            ),
+        );
+    }
+    if let Some(score) = &report.linear {
+        let part = report
+            .linear_rows
+            .map(|rows| format!(", fitted on {rows} of the rows"));
+        facts.add("Linear model", in_words(score) + &part.unwrap_or_default());
+    }
+    if let Some(score) = &report.constant {
+        facts.add("Constant", in_words(score));
     }
     let mut columns = pipeline.important_columns();
     columns.truncate(SHOWN_COLUMNS);
@@ -56,6 +72,9 @@ pub fn to_json(pipeline: &Pipeline) -> Option<Value> {
     Some(json!({
         "score": report.score,
         "repeated_rows": report.repeated_rows,
+        "held_out_by": report.held_out_by,
+        "coverage": report.coverage,
+        "linear_rows": report.linear_rows,
         "linear": report.linear,
         "constant": report.constant,
         "blend": listed(&report.blend),

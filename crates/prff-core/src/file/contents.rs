@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::module::Param;
 use burn::tensor::Device;
-use prff_train::supervised::Loss;
+use prff_train::supervised::{Intervals, Loss};
 use prff_train::{FeatureMap, GaussianProcess, GaussianProcessConfig, Head, Method, SparseMap};
 
 use super::container;
@@ -30,6 +30,7 @@ pub struct Contents {
     pub map: FeatureMap,
     pub head: Option<Head>,
     pub process: Option<ScaledProcess>,
+    pub intervals: Option<Intervals>,
 }
 
 #[derive(Debug, Clone)]
@@ -48,6 +49,35 @@ pub struct ScaledProcess {
 }
 
 impl Contents {
+    /// A map alone, on columns without names.
+    pub fn new(about: About, map: FeatureMap) -> Self {
+        Self {
+            schema_version: 1,
+            about,
+            schema: Columns::unnamed(map.d_input()),
+            classes: None,
+            sparse: None,
+            scaling: None,
+            map,
+            head: None,
+            process: None,
+            intervals: None,
+        }
+    }
+
+    /// With a new head, for targets without names or for classes that are numbered from 0.
+    pub fn with_head(self, head: Head, has_classes: bool) -> Self {
+        let outputs = head.d_output();
+        Self {
+            schema: (self.schema).with_new_targets(if has_classes { 1 } else { outputs }),
+            classes: has_classes.then(|| Classes::numbered(outputs)),
+            head: Some(head),
+            process: None,
+            intervals: None,
+            ..self
+        }
+    }
+
     /// The oldest version that can hold the model.
     pub fn version(&self) -> u32 {
         self.version_with(&self.tensors())
@@ -72,6 +102,9 @@ impl Contents {
             .iter()
             .for_each(|map| tensors.put_sparse_map(map));
         self.head.iter().for_each(|head| tensors.put_head(head));
+        self.intervals
+            .iter()
+            .for_each(|it| tensors.put_intervals(it));
         if let Some(ScaledProcess { process, scales }) = &self.process {
             tensors.put_param(COVARIANCE_ROOT, &process.covariance_root);
             tensors.put_param(VARIANCES, &process.variances);
@@ -145,6 +178,9 @@ impl Contents {
                 .transpose()?,
             process: with_process
                 .map(|head| process(&tensors, head, device))
+                .transpose()?,
+            intervals: (head.iter())
+                .find_map(|head| tensors.intervals(head, width).transpose())
                 .transpose()?,
             about,
             schema,

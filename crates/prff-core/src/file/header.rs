@@ -1,7 +1,7 @@
 //! What a model says about itself.
 
 use prff_model::StandardKernel;
-use prff_train::supervised::Loss;
+use prff_train::supervised::{Loss, Settings};
 use prff_train::{Finetuning, FitConfig, FitReport, Score, TrainReport};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,23 @@ pub enum Maker {
     Fit,
     /// They were learned from labels. Older readers still need a kernel and a method.
     Train,
+}
+
+/// What was changed in Burn after the fit, by training or by loading a record.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Change {
+    Head,
+    /// The scaling or the map, and perhaps the head.
+    Features,
+}
+
+/// What the fit of a Gaussian process found.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Evidence {
+    pub log_likelihood: f64,
+    /// Whether the kernel and the noise were learned from the targets.
+    pub learned: bool,
 }
 
 /// How a model was made, and what was measured.
@@ -40,6 +57,10 @@ pub struct About {
     /// Python's parameters that the other fields do not tell.
     #[serde(default, skip_serializing_if = "Map::is_empty")]
     pub parameters: Map<String, Value>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<Evidence>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changed: Option<Change>,
 }
 
 impl About {
@@ -60,6 +81,17 @@ impl About {
         }
     }
 
+    pub fn of_training(settings: Settings, loss: Loss, report: TrainReport, rows: u64) -> Self {
+        Self {
+            made_by: Maker::Train,
+            loss: Some(loss),
+            settings: settings.recorded(),
+            rows,
+            training: Some(report),
+            ..Self::default()
+        }
+    }
+
     /// Without what held for the head alone.
     pub fn without_head(self) -> Self {
         Self {
@@ -67,6 +99,8 @@ impl About {
             label_type: None,
             training: None,
             validation: None,
+            evidence: None,
+            changed: self.changed.filter(|&change| change > Change::Head),
             ..self
         }
     }
@@ -78,6 +112,22 @@ impl About {
 pub enum Classes {
     Numbers { values: Vec<f64>, width: usize },
     Text(Vec<String>),
+}
+
+impl Classes {
+    pub fn numbered(count: usize) -> Self {
+        Self::Numbers {
+            values: (0..count).map(|at| at as f64).collect(),
+            width: 1,
+        }
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        match self {
+            Self::Numbers { values, .. } => values.iter().map(f64::to_string).collect(),
+            Self::Text(names) => names.clone(),
+        }
+    }
 }
 
 /// What a module has to know of the schema. The rest is for the file readers, and passes through.

@@ -1,7 +1,9 @@
 //! The tensors of a map that was learned from labels.
 
 use burn::tensor::Device;
-use prff_model::{ColumnWarp, LearnedFeatures, LearnedMember, StandardKernel};
+use prff_model::{
+    ColumnWarp, CosineFeatures, LearnedFeatures, LearnedMember, LearnedStack, StandardKernel,
+};
 
 use super::problem::{Outcome, damaged};
 use super::tensors::Tensors;
@@ -18,6 +20,10 @@ fn member_prefix(index: usize) -> String {
     format!("map.members.{index}.")
 }
 
+fn stack_prefixes(index: usize) -> [String; 2] {
+    ["first", "second"].map(|layer| format!("map.stacks.{index}.{layer}."))
+}
+
 impl Tensors {
     pub(super) fn put_learned(&mut self, layer: &LearnedFeatures) {
         let warp = &layer.warp;
@@ -27,16 +33,33 @@ impl Tensors {
         self.put_param(KNOTS, &warp.knots);
         self.put_param(MEANS, &warp.means);
         for (index, member) in layer.members.iter().enumerate() {
-            let mut own = Tensors::default();
-            own.put_cosine(&member.layer.clone().without_units());
-            own.put_param(LOG_SCALES, &member.log_scales);
+            let prefix = member_prefix(index);
+            self.put_inner(&prefix, &member.layer);
+            self.put_param(&format!("{prefix}{LOG_SCALES}"), &member.log_scales);
             if let Some(projection) = &member.projection {
-                own.put_param(PROJECTION, projection);
+                self.put_param(&format!("{prefix}{PROJECTION}"), projection);
             }
-            let named = |name: String| member_prefix(index) + name.trim_start_matches("map.");
-            self.0
-                .extend(own.0.into_iter().map(|(name, entry)| (named(name), entry)));
         }
+        for (index, stack) in layer.stacks.iter().enumerate() {
+            let [first, second] = stack_prefixes(index);
+            self.put_inner(&first, &stack.first);
+            self.put_inner(&second, &stack.second);
+        }
+    }
+
+    fn put_inner(&mut self, prefix: &str, layer: &CosineFeatures) {
+        let mut own = Tensors::default();
+        own.put_cosine(&layer.clone().without_units());
+        let named = |name: String| name.replacen("map.", prefix, 1);
+        (self.0).extend(own.0.into_iter().map(|(name, entry)| (named(name), entry)));
+    }
+
+    fn inner(&self, prefix: &str, width: usize, device: &Device) -> Outcome<CosineFeatures> {
+        let own = self.0.iter().filter_map(|(name, entry)| {
+            Some((format!("map.{}", name.strip_prefix(prefix)?), entry.clone()))
+        });
+        let features = self.size(&format!("{prefix}weight"), 1)?;
+        Tensors(own.collect()).cosine([width, features], StandardKernel::default(), device)
     }
 
     pub(super) fn learned(&self, width: usize, device: &Device) -> Outcome<LearnedFeatures> {
@@ -58,40 +81,31 @@ impl Tensors {
         );
         let member = |prefix: String| {
             let name = |part: &str| format!("{prefix}{part}");
-            let [inner, features] = [
-                self.size(&name("weight"), 0)?,
-                self.size(&name("weight"), 1)?,
-            ];
+            let inner = self.size(&name("weight"), 0)?;
             let projects = inner != width || self.has(&name(PROJECTION));
             let projection =
                 projects.then(|| self.tensor(&name(PROJECTION), [width, inner], device));
-            let own = self.0.iter().filter_map(|(name, entry)| {
-                Some((
-                    format!("map.{}", name.strip_prefix(&prefix)?),
-                    entry.clone(),
-                ))
-            });
             Ok(LearnedMember::new(
                 self.tensor(&name(LOG_SCALES), [pieces, width], device)?,
                 projection.transpose()?,
-                Tensors(own.collect()).cosine(
-                    [inner, features],
-                    StandardKernel::default(),
-                    device,
-                )?,
+                self.inner(&prefix, inner, device)?,
             ))
         };
         let prefixes = (0..)
             .map(member_prefix)
             .take_while(|prefix| self.has(&format!("{prefix}{LOG_SCALES}")));
-        Ok(LearnedFeatures::new(
-            warp,
-            prefixes.map(member).collect::<Outcome<_>>()?,
-        ))
+        let mut layer = LearnedFeatures::new(warp, prefixes.map(member).collect::<Outcome<_>>()?);
+        let is_there = |[first, _]: &[String; 2]| self.has(&format!("{first}weight"));
+        for [first, second] in (0..).map(stack_prefixes).take_while(is_there) {
+            let first = self.inner(&first, pieces * width, device)?;
+            let second = self.inner(&second, first.d_output(), device)?;
+            layer.stacks.push(LearnedStack::new(first, second));
+        }
+        Ok(layer)
     }
 
     /// The length of a tensor's axis, which is never zero.
-    fn size(&self, name: &str, axis: usize) -> Outcome<usize> {
+    pub(super) fn size(&self, name: &str, axis: usize) -> Outcome<usize> {
         let shape = self.shape(name).filter(|shape| !shape.contains(&0));
         let size = shape.and_then(|shape| shape.get(axis).copied());
         size.ok_or_else(|| damaged(format_args!("it has no matrix {name}")))

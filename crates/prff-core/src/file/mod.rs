@@ -6,6 +6,7 @@ mod checksum;
 mod container;
 mod contents;
 mod header;
+mod intervals;
 mod learned;
 mod parts;
 mod problem;
@@ -14,7 +15,7 @@ mod tensors;
 
 pub use container::{IN_MEMORY, MAX_MODEL_BYTES, NEWEST_VERSION, read};
 pub use contents::{ColumnScaling, Contents, ScaledProcess};
-pub use header::{About, Classes, Columns, Maker, convert};
+pub use header::{About, Change, Classes, Columns, Evidence, Maker, convert};
 pub(crate) use problem::diverged;
 pub use problem::{Outcome, damaged};
 pub(crate) use tensors::Tensors;

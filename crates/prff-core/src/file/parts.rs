@@ -21,10 +21,22 @@ pub const MEAN: &str = "scaling.mean";
 pub const SCALE: &str = "scaling.scale";
 const HEAD_WEIGHT: &str = "head.weight";
 const HEAD_BIAS: &str = "head.bias";
+const HEAD_FLOORS: &str = "head.floors";
 
 impl Tensors {
     /// The oldest version whose reader would find here only what it knows.
     pub(super) fn oldest_version(&self) -> u32 {
+        let is_narrowed = self
+            .shape(MIXING)
+            .is_some_and(|shape| shape.first() != shape.last());
+        let is_new = |name: &str| {
+            [HEAD_FLOORS, "interval.", "map.stacks."]
+                .iter()
+                .any(|it| name.starts_with(it))
+        };
+        if is_narrowed || self.names().any(is_new) {
+            return 3;
+        }
         let suit_version_1 = self.names().all(|name| match name {
             WEIGHT | PHASE | AMPLITUDE | ORIGIN | CENTRES | LOG_DECAY | CHIRP => true,
             LANDMARKS | SCALE | HEAD_WEIGHT | HEAD_BIAS => true,
@@ -83,10 +95,11 @@ impl Tensors {
             return Ok(FeatureMap::pass_through(width, device));
         }
         if self.has(LANDMARKS) {
-            let landmarks = self.tensor(LANDMARKS, [features, width], device)?;
-            let mixing = self.tensor(MIXING, [features, features], device)?;
+            let basis = self.basis(features);
+            let landmarks = self.tensor(LANDMARKS, [basis, width], device)?;
+            let mixing = self.tensor(MIXING, [basis, features], device)?;
             let config = NystroemConfig::new(width, features).with_kernel(kernel);
-            let mut layer = config.init(device);
+            let mut layer = config.with_basis(Some(basis)).init(device);
             layer.landmarks = Param::from_tensor(landmarks);
             layer.mixing = Param::from_tensor(mixing);
             return Ok(layer.into());
@@ -97,26 +110,31 @@ impl Tensors {
         Ok(self.cosine([width, features], kernel, device)?.into())
     }
 
+    /// The number of features before the mixing.
+    fn basis(&self, features: usize) -> usize {
+        let rows = self.shape(MIXING).and_then(<[usize]>::first);
+        rows.map_or(features, |&rows| rows.max(features))
+    }
+
     pub(super) fn cosine(
         &self,
         [width, features]: [usize; 2],
         kernel: StandardKernel,
         device: &Device,
     ) -> Outcome<CosineFeatures> {
-        let vector = |name| self.tensor(name, [features], device);
-        let mut layer = CosineFeatures::new(
-            self.tensor(WEIGHT, [width, features], device)?,
-            vector(PHASE)?,
-        );
+        let basis = self.basis(features);
+        let vector = |name| self.tensor(name, [basis], device);
+        let mut layer =
+            CosineFeatures::new(self.tensor(WEIGHT, [width, basis], device)?, vector(PHASE)?);
         layer.kernel = kernel;
-        let amplitude = self.optional(AMPLITUDE, [features], device)?;
+        let amplitude = self.optional(AMPLITUDE, [basis], device)?;
         layer.amplitude = amplitude.map(Param::from_tensor);
         if let Some(origin) = self.optional(ORIGIN, [width], device)? {
-            let centres = self.optional(CENTRES, [width, features], device)?;
+            let centres = self.optional(CENTRES, [width, basis], device)?;
             let envelope = Envelope::new(origin, centres, vector(LOG_DECAY)?, vector(CHIRP)?);
             layer.envelope = Some(envelope);
         }
-        if let Some(mixing) = self.optional(MIXING, [features, features], device)? {
+        if let Some(mixing) = self.optional(MIXING, [basis, features], device)? {
             layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
             layer = layer.with_units();
         }
@@ -127,6 +145,9 @@ impl Tensors {
         let shape = [head.d_input(), head.d_output()];
         self.put_doubles(HEAD_WEIGHT, head.weight(), &shape);
         self.put_doubles(HEAD_BIAS, head.bias(), &shape[1..]);
+        if let Some(floors) = head.floors() {
+            self.put_doubles(HEAD_FLOORS, floors, &shape[1..]);
+        }
     }
 
     pub fn head(&self, features: usize) -> Outcome<Option<Head>> {
@@ -136,6 +157,11 @@ impl Tensors {
         let outputs = shape.first().copied().unwrap_or(0);
         let weight = self.doubles(HEAD_WEIGHT, &[features, outputs])?;
         let head = Head::new(weight, self.doubles(HEAD_BIAS, &[outputs])?);
-        head.map(Some).map_err(damaged)
+        let floors = self
+            .has(HEAD_FLOORS)
+            .then(|| self.doubles(HEAD_FLOORS, &[outputs]));
+        Ok(Some(
+            head.map_err(damaged)?.with_floors(floors.transpose()?),
+        ))
     }
 }

@@ -11,7 +11,11 @@ use crate::{FeatureMap, FitError, Head, MapLayer, Rows};
 /// score by about this many of its own standard deviations.
 const REACH: f64 = 8.0;
 
-/// Computes `(features · weight + bias) · units`.
+/// Computes `(features · weight + bias) · units`. An amount that `train` never saw negative is
+/// then raised to zero.
+///
+/// Adam moves a weight by its rate, however small the targets are. In these units an ordinary rate,
+/// such as 0.001 or 0.003, is right for any.
 #[derive(Module, Debug)]
 #[non_exhaustive]
 pub struct LinearHead {
@@ -21,9 +25,23 @@ pub struct LinearHead {
     pub bias: Param<Tensor<1>>,
     /// About the spread of each output, of shape `[d_output]`. It is never trained.
     pub units: Param<Tensor<1>>,
+    /// See [`Head::floors`]. They are part of the configuration, not of a record.
+    #[module(skip)]
+    pub(super) floors: Option<Vec<f64>>,
 }
 
 impl LinearHead {
+    /// A fitted head as a module that is safe to train further. `[rows, d_input]` features like
+    /// those of its fit set its units and its device. A few dozen rows are enough.
+    pub fn from_head(head: &Head, features: Tensor<2>) -> crate::Result<Self> {
+        let ([_, width], device) = (features.dims(), features.device());
+        let features = values(features);
+        let features = Rows::new(&features, width)?;
+        features.check()?;
+        let spreads = spreads(&head.predict(features)?, head);
+        Ok(Self::new(head, units(&spreads, features), &device))
+    }
+
     /// Maps `[..., d_input]` to `[..., d_output]`.
     ///
     /// # Panics
@@ -34,9 +52,22 @@ impl LinearHead {
         assert_shape!(features, [.., d_input]);
         let forward = |rows| {
             let scores = product(rows, self.weight.val()) + self.bias.val().unsqueeze();
-            scores * self.units.val().without_autodiff().unsqueeze()
+            self.raised(scores * self.units.val().without_autodiff().unsqueeze())
         };
         over_rows(features, d_output, || self.weight.val(), forward)
+    }
+
+    /// Gradients pass as if there were no floor, so that a row below it can still be learned.
+    fn raised(&self, scores: Tensor<2>) -> Tensor<2> {
+        let Some(floors) = &self.floors else {
+            return scores;
+        };
+        let has_floor = floors
+            .iter()
+            .map(|&floor| f32::from(floor == 0.0))
+            .collect();
+        let has_floor = tensor(has_floor, [1, floors.len()], &scores.device()).cast(scores.dtype());
+        scores.clone() - scores.detach().clamp_max(0.0) * has_floor
     }
 
     /// The number of targets or classes.
@@ -44,7 +75,7 @@ impl LinearHead {
         self.bias.dims()[0]
     }
 
-    fn new(head: &Head, units: Vec<f32>, device: &Device) -> Self {
+    pub(super) fn new(head: &Head, units: Vec<f32>, device: &Device) -> Self {
         let in_units = |values: &[f64]| {
             let pairs = values.iter().zip(units.iter().cycle());
             Vec::from_iter(pairs.map(|(value, &unit)| (value / f64::from(unit)) as f32))
@@ -54,6 +85,7 @@ impl LinearHead {
             weight: Param::from_tensor(tensor(in_units(head.weight()), shape, device)),
             bias: Param::from_tensor(tensor(in_units(head.bias()), outputs, device)),
             units: Param::from_tensor(tensor(units, outputs, device)).no_grad(),
+            floors: head.floors().map(<[f64]>::to_vec),
         }
     }
 
@@ -64,7 +96,7 @@ impl LinearHead {
             Vec::from_iter(pairs.map(|(value, &unit)| f64::from(value) * f64::from(unit)))
         };
         let (weight, bias) = (values(self.weight.val()), values(self.bias.val()));
-        Head::new(whole(weight), whole(bias))
+        Ok(Head::new(whole(weight), whole(bias))?.with_floors(self.floors.clone()))
     }
 }
 
@@ -91,32 +123,44 @@ fn measure(map: &FeatureMap, head: &Head) -> Option<(Vec<f32>, f64)> {
     let rows = Rows::new(&rows, map.d_input()).ok()?;
     let count = rows.len() as f64;
     let features = map.transform(rows).ok()?;
-    let size = features.iter().map(|z| f64::from(z.abs())).sum::<f64>() / count;
-    let scores = head.predict(Rows::new(&features, map.d_output()).ok()?);
-    let (scores, outputs) = (scores.ok()?, head.d_output());
+    let features = Rows::new(&features, map.d_output()).ok()?;
+    let spreads = spreads(&head.predict(features).ok()?, head);
 
     let folded = map.folded(head);
     let (unmixed, folded) = folded
         .as_ref()
         .map_or((map, head), |(map, head)| (map, head));
-    let mut sizes = vec![0.0; map.d_output()];
+    let mut sizes = vec![0.0; unmixed.d_output()];
     for row in unmixed.transform(rows).ok()?.chunks_exact(sizes.len()) {
         let pairs = sizes.iter_mut().zip(row);
         pairs.for_each(|(size, g)| *size += f64::from(g.abs()) / count);
     }
 
-    let (mut units, mut step) = (Vec::new(), 1f64);
-    for output in 0..outputs {
-        let own = || scores[output..].iter().step_by(outputs);
+    let step = spreads.iter().enumerate().map(|(output, spread)| {
+        let weights = folded.weight()[output..].iter().step_by(spreads.len());
+        let pull: f64 = weights.zip(&sizes).map(|(w, size)| w.abs() * size).sum();
+        REACH * spread / pull
+    });
+    Some((units(&spreads, features), step.fold(1.0, f64::min)))
+}
+
+/// The deviation of each output. A constant one has its size, or else 1.
+fn spreads(scores: &[f64], head: &Head) -> Vec<f64> {
+    let spread = |output: usize| {
+        let own = || scores[output..].iter().step_by(head.d_output());
+        let count = own().len() as f64;
         let mean = own().sum::<f64>() / count;
         let spread = (own().map(|score| (score - mean).powi(2)).sum::<f64>() / count).sqrt();
-        let spread = if spread > 0.0 { spread } else { 1.0 };
-        let weights = folded.weight()[output..].iter().step_by(outputs);
-        let pull: f64 = weights.zip(&sizes).map(|(w, size)| w.abs() * size).sum();
-        step = step.min(REACH * spread / pull);
-        // Powers of two change no digit of a value.
-        let unit = (spread * (REACH / size).min(1.0)).log2().round();
-        units.push(unit.clamp(-100.0, 100.0).exp2() as f32);
-    }
-    Some((units, step))
+        let sizes = [spread, mean.abs()];
+        sizes.into_iter().find(|&size| size > 0.0).unwrap_or(1.0)
+    };
+    (0..head.d_output()).map(spread).collect()
+}
+
+fn units(spreads: &[f64], features: Rows<'_>) -> Vec<f32> {
+    let sizes = features.values().iter().map(|z| f64::from(z.abs()));
+    let size = sizes.sum::<f64>() / features.len() as f64;
+    // Powers of two change no digit of a value.
+    let unit = |spread: &f64| (spread * (REACH / size).min(1.0)).log2().round();
+    Vec::from_iter((spreads.iter()).map(|it| unit(it).clamp(-100.0, 100.0).exp2() as f32))
 }

@@ -1,10 +1,19 @@
 //! A whole fitted model as one Burn module.
 
+mod config;
+mod doubt;
+mod fitting;
 mod head;
+mod learning;
 mod module;
+mod present;
 mod saving;
 mod scaling;
 
+pub use config::ModelConfig;
 pub use head::LinearHead;
+pub use learning::LearnConfig;
+#[cfg(feature = "dataset")]
+pub(crate) use learning::examples;
 pub use module::Model;
 pub use scaling::InputScaling;

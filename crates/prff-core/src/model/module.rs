@@ -1,21 +1,25 @@
-//! The module, and its fits.
+//! The module.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use prff_train::{placed, tensor, values};
 
-use super::head::{self, LinearHead};
+use super::head::LinearHead;
 use super::scaling::InputScaling;
-use crate::file::{About, Classes, Columns, Contents};
-use crate::{FeatureMap, FitConfig, MapLayer, Result, RidgeStatistics, Rows, Targets};
+use crate::file::{Classes, Contents};
+use crate::{Error, MapLayer, Result, TrainReport};
 
 /// The scaling, the map and the head, from raw rows to features or scores.
 ///
-/// It comes from [`fit`](Self::fit) or a model file, goes into any network, and after training goes
+/// It comes from [`fit`](Self::fit), [`learn`](Self::learn) or a model file, goes into any network, and after training goes
 /// back into a model file. On a device with autodiff it learns, gradients reach its input, and Adam
 /// at an ordinary rate such as 0.001 or 0.003 suits it, whatever the data's units.
+///
+/// Its scaling is fixed, so it suits rows that stay where they were at the fit: data, or the outputs
+/// of a frozen backbone. After a backbone that trains, take
+/// [`AdaptiveFeatures`](crate::AdaptiveFeatures).
 ///
 /// ```
 /// use burn::tensor::{Distribution, Tensor};
@@ -46,85 +50,6 @@ pub struct Model {
 }
 
 impl Model {
-    /// Standardises the columns of `[rows, d_input]` values and fits a map to them, on their
-    /// device. The model has no head: [`fit_head`](Self::fit_head) gives it one.
-    pub fn fit(config: &FitConfig, rows: Tensor<2>) -> Result<Self> {
-        let ([count, width], device) = (rows.dims(), rows.device());
-        let raw = values(rows.clone());
-        let raw = Rows::new(&raw, width)?;
-        raw.check()?;
-        let scaling = InputScaling::standardising(raw, &device);
-        let fit = config.fit_tensor(scaling.forward(rows))?;
-        let origin = Contents {
-            schema_version: 1,
-            about: About::of_fit(
-                config,
-                fit.kernel.unwrap_or_default(),
-                fit.report,
-                count as u64,
-            ),
-            schema: Columns::unnamed(width),
-            classes: None,
-            sparse: None,
-            scaling: None,
-            map: fit.map.to_device(&device.clone().without_autodiff()),
-            head: None,
-            process: None,
-        };
-        Ok(Self {
-            scaling: Some(scaling),
-            map: fit.map.to_layer(&device),
-            head: None,
-            origin: Arc::new(origin),
-        })
-    }
-
-    /// The model with a new ridge head, whose penalty is cross-validated on `[rows, d_input]` raw
-    /// values. Classes are numbered from 0, and are saved as those numbers.
-    pub fn fit_head(self, rows: Tensor<2>, targets: Targets<'_>) -> Result<Self> {
-        let ([count, width], device) = (rows.dims(), self.devices().swap_remove(0));
-        let raw = values(rows);
-        Rows::new(&raw, width)?.check()?;
-        let plain = device.clone().without_autodiff();
-        let mut rows = tensor(raw, [count, width], &plain);
-        if let Some(scaling) = self.scaling.valid().filter(|_| width == self.d_input()) {
-            rows = scaling.forward(rows);
-        }
-        let map = FeatureMap::from(placed(&self.map, &plain));
-        let features = map.transform(Rows::new(&values(rows), width)?)?;
-        let classes = match targets {
-            Targets::Classes(classes) => classes.iter().max().map(|last| last.saturating_add(1)),
-            _ => None,
-        };
-        let outputs = match targets {
-            Targets::Values(values) => (values.len() / count).max(1),
-            _ => classes.unwrap_or(1),
-        };
-        let mut statistics = RidgeStatistics::new(map.d_output(), outputs)?;
-        statistics.add(Rows::new(&features, map.d_output())?, targets)?;
-        let fitted = statistics.solve_cross_validated()?;
-        let (map, head) = head::attach(self.map, &fitted, &device);
-        let old = (*self.origin).clone();
-        let numbers = |count| Classes::Numbers {
-            values: (0..count).map(|at| at as f64).collect(),
-            width: 1,
-        };
-        let origin = Contents {
-            about: old.about.without_head(),
-            schema: old.schema.with_new_targets(classes.map_or(outputs, |_| 1)),
-            classes: classes.map(numbers),
-            head: Some(fitted),
-            process: None,
-            ..old
-        };
-        Ok(Self {
-            map,
-            head: Some(head),
-            origin: Arc::new(origin),
-            ..self
-        })
-    }
-
     /// The head's scores, or the features if there is no head: `[..., d_input]` to
     /// `[..., d_output]`.
     ///
@@ -160,6 +85,40 @@ impl Model {
     pub fn d_output(&self) -> usize {
         let features = self.map.dims()[1];
         self.head.as_ref().map_or(features, LinearHead::d_output)
+    }
+
+    /// The name of each output's class, if the head classifies.
+    pub fn classes(&self) -> Option<Vec<String>> {
+        self.head.as_ref()?;
+        self.origin.classes.as_ref().map(Classes::names)
+    }
+
+    /// The classifier with a name for each class, in the order of its outputs. A model file keeps
+    /// them, and the command line and Python predict them.
+    pub fn with_classes(mut self, names: impl IntoIterator<Item: Into<String>>) -> Result<Self> {
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        let distinct = BTreeSet::from_iter(names.iter().filter(|name| !name.is_empty()));
+        let problem = match self.classes().map(|old| old.len()) {
+            None => "it has no classes: give it a head with Targets::Classes".to_owned(),
+            Some(count) if count != names.len() || count != distinct.len() => format!(
+                "it has {count} classes, and got {} different names among {}: give one for each",
+                distinct.len(),
+                names.len()
+            ),
+            Some(_) => {
+                let origin = Arc::make_mut(&mut self.origin);
+                (origin.schema.text_labels, origin.about.label_type) = (true, None);
+                origin.classes = Some(Classes::Text(names));
+                return Ok(self);
+            }
+        };
+        Err(Error::in_memory(problem))
+    }
+
+    /// What [`learn`](Self::learn) or `prff train` measured on held-out rows, when it made the
+    /// model.
+    pub fn training(&self) -> Option<&TrainReport> {
+        self.origin.about.training.as_ref()
     }
 }
 

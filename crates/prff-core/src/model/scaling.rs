@@ -1,10 +1,10 @@
 //! The scaling of a model's input.
 
 use burn::module::{Module, Param};
-use burn::tensor::{Device, Tensor, assert_shape};
-use prff_train::tensor;
+use burn::tensor::{DType, Device, Tensor, assert_shape};
+use prff_train::{tensor, values};
 
-use crate::Rows;
+use crate::file::ColumnScaling;
 
 /// Maps each column x to (x − mean) / scale. Neither is ever trained.
 #[derive(Module, Debug)]
@@ -26,23 +26,31 @@ impl InputScaling {
         }
     }
 
+    pub(super) fn to_columns(&self) -> ColumnScaling {
+        ColumnScaling {
+            mean: values(self.mean.val()),
+            exact_mean: None,
+            scale: values(self.scale.val()),
+        }
+    }
+
     /// To mean 0 and variance 1. A constant column keeps its scale.
-    pub(super) fn standardising(rows: Rows<'_>, device: &Device) -> Self {
+    pub(super) fn standardising(rows: Tensor<2>) -> Self {
+        let ([count, width], device) = (rows.dims(), rows.device());
+        let data = rows.dequantize().into_data();
         let averages = |term: &dyn Fn(usize, f64) -> f64| {
-            let mut sums = vec![0.0; rows.width()];
-            for row in rows.values().chunks_exact(rows.width()) {
-                for (column, (sum, &value)) in sums.iter_mut().zip(row).enumerate() {
-                    *sum += term(column, value.into());
-                }
+            let mut sums = vec![0.0; width];
+            for (value, column) in data.iter::<f64>().zip((0..width).cycle()) {
+                sums[column] += term(column, value);
             }
-            sums.into_iter().map(|sum| sum / rows.len() as f64)
+            sums.into_iter().map(|sum| sum / count as f64)
         };
         let means: Vec<f64> = averages(&|_, value| value).collect();
         let variances = averages(&|column, value| (value - means[column]).powi(2));
         let deviations = variances.map(|variance| variance.sqrt() as f32);
         let scales = deviations.map(|scale| if scale.is_normal() { scale } else { 1.0 });
         let narrow = means.iter().map(|&mean| mean as f32).collect();
-        Self::new(narrow, scales.collect(), device)
+        Self::new(narrow, scales.collect(), &device)
     }
 
     /// Scales `[..., d_input]` values.
@@ -53,7 +61,17 @@ impl InputScaling {
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
         let [d_input] = self.mean.dims();
         assert_shape!(input, [.., d_input]);
-        let constant = |param: &Param<Tensor<1>>| param.val().without_autodiff().unsqueeze();
-        (input - constant(&self.mean)) / constant(&self.scale)
+        let given = input.dtype();
+        let [mean, scale] = [&self.mean, &self.scale].map(|it| it.val().without_autodiff());
+        match (given, mean.dtype()) {
+            // Centring comes first, since f32 would round away what lies far from zero.
+            (DType::F64, DType::F32) => {
+                (input - mean.cast(given).unsqueeze()) / scale.cast(given).unsqueeze()
+            }
+            (DType::F16 | DType::BF16, DType::F32) => {
+                self.forward(input.cast(DType::F32)).cast(given)
+            }
+            _ => (input - mean.unsqueeze()) / scale.unsqueeze(),
+        }
     }
 }

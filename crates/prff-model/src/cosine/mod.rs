@@ -1,5 +1,6 @@
 //! The cosine layer.
 
+mod stamp;
 mod tensors;
 mod units;
 
@@ -51,6 +52,9 @@ pub struct CosineFeaturesConfig {
     pub mixing: Option<bool>,
     /// Whether the layer has [`units`](CosineFeatures::units). Unset means no.
     pub units: Option<bool>,
+    /// The number of cosines, if a mixing makes `d_output` features of more. It starts by keeping
+    /// the first ones.
+    pub basis: Option<usize>,
 }
 
 /// Maps rows to features whose dot products approximate a kernel.
@@ -78,22 +82,22 @@ pub struct CosineFeaturesConfig {
 #[module(custom_display)]
 #[non_exhaustive]
 pub struct CosineFeatures {
-    /// The frequencies w, of shape `[d_input, d_output]`.
+    /// The frequencies w, of shape `[d_input, basis]`.
     pub weight: Param<Tensor<2>>,
-    /// The phases b, of shape `[d_output]`.
+    /// The phases b, of shape `[basis]`.
     pub phase: Param<Tensor<1>>,
-    /// The amplitudes a, of shape `[d_output]`. Without them, each is √(2/M).
+    /// The amplitudes a, of shape `[basis]`. Without them, each is √(2/M).
     pub amplitude: Option<Param<Tensor<1>>>,
     /// What lets a feature fade with distance, as the kernel does and a cosine cannot.
     pub envelope: Option<Envelope>,
-    /// The matrix that mixes the features, of shape `[d_output, d_output]`. It is never trained.
+    /// The matrix that mixes the features, of shape `[basis, d_output]`. It is never trained.
     /// An upper triangular one takes half the time.
     pub mixing: Option<Param<Tensor<2>>>,
     /// What the weight, phase, amplitude, centres, log decay and chirp are each multiplied by
     /// before use, of shape `[6]`. They are never trained. See [`with_units`](Self::with_units).
     pub units: Option<Param<Tensor<1>>>,
     /// The kernel that the layer was made for. The output does not depend on it, and a record
-    /// does not hold it.
+    /// does not restore it.
     #[module(skip)]
     pub kernel: StandardKernel,
 }
@@ -104,19 +108,19 @@ pub struct CosineFeatures {
 pub struct Envelope {
     /// The point that rows are measured from, of shape `[d_input]`. It is never trained.
     pub origin: Param<Tensor<1>>,
-    /// The centres μ, measured from the origin, of shape `[d_input, d_output]`. Without them,
+    /// The centres μ, measured from the origin, of shape `[d_input, basis]`. Without them,
     /// each is zero.
     pub centres: Option<Param<Tensor<2>>>,
-    /// The logarithms of the decay rates ρ, of shape `[d_output]`.
+    /// The logarithms of the decay rates ρ, of shape `[basis]`.
     pub log_decay: Param<Tensor<1>>,
-    /// The rates κ at which the phases turn with the squared distance, of shape `[d_output]`.
+    /// The rates κ at which the phases turn with the squared distance, of shape `[basis]`.
     pub chirp: Param<Tensor<1>>,
 }
 
 impl CosineFeaturesConfig {
     /// Initializes a new [`CosineFeatures`] layer with random Fourier features.
     pub fn init(&self, device: &Device) -> CosineFeatures {
-        let (width, features) = (self.d_input, self.d_output);
+        let (width, features) = (self.d_input, self.basis.unwrap_or(0).max(self.d_output));
         let seed = self.seed.unwrap_or_else(|| draw_seed(device));
         let mut phase_rng = ChaCha8Rng::seed_from_u64(seed);
         phase_rng.set_stream(1);
@@ -143,8 +147,11 @@ impl CosineFeaturesConfig {
                 filled(0.0),
             )
         });
-        if self.mixing == Some(true) {
-            layer.mixing = Some(fixed(Tensor::eye(features, device)));
+        if self.mixing == Some(true) || features > self.d_output {
+            let (mut kept, outputs) = (vec![0.0; features * self.d_output], self.d_output);
+            let gain = (features as f64 / outputs as f64).sqrt() as f32;
+            (0..outputs).for_each(|at| kept[at * outputs + at] = gain);
+            layer.mixing = Some(fixed(tensor(kept, [features, outputs], device)));
         }
         match self.units {
             Some(true) => layer.with_units(),
@@ -207,9 +214,9 @@ impl CosineFeatures {
     ///
     /// Panics if the last axis of `input` is not `d_input`.
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
-        let [d_input, d_output] = self.weight.dims();
+        let (d_input, d_output) = (self.d_input(), self.d_output());
         assert_shape!(input, [.., d_input]);
-        let forward = |rows| CosineTensors::of(self).forward(rows);
+        let forward = |rows| CosineTensors::forward(self, rows);
         over_rows(input, d_output, || self.weight.val(), forward)
     }
 
@@ -218,8 +225,13 @@ impl CosineFeatures {
         self.weight.dims()[0]
     }
 
-    /// The number of cosine features.
+    /// The number of features.
     pub fn d_output(&self) -> usize {
+        self.mixing.as_ref().unwrap_or(&self.weight).dims()[1]
+    }
+
+    /// The number of cosines before the mixing. It is `d_output`, unless the mixing narrows them.
+    pub fn basis(&self) -> usize {
         self.weight.dims()[1]
     }
 
@@ -237,6 +249,7 @@ impl CosineFeatures {
             .with_envelope(envelope)
             .with_mixing(self.mixing.as_ref().map(|_| true))
             .with_units(self.units.as_ref().map(|_| true))
+            .with_basis(Some(self.basis()).filter(|&basis| basis > self.d_output()))
             .with_kernel(self.kernel)
     }
 }

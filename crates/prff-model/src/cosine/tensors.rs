@@ -62,10 +62,16 @@ impl CosineTensors {
         }
     }
 
-    /// The features of `[rows, d_input]`, by the fused op where there is one.
-    pub fn forward(&self, rows: Tensor<2>) -> Tensor<2> {
-        self.forward_fused(&rows)
-            .unwrap_or_else(|| self.forward_plain(rows))
+    /// The layer's features of `[rows, d_input]`, by a fused op where there is one.
+    pub fn forward(layer: &CosineFeatures, rows: Tensor<2>) -> Tensor<2> {
+        #[cfg(any(feature = "wgpu", feature = "cuda"))]
+        if let Some(features) = on_gpu(layer, &rows) {
+            return features;
+        }
+        let tensors = Self::of(layer);
+        tensors
+            .forward_fused(&rows)
+            .unwrap_or_else(|| tensors.forward_plain(rows))
     }
 
     fn mix(&self, features: Tensor<2>) -> Tensor<2> {
@@ -115,13 +121,17 @@ impl CosineTensors {
             operands.log_decay.as_ref(),
             operands.chirp.as_ref(),
         ];
-        let mut output = zeroed(shape[0] * shape[1]);
         if !inputs.iter().flatten().any(|input| input.is_tracked()) {
+            let shape = [
+                shape[0],
+                self.mixing.as_ref().unwrap_or(&self.weight).dims()[1],
+            ];
+            let mut output = zeroed(shape[0] * shape[1]);
             let map = operands.pack_mixed();
             map.transform_into(rows.values(), &mut output);
             return Some(record(inputs, output, shape, |_, _| Default::default()));
         }
-        let map = operands.pack();
+        let (map, mut output) = (operands.pack(), zeroed(shape[0] * shape[1]));
         let tiles = map.transform_keeping(rows.values(), &mut output);
         let kept_rows = rows.clone().detach();
         let features = record(inputs, output, shape, move |upstream, wanted| {
@@ -138,6 +148,22 @@ impl CosineTensors {
         });
         Some(self.mix(features))
     }
+}
+
+/// The kernel applies the units itself, which saves a launch for each parameter.
+#[cfg(any(feature = "wgpu", feature = "cuda"))]
+fn on_gpu(layer: &CosineFeatures, rows: &Tensor<2>) -> Option<Tensor<2>> {
+    let envelope = layer.envelope.as_ref();
+    let tensors = crate::gpu::WaveTensors {
+        weight: layer.weight.val(),
+        phase: layer.phase.val(),
+        amplitude: layer.amplitude.as_ref().map(Param::val),
+        centres: envelope.and_then(|it| it.centres.as_ref()).map(Param::val),
+        envelope: envelope.map(|it| [constant(&it.origin), it.log_decay.val(), it.chirp.val()]),
+        units: layer.units.as_ref().map(constant),
+    };
+    let waves = crate::gpu::waves(rows, &tensors)?;
+    Some(layer.mixing.iter().map(constant).fold(waves, product))
 }
 
 /// Reduces the angle first, because WGSL bounds the error of `cos` only on [−π, π].

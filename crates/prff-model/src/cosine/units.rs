@@ -1,6 +1,6 @@
 //! The units in which a layer holds its parameters, so that one learning rate suits them all.
 
-use burn::module::Param;
+use burn::module::{Module, Param};
 use burn::tensor::Tensor;
 
 use super::{CosineFeatures, CosineTensors};
@@ -45,7 +45,8 @@ impl CosineFeatures {
         }
     }
 
-    /// The same function, with each parameter as the formula has it.
+    /// The same function, with each parameter as the formula has it. Like
+    /// [`with_units`](Self::with_units), it merges LoRA's adapters where it changes the units.
     #[must_use]
     pub fn without_units(mut self) -> Self {
         match self.units.take().map(|units| values(units.val())) {
@@ -55,7 +56,7 @@ impl CosineFeatures {
     }
 
     fn suitable_units(&self, most: f64) -> [f64; PARTS] {
-        let (width, features) = (self.d_input() as f64, self.d_output() as f64);
+        let (width, features) = (self.d_input() as f64, self.basis() as f64);
         let length = match self.kernel.kind() {
             KernelKind::Laplacian => self.kernel.sigma() / width.sqrt(),
             _ => self.kernel.sigma(),
@@ -89,7 +90,8 @@ impl CosineFeatures {
     }
 
     fn times(self, [weight, phase, amplitude, centres, decay, chirp]: [f32; PARTS]) -> Self {
-        let mut layer = self;
+        // `Param::map` would drop what LoRA has learned.
+        let mut layer = self.materialize();
         layer.weight = scaled(layer.weight, weight);
         layer.phase = scaled(layer.phase, phase);
         layer.amplitude = layer.amplitude.map(|param| scaled(param, amplitude));

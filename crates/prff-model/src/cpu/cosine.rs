@@ -117,9 +117,10 @@ impl CosineMap {
     }
 
     fn run(&self, rows: &[f32], output: &mut [f32], keep: bool) -> (bool, Vec<Tile>) {
-        let (width, features) = (self.weight.depth(), self.weight.columns());
+        let (width, basis) = (self.weight.depth(), self.weight.columns());
+        let features = self.mixing.as_ref().map_or(basis, |mixing| mixing.size);
         let mixing_work = self.mixing.as_ref().map_or(0, |_| features / 2);
-        let work = output.len() * (width + FINISH_WORK + mixing_work);
+        let work = rows.len() / width * basis * (width + FINISH_WORK + mixing_work);
         let task_rows = rows_per_task(rows.len() / width);
         let tasks = rows
             .chunks(task_rows * width)
@@ -138,7 +139,7 @@ impl CosineMap {
                     finite &= match &self.mixing {
                         None => self.run_block(rows, output, &mut scratch),
                         Some(mixing) => {
-                            unmixed.resize(output.len(), 0.0);
+                            unmixed.resize(output.len() / features * basis, 0.0);
                             tile.resize(output.len() / features, Line::ZERO);
                             let finite = self.run_block(rows, &mut unmixed, &mut scratch);
                             mixing.apply(&unmixed, &mut tile, output);

@@ -2,18 +2,20 @@
 
 use super::product::{Line, Metric, PANEL, Panels, View, fill_tile, strip_columns};
 
-/// A square matrix in strips of columns. Each strip ends at its last row that is not zero, which
+/// A matrix in strips of columns. Each strip ends at its last row that is not zero, which
 /// halves the work of a triangular matrix.
 #[derive(Clone, Debug)]
 pub(super) struct Mixing {
     strips: Vec<Vec<Line>>,
-    size: usize,
+    depth: usize,
+    pub size: usize,
     /// The largest sum of a column's absolute values.
     pub gain: f32,
 }
 
 impl Mixing {
-    pub fn new(matrix: &[f32], size: usize) -> Self {
+    pub fn new(matrix: &[f32], depth: usize) -> Self {
+        let size = matrix.len() / depth;
         let strip = |first: usize| {
             let part = View::new(matrix, size).columns(first, strip_columns().min(size - first));
             let panel = Panels::new(part);
@@ -28,6 +30,7 @@ impl Mixing {
         }
         Self {
             strips: (0..size).step_by(strip_columns()).map(strip).collect(),
+            depth,
             size,
             gain: sums.into_iter().max_by(f32::total_cmp).unwrap_or(0.0),
         }
@@ -38,7 +41,7 @@ impl Mixing {
         let firsts = (0..self.size).step_by(strip_columns());
         for (first, strip) in firsts.zip(&self.strips) {
             let width = strip_columns().min(self.size - first);
-            let left = View::new(features, self.size).columns(0, strip.len());
+            let left = View::new(features, self.depth).columns(0, strip.len());
             fill_tile(Metric::Dot, left, strip, width, tile);
             for (line, row) in tile.iter().zip(output.chunks_exact_mut(self.size)) {
                 // A copy of a known size needs no call.

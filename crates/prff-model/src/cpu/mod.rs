@@ -5,20 +5,27 @@
 
 mod cosine;
 mod cosine_grad;
+mod learned;
 mod memory;
 mod mixing;
+mod nearest;
 mod nystroem;
 mod product;
 mod profile;
 mod simd;
 mod sparse;
+mod waves;
 
 pub(crate) use cosine::{CosineMap, EnvelopeValues};
+pub use learned::LearnedScorer;
+pub(crate) use learned::WarpValues;
 pub use memory::zeroed;
+pub(crate) use nearest::nearest;
 pub(crate) use nystroem::NystroemMap;
 pub(crate) use product::{Metric, Panels, View, multiply, pairwise, pairwise_within};
 pub(crate) use profile::{kernel_matrix, kernel_matrix_within, sines_and_cosines};
 pub use sparse::SparseLandmarks;
+pub(crate) use waves::LayerValues;
 
 use rayon::prelude::*;
 

@@ -20,7 +20,8 @@ pub(crate) fn nearest(rows: &[f32], centres: &Panels) -> Vec<(usize, f32)> {
             centres.fill(Metric::Squared, View::new(rows, width), panel, &mut tile);
             let (first, used) = (panel * PANEL, centres.width(panel));
             if used < PANEL {
-                tile.iter_mut().for_each(|line| line.0[used..].fill(f32::MAX));
+                tile.iter_mut()
+                    .for_each(|line| line.0[used..].fill(f32::MAX));
             }
             vectorised!(improve(&tile, first, &mut found));
         }

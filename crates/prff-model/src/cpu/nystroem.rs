@@ -20,12 +20,12 @@ impl NystroemMap {
         kernel: StandardKernel,
         landmarks: &[f32],
         mixing: &[f32],
-        features: usize,
+        basis: usize,
     ) -> Self {
         Self {
             kernel,
-            landmarks: Panels::new(View::new(landmarks, landmarks.len() / features).t()),
-            mixing: Panels::new(View::new(mixing, features)),
+            landmarks: Panels::new(View::new(landmarks, landmarks.len() / basis).t()),
+            mixing: Panels::new(View::new(mixing, mixing.len() / basis)),
         }
     }
 
@@ -41,7 +41,7 @@ impl NystroemMap {
             work,
             |(rows, output): (&[f32], &mut [f32])| {
                 let similarities = kernel_matrix(&self.kernel, rows, &self.landmarks);
-                let similarities = View::new(&similarities, features);
+                let similarities = View::new(&similarities, self.landmarks.columns());
                 pairwise_into(Metric::Dot, similarities, &self.mixing, output, |_| {});
                 all_finite(rows) && all_finite(output)
             },

@@ -111,11 +111,17 @@ impl Panels {
             if column_stride == 1 {
                 let line = |row: usize| {
                     let source = &values[row * row_stride + first..];
-                    Line(source.first_chunk().filter(|_| width == PANEL).copied().unwrap_or_else(|| {
-                        let mut line = [0.0; PANEL];
-                        line[..width].copy_from_slice(&source[..width]);
-                        line
-                    }))
+                    Line(
+                        source
+                            .first_chunk()
+                            .filter(|_| width == PANEL)
+                            .copied()
+                            .unwrap_or_else(|| {
+                                let mut line = [0.0; PANEL];
+                                line[..width].copy_from_slice(&source[..width]);
+                                line
+                            }),
+                    )
                 };
                 return (0..depth).map(line).collect();
             }
@@ -289,7 +295,10 @@ fn add_tile<S: Simd>(_: S, tile: &[Line], panel: usize, matrix: &mut [f32], colu
         // A sum of a known length is unrolled.
         match target.first_chunk_mut::<PANEL>() {
             Some(whole) => (0..PANEL).for_each(|at| whole[at] += line.0[at]),
-            None => target.iter_mut().zip(line.0).for_each(|(sum, term)| *sum += term),
+            None => target
+                .iter_mut()
+                .zip(line.0)
+                .for_each(|(sum, term)| *sum += term),
         }
     }
 }
@@ -437,7 +446,13 @@ mod tests {
 
     #[test]
     fn every_metric_matches_the_plain_sum_at_awkward_shapes() {
-        for (rows, depth, columns) in [(1, 1, 1), (13, 5, 47), (37, 19, 49), (300, 120, 100), (50, 601, 97)] {
+        for (rows, depth, columns) in [
+            (1, 1, 1),
+            (13, 5, 47),
+            (37, 19, 49),
+            (300, 120, 100),
+            (50, 601, 97),
+        ] {
             let (a, b) = (
                 whole_numbers(rows * depth, 3),
                 whole_numbers(columns * depth, 5),
@@ -458,7 +473,10 @@ mod tests {
                 let left = View::new(&a, depth);
                 assert_eq!(pairwise(metric, left, &right), expected);
                 let turned = Vec::from_iter((0..a.len()).map(|i| a[i % rows * depth + i / rows]));
-                assert_eq!(pairwise(metric, View::new(&turned, rows).t(), &right), expected);
+                assert_eq!(
+                    pairwise(metric, View::new(&turned, rows).t(), &right),
+                    expected
+                );
                 let within = pairwise(metric, left, &Panels::new(left.t()));
                 assert_eq!(pairwise_within(metric, left), within);
             }

@@ -148,6 +148,22 @@ impl<S: Simd> Lanes<S> {
         self.with(self.simd.select_f32s(over, limit, self.raw))
     }
 
+    /// For values that are not NaN, as are `max` and `least`.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.with(self.simd.min_f32s(self.raw, other.raw))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.with(self.simd.max_f32s(self.raw, other.raw))
+    }
+
+    #[inline(always)]
+    pub fn least(self) -> f32 {
+        self.simd.reduce_min_f32s(self.raw)
+    }
+
     /// A function that has no vector form, applied to each lane.
     #[inline(always)]
     pub fn each(self, function: impl Fn(f32) -> f32) -> Self {

@@ -1,4 +1,4 @@
-//! Pairwise distances by plain tensor ops.
+//! Pairwise distances by the fused kernel on a GPU, and else by plain tensor ops.
 
 use burn::tensor::Tensor;
 
@@ -7,8 +7,12 @@ use crate::cpu::Metric;
 /// The most values that one block of differences holds.
 const BLOCK_VALUES: usize = 1 << 24;
 
-/// ‖x − y‖² between the rows of `x` and `y`, by one matrix product.
+/// ‖x − y‖² between the rows of `x` and `y`. The plain way is one matrix product.
 pub(crate) fn squared_distances(x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+    #[cfg(any(feature = "wgpu", feature = "cuda"))]
+    if let Some(found) = crate::gpu::metric(Metric::Squared, &x, &y) {
+        return found;
+    }
     // Far from the origin the expansion below would cancel to nothing in f32.
     let centre = y.clone().detach().mean_dim(0);
     let (x, y) = (x - centre.clone(), (y - centre).transpose());
@@ -18,6 +22,10 @@ pub(crate) fn squared_distances(x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
 
 /// The metric between the rows of `x` and `y`, from their differences, in blocks of rows.
 pub(crate) fn summed_differences(metric: Metric, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+    #[cfg(any(feature = "wgpu", feature = "cuda"))]
+    if let Some(found) = crate::gpu::metric(metric, &x, &y) {
+        return found;
+    }
     let ([n, width], [m, _]) = (x.dims(), y.dims());
     let block = (BLOCK_VALUES / (m * width)).max(1);
     let blocks = (0..n).step_by(block).map(|first| {

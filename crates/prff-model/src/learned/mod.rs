@@ -1,5 +1,6 @@
 //! The features of a kernel that was learned from labels.
 
+mod stack;
 mod warp;
 
 use burn::config::Config;
@@ -9,6 +10,7 @@ use burn::tensor::{Device, Tensor, assert_shape};
 use crate::fused::tensor;
 use crate::ops::{over_rows, product};
 use crate::{CosineFeatures, CosineFeaturesConfig};
+pub use stack::LearnedStack;
 pub use warp::ColumnWarp;
 
 /// Configuration to create a [`LearnedFeatures`] layer with [`init`](Self::init).
@@ -22,13 +24,15 @@ pub struct LearnedFeaturesConfig {
     /// The number of pieces that each column is cut into.
     #[config(default = 8)]
     pub pieces: usize,
+    /// The two layers of each stack.
+    pub stacks: Option<Vec<[CosineFeaturesConfig; 2]>>,
 }
 
 /// Maps rows to features for prediction, with a scale for each piece of each column.
 ///
 /// A [`ColumnWarp`] cuts the columns into pieces. Each [`LearnedMember`] scales and sums the pieces, and
-/// applies its own [`CosineFeatures`]. The output holds each member's features, and then the
-/// linear path: the bounded columns and their pieces, over √`d_input`.
+/// applies its own [`CosineFeatures`]. The output holds each member's features, those of each
+/// [`LearnedStack`], and then the linear path: the bounded columns and their pieces, over √`d_input`.
 ///
 /// A record loads into a layer made from [`config`](Self::config).
 ///
@@ -50,6 +54,8 @@ pub struct LearnedFeatures {
     pub warp: ColumnWarp,
     /// The nonlinear parts. Without any, only the linear path is left.
     pub members: Vec<LearnedMember>,
+    /// Pairs of layers on the pieces themselves.
+    pub stacks: Vec<LearnedStack>,
 }
 
 /// A cosine layer with its own measure of distance, in a [`LearnedFeatures`] layer.
@@ -82,10 +88,14 @@ impl LearnedFeaturesConfig {
                 layer.init(device),
             )
         };
-        LearnedFeatures::new(
-            ColumnWarp::even(width, self.pieces, device),
-            self.members.iter().map(member).collect(),
-        )
+        let stack = |[first, second]: &[CosineFeaturesConfig; 2]| {
+            LearnedStack::new(first.init(device), second.init(device))
+        };
+        LearnedFeatures {
+            warp: ColumnWarp::even(width, self.pieces, device),
+            members: self.members.iter().map(member).collect(),
+            stacks: self.stacks.iter().flatten().map(stack).collect(),
+        }
     }
 }
 
@@ -111,6 +121,15 @@ impl LearnedMember {
         projection: Option<Tensor<2>>,
     ) -> Tensor<2> {
         let [rows, _, width] = pieces.dims();
+        #[cfg(any(feature = "wgpu", feature = "cuda"))]
+        {
+            let factor = projection
+                .as_ref()
+                .map_or(1.0, |_| (width as f32).sqrt().recip());
+            if let Some(scaled) = crate::gpu::measure(&pieces, &log_scales, factor) {
+                return projection.into_iter().fold(scaled, product);
+            }
+        }
         let scaled = (pieces * log_scales.exp().unsqueeze::<3>()).sum_dim(1);
         let scaled = scaled.reshape([rows, width]);
         match projection {
@@ -130,7 +149,11 @@ impl LearnedMember {
 impl LearnedFeatures {
     #[doc(hidden)]
     pub fn new(warp: ColumnWarp, members: Vec<LearnedMember>) -> Self {
-        Self { warp, members }
+        Self {
+            warp,
+            members,
+            stacks: Vec::new(),
+        }
     }
 
     /// Applies the forward pass.
@@ -147,18 +170,26 @@ impl LearnedFeatures {
         let d_input = self.d_input();
         assert_shape!(input, [.., d_input]);
         let forward = |rows: Tensor<2>| {
-            let (bounded, pieces) = self.warp.forward(rows);
+            let (pieces, path) = self.warp.forward(rows);
             let members = self.members.iter();
             let mut parts: Vec<_> = members.map(|m| m.forward(pieces.clone())).collect();
-            let path = [bounded, pieces.flatten(1, 2)];
-            parts.extend(path.map(|part| part / (d_input as f64).sqrt()));
+            let pieces = pieces.flatten(1, 2);
+            parts.extend(
+                self.stacks
+                    .iter()
+                    .map(|stack| stack.forward(pieces.clone())),
+            );
+            parts.push(path);
             Tensor::cat(parts, 1)
         };
         let anchor = || {
-            self.members
-                .first()
-                .map_or(&self.warp.means, |m| &m.log_scales)
-                .val()
+            let stacks = self.stacks.iter().map(|stack| &stack.first.weight);
+            let mut trained = self
+                .members
+                .iter()
+                .map(|member| &member.log_scales)
+                .chain(stacks);
+            trained.next().unwrap_or(&self.warp.means).val()
         };
         over_rows(input, self.d_output(), anchor, forward)
     }
@@ -180,6 +211,9 @@ impl LearnedFeatures {
                 ..member
             })
             .collect();
+        let stack =
+            |stack: LearnedStack| LearnedStack::new(change(stack.first), change(stack.second));
+        self.stacks = self.stacks.into_iter().map(stack).collect();
         self
     }
 
@@ -188,19 +222,28 @@ impl LearnedFeatures {
         self.warp.means.dims()[1]
     }
 
-    /// The number of features: those of all members, and those of the linear path.
+    /// The number of features: those of all members and stacks, and those of the linear path.
     pub fn d_output(&self) -> usize {
         let [pieces, d_input] = self.warp.means.dims();
         let members = self.members.iter().map(|member| member.layer.d_output());
-        members.sum::<usize>() + (1 + pieces) * d_input
+        members
+            .chain(self.stacks.iter().map(LearnedStack::d_output))
+            .sum::<usize>()
+            + (1 + pieces) * d_input
     }
 
     /// A configuration with this layer's shape and parts, to load its record into.
     pub fn config(&self) -> LearnedFeaturesConfig {
         let [pieces, d_input] = self.warp.means.dims();
         let member = |member: &LearnedMember| (member.layer.config(), member.projection.is_some());
+        let stacks = Vec::from_iter(
+            self.stacks
+                .iter()
+                .map(|it| [it.first.config(), it.second.config()]),
+        );
         LearnedFeaturesConfig::new(d_input, self.members.iter().map(member).collect())
             .with_pieces(pieces)
+            .with_stacks(Some(stacks).filter(|stacks| !stacks.is_empty()))
     }
 }
 

@@ -53,21 +53,31 @@ impl ColumnWarp {
         )
     }
 
-    /// The bounded columns, `[rows, d_input]`, and their pieces, `[rows, pieces, d_input]`.
-    pub(super) fn forward(&self, rows: Tensor<2>) -> (Tensor<2>, Tensor<3>) {
+    /// The pieces, `[rows, pieces, d_input]`, and the linear path.
+    pub(super) fn forward(&self, rows: Tensor<2>) -> (Tensor<3>, Tensor<2>) {
+        #[cfg(any(feature = "wgpu", feature = "cuda"))]
+        if let Some(both) = crate::gpu::warp(
+            &rows,
+            [&self.reach, &self.bend, &self.gain].map(Param::val),
+            [&self.knots, &self.means].map(Param::val),
+        ) {
+            return both;
+        }
         let across = |vector: &Param<Tensor<1>>| vector.val().without_autodiff().unsqueeze::<2>();
         let bounded = (rows / across(&self.reach)).clamp(-1.0, 1.0) * across(&self.reach);
         let bent = bounded.clone() * across(&self.bend);
         let root = (bent.clone().square() + 1.0).sqrt().sqrt();
         let warped = bent / (root.clone() * root.sqrt()) * across(&self.gain);
 
-        let [pieces, _] = self.means.dims();
+        let [pieces, width] = self.means.dims();
         let knots = self.knots.val().without_autodiff().unsqueeze::<3>();
         let beyond = |first| {
             (warped.clone().unsqueeze_dim::<3>(1) - knots.clone().narrow(1, first, pieces))
                 .clamp_min(0.0)
         };
         let means = self.means.val().without_autodiff().unsqueeze::<3>();
-        (bounded, beyond(0) - beyond(1) - means)
+        let pieces = beyond(0) - beyond(1) - means;
+        let path = Tensor::cat(vec![bounded, pieces.clone().flatten(1, 2)], 1);
+        (pieces, path / (width as f64).sqrt())
     }
 }

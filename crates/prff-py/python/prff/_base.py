@@ -37,6 +37,10 @@ _FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
 _NAME = (lambda value: isinstance(value, str), "a name")
 _NUMBER = (lambda value: isinstance(value, Real), "a positive number")
 _POSITIVE = (lambda value: isinstance(value, Real) and 0 < float(value) < np.inf, _NUMBER[1])
+_COUNT_OR_NONE = (
+    lambda value: value is None or (isinstance(value, Integral) and 0 < int(value) < 2**63),
+    "a positive whole number, or None",
+)
 _COLUMNS = (
     lambda value: (
         value is None
@@ -55,10 +59,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "device": (lambda value: value is None or isinstance(value, str), "a name or None"),
     "landmarks": (lambda value: str(value) in ("uniform", "kmeans"), '"uniform" or "kmeans"'),
-    "max_components": (
-        lambda value: value is None or (isinstance(value, Integral) and 0 < int(value) < 2**63),
-        "a positive whole number, or None",
-    ),
+    "max_components": _COUNT_OR_NONE,
+    "basis": _COUNT_OR_NONE,
     "class_weight": (
         lambda value: value is None or isinstance(value, Mapping) or str(value) == "balanced",
         'a dict from classes to weights, "balanced" or None',
@@ -69,7 +71,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "keep": _COLUMNS,
     "ignore": _COLUMNS,
     "effort": _NUMBER,
-    "alpha": _POSITIVE,
+    "alpha": (
+        lambda value: value is None or all(map(_POSITIVE[0], np.ravel(value))),
+        "a positive number, one for each row, or None",
+    ),
     "prior_variance": _POSITIVE,
     "normalize_y": _FLAG,
     "method": _NAME,

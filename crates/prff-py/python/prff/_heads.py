@@ -1,5 +1,6 @@
 """From labels to what a head is fitted on, and from its scores back to labels."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,16 +46,24 @@ class WithHead(PRFFBase):
         return facts
 
     def _scores(self, X: Table) -> NDArray[np.float64]:
-        table = self._fitted_table(X)
-        scores = np.empty((table.shape[0], self._outputs))
+        return self._for_each_output(self._fitted_table(X), self._model.scores)
+
+    def _for_each_output(
+        self,
+        table: Table,
+        work: Callable[[_arrays.Native], tuple[NDArray[np.float64], list[str]]],
+        *shape: int,
+    ) -> NDArray[np.float64]:
+        """What `work` gives, as [rows, outputs, *shape]."""
+        gathered = np.empty((table.shape[0], self._outputs, *shape))
 
         def fill(span: slice, rows: _arrays.Native) -> list[str]:
-            found, doubts = self._model.scores(rows)
-            scores[span] = found.reshape(-1, self._outputs)
+            found, doubts = work(rows)
+            gathered[span] = found.reshape(-1, self._outputs, *shape)
             return doubts
 
         _arrays.by_blocks(table, self._n_features_out, fill)
-        return scores
+        return gathered
 
 
 class WithClasses(ClassifierMixin, WithHead):

@@ -24,6 +24,7 @@ class KernelEstimator(PRFFBase):
     kernel: str = "gaussian"
     scale: bool = False
     landmarks: str = "uniform"
+    basis: int | None = None
 
     @property
     def method_(self) -> str:
@@ -39,6 +40,7 @@ class KernelEstimator(PRFFBase):
         self.method = settings["method"]
         self.kernel = settings["kernel"]
         self.landmarks = settings["landmarks"]
+        self.basis = settings.get("basis")
         self.scale = facts["scale"]
 
     def _saved_parameters(self) -> dict[str, Any]:
@@ -54,13 +56,14 @@ class KernelEstimator(PRFFBase):
         return facts
 
     def _fitted_model(
-        self, table: Table, labels: Labels | None, weights: Table = None, **head: Any
+        self, table: Table, labels: Labels | None, weights: Table = None, **overrides: Any
     ) -> Model:
         self._check_parameters()
         if sparse.issparse(table):
             assert_all_finite(table, input_name="X")
         settings = {
-            "features": self._possible_features(table.shape[0]),
+            "features": overrides.get("features") or self._possible_features(table.shape[0]),
+            "basis": None if self.basis is None else int(self.basis),
             "method": self.method,
             "kernel": self.kernel,
             "landmarks": self.landmarks,
@@ -70,7 +73,8 @@ class KernelEstimator(PRFFBase):
             "scale": bool(self.scale),
             "task": None if labels is None else self._task,
             "finetune": False,
-            **head,
+            "process": False,
+            **overrides,
         }
         names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
         rows = _arrays.native(table)

@@ -9,6 +9,8 @@ _PHRASES = {
     "--no-header --skip-rows 1": "X.to_numpy()",
     "--features (n_components in Python)": "--features",
     "build with `--features ": "build the wheel with maturin's feature `",
+    "--device flex": 'device="cpu"',
+    "ask for their --probabilities": "use predict_proba",
     "--target or --labels": "y",
     "--target and --ignore": "--ignore",
     "--target or --ignore": "--ignore",

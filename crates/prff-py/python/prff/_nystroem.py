@@ -20,6 +20,10 @@ _LANDMARK_ATTRIBUTES = ("components_", "component_indices_", "normalization_")
 # With fewer rows, too few can be held out to tell which map is better.
 _FEWEST_ROWS = 200
 _MOST_HELD_OUT = 256
+# Most of the gain comes from the first steps, and a replacement has to fit quickly.
+_EFFORT = 0.3
+# Up to this width, a quarter more in the basis makes up for some of the steps that are saved.
+_MOST_WIDENED = 512
 # Below this Gram error, f32 has nothing to add.
 _NEGLIGIBLE_ERROR = 1e-11
 
@@ -95,7 +99,10 @@ class Nystroem(kernel_approximation.Nystroem):
             gamma=1 / width if gamma is None else gamma,
             n_components=self.n_components,
             kernel=self.kernel,
+            effort=_EFFORT,
         )
+        if not sparse.issparse(table) and self.n_components <= _MOST_WIDENED:
+            sampler.basis = self.n_components + self.n_components // 4
         random = check_random_state(self.random_state)
         sampler.random_state = int(random.randint(2**31 - 1))
         # Neither map has seen the held-out rows.

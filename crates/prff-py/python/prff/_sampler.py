@@ -32,7 +32,8 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         Or "laplacian", "matern12", "matern32", "matern52" or "rational-quadratic". "rbf" is
         another name for "gaussian".
     device : str or None, default=None
-        A backend that the wheel was built with. None and "cpu" are the CPU.
+        A backend that the wheel was built with. None and "cpu" are the CPU, and "auto" is a GPU
+        if the wheel and the machine have one.
     scale : bool, default=False
         Whether the columns are standardised first.
     effort : float, default=1.0
@@ -41,6 +42,9 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         Whether a fit shows a progress bar, on standard error.
     landmarks : {"uniform", "kmeans"}, default="uniform"
         Where the method "nystroem" takes its landmarks from.
+    basis : int or None, default=None
+        For "span" and "nystroem": how many functions are mixed into the features. More than
+        `n_components` lowers the error, and slows the fit and the transform.
 
     Attributes
     ----------

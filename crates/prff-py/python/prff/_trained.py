@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -227,13 +228,25 @@ class PRFFRegressorCV(WithTargets, TrainedPredictor):
     True
     """
 
+    def predict_interval(self, X: Table, coverage: float = 0.9) -> NDArray[np.float64]:
+        """The ends of an interval that holds each row's target with the probability `coverage`.
+
+        The shape is [rows, 2], or [rows, targets, 2] if y had two axes.
+        """
+        if not isinstance(coverage, Real):
+            raise ValueError(f"coverage cannot be {coverage!r}: give a number between 0 and 1")
+        table = self._fitted_table(X)
+        work = partial(self._model.intervals, coverage=float(coverage))
+        ends = self._for_each_output(table, work, 3)[..., 1:]
+        return ends[:, 0] if self._flat else ends
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class PRFFClassifierCV(WithClasses, TrainedPredictor):
     """Classification with calibrated probabilities and nothing to tune.
 
-    It has the parameters and attributes of `PRFFRegressorCV`, and these. y may also have a column of
-    0 and 1 for each of several targets. `classes_` then numbers those.
+    It has the parameters and attributes of `PRFFRegressorCV`, and these. y may also have a column
+    of 0 and 1 for each of several targets. `classes_` then numbers those.
 
     Parameters
     ----------

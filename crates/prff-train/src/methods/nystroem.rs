@@ -101,6 +101,7 @@ fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
 
     let mut layer = NystroemConfig::new(train.width(), features)
         .with_kernel(kernel)
+        .with_basis(Some(size))
         .init(device);
     layer.landmarks = Param::from_tensor(landmarks);
     layer.mixing = Param::from_tensor(to_tensor(mixing.as_ref(), device));
@@ -109,7 +110,11 @@ fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
 
 /// The principal axes of the whitened kernel values of some rows. The first M give the best map of
 /// rank M with these landmarks (Pourkamali-Anaraki and Becker).
-fn main_axes(problem: &Problem<'_>, landmarks: &Tensor<2>, whitened: &Mat<f64>) -> Result<Mat<f64>> {
+fn main_axes(
+    problem: &Problem<'_>,
+    landmarks: &Tensor<2>,
+    whitened: &Mat<f64>,
+) -> Result<Mat<f64>> {
     let (device, size) = (problem.device, whitened.nrows());
     let whitened = to_tensor(whitened.as_ref(), device);
     let mut squares = Tensor::zeros([size, size], device);

@@ -21,6 +21,7 @@ pub struct Head {
     weight: Vec<f64>,
     bias: Vec<f64>,
     penalty: Option<f64>,
+    floors: Option<Vec<f64>>,
 }
 
 impl Head {
@@ -45,6 +46,7 @@ impl Head {
             weight,
             bias,
             penalty: None,
+            floors: None,
         })
     }
 
@@ -58,6 +60,18 @@ impl Head {
     /// have different ones, this is their geometric mean.
     pub fn penalty(&self) -> Option<f64> {
         self.penalty
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_floors(self, floors: Option<Vec<f64>>) -> Self {
+        Self { floors, ..self }
+    }
+
+    /// The least value of each output, if any has one: 0 for an amount that was never negative in
+    /// training, and `f64::MIN` for the others.
+    pub fn floors(&self) -> Option<&[f64]> {
+        self.floors.as_deref()
     }
 
     /// The weight, row-major, of shape `[d_input, d_output]`.
@@ -106,16 +120,24 @@ impl Head {
                 }
             }
         });
+        self.finished(outputs, features)
+    }
+
+    /// Checks the outputs for some rows, and raises them to the floors.
+    pub(crate) fn finished(&self, mut outputs: Vec<f64>, rows: Rows<'_>) -> Result<Vec<f64>> {
         if outputs.iter().any(|output| !output.is_finite()) {
-            features.check()?;
+            rows.check()?;
             return Err(Error::Diverged(
                 "a prediction overflowed: scale the targets".to_owned(),
             ));
         }
+        let floors = self.floors.iter().flatten().cycle();
+        (outputs.iter_mut().zip(floors)).for_each(|(output, floor)| *output = output.max(*floor));
         Ok(outputs)
     }
 
-    /// The head as a Burn layer, in f32.
+    /// The head as a Burn layer, in f32 and without its floors. To train it further, take
+    /// `LinearHead::from_head`: Adam at an ordinary rate wrecks this one if the targets are tiny.
     pub fn to_linear(&self, device: &Device) -> Linear {
         let narrow = |values: &[f64]| values.iter().map(|&value| value as f32).collect();
         let weight = tensor(

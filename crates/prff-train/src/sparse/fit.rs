@@ -81,7 +81,8 @@ fn fit(
         ..FitReport::default()
     };
     if config.basis_size() > config.features {
-        let warning = "wide, sparse rows get one landmark for each feature, so the basis is not used";
+        let warning =
+            "wide, sparse rows get one landmark for each feature, so the basis is not used";
         report.warnings.push(warning.to_owned());
     }
     let warned = report.warnings.len();

@@ -14,8 +14,8 @@ pub(super) struct Blend {
 }
 
 impl Blend {
-    /// The first candidate is the linear one.
-    pub fn fit(candidates: &[Fitted], held: &Examples) -> Self {
+    /// The first candidate is the linear one. A `thrifty` blend drops features that gain little.
+    pub fn fit(candidates: &[Fitted], held: &Examples, thrifty: bool) -> Self {
         let (count, group) = (candidates.len(), held.outputs_per_label());
         let mut blend = Self {
             factors: vec![vec![1.0; held.outputs]; count],
@@ -38,7 +38,7 @@ impl Blend {
         };
         // The negative log posterior of each loss's shares. A Dirichlet prior keeps them even
         // until there are rows enough to tell the candidates apart.
-        let rows = held.len() as f64;
+        let rows = held.effective_size();
         let mut costs = |shares: &[Vec<f64>]| -> Vec<f64> {
             assign(&mut blend, shares);
             let losses = held.losses(&blend.scores(candidates));
@@ -85,6 +85,23 @@ impl Blend {
                 .for_each(|share| *share = 0.0);
             normalise(shares);
         }
+        let mut losses = |shares: &[Vec<f64>]| {
+            assign(&mut blend, shares);
+            held.calibrated_losses(&blend.scores(candidates))
+        };
+        for at in (0..count).filter(|&at| thrifty && candidates[at].has_features()) {
+            if shares.iter().all(|own| 0.0 < own[at] && own[at] < 0.5) {
+                let mut tried = shares.clone();
+                for shares in &mut tried {
+                    shares[at] = 0.0;
+                    normalise(shares);
+                }
+                let mut pairs = losses(&shares).into_iter().zip(losses(&tried));
+                if pairs.all(|(with, without)| without < with * (1.0 + LEAST_GAIN)) {
+                    shares = tried;
+                }
+            }
+        }
         assign(&mut blend, &shares);
         if held.objective().recipe().calibrates {
             blend.shift(candidates, held);
@@ -105,6 +122,7 @@ impl Blend {
     /// Brings each class's mean probability towards its share of the rows, by damped Newton steps.
     /// Smoothed labels and the kernel's squared loss both overstate a rare class.
     fn shift(&mut self, candidates: &[Fitted], held: &Examples) {
+        let unit = held.effective_size() / held.weights.iter().sum::<f64>();
         for _ in 0..8 {
             let mut sums = Vec::from_iter(
                 self.shifts
@@ -120,8 +138,8 @@ impl Blend {
                 for (class, (miss, (slope, curvature))) in misses.iter().zip(&mut sums).enumerate()
                 {
                     let chance = miss + held.target(row, class);
-                    *slope += held.weights[row] * miss;
-                    *curvature += held.weights[row] * chance * (1.0 - chance);
+                    *slope += unit * held.weights[row] * miss;
+                    *curvature += unit * held.weights[row] * chance * (1.0 - chance);
                 }
             }
             for (shift, (slope, curvature)) in self.shifts.iter_mut().zip(sums) {
@@ -157,22 +175,21 @@ fn trust(held: &Examples, label: usize, linear: &[f64], blended: &[f64]) -> f64 
             .sum::<f64>()
     };
     let gain = |row| held.weights[row] * (squared_error(linear, row) - squared_error(blended, row));
-    let mut gains: Vec<f64> = (0..held.len()).map(gain).collect();
+    let mut gains: Vec<f64> = held.by_group(gain);
     gains.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
     let wild = (gains.len() as f64 * held.objective().recipe().wild_share).ceil() as usize;
-    let limit = gains[gains.len() - 1 - wild].abs();
+    let limit = gains[(gains.len() - 1).saturating_sub(wild)].abs();
     let gains = || gains.iter().map(|gain| gain.max(-limit).min(limit));
     let deviations =
         gains().sum::<f64>() / (gains().map(|gain| gain * gain).sum::<f64>() + 1e-300).sqrt();
     let shown = ((deviations - DOUBTED) / (TRUSTED - DOUBTED)).clamp(0.0, 1.0);
-    shown.max((held.len() as f64 / TRUSTED_ROWS).min(1.0))
+    shown.max((held.effective_sizes()[1] / TRUSTED_ROWS).min(1.0))
 }
 
 fn prior(candidate: &Fitted) -> f64 {
-    if candidate.members.is_empty() {
-        LINE_PRIOR
-    } else {
-        FEATURES_PRIOR
+    match candidate.has_features() {
+        true => FEATURES_PRIOR,
+        false => LINE_PRIOR,
     }
 }
 

@@ -204,6 +204,11 @@ impl Warp {
         (1 + self.pieces) * self.width
     }
 
+    /// How far each piece of each column can vary.
+    pub fn ranges(&self) -> impl Iterator<Item = f32> {
+        (self.knots.iter().zip(&self.knots[self.width..])).map(|(low, high)| high - low)
+    }
+
     /// The linear path of some rows: for each, the bounded columns and then their pieces.
     pub fn path(&self, examples: &Examples, rows: &[usize]) -> Vec<f32> {
         let width = self.width;

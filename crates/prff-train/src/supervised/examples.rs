@@ -1,5 +1,7 @@
 //! Labelled rows in memory, and how well scores predict them.
 
+use std::collections::{BTreeMap, HashMap};
+
 use rand::RngExt;
 
 use super::objective::{Loss, Objective, Score, Tally};
@@ -135,6 +137,53 @@ impl Examples {
         }
     }
 
+    /// For each row, the rank of its rarest class among all classes, from the rarest on.
+    pub(super) fn strata(&self) -> Vec<usize> {
+        let class = |at: usize| {
+            (
+                at % self.label_count,
+                self.objective().stratum(self.labels[at]),
+            )
+        };
+        let mut counts = HashMap::new();
+        (0..self.labels.len()).for_each(|at| *counts.entry(class(at)).or_insert(0) += 1);
+        let mut order = Vec::from_iter(counts.iter().map(|(&class, &count)| (count, class)));
+        order.sort_unstable();
+        counts.extend(
+            order
+                .iter()
+                .enumerate()
+                .map(|(rank, &(_, class))| (class, rank)),
+        );
+        let ranks = Vec::from_iter((0..self.labels.len()).map(|at| counts[&class(at)]));
+        let rarest = |ranks: &[usize]| ranks.iter().copied().min().unwrap_or(0);
+        ranks.chunks_exact(self.label_count).map(rarest).collect()
+    }
+
+    /// The sum of `term` over each group, or for each row if there are no groups.
+    pub(super) fn by_group(&self, term: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut sums = BTreeMap::new();
+        for row in 0..self.len() {
+            let group = self.groups.get(row).copied().unwrap_or(row as u64);
+            *sums.entry(group).or_insert(0.0) += term(row);
+        }
+        sums.into_values().collect()
+    }
+
+    /// How many independent rows of equal weight would tell as much (Kish 1965): if rows are
+    /// independent, and if only groups are.
+    pub(super) fn effective_sizes(&self) -> [f64; 2] {
+        [&self.weights, &self.by_group(|row| self.weights[row])].map(|weights| {
+            let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
+            weights.iter().sum::<f64>().powi(2) / squares.max(f64::MIN_POSITIVE)
+        })
+    }
+
+    /// Halfway between the two, since the rows of a group are neither one nor independent.
+    pub(super) fn effective_size(&self) -> f64 {
+        self.effective_sizes().iter().product::<f64>().sqrt()
+    }
+
     /// The weighted mean of each output's target over `rows`.
     pub(super) fn means(&self, rows: &[usize]) -> Vec<f64> {
         let total: f64 = rows.iter().map(|&row| self.weights[row]).sum();
@@ -207,7 +256,7 @@ impl Examples {
         if !objective.recipe().calibrates {
             return 1.0;
         }
-        let (doubt, even) = (1.0 / (self.len() + 2) as f64, self.even_chance());
+        let (doubt, even) = (1.0 / (self.effective_size() + 2.0), self.even_chance());
         let mut chances = vec![0.0; self.outputs_per_label()];
         let (mut low, mut high) = (-5.0, 6.0);
         for _ in 0..10 {

@@ -7,6 +7,7 @@ mod blend;
 mod candidates;
 mod columns;
 mod examples;
+mod intervals;
 mod objective;
 mod problem;
 mod recipe;
@@ -20,20 +21,25 @@ use burn::module::Module;
 use burn::tensor::Device;
 use prff_model::LearnedFeatures;
 
+use crate::guard::guarded;
 use crate::memory::{FEWER_COLUMNS, ensure};
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::{Error, FeatureMap, Head, MapLayer, Progress, Rows};
+use crate::{Error, FeatureMap, Head, MapLayer, Progress, Rows, Scorer, values};
 use blend::Blend;
 use candidates::{Fitted, Line, Work, add_scaled};
 pub use candidates::{Outcome, Shares};
 use columns::Warp;
 pub use examples::Examples;
+pub use intervals::{Anchors, Intervals};
 pub use objective::{Loss, Score};
 use problem::Problem;
 pub use problem::Settings;
 pub use report::TrainReport;
-use units::Units;
+use units::{Floors, Units};
+
+/// Bounds the rows that tell which columns matter, and where the data lies.
+const MOST_SAMPLED_VALUES: usize = 1 << 20;
 
 /// A model, which takes each column less its centre and over its spread.
 #[derive(Debug)]
@@ -43,11 +49,22 @@ pub struct Trained {
     pub spreads: Vec<f32>,
     pub map: FeatureMap,
     pub head: Head,
+    pub intervals: Option<Intervals>,
     pub report: TrainReport,
 }
 
 /// Trains a model on unscaled rows. `first` is all of them, or the first of several `shares`.
 pub fn train(
+    first: Examples,
+    shares: Shares<'_>,
+    settings: Settings,
+    device: &Device,
+    progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
+) -> Outcome<Trained> {
+    guarded(device, || learn(first, shares, settings, device, progress))
+}
+
+fn learn(
     mut first: Examples,
     shares: Shares<'_>,
     settings: Settings,
@@ -55,19 +72,22 @@ pub fn train(
     progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
 ) -> Outcome<Trained> {
     Rows::new(&first.values, first.width)?.check()?;
-    let mut random = Random::new(settings.seed, Purpose::Split);
-    first.shuffle(&mut random);
+    let order = || Random::new(settings.seed, Purpose::Split);
+    first.shuffle(&mut order());
+    let mut floors = Floors::of(&first);
     let units = Units::of(&mut first);
     let all = units.apply(first);
     let problem = Problem {
         warp: Warp::fit(&all),
-        folds: validation::folds(&all),
+        folds: validation::folds(&all)?,
         recipe: all.objective().recipe(),
         outputs: all.outputs,
+        is_large: all.len() > recipe::LARGE_ROWS,
         settings,
         device: device.clone().without_autodiff(),
     };
-    let sample = all.select(&Vec::from_iter(0..all.len().min(report::ATTRIBUTED_ROWS)));
+    let sampled = (MOST_SAMPLED_VALUES / all.width).clamp(512, recipe::ANCHOR_POOL);
+    let sample = all.select(&Vec::from_iter(0..all.len().min(sampled)));
     let constant = (0..problem.folds.len()).flat_map(|fold| {
         all.constant(&problem.folds.training(fold))
             .repeat(problem.folds.held[fold].len())
@@ -77,19 +97,31 @@ pub fn train(
     ensure_memory(&all, settings)?;
     let shares = Shares {
         count: shares.count,
-        load: &mut |index| Ok(units.apply((shares.load)(index)?)),
+        load: &mut |index| {
+            let mut share = (shares.load)(index)?;
+            floors.see(&share);
+            // The folds know the first share's rows by their places.
+            if index == 0 {
+                share.shuffle(&mut order());
+            }
+            Ok(units.apply(share))
+        },
     };
     let candidates = candidates::fit_all(&problem, Work::new(all, shares, Reporter(progress)))?;
 
     let held = &problem.folds.examples;
-    let blend = Blend::fit(&candidates, held);
+    let blend = Blend::fit(&candidates, held, problem.is_large);
+    let scores = floors.raise(blend.scores(&candidates), &units);
     let score = |scores: &[f64]| held.score(scores, &units.target_spreads);
     let names = candidates.iter().map(|candidate| candidate.name.to_owned());
     let mut report = TrainReport {
         held_out_rows: held.len(),
         repeated_rows,
-        score: score(&blend.scores(&candidates)),
+        held_out_by: problem.folds.name.to_owned(),
+        score: score(&scores),
         linear: score(&candidates[0].held),
+        linear_rows: candidates[0].rows,
+        coverage: None,
         constant: score(&constant),
         importances: Vec::new(),
         blend: names
@@ -112,13 +144,61 @@ pub fn train(
     let head = Head::new(weight, bias).map_err(|_| {
         Error::Diverged("training left the finite numbers: scale the targets".to_owned())
     })?;
+    let usable = width_features(&layer);
+    let map = FeatureMap::from(MapLayer::Learned(layer));
+    let mut intervals = None;
+    if problem.recipe.has_trends {
+        let held = Examples {
+            labels: units.restore(&held.labels),
+            ..held.clone()
+        };
+        let (seen, anchors) = (
+            (&held, &units.restore(&scores)[..]),
+            Anchors::pick(&sample, &report.importances),
+        );
+        let typical = Rows::new(&sample.values, sample.width)?.head(held.len().max(1));
+        let predictions = Scorer::new(&map, &head).scores(typical)?;
+        (intervals, report.coverage) = Intervals::fit(
+            &map,
+            &usable,
+            seen,
+            (typical, &predictions),
+            &units.target_spreads,
+            anchors,
+        )?
+        .unzip();
+    }
     Ok(Trained {
         centres: units.centres,
         spreads: units.spreads,
-        map: FeatureMap::from(MapLayer::Learned(layer)).to_device(device),
-        head,
+        map: map.to_device(device),
+        head: head.with_floors(floors.values()),
+        intervals,
         report,
     })
+}
+
+/// The features that an interval's width is fitted on: some that wave, and the columns' pieces. The
+/// kernel's are too narrow, and the bounded columns would carry a slope past the rows.
+fn width_features(layer: &LearnedFeatures) -> Vec<usize> {
+    let (mut waving, mut first) = (Vec::new(), 0);
+    for member in &layer.members {
+        let own = first..first + member.layer.d_output();
+        first = own.end;
+        if values(member.layer.phase.val())
+            .iter()
+            .any(|&phase| phase != 0.0)
+        {
+            waving.extend(own);
+        }
+    }
+    let pieces =
+        layer.d_output() - layer.warp.means.dims().iter().product::<usize>()..layer.d_output();
+    let some = |all: Vec<usize>| {
+        let step = all.len().div_ceil(recipe::WIDTH_FEATURES).max(1);
+        all.into_iter().step_by(step)
+    };
+    some(waving).chain(some(pieces.collect())).collect()
 }
 
 fn ensure_memory(all: &Examples, settings: Settings) -> crate::Result<()> {
@@ -147,21 +227,27 @@ fn assemble(
     candidates: &[Fitted],
     blend: &Blend,
 ) -> (LearnedFeatures, Vec<f64>, Vec<f64>) {
-    let (mut members, mut weight, mut line) = (Vec::new(), Vec::new(), Line::zero(problem));
+    let (mut members, mut stacks, mut line) = (Vec::new(), Vec::new(), Line::zero(problem));
+    let (mut weight, mut stacked) = (Vec::new(), Vec::new());
     for ((candidate, factors), &share) in candidates.iter().zip(&blend.factors).zip(&blend.shares) {
         line.add(&candidate.line, factors);
+        let scaled = |head: &[f64]| {
+            Vec::from_iter((head.iter().zip(factors.iter().cycle())).map(|(w, by)| w * by))
+        };
         for (member, head) in candidate.members.iter().filter(|_| share > 0.0) {
             members.push(member.clone());
-            weight.extend(
-                head.iter()
-                    .zip(factors.iter().cycle())
-                    .map(|(weight, factor)| weight * factor),
-            );
+            weight.extend(scaled(head));
+        }
+        for (stack, head) in candidate.stacks.iter().filter(|_| share > 0.0) {
+            stacks.push(stack.clone());
+            stacked.extend(scaled(head));
         }
     }
+    weight.extend(stacked);
     add_scaled(&mut line.bias, &blend.shifts, &[1.0]);
     let unit = (problem.warp.width as f64).sqrt();
     weight.extend(line.weight.iter().map(|weight| weight * unit));
-    let layer = LearnedFeatures::new(problem.warp.to_module(&problem.device), members);
+    let mut layer = LearnedFeatures::new(problem.warp.to_module(&problem.device), members);
+    layer.stacks = stacks;
     (layer.valid(), weight, line.bias)
 }

@@ -3,9 +3,13 @@
 use burn::tensor::Device;
 
 use super::columns::Warp;
-use super::recipe::Recipe;
+use super::recipe::{PROJECTED_WIDTH, Recipe};
 use super::validation::Folds;
+use crate::limits::MAX_MATRIX_VALUES;
 use crate::random::{Purpose, Random};
+use crate::{Error, FitConfig, Method, Result};
+
+const MOST_FEATURES: usize = 1 << 16;
 
 /// What the user may choose.
 #[derive(Debug, Clone, Copy)]
@@ -18,16 +22,51 @@ pub struct Settings {
     pub seed: u64,
 }
 
+impl Settings {
+    /// What a model file has for settings. The method means nothing here.
+    pub fn recorded(self) -> FitConfig {
+        let settings = FitConfig::new(self.features.unwrap_or(1)).with_method(Method::Refined);
+        settings.with_effort(self.effort).with_seed(self.seed)
+    }
+
+    /// Checks the values, and that a head of `outputs` on rows of `width` is not too large.
+    pub fn validate(self, width: usize, outputs: usize) -> Result<()> {
+        let features = self.features.unwrap_or(1);
+        if !(1..=MOST_FEATURES).contains(&features) {
+            let fix = format!("give 1 to {MOST_FEATURES}");
+            return Err(Error::setting("the number of features", features, fix));
+        }
+        let most = MAX_MATRIX_VALUES / (2 * width).max(features).max(1 << 14);
+        if outputs > most {
+            let fix = format!("that is too many for a model this wide, so give at most {most}");
+            return Err(Error::setting(
+                "the number of targets or classes",
+                outputs,
+                fix,
+            ));
+        }
+        self.recorded().with_features(1).validate()
+    }
+}
+
 pub(super) struct Problem {
     pub warp: Warp,
     pub folds: Folds,
     pub outputs: usize,
+    /// Whether the first share has more than `LARGE_ROWS`.
+    pub is_large: bool,
     pub recipe: &'static Recipe,
     pub settings: Settings,
     pub device: Device,
 }
 
 impl Problem {
+    /// A stack takes every piece as an input, which very wide rows cannot afford.
+    pub fn has_stacks(&self) -> bool {
+        let is_narrow = self.warp.width <= 2 * PROJECTED_WIDTH;
+        self.is_large && is_narrow && self.recipe.stacks && self.settings.features.is_none()
+    }
+
     pub fn random(&self, stream: usize) -> Random {
         let seed = self.settings.seed ^ (stream as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         Random::new(seed, Purpose::Start)

@@ -24,6 +24,8 @@ pub struct Recipe {
     pub tolerance: f64,
     /// The share of held-out rows whose gains are cut, or one wild prediction would drown the rest.
     pub wild_share: f64,
+    /// Whether large tables get stacked layers, which suit sharp borders and not smooth functions.
+    pub stacks: bool,
 }
 
 pub const FOR_TARGETS: Recipe = Recipe {
@@ -38,6 +40,7 @@ pub const FOR_TARGETS: Recipe = Recipe {
     penalty_patience: 2,
     tolerance: 1e-6,
     wild_share: 0.02,
+    stacks: false,
 };
 
 pub const FOR_CLASSES: Recipe = Recipe {
@@ -52,26 +55,39 @@ pub const FOR_CLASSES: Recipe = Recipe {
     penalty_patience: 1,
     tolerance: 1e-3,
     wild_share: 0.0,
+    stacks: true,
 };
 
 // Folds
 /// Up to this many rows, every one is held out once.
 pub const SMALL_ROWS: usize = 2048;
+/// From more, the exact kernel would see less than half, and time starts to count.
+pub const LARGE_ROWS: usize = 2 * MOST_CENTRES;
 /// A larger fold would tell little more.
 pub const MOST_FOLD_ROWS: usize = 4000;
+/// A fold holds this many rows of each class where it can, but not more than the second in all.
+pub const CLASS_QUOTA: usize = 25;
+pub const ALL_QUOTAS: usize = 1000;
+/// With fewer groups in all folds, there are more folds.
+pub const FEWEST_FOLD_GROUPS: usize = 50;
+/// A stretch of time has one of this many shares of the rows.
+pub const TIME_PARTS: usize = 8;
 /// Fewer rows get a linear model alone.
 pub const FEWEST_NONLINEAR_ROWS: usize = 12;
 
 // Linear models
+/// A large table takes two such steps at once.
 pub const PENALTY_STEP: f64 = 4.0;
 pub const LEAST_PENALTY: f64 = 1e-4;
-/// An additive model penalises the straight columns less, so that they carry a trend.
-pub const TREND_WEIGHT: f64 = 4.0;
+/// A linear model that sees a part of the rows keeps this many of each class.
+pub const LINEAR_QUOTA: usize = 200;
 
 // The kernel
 /// The steps on the lengths of one fold, and on those that all folds share.
 pub const FOLD_STEPS: f64 = 30.0;
 pub const SHARED_STEPS: f64 = 90.0;
+/// On a large table the networks go on to learn the scales themselves.
+pub const LARGE_STEPS: f64 = 50.0;
 pub const SEARCH_ROWS: usize = 320;
 pub const SEARCH_RATE: f64 = 0.2;
 pub const PIECE_RATE: f64 = 0.08;
@@ -88,23 +104,60 @@ pub const LINEAR_START: f64 = 0.3;
 pub const MOST_CENTRES: usize = 5000;
 /// Factors on the learned noise. The last two are only for a noisy target among several.
 pub const NOISE_FACTORS: [f64; 4] = [0.7, 3.0, 30.0, 1000.0];
+/// The features that stand for the kernel on a large table, and the effort of their fit.
+pub const MAPPED_FEATURES: usize = 384;
+pub const MAPPED_EFFORT: f64 = 0.05;
+/// The ridge penalties that are tried on features, as shares of their mean square.
+pub const FEATURE_PENALTIES: [f64; 7] = [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0];
 
 // Networks
 /// The steps grow with the square root of the rows.
 pub const STEPS_PER_ROOT: f64 = 20.0;
+/// Many rows of few columns pin a function down finely, and the steps then limit the error.
+pub const DENSE_STEPS_PER_ROOT: f64 = 28.0;
 pub const MOST_STEPS: f64 = 8000.0;
 /// Where a row takes more multiply-adds than this, steps are fewer, by the root of the excess.
 pub const USUAL_WORK: f64 = 80_000.0;
+/// Up to this many columns a feature costs little more than its cosine, so networks are wider.
+pub const CHEAP_WIDTH: usize = 12;
 /// Of a file that is too large to hold, at most this many shares are read at an effort of 1.
 pub const MOST_SHARES: f64 = 12.0;
 /// Rows of more than twice this many columns are projected to this many.
 pub const PROJECTED_WIDTH: usize = 96;
 /// Learned scales are taken to this power, so that a column that they missed can come back.
 pub const SCALE_POWER: f64 = 0.7;
+/// The heads of wider networks are left as they were trained.
+pub const MOST_SOLVED_FEATURES: usize = 2048;
+/// A row is drawn once more in each pass for each such multiple of the mean weight.
+pub const HEAVY_WEIGHT: f64 = 4.0;
+
+// Stacks
+/// The features in each of the two layers.
+pub const STACK_FEATURES: usize = 192;
+pub const STACK_STEPS_PER_ROOT: f64 = 22.0;
+pub const MOST_STACK_STEPS: f64 = 3800.0;
+pub const STACK_RATE: f64 = 0.01;
+pub const STACK_DECAY: f64 = 0.05;
+/// The starting bandwidth of each layer, over the root of its inputs.
+pub const STACK_LENGTH: f64 = 1.7;
+
+// Intervals
+/// The coverage that the summary reports on.
+pub const REPORTED_COVERAGE: f64 = 0.9;
+/// The most features of the networks, and the rows, that the width is fitted on.
+pub const WIDTH_FEATURES: usize = 256;
+pub const WIDTH_KNOTS: usize = 16;
+/// The rows that mark where the data lies, and those that they are picked from.
+pub const ANCHORS: usize = 128;
+pub const ANCHOR_POOL: usize = 8192;
+/// Far from them, the width grows by this share of the target's deviation for each factor of e.
+pub const FAR_GROWTH: f64 = 0.5;
 
 // The blend
 /// A candidate with a smaller share is not worth its features.
 pub const LEAST_SHARE: f64 = 0.04;
+/// On a large table, nor is one whose features lower the held-out loss by less than this share.
+pub const LEAST_GAIN: f64 = 0.004;
 /// The prior's weights. Held-out rows see one network, and understate the average of several.
 pub const LINE_PRIOR: f64 = 0.7;
 pub const FEATURES_PRIOR: f64 = 2.0;

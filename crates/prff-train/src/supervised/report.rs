@@ -10,7 +10,7 @@ use super::objective::Score;
 use crate::random::Random;
 use crate::tensors::{product, tensor, values};
 
-pub(super) const ATTRIBUTED_ROWS: usize = 512;
+const ATTRIBUTED_ROWS: usize = 512;
 /// Bounds the rows of one pass.
 const ATTRIBUTED_VALUES: usize = 1 << 21;
 
@@ -25,10 +25,17 @@ pub struct TrainReport {
     pub held_out_rows: usize,
     /// Those of them that repeat a training row and its label, and so may flatter the scores.
     pub repeated_rows: usize,
+    /// What they were held out by: "rows", "groups", "time" or "groups and time". Empty in files
+    /// of format version 2, which went by rows.
+    pub held_out_by: String,
     /// The model's score.
     pub score: Option<Score>,
     /// The score of a ridge or logistic regression.
     pub linear: Option<Score>,
+    /// The rows that it was fitted on, if it saw only a part of them.
+    pub linear_rows: Option<usize>,
+    /// The share of held-out targets within their 90% intervals, each half judged by the other.
+    pub coverage: Option<f64>,
     /// The score of the mean, or of the classes' shares.
     pub constant: Option<Score>,
     /// Each input's share in how the predictions vary.

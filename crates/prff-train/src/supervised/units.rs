@@ -33,6 +33,14 @@ impl Units {
         }
     }
 
+    /// Targets, or their predictions, in their own units again.
+    pub fn restore(&self, values: &[f64]) -> Vec<f64> {
+        let lines = self.target_means.iter().zip(&self.target_spreads).cycle();
+        Vec::from_iter(
+            (values.iter().zip(lines)).map(|(value, (mean, spread))| mean + value * spread),
+        )
+    }
+
     pub fn apply(&self, mut share: Examples) -> Examples {
         for row in share.values.chunks_exact_mut(share.width) {
             for ((value, centre), spread) in row.iter_mut().zip(&self.centres).zip(&self.spreads) {
@@ -48,5 +56,41 @@ impl Units {
             .iter_mut()
             .for_each(|weight| *weight = (*weight / self.weight).max(1e-12));
         share
+    }
+}
+
+/// Which targets are amounts: numbers that no row has shown below zero.
+pub(super) struct Floors(Vec<bool>);
+
+impl Floors {
+    pub fn of(first: &Examples) -> Self {
+        let mut floors = Self(vec![first.objective().recipe().has_trends; first.outputs]);
+        floors.see(first);
+        floors
+    }
+
+    pub fn see(&mut self, share: &Examples) {
+        for (at, &label) in share.labels.iter().enumerate() {
+            self.0[at % share.label_count] &= label >= 0.0;
+        }
+    }
+
+    /// Standardised scores, as the head will give them.
+    pub fn raise(&self, mut scores: Vec<f64>, units: &Units) -> Vec<f64> {
+        for (score, at) in scores
+            .iter_mut()
+            .zip((0..self.0.len()).cycle())
+            .filter(|it| self.0[it.1])
+        {
+            *score = score.max(-units.target_means[at] / units.target_spreads[at]);
+        }
+        scores
+    }
+
+    pub fn values(&self) -> Option<Vec<f64>> {
+        let floor = |&is_amount: &bool| if is_amount { 0.0 } else { f64::MIN };
+        self.0
+            .contains(&true)
+            .then(|| self.0.iter().map(floor).collect())
     }
 }

@@ -59,7 +59,8 @@ fn the_gradient_of_every_parameter_matches_finite_differences() {
         };
         let problem = Problem {
             warp: Warp::fit(&all),
-            folds: validation::folds(&all),
+            folds: validation::folds(&all).unwrap(),
+            is_large: false,
             recipe: all.objective().recipe(),
             settings: Settings {
                 features: None,

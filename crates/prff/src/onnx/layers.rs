@@ -65,9 +65,14 @@ fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Value<'g> {
 fn learned<'g>(layer: &LearnedFeatures, rows: Value<'g>) -> Value<'g> {
     let [count, width] = layer.warp.means.dims();
     let (bounded, pieces) = warp(&layer.warp, rows);
-    let path = bounded.beside(&[pieces.rows_as(&[count * width])]) / (width as f64).sqrt();
+    let flat = pieces.rows_as(&[count * width]);
+    let path = bounded.beside(&[flat]) / (width as f64).sqrt();
+    let stacks = layer.stacks.iter().flat_map(|stack| {
+        let first = cosine(&stack.first, flat);
+        [first, cosine(&stack.second, first)]
+    });
     let members = layer.members.iter().map(|it| member(it, pieces));
-    let parts = Vec::from_iter(members.chain([path]));
+    let parts = Vec::from_iter(members.chain(stacks).chain([path]));
     parts[0].beside(&parts[1..])
 }
 

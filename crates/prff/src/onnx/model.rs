@@ -111,7 +111,16 @@ impl Pipeline {
         let [summed, given] = head_precision(map, head)?;
         let weight = graph.numbers(summed, head.weight(), &[head.d_input(), outputs]);
         let sums = features.cast(summed).matmul(weight);
-        let scores = sums + graph.numbers(summed, head.bias(), &[outputs]);
+        let mut scores = sums + graph.numbers(summed, head.bias(), &[outputs]);
+        if let Some(floors) = head.floors() {
+            let floors = floors
+                .iter()
+                .map(|&floor| if floor == 0.0 { 0.0 } else { f64::NEG_INFINITY });
+            scores = scores.binary(
+                "Max",
+                graph.numbers(summed, &Vec::from_iter(floors), &[outputs]),
+            );
+        }
         let scores = scores.cast(self.classes().map_or(given, |_| Type::Single));
         graph.output("scores", scores, outputs);
         let link = match self.about.loss {

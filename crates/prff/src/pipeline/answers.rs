@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use prff_data::Labels;
-use prff_train::Rows;
 use prff_train::supervised::Loss;
 
 use super::model::Pipeline;
@@ -40,9 +39,9 @@ impl Pipeline {
                     .map(|name| format!("p({name})")),
             );
         }
-        let (map, head) = self.scorer()?;
-        self.write(map, source, path, &names, |writer, features| {
-            let scores = head.predict(Rows::new(features, head.d_input())?)?;
+        let width = self.scorer()?.d_output();
+        self.write(self.scoring()?, source, path, &names, |writer, block| {
+            let scores = &block.scores;
             let answers = scores.iter().map(|&score| usize::from(score > 0.0));
             let chances = if with_chances {
                 chances(scores.clone())
@@ -50,7 +49,7 @@ impl Pipeline {
                 Vec::new()
             };
             if spellings.is_empty() {
-                let (values, width) = (answers.map(|it| it as f64).collect(), head.d_output());
+                let values = answers.map(|it| it as f64).collect();
                 return Ok(writer.write_labels_with(&Labels::Numbers { values, width }, &chances)?);
             }
             let words = answers.zip(spellings.iter().cycle());

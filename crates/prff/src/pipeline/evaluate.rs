@@ -92,10 +92,9 @@ impl Pipeline {
             )],
         };
         let mut reading = self.read(source, true)?;
-        let (map, head) = self.scorer()?;
-        let rows = self.stream(map, source, &mut reading, |block| {
+        let rows = self.stream(self.scoring()?, source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(super::task::no_labels)?;
-            let mut scores = head.predict(Rows::new(&block.features, head.d_input())?)?;
+            let mut scores = block.scores.clone();
             let encoded = encoder.encode(labels)?;
             for (row, scores) in scores.chunks_exact_mut(outputs).enumerate() {
                 let weight = block.weights.as_ref().map_or(1.0, |weights| weights[row]);

@@ -85,7 +85,12 @@ impl PipelineConfig {
         self.map.validate()?;
         let problem = if self.finetune && self.map.method == Method::Nystroem {
             "a nystroem map cannot be fine-tuned: use another method"
-        } else if self.finetune && self.map.basis.is_some_and(|basis| basis > self.map.features) {
+        } else if self.finetune
+            && self
+                .map
+                .basis
+                .is_some_and(|basis| basis > self.map.features)
+        {
             "fine-tuning drops the mixing, which is what narrows a basis: leave the basis out"
         } else if !self.head && (self.finetune || self.task.is_some()) {
             "a task and fine-tuning need a head: leave them out, or keep the head"
@@ -138,7 +143,9 @@ impl PipelineConfig {
             return Err(source.unusable(&survey.schema, survey.scaling.as_ref()));
         }
         let fit = match self.trial(source, &survey, outputs.as_ref())? {
-            Some(trial) => (self.map).fit_for_head(rows, |map| trial.error(map), device, &mut progress),
+            Some(trial) => {
+                (self.map).fit_for_head(rows, |map| trial.error(map), device, &mut progress)
+            }
             None => self.map.fit_with_progress(rows, device, &mut progress),
         }?;
         let method = fit.report.method.unwrap_or(self.map.method);

@@ -3,24 +3,19 @@
 use std::ops::ControlFlow;
 
 use prff_data::{Labels, SampleOptions};
-use prff_train::{FeatureMap, Head, Progress, RidgeStatistics, Rows, Stage};
+use prff_train::{Head, Progress, RidgeStatistics, Rows, Scorer, Stage};
 
 use super::encoder::{Encoded, Encoder, label_name};
 use super::model::Pipeline;
 use super::predictor::Predictor;
 use super::probe::Probe;
-use super::stream::Block;
+use super::stream::{Block, Work};
 use super::task::{Outputs, Task, no_labels};
 use crate::{Error, Result, Source};
 
 impl Pipeline {
-    /// The cheapest map and head that give the model's scores.
-    pub(super) fn scorer(&self) -> Result<(&FeatureMap, &Head)> {
-        let predictor = self.predictor()?;
-        Ok(match &predictor.folded {
-            Some((map, head)) => (map, head),
-            None => (&self.map, &predictor.head),
-        })
+    pub(super) fn scorer(&self) -> Result<&Scorer> {
+        Ok(self.predictor()?.scorer(&self.map))
     }
 
     /// The same map with a new ridge head, fitted to all rows of `source`. Without a `task`, it
@@ -101,7 +96,7 @@ impl Pipeline {
         let features = self.map.d_output();
         let mut state: Option<(RidgeStatistics, Encoder)> = None;
         let mut reading = self.read(source, true)?;
-        self.stream(&self.map, source, &mut reading, |block| {
+        self.stream(Work::Features, source, &mut reading, |block| {
             let labels = block.labels.as_ref().ok_or_else(no_labels)?;
             let (statistics, encoder) = match &mut state {
                 Some(state) => state,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use prff_core::file::{About, ScaledProcess};
+use prff_core::file::{About, Change, ScaledProcess};
 use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::StandardKernel;
 use prff_model::internal::zeroed;
@@ -170,6 +170,12 @@ impl Pipeline {
         self.about.validation.as_ref()
     }
 
+    /// What was changed in Burn after the fit.
+    #[doc(hidden)]
+    pub fn changed(&self) -> Option<Change> {
+        self.about.changed
+    }
+
     /// Whether the features were tuned on labels, and so no longer approximate the kernel.
     pub fn is_finetuned(&self) -> bool {
         self.about
@@ -284,21 +290,27 @@ impl Pipeline {
         rows.max((4 * rows).min(1024))
     }
 
+    /// The rows of a block that is only scored, and so never holds all its features.
+    pub(super) fn scored_rows(&self) -> usize {
+        let widest = self
+            .map
+            .d_input()
+            .max(self.head().map_or(0, Head::d_output));
+        (BLOCK_VALUES / widest).min(1 << 13).max(self.block_rows())
+    }
+
     fn features_of(&self, values: &Values<'_>, output: &mut [f32]) -> Result<()> {
         let features = self.map.d_output();
-        self.each_block(values, |first, rows| {
+        self.each_block(values, self.block_rows(), |first, rows| {
             let output = &mut output[first * features..][..rows.len() * features];
             self.map.transform_into(rows, output)
         })
     }
 
     fn scores_in_memory(&self, values: &Values<'_>) -> Result<Vec<f64>> {
-        let (map, head) = self.scorer()?;
-        let (mut scores, mut features) = (Vec::new(), Vec::new());
-        self.each_block(values, |_, rows| {
-            features.resize(rows.len() * head.d_input(), 0.0);
-            map.transform_into(rows, &mut features)?;
-            scores.extend(head.predict(Rows::new(&features, head.d_input())?)?);
+        let (scorer, mut scores) = (self.scorer()?, Vec::new());
+        self.each_block(values, self.scored_rows(), |_, rows| {
+            scores.extend(scorer.scores(rows)?);
             Ok(())
         })?;
         Ok(scores)
@@ -308,10 +320,11 @@ impl Pipeline {
     fn each_block(
         &self,
         values: &Values<'_>,
+        block_rows: usize,
         mut work: impl FnMut(usize, Rows<'_>) -> prff_train::Result<()>,
     ) -> Result<()> {
         let width = self.schema.width();
-        let size = self.block_rows() * width;
+        let size = block_rows * width;
         for start in (0..values.count()).step_by(size) {
             let raw = values.part(start..values.count().min(start + size));
             let outcome = self.past_sparse_map(raw.clone()).and_then(|rows| {

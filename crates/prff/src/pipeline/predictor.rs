@@ -1,7 +1,10 @@
 //! From scores back to labels.
 
+use std::sync::{Arc, OnceLock};
+
 use prff_data::Labels;
-use prff_train::{FeatureMap, Head};
+use prff_train::supervised::Intervals;
+use prff_train::{FeatureMap, Head, Scorer};
 
 use super::task::Task;
 use crate::{Error, Result};
@@ -11,8 +14,9 @@ use crate::{Error, Result};
 pub(crate) struct Predictor {
     pub head: Head,
     pub classes: Option<Labels>,
-    /// The map without its mixing, and the head with it.
-    pub folded: Option<(FeatureMap, Head)>,
+    pub intervals: Option<Arc<Intervals>>,
+    /// Made at the first prediction.
+    scorer: Arc<OnceLock<Scorer>>,
 }
 
 impl Predictor {
@@ -32,13 +36,24 @@ impl Predictor {
             ),
             _ => {
                 return Ok(Self {
-                    folded: map.folded(&head),
+                    intervals: None,
+                    scorer: Arc::default(),
                     head,
                     classes,
                 });
             }
         };
         Err(Error::Invalid(problem))
+    }
+
+    pub fn with_intervals(self, intervals: Option<Intervals>) -> Self {
+        let intervals = intervals.map(Arc::new);
+        Self { intervals, ..self }
+    }
+
+    /// `map` is the one that it was made for.
+    pub fn scorer(&self, map: &FeatureMap) -> &Scorer {
+        self.scorer.get_or_init(|| Scorer::new(map, &self.head))
     }
 
     pub fn task(&self) -> Task {

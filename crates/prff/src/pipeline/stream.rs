@@ -1,19 +1,30 @@
 //! Passes over a source, in which reading, computing and writing overlap.
 
+use std::ops::Range;
 use std::path::Path;
 
 use prff_data::{Chunk, Labels, SampleOptions, Schema, Survey, TableWriter, Texts};
-use prff_train::{FeatureMap, Rows};
+use prff_train::{Rows, Scorer};
 
 use super::model::Pipeline;
 use crate::source::Reading;
 use crate::{Result, Source};
 
-/// The features of a run of rows.
+/// What a pass makes of each block of scaled rows.
+#[derive(Clone, Copy)]
+pub(super) enum Work<'a> {
+    Features,
+    Scores(&'a Scorer),
+    /// Other numbers, in the place of the scores.
+    Numbers(&'a (dyn Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync)),
+}
+
+/// The features or the scores of a run of rows.
 #[derive(Default)]
 pub(super) struct Block {
     pub first_row: usize,
     pub features: Vec<f32>,
+    pub scores: Vec<f64>,
     pub labels: Option<Labels>,
     /// The cells that are copied to an output.
     pub copies: Texts,
@@ -26,9 +37,11 @@ impl Pipeline {
     pub fn transform_each(
         &self,
         source: &Source<'_>,
-        sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
+        mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
     ) -> Result<u64> {
-        self.each(&self.map, source, sink)
+        self.each(Work::Features, source, |block| {
+            sink(Rows::new(&block.features, self.map.d_output())?)
+        })
     }
 
     /// All rows of `source` as the model's input: its columns encoded, and not yet scaled. Both
@@ -55,9 +68,17 @@ impl Pipeline {
     /// The head's outputs for all rows of `source`.
     #[doc(hidden)]
     pub fn scores_of(&self, source: &Source<'_>) -> Result<Vec<f64>> {
-        let ((map, head), mut scores) = (self.scorer()?, Vec::new());
-        self.each(map, source, |features| {
-            scores.extend(head.predict(features)?);
+        self.gather(self.scoring()?, source)
+    }
+
+    pub(super) fn scoring(&self) -> Result<Work<'_>> {
+        Ok(Work::Scores(self.scorer()?))
+    }
+
+    pub(super) fn gather(&self, work: Work<'_>, source: &Source<'_>) -> Result<Vec<f64>> {
+        let mut scores = Vec::new();
+        self.each(work, source, |block| {
+            scores.extend(&block.scores);
             Ok(())
         })?;
         Ok(scores)
@@ -65,14 +86,12 @@ impl Pipeline {
 
     fn each(
         &self,
-        map: &FeatureMap,
+        work: Work<'_>,
         source: &Source<'_>,
-        mut sink: impl FnMut(Rows<'_>) -> Result<()> + Send,
+        sink: impl FnMut(&Block) -> Result<()> + Send,
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
-        let rows = self.stream(map, source, &mut reading, |block| {
-            sink(Rows::new(&block.features, map.d_output())?)
-        });
+        let rows = self.stream(work, source, &mut reading, sink);
         source.finish(&reading);
         rows
     }
@@ -82,11 +101,11 @@ impl Pipeline {
     pub fn transform_to(&self, source: &Source<'_>, path: impl AsRef<Path>) -> Result<u64> {
         let names: Vec<String> = (1..=self.map.d_output()).map(|l| format!("z{l}")).collect();
         self.write(
-            &self.map,
+            Work::Features,
             source,
             path.as_ref(),
             &names,
-            |writer, features| Ok(writer.write_f32(features)?),
+            |writer, block| Ok(writer.write_f32(&block.features)?),
         )
     }
 
@@ -96,35 +115,41 @@ impl Pipeline {
         if self.has_yes_or_no_targets() {
             return self.answers_to(source, path.as_ref(), false);
         }
-        let predictor = self.predictor()?;
-        let mut names = self.schema.target_names();
-        let width = predictor.decide(Vec::new()).width();
-        if names.len() != width {
-            names = (1..=width)
-                .map(|target| format!("target{target}"))
-                .collect();
-        }
-        let (map, head) = self.scorer()?;
-        self.write(map, source, path.as_ref(), &names, |writer, features| {
-            let scores = head.predict(Rows::new(features, self.map.d_output())?)?;
-            Ok(writer.write_labels(&predictor.decide(scores))?)
+        let (predictor, names) = (self.predictor()?, self.predicted_names()?);
+        self.write(
+            self.scoring()?,
+            source,
+            path.as_ref(),
+            &names,
+            |writer, block| Ok(writer.write_labels(&predictor.decide(block.scores.clone()))?),
+        )
+    }
+
+    pub(super) fn predicted_names(&self) -> Result<Vec<String>> {
+        let (names, width) = (
+            self.schema.target_names(),
+            self.predictor()?.decide(Vec::new()).width(),
+        );
+        Ok(match names.len() == width {
+            true => names,
+            false => (1..=width).map(|at| format!("target{at}")).collect(),
         })
     }
 
     pub(super) fn write(
         &self,
-        map: &FeatureMap,
+        work: Work<'_>,
         source: &Source<'_>,
         path: &Path,
         names: &[String],
-        append: impl Fn(&mut TableWriter, &[f32]) -> Result<()> + Sync,
+        append: impl Fn(&mut TableWriter, &Block) -> Result<()> + Sync,
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
         let mut writer =
             TableWriter::with_copies(path, names, &reading.copied_names(), reading.rows_hint())?;
-        let rows = self.stream(map, source, &mut reading, |block| {
+        let rows = self.stream(work, source, &mut reading, |block| {
             writer.copy(&block.copies);
-            append(&mut writer, &block.features)
+            append(&mut writer, block)
         });
         source.finish(&reading);
         let rows = rows?;
@@ -163,24 +188,36 @@ impl Pipeline {
     /// All three run on rayon's pool, so its size bounds the threads.
     pub(super) fn stream(
         &self,
-        map: &FeatureMap,
+        work: Work<'_>,
         source: &Source<'_>,
         reading: &mut Reading<'_>,
         mut consume: impl FnMut(&Block) -> Result<()> + Send,
     ) -> Result<u64> {
         let (mut ready, mut working) = (Block::default(), Block::default());
+        let size = match work {
+            Work::Features => self.block_rows(),
+            _ => self.scored_rows(),
+        };
         let mut rows = 0;
         rayon::scope(|_| {
             let mut next = reading.next_chunk()?;
             while let Some(chunk) = next {
-                let work = || -> Result<()> {
-                    for start in (0..chunk.rows()).step_by(self.block_rows()) {
+                let work_through = || -> Result<()> {
+                    for start in (0..chunk.rows()).step_by(size) {
                         let (consumed, computed) = rayon::join(
-                            || match ready.features.is_empty() {
-                                true => Ok(()),
-                                false => consume(&ready),
+                            || match rows {
+                                0 => Ok(()),
+                                _ => consume(&ready),
                             },
-                            || self.compute(map, &chunk, start, rows, &mut working),
+                            || {
+                                self.compute(
+                                    work,
+                                    &chunk,
+                                    start..chunk.rows().min(start + size),
+                                    rows,
+                                    &mut working,
+                                )
+                            },
                         );
                         consumed?;
                         rows += computed.map_err(|error| match error {
@@ -193,7 +230,7 @@ impl Pipeline {
                     }
                     Ok(())
                 };
-                let (worked, read) = rayon::join(work, || reading.next_chunk());
+                let (worked, read) = rayon::join(work_through, || reading.next_chunk());
                 worked?;
                 next = read?;
             }
@@ -205,27 +242,31 @@ impl Pipeline {
         Ok(rows as u64)
     }
 
-    /// Fills `block` from the chunk's rows at `start`, and returns how many it took.
+    /// Fills `block` from some of the chunk's rows, and returns how many.
     fn compute(
         &self,
-        map: &FeatureMap,
+        work: Work<'_>,
         chunk: &Chunk,
-        start: usize,
+        Range { start, end }: Range<usize>,
         first_row: usize,
         block: &mut Block,
     ) -> prff_train::Result<usize> {
-        let end = chunk.rows().min(start + self.block_rows());
         block.first_row = first_row;
         block.copies = chunk.aside().cells.select(start..end);
         block.labels = chunk
             .labels()
             .map(|labels| labels.select(&Vec::from_iter(start..end)));
         block.weights = chunk.weights().map(|weights| weights[start..end].to_vec());
-        block
-            .features
-            .resize((end - start) * self.map.d_output(), 0.0);
         let values = &chunk.values()[start * chunk.width()..end * chunk.width()];
-        map.transform_into(Rows::new(values, chunk.width())?, &mut block.features)?;
+        let rows = Rows::new(values, chunk.width())?;
+        match work {
+            Work::Features => {
+                block.features.resize(rows.len() * self.map.d_output(), 0.0);
+                self.map.transform_into(rows, &mut block.features)?;
+            }
+            Work::Scores(scorer) => block.scores = scorer.scores(rows)?,
+            Work::Numbers(numbers) => block.scores = numbers(rows)?,
+        }
         Ok(end - start)
     }
 }

@@ -4,22 +4,21 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use burn::tensor::Device;
-use prff_core::file::{About, Maker};
+use prff_core::file::About;
 use prff_data::{Labels, SampleOptions};
 use prff_train::supervised::{self, Loss, Settings, Shares};
-use prff_train::{FitConfig, Method, Progress, Rows, Stage, TrainReport};
+use prff_train::{Progress, Rows, Stage, TrainReport};
 
 use super::encoder::label_name;
 use super::model::Pipeline;
 use super::shares::{ClassWeight, Dealer};
 use super::task::{Outputs, Task};
 use super::{answers, hazards};
-use crate::limits::{MAX_FEATURES, MAX_MATRIX_VALUES};
+use crate::limits::MAX_FEATURES;
 use crate::{Error, Result, Source};
 
 /// The sample of the first pass only tells what kind the labels are.
 const SURVEYED_ROWS: usize = 256;
-const MOST_FEATURES: usize = 1 << 16;
 
 /// The settings of a [`Pipeline`] that learns its kernel from the labels, to predict them.
 ///
@@ -79,15 +78,7 @@ impl TrainConfig {
 
     /// Checks what can be checked without the data. Every fit does this first.
     pub fn validate(&self) -> Result<()> {
-        self.recorded(1).validate()?;
-        if let Some(features) = self
-            .features
-            .filter(|count| !(1..=MOST_FEATURES).contains(count))
-        {
-            return Err(Error::Invalid(format!(
-                "the number of features is {features}: give 1 to {MOST_FEATURES}"
-            )));
-        }
+        self.settings().validate(1, 1)?;
         if let ClassWeight::Given(factors) = &self.class_weight
             && let Some((name, factor)) = factors
                 .iter()
@@ -133,16 +124,8 @@ impl TrainConfig {
             .with_classes(self.task.map(|task| task == Task::Classify));
         let survey = source.survey_for_training(options)?;
         let outputs = Outputs::settle_for_training(self.task, &survey, source)?;
-        let widest = (2 * survey.schema.width())
-            .max(self.features.unwrap_or(0))
-            .max(1 << 14);
-        if widest * outputs.count > MAX_MATRIX_VALUES {
-            return Err(Error::Invalid(format!(
-                "{} targets or classes are too many for a model this wide: give at most {}",
-                outputs.count,
-                MAX_MATRIX_VALUES / widest
-            )));
-        }
+        self.settings()
+            .validate(survey.schema.width(), outputs.count)?;
         let mut dealer = Dealer::new(source, &survey, &outputs, self.seed)?;
         let first = dealer.first(&self.class_weight)?;
         source.warn(hazards::warnings(&first, dealer.schema()));
@@ -152,12 +135,7 @@ impl TrainConfig {
             count: dealer.count,
             load: &mut |index| Ok(dealer.share(index)?),
         };
-        let settings = Settings {
-            features: self.features,
-            effort: self.effort,
-            seed: self.seed,
-        };
-        let trained = supervised::train(first, shares, settings, device, &mut progress);
+        let trained = supervised::train(first, shares, self.settings(), device, &mut progress);
         let trained = trained.map_err(Error::of_training)?;
 
         let scaling = dealer.followed_by(&trained.centres, &trained.spreads)?;
@@ -168,24 +146,24 @@ impl TrainConfig {
             trained.map,
             About::default(),
         );
-        let about = About {
-            made_by: Maker::Train,
-            loss: Some(loss),
-            settings: self.recorded(features),
-            rows: survey.labelled_rows,
-            training: Some(trained.report),
-            ..About::default()
+        let mut model = model.with_head(trained.head, outputs.classes.clone())?;
+        let settings = Settings {
+            features: Some(features),
+            ..self.settings()
         };
-        Ok(Pipeline {
-            about,
-            ..model.with_head(trained.head, outputs.classes.clone())?
-        })
+        model.about = About::of_training(settings, loss, trained.report, survey.labelled_rows);
+        model.predictor = model
+            .predictor
+            .map(|it| it.with_intervals(trained.intervals));
+        Ok(model)
     }
 
-    /// What a model file has for settings. The method means nothing here.
-    fn recorded(&self, features: usize) -> FitConfig {
-        let settings = FitConfig::new(features).with_method(Method::Refined);
-        settings.with_effort(self.effort).with_seed(self.seed)
+    fn settings(&self) -> Settings {
+        Settings {
+            features: self.features,
+            effort: self.effort,
+            seed: self.seed,
+        }
     }
 }
 
@@ -245,16 +223,14 @@ impl Pipeline {
         ];
         names.extend((0..classes.len()).map(|class| format!("p({})", label_name(classes, class))));
         self.write(
-            &self.map,
+            self.scoring()?,
             source,
             path.as_ref(),
             &names,
-            |writer, features| {
-                let scores = predictor
-                    .head
-                    .predict(Rows::new(features, self.map.d_output())?)?;
-                let winners = classes.select(&predictor.winners(&scores));
-                Ok(writer.write_labels_with(&winners, &self.to_probabilities(scores)?)?)
+            |writer, block| {
+                let winners = classes.select(&predictor.winners(&block.scores));
+                Ok(writer
+                    .write_labels_with(&winners, &self.to_probabilities(block.scores.clone())?)?)
             },
         )
     }

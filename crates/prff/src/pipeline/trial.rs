@@ -26,7 +26,13 @@ impl Trial {
         let targets = match Encoder::new(outputs, classes.as_ref()).encode(&labels)? {
             Encoded::Values(values) => standardised(values, outputs),
             Encoded::Classes(classes) => {
-                let sign = |at: usize| if classes[at / outputs] == at % outputs { 1.0 } else { -1.0 };
+                let sign = |at: usize| {
+                    if classes[at / outputs] == at % outputs {
+                        1.0
+                    } else {
+                        -1.0
+                    }
+                };
                 (0..count * outputs).map(sign).collect()
             }
         };
@@ -50,9 +56,15 @@ impl Trial {
         let rows = features.chunks_exact(map.d_output());
         let missed = |(row, targets): (&[f32], &[f64])| {
             let pairs = folds.predict(row)?.into_iter().zip(targets);
-            Some(pairs.map(|(found, target)| (found - target).powi(2)).sum::<f64>())
+            Some(
+                pairs
+                    .map(|(found, target)| (found - target).powi(2))
+                    .sum::<f64>(),
+            )
         };
-        rows.zip(self.targets.chunks_exact(self.outputs)).map(missed).sum()
+        rows.zip(self.targets.chunks_exact(self.outputs))
+            .map(missed)
+            .sum()
     }
 }
 
@@ -66,5 +78,7 @@ fn standardised(values: &[f64], outputs: usize) -> Vec<f64> {
     };
     let units = Vec::from_iter((0..outputs).map(spread));
     let pairs = values.iter().zip(units.iter().cycle());
-    pairs.map(|(value, (mean, spread))| (value - mean) / spread).collect()
+    pairs
+        .map(|(value, (mean, spread))| (value - mean) / spread)
+        .collect()
 }

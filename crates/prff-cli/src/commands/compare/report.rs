@@ -18,13 +18,19 @@ th,td{padding:.2rem .7rem;text-align:left;border-bottom:1px solid #ddd}";
 pub fn page(comparison: &Comparison) -> String {
     let title = format!("Kernel feature maps on {}", escape(&comparison.data));
     let gram = [Cost::Features, Cost::FitTime, Cost::TransformTime]
-        .map(|cost| plot("Gram error", cost, &comparison.results, |entry| entry.gram_error))
+        .map(|cost| {
+            plot("Gram error", cost, &comparison.results, |entry| {
+                entry.gram_error
+            })
+        })
         .concat();
     let test_label = match comparison.task {
         Some(Task::Classify) => "Test error rate",
         _ => "Test mean squared error",
     };
-    let test = plot(test_label, Cost::Features, &comparison.results, |entry| entry.test_error());
+    let test = plot(test_label, Cost::Features, &comparison.results, |entry| {
+        entry.test_error()
+    });
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n\

@@ -49,7 +49,11 @@ impl<'a> Search<'a> {
     /// the kernel, which is what a head gains most from, so λ is searched first, and again last.
     pub fn for_head(mut self) -> Result<Vec<Rates>> {
         let is_given = self.learning_rates.len() == 1;
-        let first = if is_given { self.learning_rates[0] } else { MIDDLE_RATE };
+        let first = if is_given {
+            self.learning_rates[0]
+        } else {
+            MIDDLE_RATE
+        };
         let l2 = self.best_penalty(first)?.l2;
         let learning_rate = self.best_rate(l2)?.learning_rate;
         let mut finalists = vec![self.best_penalty(learning_rate)?];

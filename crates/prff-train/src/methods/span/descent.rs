@@ -14,7 +14,7 @@ use rand::RngExt;
 
 use super::budget::Budget;
 use super::chances::Chances;
-use super::knob;
+
 use super::least_squares::{Sums, least_squares};
 use super::pool::Pool;
 use crate::batches::Batches;
@@ -44,7 +44,12 @@ const DOUBT: f64 = 1.05;
 /// than it does trained features, which also give up a little on common rows to reach rare ones.
 const DOUBT_OF_START: f64 = 1.3;
 /// Where the start misses less than this share of the kernel, f32 sums would drown the gradient.
-const FINEST_IN_F32: f64 = 5e-4;
+const FINEST_IN_F32: f64 = 2e-3;
+/// So would they where the kernel varies by less than this share of itself.
+const FLATTEST_IN_F32: f64 = 0.2;
+/// Where it misses less than this share of the kernel's variation, training would gain nothing on
+/// the rows, and spoil the features between them.
+const FINEST: f64 = 1.5e-3;
 
 /// The trained features, in the pool's frame.
 pub(super) fn train(
@@ -58,7 +63,7 @@ pub(super) fn train(
     // Adam moves every coordinate by its rate, so a wide vector moves further.
     let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
     let waves = if has_waves { narrowing } else { 0.0 };
-    let rate = knob("RATE", RATE) * (budget.steps as f64 / STEPS_AT_FULL_RATE).sqrt().min(1.0);
+    let rate = RATE * (budget.steps as f64 / STEPS_AT_FULL_RATE).sqrt().min(1.0);
     let rates = Rates {
         weight: 0.5 * rate * waves,
         centres: 0.55 * rate * narrowing,
@@ -123,8 +128,13 @@ pub(super) fn train(
             (best, lowest) = (widened, found.min(lowest));
         }
     }
-    super::lap(&format!("relative {}", lowest / size(unseen_target.clone())));
-    let sums = match lowest < knob("FINE", FINEST_IN_F32) * size(unseen_target.clone()) {
+    let variation = size(unseen_target.clone() - unseen_target.clone().mean_dim(0));
+    if lowest < FINEST * variation {
+        reporter.report(Stage::Train, budget.steps, budget.steps)?;
+        return Ok(layer_of(&best.0));
+    }
+    let whole = size(unseen_target.clone());
+    let sums = match lowest < FINEST_IN_F32 * whole || variation < FLATTEST_IN_F32 * whole {
         true => Sums::Double,
         false => Sums::Single,
     };
@@ -138,7 +148,6 @@ pub(super) fn train(
     let (start, parts) = best;
     let mut descent = Descent::alone(start.clone(), &parts, batches, plan);
     descent.check(|_| lowest);
-    super::lap("start");
     while let Some(step) = descent.next_step() {
         reporter.report(Stage::Train, step, plan.steps)?;
         descent.advance(
@@ -148,7 +157,7 @@ pub(super) fn train(
                 let solved = least_squares(found.clone(), target.clone(), sums)?;
                 Some((product(found, solved) - target).square().sum())
             },
-            |states| { let e = error(&states[0], sums); super::lap(&format!("check {lowest} -> {e}")); e },
+            |states| error(&states[0], sums),
         );
     }
     reporter.report(Stage::Train, plan.steps, plan.steps)?;
@@ -161,7 +170,11 @@ pub(super) fn train(
 fn strides(frame: &Frame, features: usize, problem: &Problem<'_>) -> Tensor<2> {
     let spreads = Vec::from_iter(frame.spreads().map(|spread| spread.clamp(1e-6, 2.0)));
     let mean = spreads.iter().sum::<f64>() / spreads.len() as f64;
-    let stride = |at: usize| spreads.get(at / features).map_or(0.0, |s| (s / mean).sqrt() as f32);
+    let stride = |at: usize| {
+        spreads
+            .get(at / features)
+            .map_or(0.0, |s| (s / mean).sqrt() as f32)
+    };
     let strides = (0..frame.width() * features).map(stride);
     tensor(strides.collect(), [frame.width(), features], problem.device)
 }
@@ -193,7 +206,9 @@ fn start(
 /// Phases are trained at their centres. At the origin, each change of a frequency would turn them.
 fn with_phases_at_origin(mut layer: CosineFeatures) -> CosineFeatures {
     if let Some(centres) = layer.envelope.as_ref().and_then(|e| e.centres.as_ref()) {
-        let turned = (layer.weight.val() * centres.val()).sum_dim(0).flatten(0, 1);
+        let turned = (layer.weight.val() * centres.val())
+            .sum_dim(0)
+            .flatten(0, 1);
         layer.phase = layer.phase.map(|phase| phase - turned);
     }
     layer

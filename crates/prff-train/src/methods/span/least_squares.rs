@@ -7,6 +7,8 @@ use crate::tensors::{product, values};
 
 /// As a share of the mean diagonal of GᵀG, and times √M: just above the rounding of f32.
 const RIDGE: f64 = 7e-8;
+/// The same for sums in f64. A nearly constant kernel has all its detail below the first.
+const FINE_RIDGE: f64 = 1e-10;
 /// How often the ridge is tripled, if rounding has left GᵀG without a factor.
 const RETRIES: i32 = 7;
 
@@ -20,7 +22,11 @@ pub(super) enum Sums {
 }
 
 /// The A that minimises ‖GA − T‖², unless the features have left the finite numbers.
-pub(super) fn least_squares(features: Tensor<2>, target: Tensor<2>, sums: Sums) -> Option<Tensor<2>> {
+pub(super) fn least_squares(
+    features: Tensor<2>,
+    target: Tensor<2>,
+    sums: Sums,
+) -> Option<Tensor<2>> {
     let features = features.without_autodiff();
     let ([_, size], device) = (features.dims(), features.device());
     let both;
@@ -33,10 +39,18 @@ pub(super) fn least_squares(features: Tensor<2>, target: Tensor<2>, sums: Sums) 
         }
         Sums::Double => {
             both = squares(Tensor::cat(vec![features, target], 1));
-            (both.get(..size, ..size), both.get(size.., ..size).transpose())
+            (
+                both.get(..size, ..size),
+                both.get(size.., ..size).transpose(),
+            )
         }
     };
-    let ridge = |retries| super::knob("RIDGE", RIDGE) * (size as f64).sqrt() * 3f64.powi(retries);
+    let least = if matches!(sums, Sums::Double) {
+        FINE_RIDGE
+    } else {
+        RIDGE
+    };
+    let ridge = |retries| least * (size as f64).sqrt() * 3f64.powi(retries);
     let system = (0..=RETRIES).find_map(|retries| Ridged::new(gram, ridge(retries)))?;
     Some(to_tensor(system.solve(crosses).transpose(), &device).transpose())
 }

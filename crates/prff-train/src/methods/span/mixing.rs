@@ -52,9 +52,7 @@ pub(super) fn solve(
         layer.forward(rows.clone()) * roots.clone()
     });
     let products = squares(Tensor::cat(features.clone(), 0));
-    super::lap("squares");
     let factor = kernel_root(problem, &blocks, features, &products, reporter)?;
-    super::lap("root");
 
     let unseen = problem.validation.to_tensor(device);
     let loss = batch_loss(problem.validation.len(), problem.train.len());
@@ -65,7 +63,6 @@ pub(super) fn solve(
         let mixing = to_tensor(system.unwhiten(whitened.as_ref()).transpose(), device);
         let mixed = product(found.clone(), mixing.transpose());
         let error = values(loss.forward(mixed, target.clone()))[0];
-        super::lap(&format!("ridge {ridge} {error}"));
         Some(Solution {
             system,
             whitened,
@@ -110,7 +107,6 @@ fn kernel_root(
         to_tensor(columns.transpose(), device) * blocks[at].1.clone()
     });
     drop(features);
-    super::lap("whiten");
     let mut half = Mat::<f64>::zeros(size, size);
     for round in places.chunks(ROUND) {
         reporter.report(Stage::Mix, round[0].pow(2), blocks.len().pow(2))?;
@@ -126,7 +122,6 @@ fn kernel_root(
             half += as_columns(&values(sum), size);
         }
     }
-    super::lap("core");
     let core = &half + half.transpose();
     Ok(times(whitener.lower(), root(core.as_ref())?.as_ref()))
 }

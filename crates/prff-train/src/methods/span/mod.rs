@@ -56,7 +56,6 @@ impl Algorithm for Span {
 fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(Method, CosineFeatures)> {
     let config = problem.config;
     if config.features <= MAX_MIXED_FEATURES {
-        lap("before");
         let padded = padding::padded(problem);
         let rows = padded.as_deref().unwrap_or(problem.train.values());
         let rows = problem.train.like(rows);
@@ -80,31 +79,14 @@ fn mixed(
     let needs = [[64, size, size], [16, used, size], [20, used, 512]];
     ensure("the mixing", &needs, FEWER_FEATURES)?;
     keep_freed_buffers();
-    lap("padded");
     let pool = Pool::new(problem, rows, size)?;
     let layer = descent::train(problem, &pool, budget, reporter)?;
-    lap("trained");
     let picks = sample::draw(&pool, &layer, budget);
-    lap("leverage");
     let mut layer = pool.frame.restore(layer);
     drop(pool);
     let mixing = mixing::solve(problem, rows, &picks, &layer, reporter)?;
-    lap("mixed");
     layer.mixing = Some(Param::from_tensor(mixing).set_require_grad(false));
     Ok(layer)
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
-}
-
-pub(crate) fn lap(name: &str) {
-    static LAST: std::sync::Mutex<Option<std::time::Instant>> = std::sync::Mutex::new(None);
-    if std::env::var("K_LAP").is_ok() {
-        let now = std::time::Instant::now();
-        let before = LAST.lock().unwrap().replace(now).unwrap_or(now);
-        eprint!("[{name} {:.1}] ", (now - before).as_secs_f64() * 1e3);
-    }
 }
 
 /// The best features that need no data, if the kernel has a spectrum.

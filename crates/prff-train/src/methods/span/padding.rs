@@ -33,14 +33,19 @@ pub(super) fn padded(problem: &Problem<'_>) -> Option<Vec<f32>> {
         return None;
     }
     let mut random = Random::new(problem.config.seed, Purpose::Padding);
-    let mut draw = |count: usize| Vec::from_iter((0..count).map(|_| random.0.random_range(0..rows.len())));
+    let mut draw =
+        |count: usize| Vec::from_iter((0..count).map(|_| random.0.random_range(0..rows.len())));
     let mut gains = Vec::from_iter(rows.head(PROBED_ROWS).iter().map(|own| {
         let [few, many] = [CANDIDATES, CANDIDATES_IF_THIN].map(&mut draw);
         distance(own, neighbour(rows, own, &few)) / distance(own, neighbour(rows, own, &many))
     }));
     gains.sort_by(f32::total_cmp);
     let is_thin = gains[gains.len() / 2] > THIN;
-    let candidates = if is_thin { CANDIDATES_IF_THIN } else { CANDIDATES };
+    let candidates = if is_thin {
+        CANDIDATES_IF_THIN
+    } else {
+        CANDIDATES
+    };
     let picks = draw(2 * added * candidates);
     let mut values = rows.values().to_vec();
     values.resize((rows.len() + added) * width, 0.0);
@@ -48,7 +53,8 @@ pub(super) fn padded(problem: &Problem<'_>) -> Option<Vec<f32>> {
     let tasks = targets.zip(picks.par_chunks_exact(2 * candidates));
     tasks.enumerate().for_each(|(index, (target, picks))| {
         let own = rows.row(index % rows.len());
-        let [y, z] = [&picks[..candidates], &picks[candidates..]].map(|picks| neighbour(rows, own, picks));
+        let [y, z] =
+            [&picks[..candidates], &picks[candidates..]].map(|picks| neighbour(rows, own, picks));
         for (column, value) in target.iter_mut().enumerate() {
             *value = own[column] + (y[column] - z[column]) / 2.0;
         }
@@ -58,7 +64,9 @@ pub(super) fn padded(problem: &Problem<'_>) -> Option<Vec<f32>> {
 
 /// The nearest of the picked rows that differs from `own`, or else `own`.
 fn neighbour<'a>(rows: Rows<'a>, own: &'a [f32], picks: &[usize]) -> &'a [f32] {
-    let scored = picks.iter().map(|&pick| (distance(own, rows.row(pick)), pick));
+    let scored = picks
+        .iter()
+        .map(|&pick| (distance(own, rows.row(pick)), pick));
     let others = scored.filter(|&(distance, _)| distance > 0.0);
     let nearest = others.min_by(|a, b| a.0.total_cmp(&b.0));
     nearest.map_or(own, |(_, pick)| rows.row(pick))

@@ -23,20 +23,20 @@ pub(super) struct Pool<'a> {
 impl<'a> Pool<'a> {
     pub fn new(problem: &Problem<'_>, rows: Rows<'a>, centres: usize) -> Result<Self> {
         let (device, frame) = (problem.device, problem.frame(rows)?);
-        super::lap("frame");
         let values = frame.project(rows);
-        super::lap("project");
         let projected = Rows::new(&values, frame.width())?;
         let found = kmeans::centres(projected, centres, 1.0, problem.config.seed, device);
-        super::lap("kmeans");
         let projected = tensor(values, [rows.len(), frame.width()], device);
-        let nearest = kmeans::assigned(&projected, tensor(found.clone(), [centres, frame.width()], device));
+        let nearest = kmeans::assigned(
+            &projected,
+            tensor(found.clone(), [centres, frame.width()], device),
+        );
         let mut sizes = vec![0.0f64; centres];
         nearest.iter().for_each(|&(centre, _)| sizes[centre] += 1.0);
-        let of = |&(centre, gap): &(usize, f32)| (sizes[centre].recip(), -f64::from((-gap).exp_m1()));
+        let of =
+            |&(centre, gap): &(usize, f32)| (sizes[centre].recip(), -f64::from((-gap).exp_m1()));
         let (rare, far): (Vec<f64>, Vec<f64>) = nearest.iter().map(of).unzip();
         let needs = of_mean_one(&rare).into_iter().zip(of_mean_one(&far));
-        super::lap("needs");
         Ok(Self {
             rows,
             uploaded: (!is_fused(device)).then(|| rows.to_tensor(device)),

@@ -55,7 +55,8 @@ fn leverages(pool: &Pool<'_>, layer: &CosineFeatures, picks: &[Pick]) -> Vec<f64
         });
         squares = parts.into_iter().fold(squares, Tensor::add);
     }
-    let Some(whitener) = Ridged::at_least(as_columns(&values(squares), size).as_ref(), RIDGE) else {
+    let Some(whitener) = Ridged::at_least(as_columns(&values(squares), size).as_ref(), RIDGE)
+    else {
         return vec![1.0; picks.len()];
     };
     let mixing = whitener.unwhiten(Mat::identity(size, size).as_ref());

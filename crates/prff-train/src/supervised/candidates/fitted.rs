@@ -1,6 +1,6 @@
 //! What a candidate gives.
 
-use prff_model::LearnedMember;
+use prff_model::{LearnedMember, LearnedStack};
 
 use crate::supervised::problem::Problem;
 
@@ -11,8 +11,29 @@ pub(in crate::supervised) struct Fitted {
     pub line: Line,
     /// Each with its row-major head.
     pub members: Vec<(LearnedMember, Vec<f64>)>,
-    /// The fit without each fold, if it is a line alone.
+    pub stacks: Vec<(LearnedStack, Vec<f64>)>,
+    /// The fit without each fold and then the one on all rows, if it is a line alone.
     pub fold_lines: Vec<Line>,
+    /// The rows that it saw, if it saw only a part.
+    pub rows: Option<usize>,
+}
+
+impl Fitted {
+    pub fn new(name: &'static str, held: Vec<f64>, line: Line) -> Self {
+        Self {
+            name,
+            held,
+            line,
+            members: Vec::new(),
+            stacks: Vec::new(),
+            fold_lines: Vec::new(),
+            rows: None,
+        }
+    }
+
+    pub fn has_features(&self) -> bool {
+        !(self.members.is_empty() && self.stacks.is_empty())
+    }
 }
 
 /// A fit's weights on the linear path, row-major, and its biases.

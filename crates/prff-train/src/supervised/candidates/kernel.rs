@@ -1,5 +1,7 @@
 //! Kernel ridge regression with learned [`Lengths`], and its leave-one-out predictions.
 
+use std::collections::{HashMap, HashSet};
+
 use burn::tensor::Tensor;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -16,22 +18,25 @@ use crate::linalg::from_rows;
 use crate::memory::ensure;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
-use crate::supervised::recipe::{MOST_CENTRES, NOISE_FACTORS};
+use crate::supervised::recipe::{MOST_CENTRES, NOISE_FACTORS, SMALL_ROWS};
 use crate::tensors::{distances, tensor, values};
 
 const MOST_CENTRE_VALUES: usize = 1 << 22;
 const BLOCK_ROWS: usize = 256;
 
-/// A Gaussian process on some rows, of which the last are held out in turn.
+/// A Gaussian process on some rows, of which the last are held out in turn. Copies of a row are one
+/// centre, with their weights summed.
 struct Process<'a> {
     problem: &'a Problem,
     all: &'a Examples,
     lengths: &'a Lengths,
     rows: Vec<usize>,
+    weights: &'a [f64],
     /// The rows that the process is validated on.
     held: &'a [usize],
-    /// The position in `rows` from which all are among `held`, in the same order.
+    /// The position in `rows` from which all are among `held`, and the place of each after it.
     first_held: usize,
+    places: HashMap<usize, usize>,
     centres: Tensor<2>,
     bounded: Mat<f64>,
     means: Vec<f64>,
@@ -46,16 +51,20 @@ struct Solution {
 impl<'a> Process<'a> {
     fn new(
         problem: &'a Problem,
-        all: &'a Examples,
+        (all, weights): (&'a Examples, &'a [f64]),
         lengths: &'a Lengths,
-        count: usize,
+        centres: &[usize],
         held: &'a [usize],
     ) -> Self {
-        let mut is_held = vec![false; all.len()];
-        held.iter().for_each(|&row| is_held[row] = true);
-        let mut rows: Vec<usize> = (0..count).filter(|&row| !is_held[row]).collect();
+        let left_out: HashSet<_> = held
+            .iter()
+            .map(|&row| problem.folds.copies.first(row))
+            .collect();
+        let (last, mut rows): (Vec<_>, Vec<_>) =
+            centres.iter().partition(|row| left_out.contains(*row));
         let first_held = rows.len();
-        rows.extend(held.iter().filter(|&&row| row < count));
+        let places = last.iter().copied().zip(0..).collect();
+        rows.extend(last);
         let path = problem.warp.path(all, &rows);
         Self {
             centres: lengths.measure(problem, &path),
@@ -65,8 +74,10 @@ impl<'a> Process<'a> {
             all,
             lengths,
             rows,
+            weights,
             held,
             first_held,
+            places,
         }
     }
 
@@ -100,7 +111,7 @@ impl<'a> Process<'a> {
         }
         let noise = factor * scalar(self.lengths.noise());
         for (i, &row) in self.rows.iter().enumerate() {
-            matrix[(i, i)] += noise / all.weights[row];
+            matrix[(i, i)] += noise / self.weights[row];
         }
         let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
             count,
@@ -133,15 +144,19 @@ impl<'a> Process<'a> {
             matrix.submatrix(first, first, size, size),
             Par::Seq,
         );
-        let (mut held, mut places) = (Vec::new(), 0..size);
+        let place = |row: usize| self.places.get(&self.problem.folds.copies.first(row));
+        let mut held = Vec::new();
         for block in self.held.chunks(BLOCK_ROWS) {
-            let others: Vec<usize> = block.iter().copied().filter(|&row| row >= count).collect();
+            let others: Vec<usize> = block
+                .iter()
+                .copied()
+                .filter(|&row| place(row).is_none())
+                .collect();
             let scores =
                 (!others.is_empty()).then(|| self.covariance(0, &others).transpose() * &dual);
             let mut scores = scores.iter().flat_map(|scores| scores.row_iter());
             for &row in block {
-                if row < count {
-                    let place = places.next()?;
+                if let Some(&place) = place(row) {
                     let precision = inverse.col(place).squared_norm_l2();
                     held.extend(
                         (0..all.outputs)
@@ -204,27 +219,27 @@ impl<'a> Process<'a> {
             layer,
         );
         Fitted {
-            name: "kernel",
-            held,
-            line,
             members: vec![(member, head.collect())],
-            fold_lines: Vec::new(),
+            ..Fitted::new("kernel", held, line)
         }
     }
 }
 
+/// How many rows become centres, unless they would be too small a part of all.
+pub(super) fn most_centres(problem: &Problem, work: &Work<'_>) -> Option<usize> {
+    let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / work.share.width);
+    let is_few = !problem.is_large && work.shares.count == 1 && work.share.len() <= 4 * most;
+    Some(most).filter(|_| is_few && problem.settings.features.is_none())
+}
+
 pub(super) struct Kernel;
 
-/// The first rows become centres, unless they would be too small a part of all.
+/// The first rows become centres.
 impl Candidate for Kernel {
     fn fit(&self, problem: &Problem, work: &mut Work<'_>) -> Outcome<Option<Fitted>> {
-        let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / work.share.width);
-        if problem.settings.features.is_some()
-            || work.shares.count > 1
-            || work.share.len() > 4 * most
-        {
+        let Some(most) = most_centres(problem, work) else {
             return Ok(None);
-        }
+        };
         let (lengths, all) = (work.lengths(problem)?, &work.share);
         let count = most.min(all.len());
         let needs = [[10 * rayon::current_num_threads().min(2), count, count]];
@@ -235,17 +250,29 @@ impl Candidate for Kernel {
         )?;
         let (folds, group) = (&problem.folds, all.outputs_per_label());
         let (mean, held) = (Lengths::mean(&lengths), folds.held.concat());
-        // Where folds differ in their lengths, each needs a process of its own.
-        let (held, parts) = if folds.spare.is_empty() {
-            (&held[..0], &folds.held[..])
-        } else {
-            (&held[..], &folds.held[..0])
+        let mut weights = vec![0.0; all.len()];
+        (0..all.len()).for_each(|row| weights[folds.copies.first(row)] += all.weights[row]);
+        let centres = Vec::from_iter((0..all.len()).filter(|&row| weights[row] > 0.0).take(count));
+        // Where folds differ in their lengths, each needs a process of its own. So it does where a
+        // row's neighbours in its group or in time would give it away.
+        let (held, parts) = match folds.spare.is_empty() || folds.is_blocked {
+            true => (&held[..0], folds.len()),
+            false => (&held[..], 0),
         };
-        let whole = Process::new(problem, all, &mean, count, held);
-        let parts = parts.iter().zip(&lengths);
-        let parts: Vec<_> = parts
-            .map(|(held, lengths)| Process::new(problem, all, lengths, count, held))
-            .collect();
+        let whole = Process::new(problem, (all, &weights), &mean, &centres, held);
+        let part = |fold: usize| {
+            let (held, lengths) = (&folds.held[fold][..], &lengths[fold]);
+            if !folds.is_blocked {
+                return Process::new(problem, (all, &weights), lengths, &centres, held);
+            }
+            let mut seen = folds.training(fold);
+            seen.truncate(count.midpoint(SMALL_ROWS).min(count));
+            Process {
+                held,
+                ..Process::new(problem, (all, &all.weights), lengths, &seen, &[])
+            }
+        };
+        let parts = Vec::from_iter((0..parts).map(part));
         let solve = |&factor: &f64| {
             let mut solution = whole.solve(factor)?;
             for part in &parts {
@@ -268,7 +295,7 @@ impl Candidate for Kernel {
         let chosen: Option<Vec<&Solution>> = (0..all.outputs).map(best).collect();
         Ok(chosen.map(|chosen| {
             whole.into_fitted(Solution {
-                dual: Mat::from_fn(count, all.outputs, |i, at| chosen[at].dual[(i, at)]),
+                dual: Mat::from_fn(centres.len(), all.outputs, |i, at| chosen[at].dual[(i, at)]),
                 held: (0..chosen[0].held.len())
                     .map(|at| chosen[at % all.outputs].held[at])
                     .collect(),

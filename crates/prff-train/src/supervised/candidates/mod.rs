@@ -1,13 +1,16 @@
 //! The ways to predict. Each is a [`Candidate`] in a file of its own, and a line below.
 
+mod ensemble;
 mod fitted;
 mod kernel;
 mod lbfgs;
 mod lengths;
 mod linear;
+mod mapped;
 mod network;
-mod networks;
+mod ridge;
 mod search;
+mod stack;
 mod work;
 
 pub(super) use fitted::{Fitted, Line, add_scaled};
@@ -23,16 +26,19 @@ const CANDIDATES: &[&dyn Candidate] = &[
     &linear::Terms::Linear,
     &linear::Terms::Additive,
     &kernel::Kernel,
-    &networks::Networks,
+    &mapped::MappedKernel,
+    &ensemble::Ensemble(network::Networks),
+    &ensemble::Ensemble(stack::Stacks),
 ];
 
 pub(super) fn fit_all(problem: &Problem, mut work: Work<'_>) -> Outcome<Vec<Fitted>> {
-    let count = if work.share.len() < FEWEST_NONLINEAR_ROWS {
+    let count = if work.share.len() < FEWEST_NONLINEAR_ROWS || problem.folds.len() == 0 {
         1
     } else {
         CANDIDATES.len()
     };
     for candidate in &CANDIDATES[..count] {
+        work.turn_to(0)?;
         let fitted = candidate.fit(problem, &mut work)?;
         work.fitted.extend(fitted);
     }

@@ -1,17 +1,19 @@
-//! One member in training: its scales, its cosine layer, a head and a linear path.
+//! A network of one cosine layer with envelopes, with its own scales, a head and a linear path.
 
 use burn::module::{Module, Param};
 use burn::tensor::Tensor;
 use prff_model::{CosineFeatures, Envelope, LearnedMember};
 
-use super::lengths::Lengths;
+use super::ensemble::{Form, Start};
+use super::fitted::{Fitted, Line, add_scaled};
+use super::ridge;
+use super::work::{Outcome, Work};
 use crate::descent::Part;
 use crate::learner::Rates;
 use crate::linalg::{from_tensor, orthonormal, to_tensor};
 use crate::random::Random;
-use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
-use crate::supervised::recipe::{PROJECTED_WIDTH, SCALE_POWER};
+use crate::supervised::recipe::*;
 use crate::tensors::{product, tensor, values};
 
 /// The rows that set the starting values, and the most values in them.
@@ -19,7 +21,7 @@ const START_ROWS: usize = 1024;
 const START_VALUES: usize = 1 << 22;
 
 /// About the multiply-adds that a step spends on each row.
-pub(super) fn work_per_row(problem: &Problem, features: usize) -> usize {
+fn work_per_row(problem: &Problem, features: usize) -> usize {
     let width = problem.warp.width;
     let layer = match width > 2 * PROJECTED_WIDTH {
         true => PROJECTED_WIDTH * (6 * features + 3 * width),
@@ -33,21 +35,55 @@ pub(super) struct Network {
     /// What is added to the member's log scales, for all pieces of a column at once.
     column_scales: Param<Tensor<2>>,
     member: LearnedMember,
-    pub head: Param<Tensor<2>>,
-    pub path: Param<Tensor<2>>,
-    pub bias: Param<Tensor<2>>,
+    head: Param<Tensor<2>>,
+    path: Param<Tensor<2>>,
+    bias: Param<Tensor<2>>,
 }
 
-impl Network {
-    /// Starts from learned lengths and a `bias`, with a centre on each of some `rows`.
-    pub fn new(
-        problem: &Problem,
-        all: &Examples,
-        rows: &[usize],
-        (lengths, bias): (&Lengths, &[f64]),
-        features: usize,
-        random: &mut Random,
-    ) -> (Self, Vec<Part>) {
+pub(super) struct Networks;
+
+impl Form for Networks {
+    type Network = Network;
+    const NAME: &'static str = "networks";
+    const IS_SHAKEN: bool = true;
+
+    fn sizes(problem: &Problem, rows: usize) -> Option<(usize, usize, f64)> {
+        let (batch, features) = match rows {
+            0..=256 => (64, 48),
+            257..=SMALL_ROWS => (128, 144),
+            _ if !problem.is_large => (256, (16 * problem.outputs).clamp(192, 384)),
+            // The stacks do most of the work there.
+            _ if problem.has_stacks() => (256, 192),
+            _ => (
+                if rows <= 200_000 { 256 } else { 512 },
+                if problem.warp.width <= CHEAP_WIDTH || problem.outputs > 1 {
+                    384
+                } else {
+                    256
+                },
+            ),
+        };
+        let thrift = (USUAL_WORK / work_per_row(problem, features) as f64).min(1.0);
+        let is_dense =
+            problem.is_large && problem.recipe.has_trends && problem.warp.width <= CHEAP_WIDTH;
+        let steps = if is_dense {
+            DENSE_STEPS_PER_ROOT
+        } else {
+            STEPS_PER_ROOT
+        } * (rows as f64 * thrift).sqrt();
+        Some((batch, features, steps.min(rows as f64).min(MOST_STEPS)))
+    }
+
+    /// With a centre on each of some rows.
+    fn start(start: Start<'_>, random: &mut Random) -> (Network, Vec<Part>) {
+        let Start {
+            problem,
+            all,
+            rows,
+            lengths,
+            bias,
+            features,
+        } = start;
         let (warp, device, outputs) = (&problem.warp, &problem.device, problem.outputs);
         let count = (START_VALUES / warp.path_width()).clamp(64, START_ROWS.max(features));
         let picks = random.permutation(rows.len()).into_iter().take(count);
@@ -103,13 +139,12 @@ impl Network {
             chirp,
         ));
         let zeros = |rows| Param::from_tensor(Tensor::zeros([rows, outputs], device));
-        let bias = bias.iter().map(|&bias| bias as f32).collect();
-        let network = Self {
+        let network = Network {
             column_scales: Param::from_tensor(Tensor::full([1, warp.width], -radius.ln(), device)),
             member: LearnedMember::new(log_scales, projection, layer),
             head: zeros(features),
             path: zeros(warp.path_width()),
-            bias: Param::from_tensor(tensor(bias, [1, outputs], device)),
+            bias: Param::from_tensor(bias),
         };
         let (member, rate) = (&network.member, problem.recipe.rate);
         let rates = Rates {
@@ -135,27 +170,90 @@ impl Network {
         (network, parts)
     }
 
-    /// The member, within the graph of this module's parameters.
-    pub fn member(&self) -> LearnedMember {
-        let mut member = self.member.clone();
-        member.log_scales = member
-            .log_scales
-            .map(|logs| logs + self.column_scales.val());
-        member
+    fn forward(
+        network: &Network,
+        problem: &Problem,
+        path: Vec<f32>,
+        kept: Option<Tensor<2>>,
+    ) -> Tensor<2> {
+        let pieces = problem.warp.pieces_of(&path, &problem.device);
+        let shape = [pieces.dims()[0], problem.warp.path_width()];
+        let line = product(tensor(path, shape, &problem.device), network.path.val());
+        let features = (kept.into_iter()).fold(network.member().forward(pieces), Tensor::mul);
+        product(features, network.head.val()) + line + network.bias.val()
     }
 
-    /// The outputs for rows of the linear path. `kept` holds a factor for each feature of each row.
-    pub fn forward(&self, problem: &Problem, path: Vec<f32>, kept: Option<Tensor<2>>) -> Tensor<2> {
-        let pieces = problem.warp.pieces_of(&path, &problem.device);
-        let path = tensor(
-            path,
-            [pieces.dims()[0], problem.warp.path_width()],
-            &problem.device,
-        );
-        let features = kept
-            .into_iter()
-            .fold(self.member().forward(pieces), Tensor::mul);
-        product(features, self.head.val()) + product(path, self.path.val()) + self.bias.val()
+    fn bias(network: &Network) -> Tensor<2> {
+        network.bias.val()
+    }
+
+    fn export(
+        network: &Network,
+        _: &Problem,
+        in_units: impl Fn(Tensor<2>) -> Vec<f64>,
+        fitted: &mut Fitted,
+    ) {
+        let [weight, bias, head] =
+            [&network.path, &network.bias, &network.head].map(|it| in_units(it.val()));
+        fitted.line.add(&Line { weight, bias }, &[1.0]);
+        fitted.members.push((network.member(), head));
+    }
+
+    /// Networks that share their fold get their heads solved together, and from its rows too.
+    fn finish(problem: &Problem, work: &mut Work<'_>, mut fitted: Fitted) -> Outcome<Fitted> {
+        let width: usize = fitted
+            .members
+            .iter()
+            .map(|(it, _)| it.layer.d_output())
+            .sum();
+        let is_shared = problem
+            .folds
+            .roles()
+            .iter()
+            .all(|role| role.is_kept && role.fold == 0);
+        if !is_shared || fitted.members.len() < 2 || width > MOST_SOLVED_FEATURES {
+            return Ok(fitted);
+        }
+        let head = fitted
+            .members
+            .iter()
+            .flat_map(|(_, head)| head)
+            .map(|&it| it as f32);
+        let head = tensor(head.collect(), [width, problem.outputs], &problem.device);
+        let design = |path: &[f32]| {
+            let pieces = problem.warp.pieces_of(path, &problem.device);
+            let parts = fitted
+                .members
+                .iter()
+                .map(|(it, _)| it.forward(pieces.clone()));
+            let features = Tensor::cat(parts.collect(), 1);
+            let learned = values(product(features.clone(), head.clone())).into_iter();
+            let scores = learned.zip(fitted.line.predict(path));
+            (
+                features,
+                scores
+                    .map(|(learned, line)| f64::from(learned) + line)
+                    .collect(),
+            )
+        };
+        if let Some((change, held)) = ridge::solve(problem, work, width, design)? {
+            let mut rest = &change[..];
+            for (_, head) in &mut fitted.members {
+                add_scaled(head, rest, &[1.0]);
+                rest = &rest[head.len()..];
+            }
+            fitted.held = held;
+        }
+        Ok(fitted)
+    }
+}
+
+impl Network {
+    /// The member, within the graph of this module's parameters.
+    fn member(&self) -> LearnedMember {
+        let mut member = self.member.clone();
+        member.log_scales = (member.log_scales).map(|logs| logs + self.column_scales.val());
+        member
     }
 }
 

@@ -1,4 +1,5 @@
 //! Learning [`Lengths`] by how well a Gaussian process predicts each row of a batch from the rest.
+//! Rows of one group, or of one run of time, are left out together.
 //!
 //! The marginal likelihood does as well for targets, but for classes it prefers a kernel so narrow
 //! that it only remembers the rows. Burn has no solve, so the gradient of the leave-one-out errors
@@ -9,7 +10,8 @@ use std::sync::{Mutex, PoisonError};
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use faer::Mat;
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
 use prff_model::KernelKind::Gaussian;
 
 use super::lengths::{Lengths, scalar};
@@ -41,7 +43,14 @@ pub(super) fn learn(
             Vec::from_iter((0..folds.len()).map(|fold| folds.training(fold))),
             FOLD_STEPS,
         ),
-        false => (vec![folds.spare.clone(); 2], SHARED_STEPS),
+        false => (
+            vec![folds.spare.clone(); 2],
+            if problem.is_large {
+                LARGE_STEPS
+            } else {
+                SHARED_STEPS
+            },
+        ),
     };
     let plan = Plan {
         round: 1,
@@ -85,6 +94,7 @@ pub(super) fn learn(
                     rows = searches[at].neighbours(&lengths.valid(), &rows, size);
                 }
                 rows.truncate(size);
+                rows.sort_by_key(|&row| folds.units.get(row));
                 let prior = searches[at].prior(lengths, rows.len());
                 Some(
                     searches[at]
@@ -163,7 +173,7 @@ impl<'a> Search<'a> {
         matrix += from_tensor(gaussians.clone()) + Mat::<f64>::ones(rows.len(), rows.len());
         let (noise, places) = (scalar(lengths.noise()), || rows.iter().enumerate());
         places().for_each(|(i, &row)| matrix[(i, i)] += noise / all.weights[row]);
-        let pull = self.pull(rows, &Ridged::at_least(matrix.as_ref(), 1e-12)?.inverse());
+        let pull = self.pull(rows, &Ridged::at_least(matrix.as_ref(), 1e-12)?.inverse())?;
         let by_noise: f64 = places()
             .map(|(i, &row)| pull[(i, i)] / all.weights[row])
             .sum();
@@ -179,11 +189,24 @@ impl<'a> Search<'a> {
     }
 
     /// The gradient, by the kernel matrix, of the squared leave-one-out errors over twice their mean.
-    fn pull(&self, rows: &[usize], inverse: &Mat<f64>) -> Mat<f64> {
+    fn pull(&self, rows: &[usize], inverse: &Mat<f64>) -> Option<Mat<f64>> {
         let (all, count, group) = (self.all, rows.len(), self.all.outputs_per_label());
         let target = |i: usize, at| all.target(rows[i], at) - self.means[at];
         let dual = inverse * Mat::from_fn(count, all.outputs, target);
-        let error = |i: usize, at: usize| dual[(i, at)] / inverse[(i, i)];
+        let (units, mut blocks, mut first) = (&self.problem.folds.units, Vec::new(), 0);
+        for unit in rows.chunk_by(|&a, &b| !units.is_empty() && units[a] == units[b]) {
+            let own = inverse.submatrix(first, first, unit.len(), unit.len());
+            blocks.push((first, unit.len(), own.llt(Side::Lower).ok()?));
+            first += unit.len();
+        }
+        let over_blocks = |mut columns: Mat<f64>| {
+            for (first, size, own) in &blocks {
+                own.solve_in_place(columns.subrows_mut(*first, *size));
+            }
+            columns
+        };
+        let misses = over_blocks(dual.clone());
+        let error = |i: usize, at: usize| misses[(i, at)];
         let mut units = Vec::new();
         let mut errors = self.errors.lock().unwrap_or_else(PoisonError::into_inner);
         for (label, running) in errors.iter_mut().enumerate() {
@@ -197,17 +220,15 @@ impl<'a> Search<'a> {
             // The chances of classes sum to one, so one of them tells nothing new.
             units.push(*running / (group - 1).max(1) as f64);
         }
-        let by_dual = Mat::from_fn(count, all.outputs, |i, at| {
-            all.weights[rows[i]] * error(i, at) / (units[at / group] * inverse[(i, i)])
-        });
-        let by_diagonal = |i| {
-            (0..all.outputs)
-                .map(|at| by_dual[(i, at)] * error(i, at))
-                .sum()
-        };
-        let by_diagonal: Vec<f64> = (0..count).map(by_diagonal).collect();
-        let scaled = Mat::from_fn(count, count, |i, j| inverse[(i, j)] * by_diagonal[j]);
-        scaled * inverse - inverse * &by_dual * dual.transpose()
+        let by_dual = over_blocks(Mat::from_fn(count, all.outputs, |i, at| {
+            all.weights[rows[i]] * error(i, at) / units[at / group]
+        }));
+        let mut scaled = Mat::zeros(count, count);
+        for &(first, size, _) in &blocks {
+            let by_block = by_dual.subrows(first, size) * misses.subrows(first, size).transpose();
+            (scaled.subcols_mut(first, size)).copy_from(inverse.subcols(first, size) * by_block);
+        }
+        Some(scaled * inverse - inverse * &by_dual * dual.transpose())
     }
 }
 

@@ -6,6 +6,7 @@ use super::search;
 use crate::progress::Reporter;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
+use crate::supervised::recipe::MOST_SHARES;
 
 /// The error is this crate's, or that of a share that could not be read.
 pub type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -54,6 +55,12 @@ impl<'a> Work<'a> {
             self.share = (self.shares.load)(share)?;
         }
         Ok(is_other)
+    }
+
+    /// How many shares a candidate reads.
+    pub fn readable_shares(&self, problem: &Problem) -> usize {
+        let most = (MOST_SHARES * problem.settings.effort).ceil() as usize;
+        self.shares.count.min(most)
     }
 
     /// The mean squared error that the linear model leaves of each target with a trend, or else 1.

@@ -1,66 +1,110 @@
 //! Disjoint sets of held-out rows. Each candidate is fitted once without each.
 
-use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hasher};
+use std::collections::HashSet;
 
+use rayon::prelude::*;
+
+use super::copies::{Copies, keys};
+use super::scheme::Division;
 use crate::supervised::examples::Examples;
 use crate::supervised::recipe::{MOST_FOLD_ROWS, SMALL_ROWS};
 
-pub(super) trait Scheme: Sync {
-    /// `None` if the rows lack what the scheme goes by.
-    fn parts(&self, all: &Examples) -> Option<Parts>;
-}
-
-/// A division of the rows. The first `folds` of its `count` parts are held out.
-#[derive(Default)]
-pub(super) struct Parts {
-    pub of_row: Vec<usize>,
-    pub count: usize,
-    pub folds: usize,
-}
-
-impl Parts {
-    /// As many as suit these rows, which are all in the first.
-    pub fn for_rows(rows: usize) -> Self {
-        let (folds, count) = match rows {
-            0..=3 => (0, 1),
-            4..=SMALL_ROWS => (rows.min(6), rows.min(6)),
-            _ => (4, rows.div_ceil(MOST_FOLD_ROWS).max(8)),
-        };
-        Self {
-            of_row: vec![0; rows],
-            count,
-            folds,
-        }
-    }
-}
-
 pub(in crate::supervised) struct Folds {
-    part: Vec<usize>,
+    /// What the rows are held out by.
+    pub name: &'static str,
     pub held: Vec<Vec<usize>>,
-    /// The rows of all folds, one fold after the other.
+    /// The rows of all folds, one fold after the other. Their groups are their units.
     pub examples: Examples,
-    /// Rows that no fold holds, from which all folds may learn alike.
+    /// Rows from which all folds may learn alike, if there are many.
     pub spare: Vec<usize>,
+    /// For each row, the set of rows that it is not independent of. Or empty.
+    pub units: Vec<u64>,
+    pub copies: Copies,
+    /// Whether a held-out row is kept from more than itself and its copies.
+    pub is_blocked: bool,
+    barriers: Vec<Barrier>,
+    /// For each row of the first share, a bit for each fold whose fit sees it.
+    seen_by: Vec<u8>,
+}
+
+/// What is kept from a fold's fit, in any share.
+struct Barrier {
+    groups: HashSet<u64>,
+    copies: HashSet<u64>,
+    start: f64,
+}
+
+/// A network's place among the folds.
+#[derive(Clone, Copy)]
+pub(in crate::supervised) struct Role {
+    /// The fold that it predicts, or the number of folds if it trains on all rows.
+    pub fold: usize,
+    /// Whether it is a part of the model.
+    pub is_kept: bool,
 }
 
 impl Folds {
-    pub(super) fn new(
-        all: &Examples,
-        Parts {
-            of_row: part,
-            folds,
-            ..
-        }: Parts,
-    ) -> Self {
-        let rows = || 0..all.len();
-        let members = |fold| rows().filter(|&row| part[row] == fold).collect();
-        let held: Vec<Vec<usize>> = (0..folds).map(members).collect();
+    pub(super) fn new(all: &Examples, division: Division, copies: Copies) -> Self {
+        let Division {
+            name,
+            mut held,
+            starts,
+            units,
+            factors,
+            mixes_groups,
+        } = division;
+        held.retain(|rows| !rows.is_empty());
+        let barrier = |(fold, rows): (usize, &Vec<usize>)| {
+            let (rows, groups) = (
+                rows.iter(),
+                if mixes_groups { &[] } else { &all.groups[..] },
+            );
+            Barrier {
+                groups: rows
+                    .clone()
+                    .filter_map(|&row| groups.get(row).copied())
+                    .collect(),
+                // An earlier row that equals a later one is no copy of it.
+                copies: (rows.filter(|_| copies.count && starts.is_empty()))
+                    .map(|&row| keys(all, row)[1])
+                    .collect(),
+                start: starts.get(fold).copied().unwrap_or(f64::INFINITY),
+            }
+        };
+        let barriers: Vec<_> = held.iter().enumerate().map(barrier).collect();
+        let mut seen_by = seen_by(&barriers, all);
+        for (fold, rows) in held.iter_mut().enumerate() {
+            rows.iter().for_each(|&row| seen_by[row] &= !(1 << fold));
+            // Where every other row is a copy, only the groups can be kept apart.
+            if seen_by.iter().all(|bits| bits >> fold & 1 == 0) {
+                seen_by.iter_mut().for_each(|bits| *bits |= 1 << fold);
+                rows.iter().for_each(|&row| seen_by[row] &= !(1 << fold));
+            }
+            // Only groups and stretches of time can be this large. Their rows are in random order.
+            rows.truncate(2 * MOST_FOLD_ROWS);
+        }
+        let rows = held.concat();
+        let mut examples = all.select(&rows);
+        examples.groups = Vec::from_iter(rows.iter().filter_map(|&row| units.get(row).copied()));
+        let factors = rows.iter().filter_map(|&row| factors.get(row));
+        (examples.weights.iter_mut().zip(factors)).for_each(|(weight, factor)| *weight *= factor);
+        let everyone = !(u8::MAX << held.len());
+        let spare =
+            Vec::from_iter((0..all.len()).filter(|&row| seen_by[row] & everyone == everyone));
         Self {
-            examples: all.select(&held.concat()),
-            spare: rows().filter(|&row| part[row] >= folds).collect(),
-            part,
+            spare: if all.len() > SMALL_ROWS && 4 * spare.len() >= all.len() {
+                spare
+            } else {
+                Vec::new()
+            },
+            is_blocked: !(all.groups.is_empty() && starts.is_empty()),
+            name,
             held,
+            examples,
+            units,
+            copies,
+            barriers,
+            seen_by,
         }
     }
 
@@ -68,40 +112,84 @@ impl Folds {
         self.held.len()
     }
 
-    /// Whether the fit for a fold sees a row. The fit after the last fold's sees all.
+    /// Whether the fit for a fold sees a row of the first share. The fit after the last fold's sees
+    /// all.
     pub fn trains_on(&self, fold: usize, row: usize) -> bool {
-        fold == self.len() || self.part[row] != fold
+        self.seen_by[row] >> fold & 1 == 1
     }
 
     pub fn training(&self, fold: usize) -> Vec<usize> {
-        (0..self.part.len())
-            .filter(|&row| self.trains_on(fold, row))
-            .collect()
+        Vec::from_iter((0..self.seen_by.len()).filter(|&row| self.trains_on(fold, row)))
+    }
+
+    /// For each row of the share at `index`, a bit for each fit that sees it.
+    pub fn seen_in(&self, share: &Examples, index: usize) -> Vec<u8> {
+        match index {
+            0 => self.seen_by.clone(),
+            _ => seen_by(&self.barriers, share),
+        }
+    }
+
+    /// At least two networks, so that their average is steadier than one. Those that stop before
+    /// the latest rows would serve a forecast badly, so others are kept in their place.
+    pub fn roles(&self) -> Vec<Role> {
+        let is_timed = self
+            .barriers
+            .iter()
+            .any(|barrier| barrier.start.is_finite());
+        let role = |fold, is_kept| Role { fold, is_kept };
+        let mut roles =
+            Vec::from_iter((0..self.len().max(2)).map(|at| role(at % self.len(), !is_timed)));
+        if is_timed {
+            roles.extend([role(self.len(), true); 2]);
+        }
+        roles
+    }
+
+    /// Where a fold's rows are among the [`examples`](Self::examples).
+    pub fn places(&self, fold: usize) -> Vec<usize> {
+        let first: usize = self.held[..fold].iter().map(Vec::len).sum();
+        Vec::from_iter(first..first + self.held[fold].len())
     }
 
     /// The held-out rows of which the fit for their fold sees a copy, label and all.
     pub fn repeated(&self, all: &Examples) -> usize {
-        let key = |row| {
-            let mut hasher = DefaultHasher::new();
-            all.row(row)
-                .iter()
-                .for_each(|value| hasher.write_u32(value.to_bits()));
-            (0..all.outputs).for_each(|at| hasher.write_u64(all.target(row, at).to_bits()));
-            hasher.finish()
-        };
-        let held = Vec::from_iter(
-            self.held
-                .iter()
-                .flatten()
-                .map(|&row| (key(row), self.part[row])),
-        );
-        // `None` for a row that several parts have.
-        let mut parts: HashMap<_, _> = held.iter().map(|&(key, part)| (key, Some(part))).collect();
-        for (row, &part) in self.part.iter().enumerate() {
-            if let Some(only) = parts.get_mut(&key(row)) {
-                only.take_if(|only| *only != part);
+        let keys: Vec<u64> = (0..all.len())
+            .into_par_iter()
+            .map(|row| keys(all, row)[1])
+            .collect();
+        let of_fold = |(fold, held): (usize, &Vec<usize>)| {
+            let mut unseen: HashSet<u64> = held.iter().map(|&row| keys[row]).collect();
+            for row in self.training(fold) {
+                unseen.remove(&keys[row]);
             }
-        }
-        held.iter().filter(|(key, _)| parts[key].is_none()).count()
+            held.iter()
+                .filter(|&&row| !unseen.contains(&keys[row]))
+                .count()
+        };
+        self.held.iter().enumerate().map(of_fold).sum()
     }
+}
+
+fn seen_by(barriers: &[Barrier], share: &Examples) -> Vec<u8> {
+    let of_row = |row: usize| {
+        let key = keys(share, row)[1];
+        let bars = |barrier: &Barrier| {
+            barrier.copies.contains(&key)
+                || share
+                    .groups
+                    .get(row)
+                    .is_some_and(|it| barrier.groups.contains(it))
+                || share
+                    .times
+                    .get(row)
+                    .is_some_and(|&time| time >= barrier.start)
+        };
+        let barred = barriers
+            .iter()
+            .enumerate()
+            .filter(|(_, barrier)| bars(barrier));
+        barred.fold(u8::MAX, |bits, (fold, _)| bits & !(1 << fold))
+    };
+    (0..share.len()).into_par_iter().map(of_row).collect()
 }

@@ -1,18 +1,19 @@
-//! A Gaussian process on features: predictions that know how sure they are.
+//! The process as a Burn module.
 
 use std::f64::consts::PI;
 
 use burn::config::Config;
 use burn::module::{Module, Param};
-use burn::tensor::activation::softmax;
 use burn::tensor::{Device, Tensor, assert_shape};
 use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
 
+use super::statistics::{ProcessStatistics, factored};
+use crate::Error;
 use crate::error::expect_size;
 use crate::limits::MAX_DECOMPOSED_FEATURES;
-use crate::linalg::{Ridged, from_rows, squares, to_tensor};
+use crate::linalg::{from_tensor, to_tensor};
 use crate::tensors::{over_rows, placed, product, values};
-use crate::{Error, Rows};
 
 /// Configuration to create a [`GaussianProcess`] head with [`init`](Self::init).
 #[derive(Config, Debug)]
@@ -120,7 +121,7 @@ impl GaussianProcess {
         self.forward(features) / spread
     }
 
-    /// Empty statistics for this head.
+    /// Empty statistics, for a fit from the prior. A fit to them forgets what the head has seen.
     pub fn statistics(&self) -> crate::Result<ProcessStatistics> {
         let ([features, outputs], variances) = (self.weight.dims(), values(self.variances.val()));
         if !(1..=MAX_DECOMPOSED_FEATURES).contains(&features) || outputs == 0 {
@@ -136,12 +137,18 @@ impl GaussianProcess {
             }
         }
         let prior = |i, j| f64::from(i == j) / f64::from(variances[1]);
-        Ok(ProcessStatistics {
-            precision: Mat::from_fn(features, features, prior),
-            pull: None,
-            outputs,
-            noise: variances[0].into(),
-        })
+        let precision = Mat::from_fn(features, features, prior);
+        ProcessStatistics::new(precision, None, outputs, variances[0].into())
+    }
+
+    /// Statistics that hold the rows which the head has seen, so that a fit goes on with more.
+    pub fn resumed_statistics(&self) -> crate::Result<ProcessStatistics> {
+        let ([_, outputs], noise) = (self.weight.dims(), self.statistics()?.noise);
+        let inverse = from_tensor(self.covariance_root.val())
+            .partial_piv_lu()
+            .inverse();
+        let mean = from_tensor(self.weight.val());
+        ProcessStatistics::new(inverse.transpose() * &inverse, Some(mean), outputs, noise)
     }
 
     /// The head with the covariance that these statistics give, and, if they have targets, with
@@ -154,15 +161,12 @@ impl GaussianProcess {
         );
         expect_size("features in the statistics", features, precision.nrows())?;
         expect_size("outputs in the statistics", outputs, statistics.outputs)?;
-        let system = Ridged::at_least(precision, 1e-15).ok_or_else(|| {
-            let cause = "the process's precision cannot be inverted: raise the noise";
-            Error::Diverged(cause.to_owned())
-        })?;
+        let system = factored(precision)?;
         let root = system.whiten(Mat::identity(features, features).as_ref());
         let root = Param::from_tensor(to_tensor(root.transpose(), &plain)).no_grad();
         self.covariance_root = placed(&root, &device);
-        if let Some(pull) = &statistics.pull {
-            let mean = to_tensor(system.solve(pull.as_ref()).as_ref(), &device);
+        if statistics.rows > 0 {
+            let mean = to_tensor(system.solve(statistics.pull.as_ref()).as_ref(), &device);
             self.weight = (self.weight).map(|old| mean.set_require_grad(old.is_require_grad()));
         }
         Ok(self)
@@ -173,66 +177,3 @@ prff_model::display_on_one_line!(GaussianProcess, |it| {
     d_input: it.weight.dims()[0],
     d_output: it.weight.dims()[1],
 });
-
-/// What a [`GaussianProcess`] has to know of its training rows, summed batch by batch in f64.
-#[derive(Debug, Clone)]
-pub struct ProcessStatistics {
-    /// Its lower triangle.
-    precision: Mat<f64>,
-    pull: Option<Mat<f64>>,
-    outputs: usize,
-    noise: f64,
-}
-
-impl ProcessStatistics {
-    /// Adds `[batch, d_input]` features with their `[batch, d_output]` regression targets.
-    pub fn add_targets(&mut self, features: Tensor<2>, targets: Tensor<2>) -> crate::Result<()> {
-        let Some([z, y]) = self.checked(&features, &targets)? else {
-            return Ok(());
-        };
-        let size = self.precision.nrows();
-        let pull = from_rows(&z, size).transpose() * from_rows(&y, self.outputs) / self.noise;
-        self.precision += squares(features) / self.noise;
-        self.pull = Some(match self.pull.take() {
-            Some(earlier) => earlier + pull,
-            None => pull,
-        });
-        Ok(())
-    }
-
-    /// Adds `[batch, d_input]` features with the `[batch, d_output]` logits that the trained head
-    /// gives them. A row counts as p(1 − p), with p the probability of its likeliest class. One
-    /// output is the logit of a yes or no.
-    pub fn add_logits(&mut self, features: Tensor<2>, logits: Tensor<2>) -> crate::Result<()> {
-        if self.checked(&features, &logits)?.is_none() {
-            return Ok(());
-        }
-        let mut logits = logits.without_autodiff();
-        if self.outputs == 1 {
-            logits = Tensor::cat(vec![logits.zeros_like(), logits], 1);
-        }
-        let likeliest = softmax(logits, 1).max_dim(1);
-        let curvature = (likeliest.clone() * (likeliest.neg() + 1.0)).clamp_min(0.0);
-        self.precision += squares(features.without_autodiff() * curvature.sqrt());
-        Ok(())
-    }
-
-    /// The values of a batch, unless it is empty.
-    fn checked(
-        &self,
-        features: &Tensor<2>,
-        outputs: &Tensor<2>,
-    ) -> crate::Result<Option<[Vec<f32>; 2]>> {
-        let ([rows, width], [output_rows, count]) = (features.dims(), outputs.dims());
-        expect_size("features in a row", self.precision.nrows(), width)?;
-        expect_size("targets or logits in a row", self.outputs, count)?;
-        expect_size("rows of targets or logits", rows, output_rows)?;
-        if rows == 0 {
-            return Ok(None);
-        }
-        let [z, y] = [features, outputs].map(|tensor| values(tensor.clone()));
-        Rows::new(&z, width)?.check()?;
-        Rows::new(&y, count)?.check()?;
-        Ok(Some([z, y]))
-    }
-}

@@ -1,0 +1,30 @@
+//! A GPU's failures, as errors.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use burn::tensor::Device;
+use prff_model::internal::is_gpu;
+
+use crate::Error;
+
+/// Runs `work`. Burn panics where a GPU is lost or has no memory left, and that becomes an error.
+pub fn guarded<T, E: From<Error>>(
+    device: &Device,
+    work: impl FnOnce() -> Result<T, E>,
+) -> Result<T, E> {
+    if !is_gpu(device) {
+        return work();
+    }
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text
+            .or(panic.downcast_ref::<&str>().copied())
+            .unwrap_or("no cause was given");
+        let cause = Vec::from_iter(text.split_whitespace().take(60)).join(" ");
+        Err(Error::Memory(format!(
+            "the GPU failed, most likely for lack of memory ({cause}): lower --features, or give \
+             --device flex"
+        ))
+        .into())
+    })
+}

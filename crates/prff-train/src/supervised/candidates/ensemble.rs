@@ -1,0 +1,308 @@
+//! A network for each role among the folds, trained in step and stopped together.
+
+use burn::module::Module;
+use burn::tensor::Tensor;
+use rand::Rng;
+use rayon::prelude::*;
+
+use super::fitted::{Fitted, Line, add_scaled};
+use super::lengths::Lengths;
+use super::work::{Candidate, Outcome, Work};
+use crate::Stage;
+use crate::batches::Batches;
+use crate::descent::{Descent, Member, Part, Plan};
+use crate::random::Random;
+use crate::supervised::examples::Examples;
+use crate::supervised::problem::Problem;
+use crate::supervised::recipe::*;
+use crate::supervised::validation::Role;
+use crate::tensors::{tensor, values};
+
+/// A form of network.
+pub(super) trait Form: Sync {
+    type Network: Module + Sync;
+    const NAME: &'static str;
+    /// Whether it gets the recipe's dropout and input noise.
+    const IS_SHAKEN: bool;
+
+    /// The rows in a batch, the features of each network and the steps at an effort of 1, for this
+    /// many rows. `None` if the form does not suit the problem.
+    fn sizes(problem: &Problem, rows: usize) -> Option<(usize, usize, f64)>;
+
+    fn start(start: Start<'_>, random: &mut Random) -> (Self::Network, Vec<Part>);
+
+    /// The outputs for rows of the linear path. `kept` holds a factor for each feature of each row.
+    fn forward(
+        network: &Self::Network,
+        problem: &Problem,
+        path: Vec<f32>,
+        kept: Option<Tensor<2>>,
+    ) -> Tensor<2>;
+
+    fn bias(network: &Self::Network) -> Tensor<2>;
+
+    /// Adds a network to the model. `in_units` turns its last weights into the model's.
+    fn export(
+        network: &Self::Network,
+        problem: &Problem,
+        in_units: impl Fn(Tensor<2>) -> Vec<f64>,
+        fitted: &mut Fitted,
+    );
+
+    /// What may follow once the networks are trained.
+    fn finish(_problem: &Problem, _work: &mut Work<'_>, fitted: Fitted) -> Outcome<Fitted> {
+        Ok(fitted)
+    }
+}
+
+pub(super) struct Start<'a> {
+    pub problem: &'a Problem,
+    pub all: &'a Examples,
+    /// The rows that it may see.
+    pub rows: &'a [usize],
+    pub lengths: &'a Lengths,
+    pub bias: Tensor<2>,
+    pub features: usize,
+}
+
+pub(super) struct Ensemble<F>(pub F);
+
+/// How often a pass draws a row. A rare class with a large weight would else be in few batches, and
+/// Adam would cut its gradient short.
+fn repeats(weight: f64) -> usize {
+    ((weight / HEAVY_WEIGHT) as usize).clamp(1, 1 << 12)
+}
+
+/// The rows of a pass, for the fit without a fold.
+fn pass(share: &Examples, seen_by: &[u8], fold: usize) -> Vec<usize> {
+    let seen = (0..share.len()).filter(|&row| seen_by[row] >> fold & 1 == 1);
+    seen.flat_map(|row| std::iter::repeat_n(row, repeats(share.weights[row])))
+        .collect()
+}
+
+/// What a network's outputs stand for: a prediction is `base`'s, plus `units` times them.
+struct Residual {
+    base: Option<Line>,
+    units: Vec<f64>,
+    /// The deviation of noise on the warped columns.
+    noise: f64,
+    dropout: f64,
+    features: usize,
+}
+
+/// The linear path, the factors of dropout, the targets and the weight of each.
+type Batch = (Vec<f32>, Option<Tensor<2>>, Tensor<2>, Vec<f64>);
+
+impl Residual {
+    fn base(&self, problem: &Problem, path: &[f32]) -> Vec<f64> {
+        let zeros = || vec![0.0; path.len() / problem.warp.path_width() * problem.outputs];
+        self.base
+            .as_ref()
+            .map_or_else(zeros, |line| line.predict(path))
+    }
+
+    fn batch(&self, problem: &Problem, all: &Examples, batches: &mut Batches) -> Batch {
+        let (rows, outputs, recipe) = (batches.pick(), problem.outputs, problem.recipe);
+        let mut path = problem.warp.path(all, &rows);
+        jitter(problem, &mut path, self.noise, &mut batches.random);
+        let (base, even) = (self.base(problem, &path), all.even_chance());
+        let target = |at: usize| {
+            let target = all.target(rows[at / outputs], at % outputs);
+            let smoothed = target + recipe.smoothing * (even - target);
+            ((smoothed - base[at]) / self.units[at % outputs]) as f32
+        };
+        let targets = (0..base.len()).map(target).collect();
+        let targets = tensor(targets, [rows.len(), outputs], &problem.device);
+        let weight =
+            |&row: &usize| all.weights[row] / (repeats(all.weights[row]) * rows.len()) as f64;
+        let weights = rows.iter().map(weight);
+        let kept = dropout(
+            problem,
+            self.dropout,
+            [rows.len(), self.features],
+            &mut batches.random,
+        );
+        (path, kept, targets, weights.collect())
+    }
+
+    fn in_units(&self, outputs: Tensor<2>, share: f64) -> Vec<f64> {
+        let pairs = values(outputs).into_iter().zip(self.units.iter().cycle());
+        pairs
+            .map(|(value, unit)| f64::from(value) * unit * share)
+            .collect()
+    }
+}
+
+/// Trains on the first share, and then on the further shares of a large source in turn.
+impl<F: Form> Candidate for Ensemble<F> {
+    fn fit(&self, problem: &Problem, work: &mut Work<'_>) -> Outcome<Option<Fitted>> {
+        let (folds, recipe, outputs) = (&problem.folds, problem.recipe, problem.outputs);
+        let Some((batch, features, steps)) =
+            F::sizes(problem, work.share.len() * work.shares.count)
+        else {
+            return Ok(None);
+        };
+        let plan = Plan {
+            round: 8,
+            averaged_share: Some(0.1),
+            checks: 24,
+            patience: 8,
+            ..Plan::new(((steps * problem.settings.effort).ceil() as usize).next_multiple_of(8))
+        };
+        // The kept networks share the features that the user allows.
+        let mut roles = folds.roles();
+        let count = roles.iter().filter(|role| role.is_kept).count();
+        let allowed = problem.settings.features.unwrap_or(count * features);
+        let kept = count.min(allowed);
+        (roles.iter_mut().filter(|role| role.is_kept).skip(kept))
+            .for_each(|role| role.is_kept = false);
+
+        let (lengths, errors) = (work.lengths(problem)?, work.unexplained(problem));
+        let (share, lines) = (&work.share, &work.fitted[0].fold_lines);
+        let (seen_by, shaking) = (folds.seen_in(share, 0), f64::from(F::IS_SHAKEN));
+        let start = |(at, &Role { fold, .. }): (usize, &Role)| {
+            let (rows, mut random) = (folds.training(fold), problem.random(2 * at + 1));
+            let residual = Residual {
+                base: recipe.has_trends.then(|| lines[fold].clone()),
+                units: errors.iter().map(|error| error.sqrt().max(1e-6)).collect(),
+                noise: shaking * recipe.noise * (rows.len() as f64).powf(-1.0 / share.width as f64),
+                dropout: shaking * recipe.dropout,
+                features: (allowed + at % kept) / kept,
+            };
+            let bias = share.constant(&rows).into_iter();
+            let bias = bias.map(|bias| if recipe.has_trends { 0.0 } else { bias as f32 });
+            let start = Start {
+                problem,
+                all: share,
+                rows: &rows,
+                lengths: &lengths[fold.min(folds.len() - 1)],
+                bias: tensor(bias.collect(), [1, outputs], &problem.device),
+                features: residual.features,
+            };
+            let (network, parts) = F::start(start, &mut random);
+            let batches =
+                Batches::among(pass(share, &seen_by, fold), batch, random, &problem.device);
+            (Member::new(network, &parts, batches, &plan), residual)
+        };
+        let (members, residuals): (_, Vec<_>) = roles.par_iter().enumerate().map(start).unzip();
+        let path = |fold| problem.warp.path(&folds.examples, &folds.places(fold));
+        let paths = Vec::from_iter((0..folds.len()).map(path));
+        let held = |states: &[F::Network]| -> Vec<f64> {
+            let of_fold = |(fold, path): (usize, &Vec<f32>)| {
+                let own = Vec::from_iter((0..roles.len()).filter(|&at| roles[at].fold == fold));
+                let learned = |&at: &usize| {
+                    let outputs = F::forward(&states[at], problem, path.clone(), None);
+                    residuals[at].in_units(outputs, 1.0 / own.len() as f64)
+                };
+                let mut scores = residuals[own[0]].base(problem, path);
+                for learned in own.par_iter().map(learned).collect::<Vec<_>>() {
+                    add_scaled(&mut scores, &learned, &[1.0]);
+                }
+                scores
+            };
+            paths
+                .par_iter()
+                .enumerate()
+                .flat_map_iter(of_fold)
+                .collect()
+        };
+
+        let shares = work.readable_shares(problem).min(plan.steps / plan.round);
+        let (mut descent, mut emphasis) = (Descent::new(members, plan), vec![1.0; outputs]);
+        let mut stream = 2 * roles.len() + 1;
+        while let Some(step) = descent.next_step() {
+            work.reporter.report(Stage::Train, step, plan.steps)?;
+            let index = step * shares / plan.steps;
+            if work.turn_to(index)? {
+                let seen_by = folds.seen_in(&work.share, index);
+                for (member, role) in descent.members.iter_mut().zip(&roles) {
+                    let (rows, random) = (
+                        pass(&work.share, &seen_by, role.fold),
+                        problem.random(stream),
+                    );
+                    member.batches = Batches::among(rows, batch, random, &problem.device);
+                    stream += 2;
+                }
+            }
+            let (share, factors) = (&work.share, emphasis.clone());
+            descent.advance(
+                |at, batches| residuals[at].batch(problem, share, batches),
+                |_, network, (path, kept, targets, weights)| {
+                    // All rows of a later share may weigh nothing, or be kept from this fit.
+                    if weights.is_empty() {
+                        return Some(F::bias(network).sum() * 0.0);
+                    }
+                    let products = weights
+                        .iter()
+                        .flat_map(|w| factors.iter().map(move |f| (w * f) as f32));
+                    let weights = tensor(products.collect(), targets.dims(), &problem.device);
+                    let outputs = F::forward(network, problem, path, kept);
+                    Some((share.objective().terms(outputs, targets) * weights).sum())
+                },
+                |states| {
+                    let losses = folds.examples.calibrated_losses(&held(states));
+                    // As in a likelihood, a clean target counts for more than a noisy one.
+                    if recipe.has_trends {
+                        let gain = |at: usize| (errors[at] + 1e-12) / (2.0 * losses[at] + 1e-12);
+                        let total: f64 = (0..outputs).map(gain).sum();
+                        emphasis = (0..outputs).map(|at| gain(at) / total).collect();
+                    }
+                    losses.iter().map(|loss| (loss + 1e-12).ln()).sum()
+                },
+            );
+        }
+        let Some((_, states)) = descent.best() else {
+            return Ok(None);
+        };
+        let (mut fitted, share) = (
+            Fitted::new(F::NAME, held(&states), Line::zero(problem)),
+            1.0 / kept as f64,
+        );
+        for at in (0..roles.len()).filter(|&at| roles[at].is_kept) {
+            let residual = &residuals[at];
+            F::export(
+                &states[at],
+                problem,
+                |weights| residual.in_units(weights, share),
+                &mut fitted,
+            );
+            (residual.base.iter()).for_each(|base| fitted.line.add(base, &[share]));
+        }
+        F::finish(problem, work, fitted).map(Some)
+    }
+}
+
+/// Adds uniform noise to each warped column, spread over its pieces.
+fn jitter(problem: &Problem, path: &mut [f32], noise: f64, random: &mut Random) {
+    let (warp, mut draws) = (&problem.warp, vec![0u8; problem.warp.width]);
+    let step = (noise * 12f64.sqrt() / 256.0 / warp.pieces as f64) as f32;
+    for row in path
+        .chunks_exact_mut(warp.path_width())
+        .filter(|_| step > 0.0)
+    {
+        random.0.fill_bytes(&mut draws);
+        for piece in row.chunks_exact_mut(warp.width).skip(1) {
+            let pairs = piece.iter_mut().zip(&draws);
+            pairs.for_each(|(value, &draw)| *value += step * (f32::from(draw) - 127.5));
+        }
+    }
+}
+
+/// Drawn from our own generator, since Burn's is shared between threads.
+fn dropout(
+    problem: &Problem,
+    share: f64,
+    shape: [usize; 2],
+    random: &mut Random,
+) -> Option<Tensor<2>> {
+    let least = Some((share * 256.0) as u8).filter(|&least| least > 0)?;
+    let (mut draws, gain) = (
+        vec![0u8; shape[0] * shape[1]],
+        256.0 / (256.0 - f32::from(least)),
+    );
+    random.0.fill_bytes(&mut draws);
+    let kept = draws
+        .iter()
+        .map(|&draw| if draw < least { 0.0 } else { gain });
+    Some(tensor(kept.collect(), shape, &problem.device))
+}

@@ -1,0 +1,148 @@
+//! A network of two layers of plain cosines, in which every piece of every column is an input.
+
+use burn::module::{Module, Param};
+use burn::tensor::Tensor;
+use prff_model::{CosineFeatures, CosineFeaturesConfig, LearnedStack, StandardKernel};
+use rand::Rng;
+
+use super::ensemble::{Form, Start};
+use super::fitted::{Fitted, add_scaled};
+use crate::descent::Part;
+use crate::random::Random;
+use crate::supervised::problem::Problem;
+use crate::supervised::recipe::*;
+use crate::tensors::{product, tensor, values};
+use crate::{AdaptiveFeatures, AdaptiveFeaturesConfig};
+
+const SAMPLE_ROWS: usize = 2048;
+/// A piece is scaled as if its deviation were at least this share of its range.
+const LEAST_SPREAD: f32 = 0.2;
+
+#[derive(Module, Debug)]
+pub(super) struct Stack {
+    /// The place in the linear path of each piece that varies, and the factor that standardises it.
+    #[module(skip)]
+    inputs: std::sync::Arc<Vec<(usize, f32)>>,
+    first: CosineFeatures,
+    second: AdaptiveFeatures,
+    /// The head reads both layers, so that the second is used only where it helps.
+    first_head: Param<Tensor<2>>,
+    second_head: Param<Tensor<2>>,
+    bias: Param<Tensor<2>>,
+}
+
+pub(super) struct Stacks;
+
+impl Form for Stacks {
+    type Network = Stack;
+    const NAME: &'static str = "stacks";
+    const IS_SHAKEN: bool = false;
+
+    fn sizes(problem: &Problem, rows: usize) -> Option<(usize, usize, f64)> {
+        let steps = (STACK_STEPS_PER_ROOT * (rows as f64).sqrt())
+            .min(MOST_STACK_STEPS.max(rows as f64 / 32.0).min(MOST_STEPS));
+        problem.has_stacks().then_some((256, STACK_FEATURES, steps))
+    }
+
+    fn start(start: Start<'_>, random: &mut Random) -> (Stack, Vec<Part>) {
+        let Start {
+            problem,
+            all,
+            rows,
+            bias,
+            features,
+            ..
+        } = start;
+        let (warp, device) = (&problem.warp, &problem.device);
+        let path = warp.path(all, &rows[..rows.len().min(SAMPLE_ROWS)]);
+        let input = |(at, range): (usize, f32)| {
+            let values = path[warp.width + at..].iter().step_by(warp.path_width());
+            let spread = (values.clone().map(|x| x * x).sum::<f32>() / values.len() as f32).sqrt();
+            (warp.width + at, spread.max(LEAST_SPREAD * range).recip())
+        };
+        let varying = warp.ranges().enumerate().filter(|(_, range)| *range > 1e-6);
+        let mut inputs = Vec::from_iter(varying.map(input));
+        if inputs.is_empty() {
+            inputs.push((warp.width, 1.0));
+        }
+        let kernel = StandardKernel::gaussian(STACK_LENGTH * (inputs.len() as f64).sqrt());
+        let first = CosineFeaturesConfig::new(inputs.len(), features)
+            .with_kernel(kernel.unwrap_or_default());
+        let second = AdaptiveFeaturesConfig::new(features, features).with_length(STACK_LENGTH);
+        let zeros = || Param::from_tensor(Tensor::zeros([features, problem.outputs], device));
+        let stack = Stack {
+            inputs: inputs.into(),
+            first: first.with_seed(Some(random.0.next_u64())).init(device),
+            second: second.with_seed(Some(random.0.next_u64())).init(device),
+            first_head: zeros(),
+            second_head: zeros(),
+            bias: Param::from_tensor(bias),
+        };
+        let (rate, decay) = (STACK_RATE, STACK_DECAY);
+        // A feature is a cosine times this.
+        let amplitude = (2.0 / features as f64).sqrt();
+        let mut parts = vec![(stack.bias.id, rate, 0.0)];
+        for (layer, head) in [
+            (&stack.first, &stack.first_head),
+            (&stack.second.layer, &stack.second_head),
+        ] {
+            parts.extend([(layer.weight.id, rate, decay), (layer.phase.id, rate, 0.0)]);
+            parts.push((head.id, rate / amplitude, decay * amplitude));
+        }
+        (stack, parts)
+    }
+
+    fn forward(
+        stack: &Stack,
+        problem: &Problem,
+        path: Vec<f32>,
+        _: Option<Tensor<2>>,
+    ) -> Tensor<2> {
+        let rows = path.chunks_exact(problem.warp.path_width());
+        let (shape, mut inputs) = ([rows.len(), stack.inputs.len()], Vec::new());
+        rows.for_each(|row| inputs.extend(stack.inputs.iter().map(|&(at, gain)| row[at] * gain)));
+        let first = stack.first.forward(tensor(inputs, shape, &problem.device));
+        let second = stack.second.forward(first.clone());
+        product(first, stack.first_head.val())
+            + product(second, stack.second_head.val())
+            + stack.bias.val()
+    }
+
+    fn bias(stack: &Stack) -> Tensor<2> {
+        stack.bias.val()
+    }
+
+    /// Each layer's weights take its standardisation over.
+    fn export(
+        stack: &Stack,
+        problem: &Problem,
+        in_units: impl Fn(Tensor<2>) -> Vec<f64>,
+        fitted: &mut Fitted,
+    ) {
+        let (warp, features) = (&problem.warp, stack.first.d_output());
+        let mut weight = vec![0.0; warp.pieces * warp.width * features];
+        for (&(at, gain), row) in stack
+            .inputs
+            .iter()
+            .zip(values(stack.first.weight.val()).chunks(features))
+        {
+            let pairs = weight[(at - warp.width) * features..].iter_mut().zip(row);
+            pairs.for_each(|(weight, own)| *weight = own * gain);
+        }
+        let weight = tensor(
+            weight,
+            [warp.pieces * warp.width, features],
+            &problem.device,
+        );
+        let first = CosineFeatures::new(weight, stack.first.phase.val());
+        let (layer, [means, gains]) = (&stack.second.layer, stack.second.standardisation());
+        let weight = layer.weight.val() * gains.transpose();
+        let phase = layer.phase.val() - product(means, weight.clone()).flatten(0, 1);
+        let head = [&stack.first_head, &stack.second_head].map(|head| in_units(head.val()));
+        fitted.stacks.push((
+            LearnedStack::new(first, CosineFeatures::new(weight, phase)),
+            head.concat(),
+        ));
+        add_scaled(&mut fitted.line.bias, &in_units(stack.bias.val()), &[1.0]);
+    }
+}

@@ -1,0 +1,167 @@
+//! The layer for rows that move.
+
+use burn::module::Module;
+use burn::nn::loss::CrossEntropyLossConfig;
+use burn::nn::{Linear, LinearConfig};
+use burn::optim::{AdamConfig, GradientsParams};
+use burn::tensor::activation::relu;
+use burn::tensor::{Device, Int, Tensor};
+use prff::{AdaptiveFeatures, AdaptiveFeaturesConfig, Method};
+use prff_tests::*;
+
+use crate::training::quick;
+
+#[derive(Module, Debug)]
+struct Network {
+    backbone: [Linear; 2],
+    kernel: AdaptiveFeatures,
+    head: Linear,
+}
+
+/// Points in four quadrants, of which the opposite ones share a class.
+fn quadrants(count: usize, seed: u64, device: &Device) -> (Tensor<2>, Tensor<1, Int>) {
+    let points = Vec::from_iter(
+        normals(2 * count, seed)
+            .iter()
+            .map(|x| x + 0.3 * x.signum()),
+    );
+    let classes = Vec::from_iter(points.chunks(2).map(|x| i32::from(x[0] * x[1] > 0.0)));
+    (
+        matrix(&points, 2, device),
+        Tensor::from_data(&classes[..], device),
+    )
+}
+
+fn linear(from: usize, to: usize, device: &Device) -> Linear {
+    let mut layer = LinearConfig::new(from, to).with_bias(false).init(device);
+    let weight = matrix(&normals(from * to, to as u64), to, device) / (from as f64).sqrt();
+    layer.weight = burn::module::Param::from_tensor(weight.detach());
+    layer
+}
+
+impl Network {
+    fn hidden(backbone: &[Linear; 2], points: Tensor<2>) -> Tensor<2> {
+        backbone[1].forward(relu(backbone[0].forward(points))) * 50.0 + 1000.0
+    }
+
+    fn forward(&self, points: Tensor<2>) -> Tensor<2> {
+        let hidden = Self::hidden(&self.backbone, points);
+        self.head.forward(self.kernel.forward(hidden))
+    }
+
+    fn accuracy(&self, device: &Device) -> f32 {
+        let (points, classes) = quadrants(200, 999, &device.clone().without_autodiff());
+        let found = self.valid().forward(points).argmax(1).reshape([200]);
+        values(found.equal(classes).float().mean())[0]
+    }
+
+    fn trained(mut self, steps: u64, batch: usize, rate: f64, device: &Device) -> Self {
+        let (mut adam, loss) = (
+            AdamConfig::new().init(),
+            CrossEntropyLossConfig::new().init(device),
+        );
+        for step in 0..steps {
+            let (points, classes) = quadrants(batch, step, device);
+            let gradients = loss.forward(self.forward(points), classes).backward();
+            let gradients = GradientsParams::from_grads(gradients, &self);
+            self = adam.step(rate * (1.0 - step as f64 / steps as f64), self, gradients);
+        }
+        self
+    }
+}
+
+fn network(kernel: impl Fn(Tensor<2>) -> AdaptiveFeatures, device: &Device) -> Network {
+    let backbone = [linear(2, 32, device), linear(32, 4, device)];
+    Network {
+        kernel: kernel(Network::hidden(&backbone, quadrants(200, 500, device).0)),
+        head: linear(24, 2, device),
+        backbone,
+    }
+}
+
+fn blank(device: &Device) -> AdaptiveFeatures {
+    AdaptiveFeaturesConfig::new(4, 24)
+        .with_seed(Some(0))
+        .init(device)
+}
+
+#[test]
+fn the_layer_follows_a_backbone_that_trains_from_a_blank_or_a_fit() {
+    for device in devices() {
+        let device = device.autodiff();
+        let fitted = |rows| AdaptiveFeatures::fit(&quick(Method::Span, 24), rows).unwrap();
+        for start in [
+            network(|_| blank(&device), &device),
+            network(fitted, &device),
+        ] {
+            let accuracy = start.trained(50, 32, 0.05, &device).accuracy(&device);
+            assert!(accuracy > 0.93, "{accuracy}");
+        }
+    }
+}
+
+#[test]
+fn one_row_at_a_time_trains() {
+    let device = cpu().autodiff();
+    let network = network(|_| blank(&device), &device).trained(900, 1, 0.02, &device);
+    assert!(
+        network.accuracy(&device) > 0.9,
+        "{}",
+        network.accuracy(&device)
+    );
+}
+
+#[test]
+fn a_new_fit_keeps_the_head_of_use_and_its_record_loads() {
+    let device = cpu().autodiff();
+    let mut network = network(|_| blank(&device), &device).trained(50, 32, 0.05, &device);
+    let hidden = Network::hidden(&network.backbone, quadrants(300, 600, &device).0);
+    assert_refused(
+        network
+            .kernel
+            .clone()
+            .refit(&quick(Method::Span, 9), hidden.clone()),
+        &["features in the new fit", "24"],
+    );
+    network.kernel = network
+        .kernel
+        .refit(&quick(Method::Span, 24), hidden.clone())
+        .unwrap();
+    assert!(
+        network.accuracy(&device) > 0.93,
+        "{}",
+        network.accuracy(&device)
+    );
+    let (layer, hidden) = (network.kernel.valid(), hidden.without_autodiff());
+    let features = layer.forward(hidden.clone());
+    // The rotation leaves the kernel as a fresh fit has it.
+    let fresh = AdaptiveFeatures::fit(&quick(Method::Span, 24), hidden.clone()).unwrap();
+    let norms = |features: Tensor<2>| values(features.square().sum_dim(1));
+    assert_close(
+        &norms(features.clone()),
+        &norms(fresh.forward(hidden.clone())),
+        1e-3,
+    );
+
+    let loaded = layer.config().init(&cpu()).load_record(layer.into_record());
+    assert_eq!(values(loaded.forward(hidden)), values(features));
+}
+
+#[test]
+fn only_a_layer_that_trains_looks_at_the_batch() {
+    let (device, rows) = (cpu().autodiff(), normals(4 * 20, 0));
+    let first_row = |layer: &AdaptiveFeatures, count: usize, device: &Device| {
+        values(layer.forward(matrix(&rows[..4 * count], 4, device)))[..24].to_vec()
+    };
+    let layer = blank(&device);
+    assert_ne!(
+        first_row(&layer, 20, &device),
+        first_row(&layer, 17, &device)
+    );
+    for (layer, device) in [(layer.valid(), cpu()), (layer.freeze(), device)] {
+        assert_eq!(
+            first_row(&layer, 20, &device),
+            first_row(&layer, 1, &device)
+        );
+    }
+}
