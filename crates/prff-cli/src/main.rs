@@ -53,10 +53,7 @@ fn run(cli: Cli, console: &mut Console) -> Result<(), Failure> {
         Some(name) => prff::device(name)?,
         None => prff::default_device()?,
     };
-    let is_on_cpu = ["flex", "ndarray"]
-        .iter()
-        .any(|name| prff::device(name).is_ok_and(|it| it == device));
-    if !is_on_cpu {
+    if prff::is_gpu(&device) {
         // `guarded` reports the panics by which Burn tells of a GPU's failure.
         std::panic::set_hook(Box::new(|_| {}));
     }

@@ -2,6 +2,7 @@
 
 use burn::data::dataset::Dataset;
 use burn::tensor::{Device, Tensor};
+use prff_train::memory::{FEWEST_SAMPLED_ROWS, MAP_SAMPLE};
 use prff_train::supervised::Shares;
 use prff_train::tensor;
 use rand::SeedableRng;
@@ -11,10 +12,6 @@ use rand::seq::SliceRandom;
 use crate::model::examples;
 use crate::{Error, FitError, LearnConfig, Model, Result, Targets};
 
-/// As much as a fit draws on.
-const MOST_ROWS: usize = 67_584;
-const MOST_VALUES: usize = 1 << 24;
-const FEWEST_ROWS: usize = 1024;
 /// The most values that training holds at once.
 const SHARE_VALUES: usize = 3 << 24;
 
@@ -47,7 +44,7 @@ where
     }
     let read = |index| item(dataset, index).map(&row);
     let width = read(0)?.as_ref().len();
-    let most = (MOST_VALUES / width.max(1)).clamp(FEWEST_ROWS, MOST_ROWS);
+    let most = (MAP_SAMPLE[1] / width.max(1)).clamp(FEWEST_SAMPLED_ROWS, MAP_SAMPLE[0]);
     let (random, rows) = (&mut ChaCha8Rng::seed_from_u64(0), most.min(dataset.len()));
     let mut picks = rand::seq::index::sample(random, dataset.len(), rows).into_vec();
     picks.sort_unstable();

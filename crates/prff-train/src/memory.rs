@@ -10,6 +10,11 @@ pub const FEWER_FEATURES: &str = "lower --features (n_components in Python)";
 /// The fix where it follows the width of the rows too.
 pub const FEWER_COLUMNS: &str = "leave columns out with --ignore, or lower --features";
 
+/// The most rows and values in the sample that a map is fitted on.
+pub const MAP_SAMPLE: [usize; 2] = [67_584, 1 << 24];
+/// Very wide data gets this many rows all the same.
+pub const FEWEST_SAMPLED_ROWS: usize = 1024;
+
 /// Less than this is not worth asking for.
 const SMALL_BYTES: usize = 4 << 20;
 /// For all that the estimates leave out.

@@ -65,6 +65,7 @@ pub use source::Source;
 pub use {
     pipeline::Units,
     prff_core::file::{Change, ScaledProcess},
+    prff_model::internal::is_gpu,
     prff_train::{SparseRows, guarded, tensor, values},
 };
 

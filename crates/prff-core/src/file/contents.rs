@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use burn::module::Param;
-use burn::tensor::Device;
+use burn::tensor::{Device, Tensor};
 use prff_train::supervised::{Intervals, Loss};
-use prff_train::{FeatureMap, GaussianProcess, GaussianProcessConfig, Head, Method, SparseMap};
+use prff_train::{
+    FeatureMap, GaussianProcess, GaussianProcessConfig, Head, Method, SparseMap, placed, values,
+};
 
 use super::container;
 use super::header::{About, Classes, Columns, Header, Maker};
@@ -46,6 +48,16 @@ pub struct ColumnScaling {
 pub struct ScaledProcess {
     pub process: GaussianProcess,
     pub scales: Vec<f64>,
+}
+
+impl ScaledProcess {
+    /// The standard deviation of each row's standardised targets, on the features' device.
+    pub fn deviations(&self, features: Tensor<2>) -> Tensor<2> {
+        let process = placed(&self.process, &features.device().without_autodiff());
+        // Beyond the data the features may overshoot the kernel, but no posterior exceeds its prior.
+        let prior = values(process.variances.val())[1];
+        process.variance(features).clamp_max(prior).sqrt()
+    }
 }
 
 impl Contents {

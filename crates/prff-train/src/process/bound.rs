@@ -5,12 +5,10 @@
 //! variance. Both are negative logarithms, per row and output, up to a constant.
 
 use burn::tensor::Tensor;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
-use rayon::prelude::*;
+use faer::Mat;
 
 use super::statistics::{inner, log_determinant};
-use crate::linalg::{Ridged, from_tensor, squares};
+use crate::linalg::{Ridged, from_tensor, squares, times};
 
 /// What is added to the landmarks' matrix: more than f32 rounds its eigenvalues by.
 const JITTER: f64 = 2e-5;
@@ -85,24 +83,6 @@ pub(super) fn variational(
         ratio: 0.5 * (inner(&moment, &within) - (size as f64 + missed) / ratio) / total,
         targets: Mat::zeros(rows, outputs),
     })
-}
-
-/// The product, in strips of a fixed size, so that it does not depend on the threads.
-fn times(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
-    const STRIP: usize = 128;
-    let mut product = Mat::zeros(left.nrows(), right.ncols());
-    let (mut rest, mut strips) = (product.as_mut(), Vec::new());
-    while rest.ncols() > 0 {
-        let width = rest.ncols().min(STRIP);
-        let (strip, others) = rest.split_at_col_mut(width);
-        strips.push(strip);
-        rest = others;
-    }
-    strips.into_par_iter().enumerate().for_each(|(at, strip)| {
-        let part = right.subcols(at * STRIP, strip.ncols());
-        matmul(strip, Accum::Replace, left, part, 1.0, Par::Seq);
-    });
-    product
 }
 
 #[cfg(test)]

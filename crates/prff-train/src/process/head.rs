@@ -160,7 +160,11 @@ impl GaussianProcess {
             device.clone().without_autodiff(),
         );
         expect_size("features in the statistics", features, precision.nrows())?;
-        expect_size("outputs in the statistics", outputs, statistics.outputs)?;
+        expect_size(
+            "outputs in the statistics",
+            outputs,
+            statistics.pull.ncols(),
+        )?;
         let system = factored(precision)?;
         let root = system.whiten(Mat::identity(features, features).as_ref());
         let root = Param::from_tensor(to_tensor(root.transpose(), &plain)).no_grad();

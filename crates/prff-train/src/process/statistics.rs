@@ -18,7 +18,6 @@ pub struct ProcessStatistics {
     /// Its lower triangle.
     pub(super) precision: Mat<f64>,
     pub(super) pull: Mat<f64>,
-    pub(super) outputs: usize,
     pub(super) noise: f64,
     /// The rows with targets.
     pub(super) rows: usize,
@@ -73,7 +72,6 @@ impl ProcessStatistics {
         Ok(Self {
             precision,
             pull,
-            outputs,
             noise,
             rows: 0,
             misfit,
@@ -123,11 +121,11 @@ impl ProcessStatistics {
     }
 
     fn add_rest(&mut self, z: &[f32], y: &[f32], noises: &[f64]) {
-        let y = from_rows(y, self.outputs);
+        let y = from_rows(y, self.pull.ncols());
         let weighted = Mat::from_fn(y.nrows(), y.ncols(), |i, j| y[(i, j)] / noises[i]);
         self.pull += from_rows(z, self.precision.nrows()).transpose() * &weighted;
         let volume: f64 = noises.iter().map(|noise| (TAU * noise).ln()).sum();
-        self.misfit += inner(&weighted, &y) + self.outputs as f64 * volume;
+        self.misfit += inner(&weighted, &y) + self.pull.ncols() as f64 * volume;
         self.rows += noises.len();
     }
 
@@ -139,7 +137,7 @@ impl ProcessStatistics {
             return Ok(());
         }
         let mut logits = logits.without_autodiff();
-        if self.outputs == 1 {
+        if self.pull.ncols() == 1 {
             logits = Tensor::cat(vec![logits.zeros_like(), logits], 1);
         }
         let likeliest = softmax(logits, 1).max_dim(1);
@@ -153,14 +151,14 @@ impl ProcessStatistics {
     pub fn log_marginal_likelihood(&self) -> Result<f64> {
         let system = factored(self.precision.as_ref())?;
         let explained = system.whiten(self.pull.as_ref()).squared_norm_l2();
-        Ok(-0.5 * (self.misfit - explained + self.outputs as f64 * log_determinant(&system)))
+        Ok(-0.5 * (self.misfit - explained + self.pull.ncols() as f64 * log_determinant(&system)))
     }
 
     /// The values of a batch, unless it is empty.
     fn checked(&self, features: &Tensor<2>, outputs: &Tensor<2>) -> Result<Option<[Vec<f32>; 2]>> {
         let ([rows, width], [output_rows, count]) = (features.dims(), outputs.dims());
         expect_size("features in a row", self.precision.nrows(), width)?;
-        expect_size("targets or logits in a row", self.outputs, count)?;
+        expect_size("targets or logits in a row", self.pull.ncols(), count)?;
         expect_size("rows of targets or logits", rows, output_rows)?;
         if rows == 0 {
             return Ok(None);

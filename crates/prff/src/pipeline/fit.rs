@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use burn::tensor::Device;
 use prff_core::file::About;
 use prff_data::{SampleOptions, Survey};
+use prff_train::memory::{FEWEST_SAMPLED_ROWS, MAP_SAMPLE};
 use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits};
 
 use super::encoder::Encoder;
@@ -14,12 +15,9 @@ use super::trial::Trial;
 use crate::limits::MIN_FINETUNE_ROWS;
 use crate::{Error, Result, Source};
 
-/// The most rows and values in the sample that a map is fitted on.
-const MAP_SAMPLE: [usize; 2] = [67_584, 1 << 24];
 /// Fine-tuning gains from far more rows than Gram matching does.
 const FINETUNE_SAMPLE: [usize; 2] = [250_000, 3 << 24];
-/// Very wide data gets this many rows all the same, within the next bound.
-const FEWEST_SAMPLED_ROWS: usize = 1024;
+/// Bounds the fewest rows of very wide data.
 const MOST_WIDE_VALUES: usize = 1 << 26;
 /// With fewer labels, a head's error is too noisy to choose by.
 const FEWEST_TRIAL_ROWS: u64 = 64;

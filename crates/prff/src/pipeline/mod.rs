@@ -19,13 +19,15 @@ mod stream;
 mod task;
 mod train;
 mod trial;
+mod units;
 
 pub use evaluate::Evaluation;
 pub use fit::PipelineConfig;
 pub use metrics::ClassScore;
 pub use model::Pipeline;
 pub(crate) use predictor::Predictor;
-pub use process::{ProcessConfig, Units};
+pub use process::ProcessConfig;
 pub use shares::ClassWeight;
 pub use task::Task;
 pub use train::TrainConfig;
+pub use units::Units;

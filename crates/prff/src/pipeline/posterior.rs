@@ -13,22 +13,13 @@ impl Pipeline {
     /// The standard deviation of each prediction of a Gaussian process, without the noise, one row
     /// after the other.
     pub fn deviations(&self, source: &Source<'_>) -> Result<Vec<f64>> {
-        let ScaledProcess { process, scales } = self.expect_process()?;
-        let (device, prior) = (self.map.device(), values(process.variances.val())[1]);
+        let (process, device) = (self.expect_process()?, self.map.device());
         let mut deviations = Vec::new();
         self.transform_each(source, |block| {
-            let features = tensor(
-                block.values().to_vec(),
-                [block.len(), block.width()],
-                &device,
-            );
-            // Beyond the data the features may overshoot the kernel, but no posterior exceeds its prior.
-            for variance in values(process.variance(features).clamp_max(prior)) {
-                deviations.extend(
-                    scales
-                        .iter()
-                        .map(|scale| scale * f64::from(variance).sqrt()),
-                );
+            let shape = [block.len(), block.width()];
+            let features = tensor(block.values().to_vec(), shape, &device);
+            for deviation in values(process.deviations(features)) {
+                deviations.extend(process.scales.iter().map(|it| it * f64::from(deviation)));
             }
             Ok(())
         })?;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use burn::tensor::Device;
 use prff_core::file::{About, Evidence, ScaledProcess};
 use prff_data::{Labels, SampleOptions, Scaling, Survey};
-use prff_train::memory::{FEWER_FEATURES, ensure};
+use prff_train::memory::{FEWER_FEATURES, MAP_SAMPLE, ensure};
 use prff_train::{
     FitConfig, GaussianProcess, GaussianProcessConfig, Head, LearnedKernel, ProcessEvidence,
     Progress, Rows, Stage, Targets, tensor, values,
@@ -14,11 +14,10 @@ use prff_train::{
 use super::fit::PipelineConfig;
 use super::model::Pipeline;
 use super::stream::Work;
+use super::units::Units;
 use crate::limits::MAX_DECOMPOSED_FEATURES;
 use crate::{Error, Result, Source};
 
-/// The most rows and values that the kernel is learned from.
-const SAMPLE: [usize; 2] = [67_584, 1 << 24];
 const TYPICAL_ROWS: usize = 1024;
 
 type Watch<'a> = &'a mut (dyn FnMut(Progress) -> ControlFlow<()> + Send);
@@ -78,18 +77,20 @@ impl ProcessConfig {
                 config.features
             )));
         }
-        let options = SampleOptions::new(config.seed).with_max_rows(SAMPLE[0]);
-        let options = options.with_max_values(SAMPLE[1]).with_classes(Some(false));
+        let options = SampleOptions::new(config.seed).with_max_rows(MAP_SAMPLE[0]);
+        let options = options
+            .with_max_values(MAP_SAMPLE[1])
+            .with_classes(Some(false));
         // Too many columns to learn a length for each.
         if config.fits_sparse_rows() && source.wide_and_sparse(Some(false))?.is_some() {
             let pipeline = self.0.fit_with_progress(source, device, &mut progress)?;
             let survey = pipeline.survey(source, &options, true)?;
-            let (units, rows) = (Units::of(&survey)?.0, survey.sample.values());
+            let (units, rows) = (standardised(&survey)?.0, survey.sample.values());
             let typical = &rows[..rows.len().min(TYPICAL_ROWS * pipeline.map.d_input())];
             return pipeline.with_likeliest(source, typical, units, 0.1, &mut progress);
         }
         let survey = source.survey(&options.with_scaling(true).with_unlabelled(false))?;
-        let (mut units, targets) = Units::of(&survey)?;
+        let (mut units, targets) = standardised(&survey)?;
         let rows = Rows::new(survey.sample.values(), survey.sample.width())?;
         let standard = survey.scaling.as_ref().filter(|_| rows.check().is_ok());
         let standard =
@@ -125,41 +126,16 @@ impl ProcessConfig {
     }
 }
 
-/// What is taken from each target, and what the rest is divided by.
-#[derive(Debug, Clone)]
-#[allow(missing_docs)]
-pub struct Units {
-    pub offsets: Vec<f64>,
-    pub scales: Vec<f64>,
-}
-
-impl Units {
-    /// Those that standardise the sample's targets, and the targets in them.
-    fn of(survey: &Survey) -> Result<(Self, Vec<f64>)> {
-        if survey.sample.weights().is_some() {
-            let cause = "a process that learns its noise takes no weights: leave them out";
-            return Err(Error::Invalid(cause.to_owned()));
-        }
-        let (targets, width) = numbers(survey.sample.labels())?;
-        let column = |at: usize| {
-            let (own, count) = (
-                || targets[at..].iter().step_by(width),
-                survey.sample.rows() as f64,
-            );
-            let mean = targets[at] + own().map(|y| y - targets[at]).sum::<f64>() / count;
-            let spread = (own().map(|y| (y - mean).powi(2)).sum::<f64>() / count).sqrt();
-            (mean, if spread.is_normal() { spread } else { 1.0 })
-        };
-        let (offsets, scales) = (0..width).map(column).unzip();
-        let units = Self { offsets, scales };
-        let targets = units.apply(targets);
-        Ok((units, targets))
+/// The units that standardise the sample's targets, and the targets in them.
+fn standardised(survey: &Survey) -> Result<(Units, Vec<f64>)> {
+    if survey.sample.weights().is_some() {
+        let cause = "a process that learns its noise takes no weights: leave them out";
+        return Err(Error::Invalid(cause.to_owned()));
     }
-
-    fn apply(&self, targets: &[f64]) -> Vec<f64> {
-        let lines = self.offsets.iter().zip(&self.scales).cycle();
-        Vec::from_iter((targets.iter().zip(lines)).map(|(y, (offset, scale))| (y - offset) / scale))
-    }
+    let (targets, width) = numbers(survey.sample.labels())?;
+    let units = Units::standardising(targets, width);
+    let targets = units.apply(targets);
+    Ok((units, targets))
 }
 
 fn numbers(labels: Option<&Labels>) -> Result<(&[f64], usize)> {

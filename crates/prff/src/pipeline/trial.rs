@@ -5,6 +5,7 @@ use prff_train::{FeatureMap, RidgeStatistics, Rows, Targets};
 
 use super::encoder::{Encoded, Encoder};
 use super::task::Outputs;
+use super::units::Units;
 use crate::Result;
 
 const MOST_ROWS: usize = 10_000;
@@ -24,7 +25,7 @@ impl Trial {
         let picks = Vec::from_iter((0..count).map(|at| at * rows.len() / count));
         let (labels, classes, outputs) = (labels.select(&picks), &outputs.classes, outputs.count);
         let targets = match Encoder::new(outputs, classes.as_ref()).encode(&labels)? {
-            Encoded::Values(values) => standardised(values, outputs),
+            Encoded::Values(values) => Units::standardising(values, outputs).apply(values),
             Encoded::Classes(classes) => {
                 let sign = |at: usize| {
                     if classes[at / outputs] == at % outputs {
@@ -66,19 +67,4 @@ impl Trial {
             .map(missed)
             .sum()
     }
-}
-
-fn standardised(values: &[f64], outputs: usize) -> Vec<f64> {
-    let count = (values.len() / outputs) as f64;
-    let spread = |output: usize| {
-        let column = || values.iter().skip(output).step_by(outputs);
-        let mean = column().sum::<f64>() / count;
-        let spread = (column().map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt();
-        (mean, if spread > 0.0 { spread } else { 1.0 })
-    };
-    let units = Vec::from_iter((0..outputs).map(spread));
-    let pairs = values.iter().zip(units.iter().cycle());
-    pairs
-        .map(|(value, (mean, spread))| (value - mean) / spread)
-        .collect()
 }

@@ -45,8 +45,6 @@ const DOUBT: f64 = 1.05;
 const DOUBT_OF_START: f64 = 1.3;
 /// Where the start misses less than this share of the kernel, f32 sums would drown the gradient.
 const FINEST_IN_F32: f64 = 2e-3;
-/// So would they where the kernel varies by less than this share of itself.
-const FLATTEST_IN_F32: f64 = 0.2;
 /// Where it misses less than this share of the kernel's variation, training would gain nothing on
 /// the rows, and spoil the features between them.
 const FINEST: f64 = 1.5e-3;
@@ -133,8 +131,7 @@ pub(super) fn train(
         reporter.report(Stage::Train, budget.steps, budget.steps)?;
         return Ok(layer_of(&best.0));
     }
-    let whole = size(unseen_target.clone());
-    let sums = match lowest < FINEST_IN_F32 * whole || variation < FLATTEST_IN_F32 * whole {
+    let sums = match lowest < FINEST_IN_F32 * size(unseen_target.clone()) {
         true => Sums::Double,
         false => Sums::Single,
     };
