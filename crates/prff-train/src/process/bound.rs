@@ -10,8 +10,9 @@ use faer::Mat;
 use super::statistics::{inner, log_determinant};
 use crate::linalg::{Ridged, from_tensor, squares, times};
 
-/// What is added to the landmarks' matrix: more than f32 rounds its eigenvalues by.
-const JITTER: f64 = 2e-5;
+/// What is added to the landmarks' matrix. f32 rounds its eigenvalues by up to 1e-5, and with a
+/// jitter near that, the rounding steers the lengths wherever landmarks are redundant.
+const JITTER: f64 = 2e-4;
 
 /// An objective and its gradient.
 pub(super) struct Pull {
