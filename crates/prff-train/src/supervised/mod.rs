@@ -144,25 +144,26 @@ fn learn(
     let head = Head::new(weight, bias).map_err(|_| {
         Error::Diverged("training left the finite numbers: scale the targets".to_owned())
     })?;
+    let head = head.with_floors(floors.values());
     let usable = width_features(&layer);
     let map = FeatureMap::from(MapLayer::Learned(layer));
     let mut intervals = None;
-    if problem.recipe.has_trends {
-        let held = Examples {
-            labels: units.restore(&held.labels),
-            ..held.clone()
+    if problem.recipe.has_trends && held.len() > 0 {
+        let judged = &problem.folds.with_common;
+        let judged = Examples {
+            labels: units.restore(&judged.labels),
+            ..judged.clone()
         };
-        let (seen, anchors) = (
-            (&held, &units.restore(&scores)[..]),
-            Anchors::pick(&sample, &report.importances),
-        );
-        let typical = Rows::new(&sample.values, sample.width)?.head(held.len().max(1));
-        let predictions = Scorer::new(&map, &head).scores(typical)?;
+        // A common row's next copy is predicted as the ones in training are.
+        let mut predictions =
+            Scorer::new(&map, &head).scores(Rows::new(&judged.values, judged.width)?)?;
+        let first = (judged.len() - held.len()) / 2 * judged.outputs;
+        predictions[first..][..scores.len()].copy_from_slice(&units.restore(&scores));
+        let anchors = Anchors::pick(&sample, &report.importances);
         (intervals, report.coverage) = Intervals::fit(
             &map,
             &usable,
-            seen,
-            (typical, &predictions),
+            (&judged, &predictions),
             &units.target_spreads,
             anchors,
         )?
@@ -172,7 +173,7 @@ fn learn(
         centres: units.centres,
         spreads: units.spreads,
         map: map.to_device(device),
-        head: head.with_floors(floors.values()),
+        head,
         intervals,
         report,
     })

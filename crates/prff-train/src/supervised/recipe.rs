@@ -68,6 +68,10 @@ pub const MOST_FOLD_ROWS: usize = 4000;
 /// A fold holds this many rows of each class where it can, but not more than the second in all.
 pub const CLASS_QUOTA: usize = 25;
 pub const ALL_QUOTAS: usize = 1000;
+/// A row with this many times the usual copies, and more than one of so many parts of a fold, is in
+/// no fold. It would decide for its fold alone, and be missed in training.
+pub const COMMON_COPIES: usize = 10;
+pub const COMMON_PARTS: usize = 200;
 /// With fewer groups in all folds, there are more folds.
 pub const FEWEST_FOLD_GROUPS: usize = 50;
 /// A stretch of time has one of this many shares of the rows.
@@ -113,8 +117,9 @@ pub const FEATURE_PENALTIES: [f64; 7] = [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0
 // Networks
 /// The steps grow with the square root of the rows.
 pub const STEPS_PER_ROOT: f64 = 20.0;
+pub const BESIDE_STACKS_STEPS_PER_ROOT: f64 = 15.0;
 /// Many rows of few columns pin a function down finely, and the steps then limit the error.
-pub const DENSE_STEPS_PER_ROOT: f64 = 28.0;
+pub const DENSE_STEPS_PER_ROOT: f64 = 32.0;
 pub const MOST_STEPS: f64 = 8000.0;
 /// Where a row takes more multiply-adds than this, steps are fewer, by the root of the excess.
 pub const USUAL_WORK: f64 = 80_000.0;
@@ -134,8 +139,8 @@ pub const HEAVY_WEIGHT: f64 = 4.0;
 // Stacks
 /// The features in each of the two layers.
 pub const STACK_FEATURES: usize = 192;
-pub const STACK_STEPS_PER_ROOT: f64 = 22.0;
-pub const MOST_STACK_STEPS: f64 = 3800.0;
+pub const STACK_STEPS_PER_ROOT: f64 = 30.0;
+pub const MOST_STACK_STEPS: f64 = 4800.0;
 pub const STACK_RATE: f64 = 0.01;
 pub const STACK_DECAY: f64 = 0.05;
 /// The starting bandwidth of each layer, over the root of its inputs.

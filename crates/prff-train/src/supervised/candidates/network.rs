@@ -64,12 +64,12 @@ impl Form for Networks {
             ),
         };
         let thrift = (USUAL_WORK / work_per_row(problem, features) as f64).min(1.0);
-        let is_dense =
-            problem.is_large && problem.recipe.has_trends && problem.warp.width <= CHEAP_WIDTH;
-        let steps = if is_dense {
-            DENSE_STEPS_PER_ROOT
-        } else {
-            STEPS_PER_ROOT
+        let steps = match problem.warp.width {
+            _ if problem.has_stacks() => BESIDE_STACKS_STEPS_PER_ROOT,
+            0..=CHEAP_WIDTH if problem.is_large && problem.recipe.has_trends => {
+                DENSE_STEPS_PER_ROOT
+            }
+            _ => STEPS_PER_ROOT,
         } * (rows as f64 * thrift).sqrt();
         Some((batch, features, steps.min(rows as f64).min(MOST_STEPS)))
     }

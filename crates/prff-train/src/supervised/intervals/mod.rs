@@ -32,13 +32,11 @@ pub struct Intervals {
 
 impl Intervals {
     /// The intervals, and their held-out coverage. `held` has scaled columns and the targets in
-    /// their own units, and `scores` predict them. `typical` are any rows of the table, with their
-    /// predictions. Only the `usable` features set a width.
+    /// their own units, and `scores` predict them. Only the `usable` features set a width.
     pub(super) fn fit(
         map: &FeatureMap,
         usable: &[usize],
         (held, scores): (&Examples, &[f64]),
-        (typical, typical_scores): (Rows<'_>, &[f64]),
         spreads: &[f64],
         anchors: Anchors,
     ) -> Result<Option<(Self, f64)>> {
@@ -46,7 +44,7 @@ impl Intervals {
         if rows < FEWEST_ROWS {
             return Ok(None);
         }
-        let design = widths::Design::new(map, usable, held, typical)?;
+        let design = widths::Design::new(map, usable, held)?;
         let (size, mut coverage) = (held.effective_size(), 0.0);
         let level = |at: usize| (1.0 + size).ln() * ((at + 1) as f64 / LEVELS as f64).powi(2);
         let levels = Vec::from_iter((0..LEVELS).map(level));
@@ -60,8 +58,7 @@ impl Intervals {
             };
             let [predictions, misses] =
                 [&own as &dyn Fn(usize) -> f64, &miss].map(|it| Vec::from_iter((0..rows).map(it)));
-            let typical = Vec::from_iter(typical_scores[target..].iter().copied().step_by(targets));
-            let widths = design.fit(&predictions, &misses, &typical);
+            let widths = design.fit(&predictions, &misses);
             let relative =
                 (0..rows).map(|row| (misses[row] / widths.left_out[row].exp(), held.weights[row]));
             let relative = Vec::from_iter(relative);

@@ -37,8 +37,6 @@ pub(super) struct Design {
     axes: Mat<f64>,
     sizes: Vec<f64>,
     means: Vec<f64>,
-    /// The centred features of rows as the whole table has them.
-    typical: Mat<f64>,
 }
 
 /// The logarithm of the width is `weights · features + bias`, plus a broken line of the prediction.
@@ -53,23 +51,13 @@ pub(super) struct Widths {
 }
 
 impl Design {
-    pub fn new(
-        map: &FeatureMap,
-        usable: &[usize],
-        held: &Examples,
-        typical: Rows<'_>,
-    ) -> Result<Self> {
-        let features = |rows: Rows<'_>| -> Result<Vec<f64>> {
-            let mut values = Vec::new();
-            for block in rows.blocks(512) {
-                for row in map.transform(block)?.chunks_exact(map.d_output()) {
-                    values.extend(usable.iter().map(|&at| f64::from(row[at])));
-                }
+    pub fn new(map: &FeatureMap, usable: &[usize], held: &Examples) -> Result<Self> {
+        let (rows, mut values) = (held.len(), Vec::new());
+        for block in Rows::new(&held.values, held.width)?.blocks(512) {
+            for row in map.transform(block)?.chunks_exact(map.d_output()) {
+                values.extend(usable.iter().map(|&at| f64::from(row[at])));
             }
-            Ok(values)
-        };
-        let (rows, values) = (held.len(), features(Rows::new(&held.values, held.width)?)?);
-        let others = features(typical)?;
+        }
         let column = |j: usize| values[j..].iter().step_by(usable.len());
         let means = Vec::from_iter((0..usable.len()).map(|j| column(j).sum::<f64>() / rows as f64));
         let spread = |j: usize| {
@@ -86,17 +74,14 @@ impl Design {
         Ok(Self {
             squared: Mat::from_fn(rows, sizes.len(), |i, j| rotated[(i, j)].powi(2)),
             axes: Mat::from_fn(sizes.len(), sizes.len(), |i, j| axes[(i, j)] * gains[i]),
-            typical: Mat::from_fn(typical.len(), usable.len(), |i, j| {
-                others[i * usable.len() + j] - means[j]
-            }),
             rotated,
             sizes,
             means,
         })
     }
 
-    /// For positive `misses`. `typical` has the predictions of the typical rows.
-    pub fn fit(&self, predictions: &[f64], misses: &[f64], typical: &[f64]) -> Widths {
+    /// For positive `misses`.
+    pub fn fit(&self, predictions: &[f64], misses: &[f64]) -> Widths {
         let (rows, size) = self.rotated.shape();
         let roots = Vec::from_iter(misses.iter().map(|miss| miss.sqrt()));
         let mut order = Vec::from_iter(0..rows);
@@ -175,17 +160,7 @@ impl Design {
         for values in [&mut knots, &mut bends] {
             values.resize(WIDTH_KNOTS, values[count - 1]);
         }
-        let log = |(row, &prediction): (usize, &f64)| {
-            let own = self
-                .typical
-                .row(row)
-                .iter()
-                .zip(&weights)
-                .map(|(x, weight)| x * weight);
-            own.sum::<f64>() + along(knots.iter().copied().zip(bends.iter().copied()), prediction)
-        };
-        let typical = Vec::from_iter(typical.iter().enumerate().map(log));
-        let (power, range) = tempering(&left_out, misses, &typical);
+        let (power, range) = tempering(&left_out, misses);
         let parts = [&mut weights, &mut bends, &mut left_out]
             .into_iter()
             .flatten();
@@ -210,8 +185,7 @@ impl Design {
 
 /// The factor on the logarithms, and then their bounds, that give the best Winkler score. Where most
 /// misses are tiny and a few are large, the fit follows the tiny ones, and overstates the contrast.
-/// The width is priced on `typical` rows, since a row with many copies may be in no fold.
-fn tempering(logs: &[f64], misses: &[f64], typical: &[f64]) -> (f64, [f64; 2]) {
+fn tempering(logs: &[f64], misses: &[f64]) -> (f64, [f64; 2]) {
     let mut sorted = logs.to_vec();
     sorted.sort_by(f64::total_cmp);
     let at = |share: f64| ((logs.len() - 1) as f64 * share).round() as usize;
@@ -223,10 +197,10 @@ fn tempering(logs: &[f64], misses: &[f64], typical: &[f64]) -> (f64, [f64; 2]) {
         let factor = *ratios
             .select_nth_unstable_by(at(REPORTED_COVERAGE), f64::total_cmp)
             .1;
-        let beyond = |(miss, width): (&f64, f64)| (miss - factor * width).max(0.0);
-        let beyond = misses.iter().zip(widths).map(beyond).sum::<f64>() / misses.len() as f64;
-        factor * typical.iter().map(width).sum::<f64>() / typical.len() as f64
-            + beyond / (1.0 - REPORTED_COVERAGE)
+        let cost = |(miss, width): (&f64, f64)| {
+            factor * width + (miss - factor * width).max(0.0) / (1.0 - REPORTED_COVERAGE)
+        };
+        misses.iter().zip(widths).map(cost).sum::<f64>()
     };
     let bounded =
         |power: f64, shares: [f64; 2]| (power, shares.map(|share| power * sorted[at(share)]));

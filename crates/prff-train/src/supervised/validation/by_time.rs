@@ -47,6 +47,7 @@ impl Scheme for ByTime {
         let run = rows.isqrt().div_ceil(2);
         let unit = |&time: &f64| (sorted.partition_point(|&other| other < time) / run) as u64;
         Some(Ok(Division {
+            common: Vec::new(),
             name: if narrow.is_some() {
                 "groups and time"
             } else {

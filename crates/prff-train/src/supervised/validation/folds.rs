@@ -15,6 +15,8 @@ pub(in crate::supervised) struct Folds {
     pub held: Vec<Vec<usize>>,
     /// The rows of all folds, one fold after the other. Their groups are their units.
     pub examples: Examples,
+    /// The same with the common rows that no fold holds, half before them and half after.
+    pub with_common: Examples,
     /// Rows from which all folds may learn alike, if there are many.
     pub spare: Vec<usize>,
     /// For each row, the set of rows that it is not independent of. Or empty.
@@ -48,6 +50,7 @@ impl Folds {
         let Division {
             name,
             mut held,
+            common,
             starts,
             units,
             factors,
@@ -83,11 +86,15 @@ impl Folds {
             // Only groups and stretches of time can be this large. Their rows are in random order.
             rows.truncate(2 * MOST_FOLD_ROWS);
         }
-        let rows = held.concat();
-        let mut examples = all.select(&rows);
-        examples.groups = Vec::from_iter(rows.iter().filter_map(|&row| units.get(row).copied()));
-        let factors = rows.iter().filter_map(|&row| factors.get(row));
-        (examples.weights.iter_mut().zip(factors)).for_each(|(weight, factor)| *weight *= factor);
+        let (rows, (early, late)) = (held.concat(), common.split_at(common.len() / 2));
+        let [examples, with_common] = [rows.clone(), [early, &rows, late].concat()].map(|rows| {
+            let mut examples = all.select(&rows);
+            examples.groups =
+                Vec::from_iter(rows.iter().filter_map(|&row| units.get(row).copied()));
+            let factors = rows.iter().filter_map(|&row| factors.get(row));
+            (examples.weights.iter_mut().zip(factors)).for_each(|(weight, by)| *weight *= by);
+            examples
+        });
         let everyone = !(u8::MAX << held.len());
         let spare =
             Vec::from_iter((0..all.len()).filter(|&row| seen_by[row] & everyone == everyone));
@@ -101,6 +108,7 @@ impl Folds {
             name,
             held,
             examples,
+            with_common,
             units,
             copies,
             barriers,

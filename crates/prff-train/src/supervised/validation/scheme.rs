@@ -16,6 +16,8 @@ pub(super) struct Division {
     pub name: &'static str,
     /// The rows of each fold. Their groups and their copies are kept from its fit too.
     pub held: Vec<Vec<usize>>,
+    /// Rows with so many copies that they are in no fold, as many of them as the folds would hold.
+    pub common: Vec<usize>,
     /// For each fold, the time from which rows are kept from its fit. Or empty.
     pub starts: Vec<f64>,
     /// For each row, the set of rows that it is not independent of. Or empty.
