@@ -231,8 +231,8 @@ fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<St
     let named = repeating
         .clone()
         .find(|it| name(it).is_some_and(is_subject_name));
-    let column =
-        named.or_else(|| repeating.find(|it| it.usage.has_subjects(notes, is_number(it))))?;
+    let column = named
+        .or_else(|| repeating.find(|it| it.usage.has_subjects(&it.cells, notes, is_number(it))))?;
     Some(format!(
         "column {} looks like {} with several rows each, so the score holds for these subjects, and \
          may be far too good for new ones; to score on new ones, pass --group {}",

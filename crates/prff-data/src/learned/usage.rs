@@ -11,6 +11,8 @@ use crate::text::{NumberStyle, is_missing};
 const READ_CELLS: usize = 1000;
 /// From this mean number of words on, a cell is prose.
 const PROSE_WORDS: usize = 10;
+/// A squared difference below this share of the variance hardly counts.
+const SLIGHT: f64 = 0.15;
 
 /// The rows of each value of a column.
 pub(super) struct Usage {
@@ -96,10 +98,9 @@ impl Usage {
         )
     }
 
-    /// Whether whole numbers are codes: the target jumps from each to the next, far beyond chance
-    /// and beyond what a curve through its neighbours gives.
-    pub(super) fn are_codes(&self, cells: &[&str], notes: &Notes) -> bool {
-        let number = |set: &Vec<usize>| NumberStyle::Undecided.parse(cells[set[0]]);
+    /// The values that are numbers, rising, each with the place of its set.
+    fn by_number(&self, cells: &[&str]) -> Vec<(f64, usize)> {
+        let number = |set: &Vec<usize>| NumberStyle::Undecided.parse(cells.get(set[0])?);
         let order = self
             .sets
             .iter()
@@ -108,6 +109,13 @@ impl Usage {
         let mut order = Vec::from_iter(order);
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         order.dedup_by_key(|it| it.0);
+        order
+    }
+
+    /// Whether whole numbers are codes: the target jumps from each to the next, far beyond chance
+    /// and beyond what a curve through its neighbours gives.
+    pub(super) fn are_codes(&self, cells: &[&str], notes: &Notes) -> bool {
+        let order = self.by_number(cells);
         if order.len() <= FEW_VALUES || self.repeated() < 0.5 {
             return false;
         }
@@ -137,14 +145,21 @@ impl Usage {
     }
 
     /// Whether the rows of one value are nearly the same in most of the finely measured features.
-    pub(super) fn has_subjects(&self, notes: &Notes, is_a_feature: bool) -> bool {
+    /// Those that only follow a number, as rooms follow bedrooms, do not count.
+    pub(super) fn has_subjects(&self, cells: &[&str], notes: &Notes, is_a_feature: bool) -> bool {
         let is_fine = |values: &&Vec<f32>| {
             let first = &values[..values.len().min(READ_CELLS)];
             let distinct = BTreeSet::from_iter(first.iter().map(|value| value.to_bits())).len();
             distinct > (2 * self.distinct()).min(first.len() / 2)
         };
         let fine = Vec::from_iter(notes.features.iter().filter(is_fine));
-        let is_fixed = |values: &&&Vec<f32>| self.means(values).1 < 0.15;
+        let order = self.by_number(if is_a_feature { cells } else { &[] });
+        let is_fixed = |values: &&&Vec<f32>| {
+            let (means, within) = self.means(values);
+            let is_step =
+                |two: &&[(f64, usize)]| (means[two[0].1] - means[two[1].1]).powi(2) > SLIGHT;
+            within < SLIGHT && 2 * order.windows(2).filter(is_step).count() >= order.len()
+        };
         let fixed = || fine.iter().filter(is_fixed).count();
         let is_itself_fine = is_a_feature && 2 * self.distinct() > READ_CELLS;
         (8..=self.filled / 3).contains(&self.distinct())

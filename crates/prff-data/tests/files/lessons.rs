@@ -202,6 +202,17 @@ fn subjects_are_named_by_their_column_or_by_their_rows() {
         &["--group PatientID"],
     );
     assert_eq!(said(file("plot", 5.0), target("y")), "");
+
+    let numbered = |level: fn(usize, usize) -> f64| {
+        table("k,a,b,y", 600, |row| {
+            let [a, b] =
+                [1000, 2000].map(|seed| level(seed, row % 60) + 0.05 * noise(seed + 100 + row));
+            format!("{},{a:.4},{b:.4},0.5", row % 60)
+        })
+    };
+    let apart = numbered(|seed, k| noise(seed + k));
+    assert_mentions(&said(apart, target("y")), &["--group k"]);
+    assert_eq!(said(numbered(|_, k| k as f64 / 150.0), target("y")), "");
 }
 
 #[test]
