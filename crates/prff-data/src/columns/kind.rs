@@ -28,6 +28,11 @@ pub(crate) trait Kind {
     /// Writes a cell's features to the start of `values`, which are zero.
     fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict;
 
+    /// The numbers that are their own feature, and so need no call of [`encode`](Self::encode).
+    fn plain_range(&self) -> Option<[f64; 2]> {
+        None
+    }
+
     /// Whether a filled cell looks like those of training.
     fn suits(&self, entry: Entry<'_>) -> bool;
 

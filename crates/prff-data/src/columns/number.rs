@@ -64,13 +64,45 @@ impl Number {
             listed(self.fills.iter().map(shown))
         ));
     }
+}
 
-    #[inline(never)]
-    fn encode_unusual(&self, entry: Entry<'_>, slot: &mut f64) -> Verdict {
+impl Kind for Number {
+    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+        let (profile, numbers) = (candidate.profile, &candidate.profile.numbers);
+        if profile.text().is_some() {
+            return Ok(None);
+        }
+        if numbers.is_padded || candidate.table.nominal.contains(&candidate.column) {
+            let heading =
+                "columns that may hold codes are read as quantities, unless given to --categorical";
+            candidate.list((1, heading), "");
+        }
+        candidate.gaps = profile.missing + profile.placeholders;
+        // A value out of range is reported at its cell when the rows are read.
+        let mean = Some(numbers.sum / numbers.count as f64).filter(fits_f32);
+        let mut kind = Self {
+            percent: 2 * numbers.percentages > numbers.count,
+            ..Self::with_mean(mean.or(Some(0.0)))
+        };
+        if candidate.sample.is_some() {
+            kind.look_closely(candidate);
+        }
+        Ok(Some(kind))
+    }
+
+    fn width(&self) -> usize {
+        1
+    }
+
+    fn names(&self, column: &str) -> Vec<String> {
+        vec![column.to_owned()]
+    }
+
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
         let (kind, cell) = entry.read();
         let verdict;
         let is_foreign = |own: &String| currency_of(cell).is_some_and(|other| other != *own);
-        (*slot, verdict) = match (kind, self.mean) {
+        (values[0], verdict) = match (kind, self.mean) {
             (Cell::Number(value), Some(mean)) if self.is_fill(value) => (mean, Verdict::Missing),
             (Cell::Number(_), Some(mean)) if self.currency.as_ref().is_some_and(is_foreign) => {
                 (mean, Verdict::Unread(Oddity::Unit))
@@ -109,54 +141,9 @@ impl Number {
         };
         verdict
     }
-}
 
-impl Kind for Number {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
-        let (profile, numbers) = (candidate.profile, &candidate.profile.numbers);
-        if profile.text().is_some() {
-            return Ok(None);
-        }
-        if numbers.is_padded || candidate.table.nominal.contains(&candidate.column) {
-            let heading =
-                "columns that may hold codes are read as quantities, unless given to --categorical";
-            candidate.list((1, heading), "");
-        }
-        candidate.gaps = profile.missing + profile.placeholders;
-        // A value out of range is reported at its cell when the rows are read.
-        let mean = Some(numbers.sum / numbers.count as f64).filter(fits_f32);
-        let mut kind = Self {
-            percent: 2 * numbers.percentages > numbers.count,
-            ..Self::with_mean(mean.or(Some(0.0)))
-        };
-        if candidate.sample.is_some() {
-            kind.look_closely(candidate);
-        }
-        Ok(Some(kind))
-    }
-
-    fn width(&self) -> usize {
-        1
-    }
-
-    fn names(&self, column: &str) -> Vec<String> {
-        vec![column.to_owned()]
-    }
-
-    #[inline(always)]
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
-        let [low, high] = self.range.unwrap_or([-1e38, 1e38]);
-        match entry.read() {
-            (Cell::Number(value), cell)
-                if (low..=high).contains(&value)
-                    && cell.ends_with('%') == self.percent
-                    && self.currency.is_none() =>
-            {
-                values[0] = value;
-                Verdict::Fine
-            }
-            _ => self.encode_unusual(entry, &mut values[0]),
-        }
+    fn plain_range(&self) -> Option<[f64; 2]> {
+        (!self.percent && self.currency.is_none()).then(|| self.range.unwrap_or([-1e38, 1e38]))
     }
 
     fn suits(&self, entry: Entry<'_>) -> bool {

@@ -85,8 +85,8 @@ impl Numbers {
             self.falls |= value <= self.last;
             self.jumps |= value != self.last + 1.0;
         }
-        self.has_fractions |= value != (value as i64) as f64 && value.abs() < 1e18;
-        self.extremes.add(value);
+        self.has_fractions =
+            self.has_fractions || value != (value as i64) as f64 && value.abs() < 1e18;
         self.count += 1;
         self.sum += value;
         self.last = value;
@@ -95,34 +95,38 @@ impl Numbers {
 
 impl Profile {
     /// Counts a cell, and says whether it is a new category.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, kind: Cell, cell: &str, line: u64, reading: Reading) -> bool {
-        match kind {
-            Cell::Missing => {
-                self.missing += 1;
-                if (2..=3).contains(&cell.len())
-                    && cell.bytes().all(|byte| byte.is_ascii_alphabetic())
-                {
-                    let absences = &mut self.words.get_or_insert_default().absences;
-                    *absences.entry(cell.to_owned()).or_default() += 1;
-                }
-                return false;
-            }
-            Cell::Number(value) if reading != Reading::Categories => {
-                self.numbers.add(value);
-                self.numbers.percentages += u64::from(cell.ends_with('%'));
-                self.numbers.is_padded |= is_padded(cell);
-                if reading == Reading::Target {
-                    let is_long = !cell.is_empty() && value.abs() >= 1e15;
-                    let ends_in_zero = has_final_zero(cell, value)
-                        || (self.numbers.has_fractions && cell.ends_with(".0"));
-                    self.numbers.loses_spelling |= is_long || ends_in_zero;
-                }
-                return false;
-            }
-            Cell::Placeholder => self.placeholders += 1,
-            Cell::Number(_) | Cell::Text => {}
+        let (Cell::Number(value), false) = (kind, reading == Reading::Categories) else {
+            return self.add_word(kind, cell, line, reading);
+        };
+        self.numbers.add(value);
+        match reading {
+            Reading::Closely => self.numbers.extremes.add(value),
+            _ => self.numbers.extremes.widen(value),
         }
+        self.numbers.percentages += u64::from(cell.ends_with('%'));
+        self.numbers.is_padded |= is_padded(cell);
+        if reading == Reading::Target {
+            let is_long = !cell.is_empty() && value.abs() >= 1e15;
+            let ends_in_zero =
+                has_final_zero(cell, value) || (self.numbers.has_fractions && cell.ends_with(".0"));
+            self.numbers.loses_spelling |= is_long || ends_in_zero;
+        }
+        false
+    }
+
+    #[inline(never)]
+    fn add_word(&mut self, kind: Cell, cell: &str, line: u64, reading: Reading) -> bool {
+        if kind == Cell::Missing {
+            self.missing += 1;
+            if (2..=3).contains(&cell.len()) && cell.bytes().all(|it| it.is_ascii_alphabetic()) {
+                let absences = &mut self.words.get_or_insert_default().absences;
+                *absences.entry(cell.to_owned()).or_default() += 1;
+            }
+            return false;
+        }
+        self.placeholders += u64::from(kind == Cell::Placeholder);
         let words = self.words.get_or_insert_default();
         if reading == Reading::Closely {
             words.dates.add(cell, line);

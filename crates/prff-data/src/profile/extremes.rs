@@ -28,6 +28,16 @@ impl Extremes {
         }
     }
 
+    /// As [`add`](Self::add), where only the [`range`](Self::range) is wanted.
+    #[inline(always)]
+    pub(super) fn widen(&mut self, value: f64) {
+        for (end, value) in self.0.iter_mut().zip([value, -value]) {
+            if value > end[0] {
+                end[0] = value;
+            }
+        }
+    }
+
     pub(crate) fn range(&self) -> [f64; 2] {
         [-self.0[1][0], self.0[0][0]]
     }

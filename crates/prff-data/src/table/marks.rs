@@ -49,6 +49,7 @@ fn hint(cell: &str) -> Hint {
 }
 
 /// Whether a cell's value depends on a decimal mark that it does not prove.
+#[inline]
 pub(crate) fn is_doubtful(cell: &str) -> bool {
     cell.len() > 4 && matches!(hint(cell), Hint::Doubtful(_))
 }
@@ -80,6 +81,7 @@ impl Evidence {
         }
     }
 
+    #[inline(never)]
     fn examine(&mut self, cell: &str, line: u64) {
         match hint(cell) {
             Hint::NoNumber => return self.words += 1,

@@ -25,12 +25,24 @@ struct Feature {
     column: usize,
     /// The places of its values in a row.
     places: Range<usize>,
+    plain_range: Option<[f64; 2]>,
     field: Field,
     tally: Tally,
 }
 
 impl Feature {
+    /// The number in a cell, if there is no more to say of it.
     #[inline(always)]
+    fn plain(&self, record: &Record, style: NumberStyle) -> Option<f64> {
+        let [low, high] = self.plain_range?;
+        let (Cell::Number(value), cell) = record.read(self.column, style) else {
+            return None;
+        };
+        let is_doubtful = style == NumberStyle::Undecided && is_doubtful(cell);
+        ((low..=high).contains(&value) && !cell.ends_with('%') && !is_doubtful).then_some(value)
+    }
+
+    #[inline(never)]
     fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Verdict {
         let mut entry = Entry::new(record, self.column, style);
         entry.has_flag = self.field.missing_flag;
@@ -84,6 +96,7 @@ impl TableSource {
             features.push(Feature {
                 column,
                 places,
+                plain_range: field.role.kind().and_then(|kind| kind.plain_range()),
                 field,
                 tally: Tally::default(),
             });
@@ -164,6 +177,10 @@ impl RowEncoder {
             let mut unusual = Vec::new();
             for (index, feature) in self.features.iter().enumerate() {
                 let style = self.marks.style(feature.column);
+                if let Some(value) = feature.plain(record, style) {
+                    row[feature.places.start] = value;
+                    continue;
+                }
                 if style == NumberStyle::Undecided && is_doubtful(record.cell(feature.column)) {
                     unusual.push((index, None));
                     continue;

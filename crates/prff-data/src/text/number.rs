@@ -124,6 +124,9 @@ pub(crate) fn parse_plain(text: &str) -> Option<f64> {
 /// is correctly rounded.
 #[inline(always)]
 fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
+    if let [digit @ b'0'..=b'9'] = *bytes {
+        return Some(f64::from(digit - b'0'));
+    }
     let is_negative = *bytes.first()? == b'-';
     let digits = &bytes[usize::from(is_negative)..];
     if digits.len() > 15 {
