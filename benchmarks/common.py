@@ -112,6 +112,10 @@ def best_seconds(jobs: Sequence[Callable[[], object]], rounds: int) -> list[floa
     return best
 
 
+def marked_least(errors: Sequence[float]) -> list[str]:
+    return [f"**{error:.4f}**" if error == min(errors) else f"{error:.4f}" for error in errors]
+
+
 def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return f"## {title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)

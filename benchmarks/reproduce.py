@@ -14,8 +14,6 @@ from paper_trials import METHODS, TUNED, Trials
 
 REAL_WIDTHS = [25, 50, 100, 200, 300, 400, 500]
 SYNTHETIC_WIDTHS = [*REAL_WIDTHS, 750, 1000]
-# Each of these takes a search.
-TUNED_WIDTHS = [100]
 COLUMNS = ["set", "method", "features", "seed", "gram", "test"]
 
 
@@ -24,11 +22,10 @@ def run(trials: Trials, seeds: int, done: set[str]) -> Iterator[dict[str, object
     for seed in range(seeds):
         for features in REAL_WIDTHS if data.test else SYNTHETIC_WIDTHS:
             print(f"{data.name}: {features} features, seed {seed}", file=sys.stderr)
-            is_tuned = data.test and features in TUNED_WIDTHS
             case = {"set": data.name, "features": features, "seed": seed}
             for method in (method for method in METHODS if method not in done):
                 yield {**case, "method": method, **trials.unsupervised(method, features, seed)}
-            for method in (method for method in TUNED if is_tuned and method not in done):
+            for method in (method for method in TUNED if data.test and method not in done):
                 yield {**case, "method": method, **trials.tuned(method, features, seed)}
             if data.test and features == paper_figures.TABLE_WIDTH and "fine-tuned" not in done:
                 for method, error in trials.supervised(features, seed).items():

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn import ensemble, kernel_ridge, linear_model, model_selection, svm
 
-from common import Command, parser, table
+from common import Command, marked_least, parser, table
 
 Array = NDArray[Any]
 # From training rows, their labels, test rows and whether the labels are classes, to predictions.
@@ -46,7 +46,7 @@ def trees(x: Array, y: Array, new: Array, classify: bool) -> Array:
 
 
 def catboost(x: Array, y: Array, new: Array, classify: bool) -> Array:
-    from catboost import CatBoostClassifier, CatBoostRegressor  # type: ignore
+    from catboost import CatBoostClassifier, CatBoostRegressor
 
     kind = CatBoostClassifier if classify else CatBoostRegressor
     model = kind(verbose=False, allow_writing_files=False, thread_count=1)
@@ -121,7 +121,7 @@ def main() -> None:
                 model = standardised(peers[name]) if name in peers else through(Command(arguments))
                 kept.write_text(json.dumps(measure(model, path)))
             found.append(json.loads(kept.read_text())[0])
-        cells = [f"**{error:.4f}**" if error == min(found) else f"{error:.4f}" for error in found]
+        cells = marked_least(found)
         rows.append([path.stem, "{:,} x {}".format(*np.load(path)["x"].shape), *cells])
         errors.append(found)
     ratios = np.exp(np.log(np.array(errors)[:, :1] / errors).mean(axis=0))
