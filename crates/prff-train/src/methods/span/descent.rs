@@ -24,7 +24,7 @@ use crate::learner::{Learner, Rates};
 use crate::methods::Problem;
 use crate::progress::Reporter;
 use crate::random::{Purpose, Random};
-use crate::tensors::{product, tensor, values};
+use crate::tensors::{is_fused, product, tensor, values};
 use crate::{Result, Stage};
 
 const RATE: f64 = 0.12;
@@ -32,6 +32,7 @@ const RATE: f64 = 0.12;
 const STEPS_AT_FULL_RATE: f64 = 30.0;
 /// The loss is more curved than noisy, so a long memory of the gradient overshoots.
 const MOMENTUM: f32 = 0.5;
+const FEW_STEPS: usize = 12;
 const BATCH_COLUMNS: usize = 256;
 /// Frequencies cost a second product with every row, and gain least where that is dearest. For
 /// wider data they stay zero, and a batch has half the columns, whose kernel is then its main cost.
@@ -45,6 +46,8 @@ const DOUBT: f64 = 1.05;
 const DOUBT_OF_START: f64 = 1.3;
 /// Where the start misses less than this share of the kernel, f32 sums would drown the gradient.
 const FINEST_IN_F32: f64 = 2e-3;
+/// Below this share, even GᵀT in f32 slows a long run.
+const FINEST_IF_MIXED: f64 = 8e-3;
 /// Where it misses less than this share of the kernel's variation, training would gain nothing on
 /// the rows, and spoil the features between them.
 const FINEST: f64 = 1.5e-3;
@@ -131,9 +134,13 @@ pub(super) fn train(
         reporter.report(Stage::Train, budget.steps, budget.steps)?;
         return Ok(layer_of(&best.0));
     }
-    let sums = match lowest < FINEST_IN_F32 * size(unseen_target.clone()) {
-        true => Sums::Double,
-        false => Sums::Single,
+    // The rounding of f32 limits only a long run, and f64 costs a CPU little.
+    let is_precise = is_fused(device) && budget.steps > FEW_STEPS;
+    let sums = match lowest / size(unseen_target.clone()) {
+        ..FINEST_IN_F32 => Sums::Double,
+        ..FINEST_IF_MIXED if is_precise => Sums::Double,
+        _ if is_precise => Sums::Mixed,
+        _ => Sums::Single,
     };
 
     let plan = Plan {

@@ -17,7 +17,9 @@ const RETRIES: i32 = 7;
 pub(super) enum Sums {
     /// In f32 on the device, from which one small matrix is read back.
     Single,
-    /// In f64 on the host.
+    /// GᵀG in f64 on the host, since its rounding spoils A most.
+    Mixed,
+    /// Both in f64 on the host.
     Double,
 }
 
@@ -29,13 +31,21 @@ pub(super) fn least_squares(
 ) -> Option<Tensor<2>> {
     let features = features.without_autodiff();
     let ([_, size], device) = (features.dims(), features.device());
-    let both;
+    let (both, second);
     let (gram, crosses) = match sums {
         Sums::Single => {
             let parts = [features.clone(), target];
             let parts = parts.map(|left| product(left.transpose(), features.clone()));
             both = as_columns(&values(Tensor::cat(parts.into(), 0)), size);
             both.split_at_col(size)
+        }
+        Sums::Mixed => {
+            let crosses = || values(product(target.transpose(), features.clone()));
+            (both, second) = rayon::join(
+                || squares(features.clone()),
+                || as_columns(&crosses(), size),
+            );
+            (both.as_ref(), second.as_ref())
         }
         Sums::Double => {
             both = squares(Tensor::cat(vec![features, target], 1));
