@@ -4,7 +4,7 @@ use burn::tensor::{Shape, Tensor as Matrix};
 use burn_cubecl::cubecl::{self, prelude::*};
 
 use super::buffer::{Buffer, launch, record};
-use super::tile::{COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, entry, tiles};
+use super::tile::{COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, entry, starts, tiles};
 use crate::cpu::Metric;
 
 /// A product with a side of at most this size is bound by memory, not by arithmetic.
@@ -132,7 +132,7 @@ pub(super) fn sums(
         outputs,
         move |client, [left, right, own], [output]| {
             let (count, cube) = tiles(client, shape, height);
-            // SAFETY: `entry` keeps each load within its matrix, and each store is checked.
+            // SAFETY: `entry` and `starts` keep each load within its matrix, and each store is checked.
             unsafe {
                 pair_sums::launch_unchecked(
                     client, count, cube, left, right, own, output, term, height, is_turned,
@@ -190,21 +190,37 @@ fn pair_sums(
             }
         }
     }
-    for k in 0..left.shape(1) {
+    let lefts = starts(
+        left,
+        if is_turned { first } else { top },
+        0usize,
+        comptime!(if is_turned { LANES } else { 1 }),
+        comptime!(if is_turned { COLUMNS } else { height }),
+    );
+    let rights = starts(
+        right,
+        if is_turned { top } else { first },
+        1usize,
+        comptime!(if is_turned { 1 } else { LANES }),
+        comptime!(if is_turned { height } else { COLUMNS }),
+    );
+    let (depth, left_step, right_step) = (left.shape(1), left.stride(1), right.stride(0));
+    for k in 0..depth {
+        let (in_left, in_right) = (k * left_step, k * right_step);
         #[unroll]
         for c in 0..COLUMNS {
             across[c] = if is_turned {
-                entry(left, first + c * LANES, k)
+                left[lefts[c] + in_left]
             } else {
-                entry(right, k, first + c * LANES)
+                right[rights[c] + in_right]
             };
         }
         #[unroll]
         for r in 0..height {
             let shared = if is_turned {
-                entry(right, k, top + r)
+                right[rights[r] + in_right]
             } else {
-                entry(left, top + r, k)
+                left[lefts[r] + in_left]
             };
             #[unroll]
             for c in 0..COLUMNS {

@@ -8,7 +8,7 @@ use burn_cubecl::cubecl::{self, calculate_cube_count_elemwise, prelude::*};
 /// The threads in a cube.
 pub(super) const LANES: usize = 32;
 /// The columns of a thread's tile.
-pub(super) const COLUMNS: usize = 2;
+pub(super) const COLUMNS: usize = 4;
 /// The most rows of a thread's tile.
 pub(super) const ROWS: usize = 8;
 /// Mesa's software driver ends a kernel's loops after 65,535 rounds in all, without an error.
@@ -49,6 +49,24 @@ pub(super) fn entry(matrix: &Tensor<f32>, row: usize, column: usize) -> f32 {
     let row = min(row, matrix.shape(0) - 1);
     let column = min(column, matrix.shape(1) - 1);
     matrix[row * matrix.stride(0) + column * matrix.stride(1)]
+}
+
+/// Where `count` rows or columns start that are `step` apart, with the same bound. A loop that adds
+/// its own offset to these reads no shape.
+#[cube]
+pub(super) fn starts(
+    matrix: &Tensor<f32>,
+    first: usize,
+    #[comptime] axis: usize,
+    #[comptime] step: usize,
+    #[comptime] count: usize,
+) -> Array<usize> {
+    let mut found = Array::<usize>::new(count);
+    #[unroll]
+    for at in 0..count {
+        found[at] = min(first + at * step, matrix.shape(axis) - 1) * matrix.stride(axis);
+    }
+    found
 }
 
 #[cube]

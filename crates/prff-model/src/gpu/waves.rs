@@ -6,7 +6,7 @@ use burn_cubecl::cubecl::{self, prelude::*};
 use super::buffer::{Buffer, launch, record};
 use super::pairs::{Term, sums, times};
 use super::tile::{
-    COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, element, entry, reduced, threads, tiles,
+    COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, element, entry, reduced, starts, threads, tiles,
 };
 
 /// The places in a layer's `units`.
@@ -97,7 +97,7 @@ pub(crate) fn waves(rows: &Values<2>, layer: &WaveTensors) -> Option<Values<2>> 
             ] = inputs;
             let ([features, angles, distances], (cubes, cube)) =
                 (outputs, tiles(client, [count, size], ROWS));
-            // SAFETY: `entry` keeps each load within its matrix, and the rest is checked against the
+            // SAFETY: `starts` keeps each load within its matrix, and the rest is checked against the
             // output's shape, which is that of the parameters and of what is kept.
             unsafe {
                 forward::launch_unchecked(
@@ -301,22 +301,27 @@ fn forward(
         distances[at] = 0.0f32;
     }
     let (weight_unit, centre_unit) = (unit(units, WEIGHT, parts), unit(units, CENTRES, parts));
-    for k in 0..rows.shape(1) {
+    let own_rows = starts(rows, top, 0usize, 1usize, ROWS);
+    let own_weights = starts(weight, first, 1usize, LANES, COLUMNS);
+    let own_centres = starts(centres, first, 1usize, LANES, COLUMNS);
+    let (width, row_step, origin_step) = (rows.shape(1), rows.stride(1), origin.stride(0));
+    let (weight_step, centre_step) = (weight.stride(0), centres.stride(0));
+    for k in 0..width {
         let mut zero = 0.0f32;
         if comptime!(parts.envelope) {
-            zero = element(origin, k);
+            zero = origin[k * origin_step];
         }
         #[unroll]
         for c in 0..COLUMNS {
-            frequencies[c] = entry(weight, k, first + c * LANES) * weight_unit;
+            frequencies[c] = weight[own_weights[c] + k * weight_step] * weight_unit;
             places[c] = 0.0f32;
             if comptime!(parts.centres) {
-                places[c] = entry(centres, k, first + c * LANES) * centre_unit;
+                places[c] = centres[own_centres[c] + k * centre_step] * centre_unit;
             }
         }
         #[unroll]
         for r in 0..ROWS {
-            let value = entry(rows, top + r, k) - zero;
+            let value = rows[own_rows[r] + k * row_step] - zero;
             #[unroll]
             for c in 0..COLUMNS {
                 angles[r * COLUMNS + c] += value * frequencies[c];
