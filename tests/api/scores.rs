@@ -80,16 +80,16 @@ fn intervals_cover_new_rows_follow_the_noise_and_grow_far_away() {
 #[test]
 fn a_row_with_very_many_copies_is_in_no_fold_and_counts_for_the_intervals() {
     let table = |seed| {
-        let (mut rows, noise) = (normals(300, seed), normals(300, seed + 1));
-        let mut labels = Vec::from_iter(rows.iter().zip(noise).map(|(x, noise)| x + 0.3 * noise));
-        rows.extend([4.0; 300]);
+        let (mut rows, noise) = (normals(300 * 8, seed), normals(300, seed + 1));
+        let mut labels = Vec::from_iter((0..300).map(|row| rows[row * 8] + 0.3 * noise[row]));
+        rows.extend([4.0; 300 * 8]);
         labels.extend([4.0; 300]);
         (rows, labels)
     };
     let ((rows, labels), (new, truths)) = (table(1), table(3));
     let pipeline = trained(&source(&rows, &numbers(labels)), Task::Regress, 0.02);
     assert_eq!(pipeline.training().unwrap().held_out_rows, 300);
-    let new = Source::rows(Rows::new(&new, 1).unwrap());
+    let new = Source::rows(Rows::new(&new, 8).unwrap());
     let pairs = pipeline
         .intervals(&new, 0.8)
         .unwrap()
