@@ -63,7 +63,9 @@ const all = (root, selector) => [...root.querySelectorAll(selector)];
 const plots = all(document, "svg");
 const clipped = plots.flatMap(plot => all(plot, "text, polyline").filter(part => {
   const [a, b] = [part, plot].map(element => element.getBoundingClientRect());
-  return !(a.width > 0) || a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
+  // Two equal times give an upright line, which has no width.
+  const isDrawn = a.width > 0 || a.height > 0;
+  return !isDrawn || a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
 }));
 const dashes = new Set(all(plots[0], "polyline").map(line => getComputedStyle(line).strokeDasharray));
 document.title = `plots ${plots.length}, clipped ${clipped.length}, dashes ${dashes.size}, ` +
