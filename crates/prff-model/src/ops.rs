@@ -33,8 +33,7 @@ pub fn distances(kind: KernelKind, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
 pub fn nearest(rows: Tensor<2>, centres: Tensor<2>) -> Vec<(usize, f32)> {
     let ([count, width], [size, _]) = (rows.dims(), centres.dims());
     if let Some((rows, centres)) = Operand::new(&rows).zip(Operand::new(&centres)) {
-        let centres = Panels::new(View::new(centres.values(), width).t());
-        return crate::cpu::nearest(rows.values(), &centres);
+        return crate::cpu::nearest(rows.values(), centres.values(), width);
     }
     let (gaps, places) = squared_distances(rows, centres).min_dim_with_indices(1);
     let both = values(Tensor::cat(vec![places.float(), gaps], 0));

@@ -17,7 +17,7 @@ impl Budget {
     pub fn new(basis: usize, effort: f64) -> Self {
         let size = basis as f64;
         // Narrow maps have cheap steps, and get stuck sooner. A wide map's step is cubic in it.
-        let full_steps = (3000.0 / size).clamp(54.0, 150.0).min(28_000.0 / size);
+        let full_steps = (3000.0 / size).clamp(54.0, 150.0).min(24_000.0 / size);
         let fewest_steps = (600.0 / size).clamp(3.0, 12.0);
         // Rows gain less than steps do, and too few of them spoil a fit.
         let thoroughness = effort.powf(0.15).clamp(0.5, 2.0);
