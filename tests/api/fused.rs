@@ -38,7 +38,9 @@ fn assert_alike(measure: impl Fn() -> Vec<Vec<f32>>, share: f64) {
 #[test]
 fn the_layer_and_all_its_gradients_agree_at_odd_shapes_and_far_from_the_origin() {
     for device in devices().into_iter().map(|device| device.autodiff()) {
-        for ([count, width, features], offset) in [([1, 1, 1], 0.0), ([37, 5, 67], 1000.0)] {
+        // The software driver takes another tile for many rows.
+        let cases = [([1, 1, 1], 0.0), ([37, 5, 67], 1e3), ([101, 5, 67], 1e3)];
+        for ([count, width, features], offset) in cases {
             for envelope in ENVELOPES {
                 let mut layer = busy_layer([width, features], envelope, &device);
                 let offset = layer.envelope.as_mut().map_or(0.0, |envelope| {
@@ -63,12 +65,16 @@ fn the_layer_and_all_its_gradients_agree_at_odd_shapes_and_far_from_the_origin()
 fn kernel_matrices_and_their_gradients_agree_far_from_the_origin() {
     let far = |count, seed| Vec::from_iter(normals(count, seed).iter().map(|x| x + 1000.0));
     for device in devices().into_iter().map(|device| device.autodiff()) {
-        for kind in &KINDS[..4] {
-            let kernel = StandardKernel::new(*kind, 2.0).unwrap();
+        let shapes = [([70, 9], 3), ([101, 40], 33)];
+        for (kind, (counts, width)) in KINDS[..4]
+            .iter()
+            .flat_map(|kind| shapes.map(|it| (kind, it)))
+        {
+            let kernel = StandardKernel::new(*kind, width as f64 / 1.5).unwrap();
             assert_alike(
                 || {
-                    let [x, y] = [(70, 1), (9, 2)].map(|(count, seed)| {
-                        matrix(&far(3 * count, seed), 3, &device).require_grad()
+                    let [x, y] = [(counts[0], 1), (counts[1], 2)].map(|(count, seed)| {
+                        matrix(&far(width * count, seed), width, &device).require_grad()
                     });
                     measured(
                         kernel.matrix(x.clone(), y.clone()),

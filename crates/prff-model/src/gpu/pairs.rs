@@ -4,7 +4,7 @@ use burn::tensor::{Shape, Tensor as Matrix};
 use burn_cubecl::cubecl::{self, prelude::*};
 
 use super::buffer::{Buffer, launch, record};
-use super::tile::{COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, entry, starts, tiles};
+use super::tile::{LANES, LONGEST_LOOP, Tile, corner, entry, loaded_starts, row_values, starts};
 use crate::cpu::Metric;
 
 /// A product with a side of at most this size is bound by memory, not by arithmetic.
@@ -119,7 +119,6 @@ pub(super) fn sums(
     } else {
         [rows, columns]
     };
-    let height = if shape[0] == 1 { 1 } else { ROWS };
     let inputs = [
         Buffer::of(left)?,
         Buffer::of(right)?,
@@ -131,11 +130,12 @@ pub(super) fn sums(
         inputs.each_ref(),
         outputs,
         move |client, [left, right, own], [output]| {
-            let (count, cube) = tiles(client, shape, height);
+            let tile = Tile::new(client, shape[0]);
+            let (count, cube) = tile.threads(client, shape);
             // SAFETY: `entry` and `starts` keep each load within its matrix, and each store is checked.
             unsafe {
                 pair_sums::launch_unchecked(
-                    client, count, cube, left, right, own, output, term, height, is_turned,
+                    client, count, cube, left, right, own, output, term, tile, is_turned,
                 );
             }
         },
@@ -162,81 +162,78 @@ fn pair_sums(
     own: &Tensor<f32>,
     output: &mut Tensor<f32>,
     #[comptime] term: Term,
-    #[comptime] height: usize,
+    #[comptime] tile: Tile,
     #[comptime] is_turned: bool,
 ) {
     let rows = output.shape(comptime!(usize::from(is_turned)));
     let columns = output.shape(comptime!(usize::from(!is_turned)));
-    let (top, first) = corner(columns, height);
-    if top >= rows || first >= columns {
+    let (top, first, has_work) = corner(rows, columns, tile);
+    if !has_work {
         terminate!();
     }
-    let mut sums = Array::<f32>::new(comptime!(height * COLUMNS));
-    let mut owns = Array::<f32>::new(comptime!(height * COLUMNS));
-    let mut across = Array::<f32>::new(COLUMNS);
+    let mut sums = Array::<f32>::new(comptime!(tile.rows * tile.columns));
+    let mut owns = Array::<f32>::new(comptime!(tile.rows * tile.columns));
+    let mut across = Array::<f32>::new(tile.columns);
     #[unroll]
-    for r in 0..height {
+    for r in 0..tile.rows {
         #[unroll]
-        for c in 0..COLUMNS {
-            sums[r * COLUMNS + c] = 0.0f32;
+        for c in 0..tile.columns {
+            sums[r * tile.columns + c] = 0.0f32;
             if comptime!(matches!(term, Term::SquareSlope | Term::GapSlope)) {
-                owns[r * COLUMNS + c] = if is_turned {
+                owns[r * tile.columns + c] = if is_turned {
                     entry(own, first + c * LANES, top + r)
                 } else {
                     entry(own, top + r, first + c * LANES)
                 };
             } else {
-                owns[r * COLUMNS + c] = 0.0f32;
+                owns[r * tile.columns + c] = 0.0f32;
             }
         }
     }
-    let lefts = starts(
-        left,
-        if is_turned { first } else { top },
-        0usize,
-        comptime!(if is_turned { LANES } else { 1 }),
-        comptime!(if is_turned { COLUMNS } else { height }),
-    );
-    let rights = starts(
-        right,
-        if is_turned { top } else { first },
-        1usize,
-        comptime!(if is_turned { 1 } else { LANES }),
-        comptime!(if is_turned { height } else { COLUMNS }),
-    );
+    let (own_rows, own_columns) = if is_turned {
+        (
+            loaded_starts(right, top, 1usize, tile),
+            starts(left, first, 0usize, LANES, tile.columns),
+        )
+    } else {
+        (
+            loaded_starts(left, top, 0usize, tile),
+            starts(right, first, 1usize, LANES, tile.columns),
+        )
+    };
     let (depth, left_step, right_step) = (left.shape(1), left.stride(1), right.stride(0));
     for k in 0..depth {
         let (in_left, in_right) = (k * left_step, k * right_step);
         #[unroll]
-        for c in 0..COLUMNS {
+        for c in 0..tile.columns {
             across[c] = if is_turned {
-                left[lefts[c] + in_left]
+                left[own_columns[c] + in_left]
             } else {
-                right[rights[c] + in_right]
+                right[own_columns[c] + in_right]
             };
         }
+        let down = if is_turned {
+            row_values(right, &own_rows, in_right, 0.0f32, tile)
+        } else {
+            row_values(left, &own_rows, in_left, 0.0f32, tile)
+        };
         #[unroll]
-        for r in 0..height {
-            let shared = if is_turned {
-                right[rights[r] + in_right]
-            } else {
-                left[lefts[r] + in_left]
-            };
+        for r in 0..tile.rows {
             #[unroll]
-            for c in 0..COLUMNS {
-                let at = r * COLUMNS + c;
+            for c in 0..tile.columns {
+                let at = r * tile.columns + c;
                 sums[at] += if is_turned {
-                    term_of(across[c], shared, owns[at], term)
+                    term_of(across[c], down[r], owns[at], term)
                 } else {
-                    term_of(shared, across[c], owns[at], term)
+                    term_of(down[r], across[c], owns[at], term)
                 };
             }
         }
     }
     #[unroll]
-    for r in 0..height {
+    for r in 0..tile.rows {
         #[unroll]
-        for c in 0..COLUMNS {
+        for c in 0..tile.columns {
             let (row, column) = (top + r, first + c * LANES);
             if row < rows && column < columns {
                 let at = if is_turned {
@@ -244,7 +241,7 @@ fn pair_sums(
                 } else {
                     row * columns + column
                 };
-                output[at] = sums[r * COLUMNS + c];
+                output[at] = sums[r * tile.columns + c];
             }
         }
     }

@@ -7,10 +7,6 @@ use burn_cubecl::cubecl::{self, calculate_cube_count_elemwise, prelude::*};
 
 /// The threads in a cube.
 pub(super) const LANES: usize = 32;
-/// The columns of a thread's tile.
-pub(super) const COLUMNS: usize = 4;
-/// The most rows of a thread's tile.
-pub(super) const ROWS: usize = 8;
 /// Mesa's software driver ends a kernel's loops after 65,535 rounds in all, without an error.
 pub(super) const LONGEST_LOOP: usize = 1 << 15;
 
@@ -20,27 +16,106 @@ pub(super) fn threads(client: &Client, count: usize) -> (CubeCount, CubeDim) {
     (calculate_cube_count_elemwise(client, count, cube), cube)
 }
 
-/// Threads for the tiles of `height` rows in a matrix of this shape.
-pub(super) fn tiles(
-    client: &Client,
-    [rows, columns]: [usize; 2],
-    height: usize,
-) -> (CubeCount, CubeDim) {
-    threads(
-        client,
-        rows.div_ceil(height) * columns.div_ceil(LANES * COLUMNS) * LANES,
+/// The outputs of one thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Tile {
+    pub rows: usize,
+    pub columns: usize,
+    /// This many threads of a plane each load one row's value, and pass it to the others.
+    pub sharers: usize,
+}
+
+impl Tile {
+    /// For outputs of this many rows.
+    pub fn new(client: &Client, rows: usize) -> Self {
+        // Mesa's software driver loads for each thread in turn, even one value that all want. CubeCL
+        // lists no plane ops for a CPU, but this driver has them where it states a plane's size.
+        let (name, hardware) = (
+            &client.properties().identity.name,
+            &client.properties().hardware,
+        );
+        let can_share = name.contains("llvmpipe")
+            && hardware.plane_size_min >= 8
+            && hardware.plane_size_min == hardware.plane_size_max;
+        let (rows, columns, sharers) = match rows {
+            1 => (1, 4, 1),
+            96.. if can_share => (32, 2, 8),
+            _ => (8, 4, 1),
+        };
+        Self {
+            rows,
+            columns,
+            sharers,
+        }
+    }
+
+    /// Threads for the tiles of a matrix of this shape.
+    pub fn threads(self, client: &Client, [rows, columns]: [usize; 2]) -> (CubeCount, CubeDim) {
+        let cubes = rows.div_ceil(self.rows) * columns.div_ceil(LANES * self.columns);
+        threads(client, cubes * LANES)
+    }
+}
+
+/// The first row and column of this thread's tile, and whether the thread has work in a matrix of
+/// this shape. Its columns are [`LANES`] apart.
+#[cube]
+pub(super) fn corner(rows: usize, columns: usize, #[comptime] tile: Tile) -> (usize, usize, bool) {
+    let span = comptime!(LANES * tile.columns);
+    let across = (columns - 1) / span + 1;
+    let top = (CUBE_POS / across) * tile.rows;
+    let first = (CUBE_POS % across) * span + UNIT_POS as usize;
+    // A thread past the last column still loads for the others of its plane.
+    let mut leftmost = first;
+    if comptime!(tile.sharers > 1) {
+        leftmost = plane_min(first as u32) as usize;
+    }
+    (top, first, top < rows && leftmost < columns)
+}
+
+/// The [`starts`] of the rows of its tile that this thread loads: one in each `sharers`.
+#[cube]
+pub(super) fn loaded_starts(
+    matrix: &Tensor<f32>,
+    top: usize,
+    #[comptime] axis: usize,
+    #[comptime] tile: Tile,
+) -> Array<usize> {
+    let mut first = top;
+    if comptime!(tile.sharers > 1) {
+        first += UNIT_POS_PLANE as usize % tile.sharers;
+    }
+    starts(
+        matrix,
+        first,
+        axis,
+        tile.sharers,
+        comptime!(tile.rows / tile.sharers),
     )
 }
 
-/// The first row and column of this thread's tile. Its columns are [`LANES`] apart.
+/// The values of a tile's rows at `offset` from their [`loaded_starts`], less `zero`.
 #[cube]
-pub(super) fn corner(columns: usize, #[comptime] height: usize) -> (usize, usize) {
-    let span = comptime!(LANES * COLUMNS);
-    let across = (columns - 1) / span + 1;
-    (
-        (CUBE_POS / across) * height,
-        (CUBE_POS % across) * span + UNIT_POS as usize,
-    )
+pub(super) fn row_values(
+    matrix: &Tensor<f32>,
+    starts: &Array<usize>,
+    offset: usize,
+    zero: f32,
+    #[comptime] tile: Tile,
+) -> Array<f32> {
+    let mut values = Array::<f32>::new(tile.rows);
+    #[unroll]
+    for group in 0..comptime!(tile.rows / tile.sharers) {
+        let loaded = matrix[starts[group] + offset] - zero;
+        #[unroll]
+        for sharer in 0..tile.sharers {
+            values[group * tile.sharers + sharer] = if comptime!(tile.sharers > 1) {
+                plane_shuffle(loaded, sharer as u32)
+            } else {
+                loaded
+            };
+        }
+    }
+    values
 }
 
 /// An entry of a matrix. Past its last row or column, that row or column is read.

@@ -6,7 +6,8 @@ use burn_cubecl::cubecl::{self, prelude::*};
 use super::buffer::{Buffer, launch, record};
 use super::pairs::{Term, sums, times};
 use super::tile::{
-    COLUMNS, LANES, LONGEST_LOOP, ROWS, corner, element, entry, reduced, starts, threads, tiles,
+    LANES, LONGEST_LOOP, Tile, corner, element, entry, loaded_starts, reduced, row_values, starts,
+    threads,
 };
 
 /// The places in a layer's `units`.
@@ -95,14 +96,14 @@ pub(crate) fn waves(rows: &Values<2>, layer: &WaveTensors) -> Option<Values<2>> 
                 chirp,
                 units,
             ] = inputs;
-            let ([features, angles, distances], (cubes, cube)) =
-                (outputs, tiles(client, [count, size], ROWS));
+            let ([features, angles, distances], tile) = (outputs, Tile::new(client, count));
+            let (cubes, cube) = tile.threads(client, [count, size]);
             // SAFETY: `starts` keeps each load within its matrix, and the rest is checked against the
             // output's shape, which is that of the parameters and of what is kept.
             unsafe {
                 forward::launch_unchecked(
                     client, cubes, cube, rows, weight, centres, origin, phase, amplitude, decay,
-                    chirp, units, features, angles, distances, parts, keeps,
+                    chirp, units, features, angles, distances, parts, keeps, tile,
                 );
             }
         },
@@ -285,25 +286,26 @@ fn forward(
     kept_distances: &mut Tensor<f32>,
     #[comptime] parts: Parts,
     #[comptime] keeps: bool,
+    #[comptime] tile: Tile,
 ) {
     let (count, size) = (features.shape(0), features.shape(1));
-    let (top, first) = corner(size, ROWS);
-    if top >= count || first >= size {
+    let (top, first, has_work) = corner(count, size, tile);
+    if !has_work {
         terminate!();
     }
-    let mut angles = Array::<f32>::new(comptime!(ROWS * COLUMNS));
-    let mut distances = Array::<f32>::new(comptime!(ROWS * COLUMNS));
-    let mut frequencies = Array::<f32>::new(COLUMNS);
-    let mut places = Array::<f32>::new(COLUMNS);
+    let mut angles = Array::<f32>::new(comptime!(tile.rows * tile.columns));
+    let mut distances = Array::<f32>::new(comptime!(tile.rows * tile.columns));
+    let mut frequencies = Array::<f32>::new(tile.columns);
+    let mut places = Array::<f32>::new(tile.columns);
     #[unroll]
-    for at in 0..comptime!(ROWS * COLUMNS) {
+    for at in 0..comptime!(tile.rows * tile.columns) {
         angles[at] = 0.0f32;
         distances[at] = 0.0f32;
     }
     let (weight_unit, centre_unit) = (unit(units, WEIGHT, parts), unit(units, CENTRES, parts));
-    let own_rows = starts(rows, top, 0usize, 1usize, ROWS);
-    let own_weights = starts(weight, first, 1usize, LANES, COLUMNS);
-    let own_centres = starts(centres, first, 1usize, LANES, COLUMNS);
+    let own_rows = loaded_starts(rows, top, 0usize, tile);
+    let own_weights = starts(weight, first, 1usize, LANES, tile.columns);
+    let own_centres = starts(centres, first, 1usize, LANES, tile.columns);
     let (width, row_step, origin_step) = (rows.shape(1), rows.stride(1), origin.stride(0));
     let (weight_step, centre_step) = (weight.stride(0), centres.stride(0));
     for k in 0..width {
@@ -312,36 +314,37 @@ fn forward(
             zero = origin[k * origin_step];
         }
         #[unroll]
-        for c in 0..COLUMNS {
+        for c in 0..tile.columns {
             frequencies[c] = weight[own_weights[c] + k * weight_step] * weight_unit;
             places[c] = 0.0f32;
             if comptime!(parts.centres) {
                 places[c] = centres[own_centres[c] + k * centre_step] * centre_unit;
             }
         }
+        let values = row_values(rows, &own_rows, k * row_step, zero, tile);
         #[unroll]
-        for r in 0..ROWS {
-            let value = rows[own_rows[r] + k * row_step] - zero;
+        for r in 0..tile.rows {
+            let value = values[r];
             #[unroll]
-            for c in 0..COLUMNS {
-                angles[r * COLUMNS + c] += value * frequencies[c];
+            for c in 0..tile.columns {
+                angles[r * tile.columns + c] += value * frequencies[c];
                 if comptime!(parts.envelope) {
                     let gap = value - places[c];
-                    distances[r * COLUMNS + c] += gap * gap;
+                    distances[r * tile.columns + c] += gap * gap;
                 }
             }
         }
     }
     #[unroll]
-    for c in 0..COLUMNS {
+    for c in 0..tile.columns {
         let feature = first + c * LANES;
         if feature < size {
             let (height, rate, bend) = shape_of(amplitude, decay, chirp, units, feature, parts);
             let shift = element(phase, feature) * unit(units, PHASE, parts);
             #[unroll]
-            for r in 0..ROWS {
-                let distance = distances[r * COLUMNS + c];
-                let angle = reduced(angles[r * COLUMNS + c] + shift + bend * distance);
+            for r in 0..tile.rows {
+                let distance = distances[r * tile.columns + c];
+                let angle = reduced(angles[r * tile.columns + c] + shift + bend * distance);
                 let mut value = height * angle.cos();
                 if comptime!(parts.envelope) {
                     value *= (-rate * distance).exp();
