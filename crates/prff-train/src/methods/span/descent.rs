@@ -161,7 +161,11 @@ pub(super) fn train(
                 let solved = least_squares(found.clone(), target.clone(), sums)?;
                 Some((product(found, solved) - target).square().sum())
             },
-            |states| error(&states[0], sums),
+            // The start was measured in f32, whose larger ridge suits rare categories better.
+            |states| match error(&states[0], sums) {
+                own if own < lowest => own,
+                own => own.min(error(&states[0], Sums::Single)),
+            },
         );
     }
     reporter.report(Stage::Train, plan.steps, plan.steps)?;
