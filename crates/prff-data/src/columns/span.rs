@@ -33,7 +33,11 @@ impl Span {
                 (seconds, _) => seconds,
             },
         };
-        Some((seconds * 1e3 + 1e-6).floor() / 3.6e6)
+        // Formats differ in the digits that they keep, which matter only to a short time.
+        Some(match seconds.abs() < 1.0 {
+            true => (seconds * 1e9).round() / 3.6e12,
+            false => (seconds * 1e3 + 1e-6).floor() / 3.6e6,
+        })
     }
 }
 

@@ -20,6 +20,8 @@ const UNITS: &[(&[&str], f64)] = &[
     (&["m", "min", "mins", "minute", "minutes"], 60.0),
     (&["s", "sec", "secs", "second", "seconds"], 1.0),
     (&["ms"], 1e-3),
+    (&["us", "µs", "μs"], 1e-6),
+    (&["ns"], 1e-9),
 ];
 
 /// Splits a text after the characters at its start that pass `test`.
@@ -62,8 +64,7 @@ pub(crate) enum Form {
 /// The seconds of `9:05`, `09:05:30.25` or `9 PM` at the start of a text, and the rest.
 pub(super) fn time(text: &str) -> Option<(f64, Form, &str)> {
     let (hours, mut rest) = digits(text);
-    let mut hours = f64::from(hours.parse::<u32>().ok()?);
-    let (mut seconds, mut form) = (0.0, None);
+    let (mut seconds, mut form) = (3600.0 * f64::from(hours.parse::<u32>().ok()?), None);
     for (unit, reached) in [(60.0, Form::TwoParts), (1.0, Form::ThreeParts)] {
         let Some(part) = rest.strip_prefix(':').filter(|it| digits(it).0.len() == 2) else {
             break;
@@ -72,12 +73,49 @@ pub(super) fn time(text: &str) -> Option<(f64, Form, &str)> {
         (value, rest) = amount(part).filter(|(value, _)| *value < 60.0 + f64::from(unit == 1.0))?;
         (seconds, form) = (seconds + value * unit, Some(reached));
     }
-    let (word, after) = take(rest.trim_start(), |c| c.is_ascii_alphabetic() || c == '.');
-    if is_any(word, &["am", "pm", "a.m.", "p.m."]) && hours <= 12.0 {
-        hours = hours % 12.0 + 12.0 * f64::from(word.starts_with(['p', 'P']));
-        (form, rest) = (Some(Form::Meridiem), after);
+    match with_meridiem(seconds, rest) {
+        Some((seconds, rest)) => Some((seconds, Form::Meridiem, rest)),
+        None => Some((seconds, form?, rest)),
     }
-    Some((3600.0 * hours + seconds, form?, rest))
+}
+
+/// The seconds since midnight and the rest, if a text starts with the AM or PM of this time.
+fn with_meridiem(seconds: f64, text: &str) -> Option<(f64, &str)> {
+    const NOON: f64 = DAY_SECONDS / 2.0;
+    let (word, rest) = take(text.trim_start(), |c| c.is_ascii_alphabetic() || c == '.');
+    let is_marked = is_any(word, &["am", "pm", "a.m.", "p.m."]) && seconds < NOON + 3600.0;
+    is_marked.then(|| {
+        (
+            seconds % NOON + NOON * f64::from(word.starts_with(['p', 'P'])),
+            rest,
+        )
+    })
+}
+
+/// As [`time`], for the forms that only a date before them makes a time: `15`, `15h30`, `15.30.00`,
+/// `15-30-00` and `15時30分`.
+pub(super) fn loose_time(text: &str) -> Option<(f64, &str)> {
+    let (mut seconds, mut rest) = (None, text);
+    for (unit, end, marks) in [
+        (3600.0, 24.0, "h.-時时点시"),
+        (60.0, 60.0, "m.-分분"),
+        (1.0, 61.0, "s秒초"),
+    ] {
+        let (part, after) = digits(rest);
+        let (value, after) = match part.len() {
+            0 => break,
+            1 | 2 if unit == 1.0 => amount(rest)?,
+            1 | 2 => (part.parse().ok()?, after),
+            _ => return None,
+        };
+        *seconds.get_or_insert(0.0) += Some(value * unit).filter(|_| value < end)?;
+        let Some(after) = after.strip_prefix(|c| marks.contains(c)) else {
+            rest = after;
+            break;
+        };
+        rest = after.trim_start();
+    }
+    with_meridiem(seconds?, rest).or(Some((seconds?, rest)))
 }
 
 /// The zone at the start of a text, in minutes east of Greenwich, and the rest.
@@ -116,7 +154,7 @@ pub(crate) fn span(cell: &str) -> Option<(f64, Form)> {
     if let Some(parts) = body.strip_prefix('P') {
         return Some((sign * iso_duration(parts)?, Form::Units));
     }
-    let (mut rest, mut seconds, mut form) = (body, 0.0, None);
+    let (mut rest, mut seconds, mut unit, mut form) = (body, 0.0, 0.0, None);
     while !rest.is_empty() {
         // As pandas writes it, the sign holds for the days alone.
         if let Some((clock, _, "")) = time(rest.trim_start_matches('+')) {
@@ -128,12 +166,20 @@ pub(crate) fn span(cell: &str) -> Option<(f64, Form)> {
             return None;
         }
         let (name, after) = take(after.trim_start(), char::is_alphabetic);
+        // The minutes of `1h30` go without their unit.
+        let name = if name.is_empty() && unit == 3600.0 {
+            "min"
+        } else {
+            name
+        };
         let is_named =
             |names: &[&str]| names.contains(&name) || name.len() > 2 && is_any(name, names);
-        seconds += value * UNITS.iter().find(|(names, _)| is_named(names))?.1;
+        unit = UNITS.iter().find(|(names, _)| is_named(names))?.1;
+        seconds += value * unit;
         let is_bare = form.is_none() && name == "m";
         form = Some(if is_bare { Form::BareM } else { Form::Units });
         rest = after.trim_start_matches([' ', ',', '.']);
+        rest = rest.strip_prefix("and ").unwrap_or(rest);
     }
     Some((sign * seconds, form?))
 }

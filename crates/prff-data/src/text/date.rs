@@ -1,6 +1,6 @@
 //! Dates, with or without a time and a zone, as people and programs write them.
 
-use chrono::{Datelike, NaiveDate, Weekday};
+use chrono::{NaiveDate, Weekday};
 
 use super::clock::{self, DAY_SECONDS, take};
 use super::number::is_any;
@@ -53,9 +53,15 @@ impl Written {
         if !(6..=64).contains(&cell.len()) || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
             return None;
         }
-        // A zone's name may follow its offset, in brackets.
-        let cell = cell.split(['[', '(']).next()?.trim_end();
-        let (before, seconds, after) = split_time(cell).unwrap_or((cell, 0.0, ""));
+        let cell = without_place(cell);
+        match split_time(cell) {
+            Some(parts) => Self::of_parts(parts),
+            None => Self::of_parts((cell, 0.0, ""))
+                .or_else(|| loose_times(cell).find_map(Self::of_parts)),
+        }
+    }
+
+    fn of_parts((before, seconds, after): (&str, f64, &str)) -> Option<Self> {
         let (zone, after) = clock::zone(after);
         let written = Self {
             day: day(before, after)?,
@@ -108,12 +114,17 @@ pub(crate) fn day_of(millis: i64) -> NaiveDate {
         .unwrap_or(NaiveDate::MAX)
 }
 
-/// The day that a number such as 20240131 stands for, in milliseconds from 1970.
+/// What a number such as 20240131 or 202401311530 stands for, in milliseconds from 1970.
 pub(crate) fn of_digits(value: f64) -> Option<i64> {
-    let digits = Some(value as u32).filter(|&digits| f64::from(digits) == value)?;
-    let date = date(digits / 10_000, digits / 100 % 100, digits % 100)?;
-    let is_plausible = digits >= 10_000_000 && (1800..2200).contains(&date.year());
-    is_plausible.then(|| i64::from(date.to_epoch_days()) * DAY_MILLIS)
+    let digits = Some(value as u64).filter(|&digits| digits as f64 == value)?;
+    let lacking = 13_u32.checked_sub(digits.checked_ilog10()?);
+    let digits = digits * 10_u64.pow(lacking.filter(|it| matches!(it, 0 | 2 | 4 | 6))?);
+    let [century, year, month, day, hour, minute, second] =
+        [6, 5, 4, 3, 2, 1, 0].map(|pair| (digits / 100_u64.pow(pair) % 100) as u32);
+    let time = date(100 * century + year, month, day)?.and_hms_opt(hour, minute, second)?;
+    (18..22)
+        .contains(&century)
+        .then(|| time.and_utc().timestamp_millis())
 }
 
 fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
@@ -123,6 +134,29 @@ fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
         _ => 0,
     };
     NaiveDate::from_ymd_opt((year + century) as i32, month, day)
+}
+
+/// Without a zone's name in brackets, or one such as `Europe/Paris`. Neither gives an offset.
+fn without_place(cell: &str) -> &str {
+    let cell = cell.split(['[', '(']).next().unwrap_or(cell).trim_end();
+    let is_place = |word: &str| {
+        word.contains('/') && word.chars().all(|c| c.is_alphabetic() || "/_".contains(c))
+    };
+    match cell.rsplit_once(' ') {
+        Some((rest, last)) if is_place(last) => rest,
+        _ => cell,
+    }
+}
+
+/// As [`split_time`], for each way in which a cell may end in a time without colons.
+fn loose_times(cell: &str) -> impl Iterator<Item = (&str, f64, &str)> {
+    (cell.match_indices([' ', 'T', '_', '日'])).filter_map(|(at, mark)| {
+        let (seconds, after) = clock::loose_time(&cell[at + mark.len()..])?;
+        let before = &cell[..at];
+        // A month, as in `2024-01 45`, has no hour.
+        let has_day = day(before, "1").is_none();
+        (has_day && clock::zone(after).1.is_empty()).then_some((before, seconds, after))
+    })
 }
 
 /// What stands before a cell's time of day, its seconds, and what stands after it.
@@ -176,9 +210,10 @@ fn day(before: &str, after: &str) -> Option<Day> {
             }
         }
     }
+    let text = if before.is_empty() { after } else { before }.trim();
     match name {
-        Some(name) => named(&name, &numbers[..count], before).map(Day::Known),
-        None => numeric(&numbers[..count], before.trim()),
+        Some(name) => named(&name, &numbers[..count], text).map(Day::Known),
+        None => numeric(&numbers[..count], text),
     }
 }
 
@@ -191,6 +226,9 @@ fn named(name: &str, numbers: &[(u32, usize)], text: &str) -> Option<NaiveDate> 
         }
         ("w", &[(year, 4), (week, 2)]) => {
             NaiveDate::from_isoywd_opt(year as i32, week, Weekday::Mon)
+        }
+        ("w", &[(year, 4), (week, 2), (day @ 1..=7, 1)]) => {
+            NaiveDate::from_isoywd_opt(year as i32, week, Weekday::try_from(day as u8 - 1).ok()?)
         }
         (_, &[(year, 4), (day, 1 | 2)] | &[(day, 1 | 2), (year, 2 | 4)]) => {
             date(year, month()?.0, day)

@@ -8,7 +8,7 @@ const FAMILIES: &[&[(&str, f64)]] = &[
     &[("g gr gram grams", 1.0), ("mg", 1e-3), ("kg kgs kilo kilos", 1e3),
       ("lb lbs pound pounds", 453.592_37), ("oz", 28.349_523_125)],
     &[("m metre metres meter meters", 1.0), ("mm", 1e-3), ("cm", 1e-2), ("km kms", 1e3),
-      ("in inch inches \"", 0.0254), ("ft feet", 0.3048), ("mi mile miles", 1609.344)],
+      ("in inch inches \"", 0.0254), ("ft feet foot '", 0.3048), ("mi mile miles", 1609.344)],
     &[("l L litre litres liter liters", 1.0), ("ml mL", 1e-3), ("cc cm3 cm³", 1e-3),
       ("cl", 1e-2), ("dl", 0.1)],
     &[("m² m2 sqm qm", 1.0), ("ft² ft2 sqft", 0.092_903_04)],
@@ -69,9 +69,30 @@ pub(crate) fn currency_of(cell: &str) -> Option<String> {
 
 /// The numeral of a cell such as `12.5 kg`, `EUR -20` or `$8/h`, and its unit in one spelling.
 pub(crate) fn split(cell: &str) -> Option<(String, String)> {
-    if cell.len() > 64 {
-        return None;
-    }
+    (cell.len() <= 64).then(|| compound(cell).or_else(|| simple(cell)))?
+}
+
+/// A cell such as `5'11"` or `3 years 2 months`, in the smaller of its units.
+fn compound(cell: &str) -> Option<(String, String)> {
+    let (first, rest) = take(cell, |c| c.is_ascii_digit());
+    let (larger, rest) = take(rest, |c| !c.is_ascii_digit());
+    let (second, rest) = take(rest, |c| c.is_ascii_digit());
+    let (decimals, smaller) = take(rest, |c| c.is_ascii_digit() || matches!(c, '.' | ','));
+    let larger = larger.trim_matches([' ', ',', '.']);
+    let smaller = match smaller.trim_matches([' ', '.']) {
+        "" | "''" if larger == "'" => "in",
+        smaller => known(smaller)?.0,
+    };
+    let parts = factor(larger, smaller)
+        .filter(|it| (it - it.round()).abs() < 1e-6)?
+        .round() as u64;
+    // The apostrophe of `1'200` groups thousands.
+    let second = second.parse().ok().filter(|&it: &u64| it < parts)?;
+    let whole = u64::from(first.parse::<u32>().ok()?) * parts + second;
+    Some((format!("{whole}{decimals}"), smaller.to_owned()))
+}
+
+fn simple(cell: &str) -> Option<(String, String)> {
     let bracketed = cell.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
     let negated = bracketed.or_else(|| cell.strip_prefix(['-', '−']));
     let is_sign = |c: char| matches!(c, '-' | '−' | '+');
@@ -88,13 +109,15 @@ pub(crate) fn split(cell: &str) -> Option<(String, String)> {
         c.is_ascii_digit() || is_sign(c) || c.is_whitespace() || matches!(c, '.' | ',' | '\'' | '’')
     });
     let before = match before.trim() {
-        "" => "",
+        "" | "~" | "≈" => "",
         sign => currency(sign)?,
     };
+    // Such as `L/100km`.
+    let plain = after.replacen("/100", "/", usize::from(!after.starts_with('/')));
     let is_unit = after.len() <= 20
         && after.matches(' ').count() <= 1
         && !after.starts_with([':', '(', '@', '_', ';', '|', '*', '#'])
-        && !(after.strip_suffix(['2', '3']).unwrap_or(after))
+        && !(plain.strip_suffix(['2', '3']).unwrap_or(&plain))
             .contains(|c: char| c.is_ascii_digit());
     if !is_unit || !numeral.contains(|c: char| c.is_ascii_digit()) {
         return None;

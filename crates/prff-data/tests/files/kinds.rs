@@ -56,6 +56,18 @@ fn a_date_gives_the_same_parts_in_every_spelling() {
         "2024年1月13日 15:00",
         "13. Januar 2024 15:00",
         "13 de enero de 2024 15:00",
+        "15:00 13/01/2024",
+        "2024-01-13 15:00:00 America/New_York",
+        "2024-01-13 15",
+        "2024-01-13T15Z",
+        "13/01/2024 15h00",
+        "2024-01-13_15-00-00",
+        "13-JAN-24 03.00.00.000000 PM",
+        "Jan 13, 2024 3PM",
+        "2024年1月13日15時00分",
+        "2024011315",
+        "202401131500",
+        "20240113150000",
     ] {
         assert_eq!(
             features(&schema, cell, &parts),
@@ -69,6 +81,7 @@ fn a_date_gives_the_same_parts_in_every_spelling() {
         ("Feb-24", 31.0),
         ("2024Q2", 91.0),
         ("2024-W02", 7.0),
+        ("2024-W02-3", 9.0),
     ] {
         assert_eq!(features(&schema, cell, &parts[..1]), [days], "{cell}");
     }
@@ -147,6 +160,15 @@ fn numbers_are_dates_by_their_digits_or_their_name() {
         features(&trained_on("created_at", &seconds), "2024-01-05", &["days"]),
         [3.0]
     );
+    let stamps = ["20240101060000", "20240102120000", "20240103183000"];
+    assert_eq!(
+        features(
+            &trained_on("seen", &stamps),
+            "2024-01-05 06:00",
+            &["days", ": hour"]
+        ),
+        [3.25, 6.0]
+    );
     assert_eq!(trained_on("revenue", &seconds).feature_names(), ["revenue"]);
 }
 
@@ -175,6 +197,8 @@ fn times_of_day_and_durations_are_hours() {
         "P1DT1H30M",
         "25.5 hours",
         "1530 min",
+        "25h30",
+        "25 hours and 30 minutes",
     ] {
         assert_eq!(features(&schema, cell, &["hours"]), [25.5], "{cell}");
     }
@@ -184,6 +208,8 @@ fn times_of_day_and_durations_are_hours() {
         features(&clock, "6 PM", &["hours", ": sine of the hour"]),
         [18.0, -1.0]
     );
+    let latency = trained_on("latency", &["0 days 00:00:00.000180", "1.2 ms", "90 µs"]);
+    assert_eq!(features(&latency, "360 us", &["hours"]), [1e-7]);
     let race = trained_on("time", &["45:00", "59:30", "1:02:00"]);
     assert_eq!(features(&race, "45:00", &["hours"]), [0.75]);
 }
@@ -220,6 +246,21 @@ fn units_convert_or_stay_apart() {
             .warnings,
         &["another unit"],
     );
+    let height = trained_on("height", &["5'11\"", "6'2", "5 ft 4 in"]);
+    for (cell, inches) in [
+        ("6'1\"", 73.0),
+        ("5 feet 10.5 inches", 70.5),
+        ("254 cm", 100.0),
+    ] {
+        assert_eq!(features(&height, cell, &["in"]), [inches], "{cell}");
+    }
+    let lease = trained_on(
+        "lease",
+        &["61 years 04 months", "60 years", "70 years 01 month"],
+    );
+    assert_eq!(features(&lease, "50 years", &["months"]), [600.0]);
+    let fuel = trained_on("fuel", &["7.5 L/100km", "~6 l/100 km", "9.1 L/100km"]);
+    assert_eq!(features(&fuel, "8 L/100km", &["km"]), [8.0]);
     let seats = trained_on("seat", &["12A", "3C", "4C", "12A"]);
     assert_eq!(seats.feature_names()[0], "seat=12A");
 }
