@@ -173,3 +173,14 @@ fn a_process_learns_its_lengths_noise_and_mean_with_few_rows_or_many() {
         assert_close(&[product / 3000.0 / joint[1]], &[1.0], 0.15);
     }
 }
+
+#[test]
+fn a_process_does_not_take_quick_changes_for_noise() {
+    let (rows, noise) = (normals(300, 0), normals(150, 1));
+    let pairs = rows.chunks(2).zip(noise);
+    let targets = Vec::from_iter(pairs.map(|(x, e)| (12.0 * x[1]).sin() + 0.1 * e));
+    let config = ProcessConfig::new(FitConfig::new(150).with_effort(0.3));
+    let process = config.fit(&labelled(&rows, 2, &numbers(targets, 1)), &cpu());
+    let noise = process.unwrap().noise_variances().unwrap()[0];
+    assert!((0.005..0.02).contains(&noise), "{noise}");
+}

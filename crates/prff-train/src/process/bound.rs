@@ -25,17 +25,42 @@ pub(super) struct Pull {
     pub targets: Mat<f64>,
 }
 
-/// The rows are their own landmarks.
+/// The process whose rows are their own landmarks.
+pub(super) struct Solved {
+    system: Ridged,
+    dual: Mat<f64>,
+    prior: f64,
+    pub value: f64,
+}
+
+impl Solved {
+    pub fn new(kernel: Tensor<2>, targets: &Mat<f64>, ratio: f64) -> Option<Self> {
+        let (mut matrix, (rows, outputs)) = (from_tensor(kernel), targets.shape());
+        (0..rows).for_each(|i| matrix[(i, i)] += ratio);
+        let system = Ridged::at_least(matrix.as_ref(), 1e-12)?;
+        let dual = system.solve(targets.as_ref());
+        let prior = inner(&dual, targets) / (rows * outputs) as f64 + 1e-12;
+        let value = 0.5 * (prior.ln() + log_determinant(&system) / rows as f64);
+        Some(Self {
+            system,
+            dual,
+            prior,
+            value,
+        })
+    }
+}
+
 pub(super) fn exact(kernel: Tensor<2>, targets: &Mat<f64>, ratio: f64) -> Option<Pull> {
-    let (mut matrix, (rows, outputs)) = (from_tensor(kernel), targets.shape());
-    (0..rows).for_each(|i| matrix[(i, i)] += ratio);
-    let system = Ridged::at_least(matrix.as_ref(), 1e-12)?;
-    let (dual, count) = (system.solve(targets.as_ref()), rows as f64);
-    let prior = inner(&dual, targets) / (count * outputs as f64) + 1e-12;
-    let unit = (prior * outputs as f64).recip();
+    let Solved {
+        system,
+        dual,
+        prior,
+        value,
+    } = Solved::new(kernel, targets, ratio)?;
+    let (count, unit) = (dual.nrows() as f64, (prior * dual.ncols() as f64).recip());
     let across = (system.inverse() - &dual * dual.transpose() * unit) * (0.5 / count);
     Some(Pull {
-        value: 0.5 * (prior.ln() + log_determinant(&system) / count),
+        value,
         ratio: across.diagonal().column_vector().sum(),
         targets: dual * (unit / count),
         within: None,

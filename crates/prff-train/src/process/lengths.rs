@@ -7,8 +7,8 @@ use burn::tensor::{Device, Tensor};
 use faer::Mat;
 use prff_model::{Kernel, KernelKind, StandardKernel};
 
-use super::bound::{exact, variational};
-use crate::batches::{Batches, on_pool};
+use super::bound::{Solved, exact, variational};
+use crate::batches::{Batches, for_each, on_pool};
 use crate::descent::{Descent, Plan};
 use crate::linalg::to_tensor;
 use crate::memory::{FEWER_FEATURES, ensure};
@@ -37,6 +37,13 @@ const MOST_DIFFERENCES: usize = 1 << 23;
 pub(super) const LEAST_RATIO: f64 = 1e-6;
 /// A landmark moves along a column as if its length were at most this many deviations.
 const LONGEST_STRIDE: f64 = 3.0;
+/// A descent from long lengths takes quick changes for noise. So these inverse lengths and ratios
+/// are tried after it: on all columns, and in a narrow table on each alone.
+const SHORTER: [f32; 5] = [4.0, 8.0, 16.0, 32.0, 64.0];
+const RATIOS: [f64; 2] = [0.3, 0.005];
+const NARROW: usize = 12;
+/// The logarithm of the factor by which one of them must be likelier, to be descended from.
+const CLEARLY_LIKELIER: f64 = 5.0;
 
 struct Phase {
     steps: usize,
@@ -131,6 +138,9 @@ impl LearnedKernel {
         };
         let batch = most_pairs.isqrt().clamp(16, EXACT_ROWS);
         let mut state = search.descend(state, batch, &EXACT, 1.0, &mut Reporter(progress))?;
+        if let Some(start) = search.likelier_start(&state, batch.min(count)) {
+            state = search.descend(start, batch, &EXACT, 1.0, &mut Reporter(progress))?;
+        }
 
         let mut settings = config.clone().with_bandwidth(Bandwidth::Sigma(1.0));
         if has_landmarks {
@@ -185,6 +195,43 @@ impl Search<'_> {
         Some(state.landmarks.as_ref()?.val() * self.strides.clone() * state.scales())
     }
 
+    /// What the prior's mean leaves of some rows' targets.
+    fn residuals(&self, state: &State, picks: &[usize]) -> Mat<f64> {
+        let means = values(state.means.val());
+        let target =
+            |i: usize, j: usize| self.targets[picks[i] * self.outputs + j] - f64::from(means[j]);
+        Mat::from_fn(picks.len(), self.outputs, target)
+    }
+
+    /// A state with shorter lengths that explains the first rows clearly better, if there is one.
+    fn likelier_start(&self, state: &State, count: usize) -> Option<State> {
+        let ([_, width], device) = (self.rows.dims(), self.rows.device());
+        let (own, own_ratio) = (values(state.scales()), f64::from(values(state.ratio())[0]));
+        let mut tried = vec![(own.clone(), own_ratio)];
+        for scale in SHORTER {
+            let single = (0..width).filter(|&at| width <= NARROW && scale > 2.0 * own[at]);
+            let single = single.map(|at| [&own[..at], &[scale], &own[at + 1..]].concat());
+            let all = (width > 1).then(|| vec![scale / (width as f32).sqrt(); width]);
+            for scales in single.chain(all) {
+                tried.extend(RATIOS.map(|ratio| (scales.clone(), ratio)));
+            }
+        }
+        let rows = self.rows.clone().narrow(0, 0, count);
+        let targets = self.residuals(state, &Vec::from_iter(0..count));
+        let costs = for_each(&device, &tried, |(scales, ratio)| {
+            let rows = rows.clone() * tensor(scales.clone(), [1, width], &device);
+            let solved = Solved::new(self.kernel.matrix(rows.clone(), rows), &targets, *ratio);
+            solved.map_or(f64::INFINITY, |it| it.value * (count * self.outputs) as f64)
+        });
+        let best = (0..tried.len()).min_by(|&a, &b| costs[a].total_cmp(&costs[b]))?;
+        let (scales, ratio) = tried.swap_remove(best);
+        (costs[best] < costs[0] - CLEARLY_LIKELIER).then(|| State {
+            scales: Param::from_tensor(tensor(scales, [1, width], &device).log()),
+            ratio: Param::from_tensor(Tensor::full([1, 1], ratio.ln(), &device)),
+            ..state.clone()
+        })
+    }
+
     fn descend(
         &self,
         start: State,
@@ -237,10 +284,7 @@ impl Search<'_> {
 
     /// Has the objective's gradient, unless a matrix cannot be inverted.
     fn surrogate(&self, state: &State, rows: Tensor<2>, picks: &[usize]) -> Option<Tensor<1>> {
-        let (device, means) = (rows.device(), values(state.means.val()));
-        let target =
-            |i: usize, j: usize| self.targets[picks[i] * self.outputs + j] - f64::from(means[j]);
-        let targets = Mat::from_fn(picks.len(), self.outputs, target);
+        let (device, targets) = (rows.device(), self.residuals(state, picks));
         let (rows, ratio) = (rows * state.scales(), values(state.ratio())[0].into());
         let landmarks = self.landmarks(state).unwrap_or(rows.clone());
         let tracked = |own: &Tensor<2>| self.kernel.matrix(own.clone(), landmarks.clone());
