@@ -11,6 +11,8 @@ use rayon::prelude::*;
 use crate::random::{Purpose, Random};
 use crate::tensors::is_fused;
 
+/// The f32 values in the largest buffer that every WebGPU device binds.
+pub(crate) const MOST_RESIDENT_VALUES: usize = 1 << 25;
 /// How long a helping thread looks for more work before it sleeps.
 const HELPER_PATIENCE: Duration = Duration::from_micros(500);
 

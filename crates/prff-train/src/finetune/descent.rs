@@ -3,10 +3,11 @@
 use burn::module::{Module, Param};
 use burn::tensor::Tensor;
 use prff_model::CosineFeatures;
+use prff_model::internal::is_gpu;
 
 use super::data::Data;
 use super::start::{Start, candidates};
-use crate::batches::Batches;
+use crate::batches::{Batches, MOST_RESIDENT_VALUES};
 use crate::descent::{Descent, Plan};
 use crate::learner::{Learner, Rates};
 use crate::parts::measured_from;
@@ -46,6 +47,9 @@ pub(super) fn tune(
     }
     let squares: f64 = pool.iter().map(|&x| f64::from(x).powi(2)).sum();
     let pool = tensor(pool, [data.train.len(), width], &device);
+    let labels = |places: &[usize]| [data.targets(places, &device), data.weights(places, &device)];
+    let stays = is_gpu(&device) && data.train.len() * data.labelled.outputs <= MOST_RESIDENT_VALUES;
+    let resident = stays.then(|| labels(&Vec::from_iter(0..data.train.len())));
     let sample = pool.clone().narrow(0, 0, data.train.len().min(2048));
     let starts = candidates(fitted, &origin, sample, config.seed);
     // The root mean square of the rows' norms gives the learning rates their units.
@@ -86,13 +90,12 @@ pub(super) fn tune(
             descent.advance(
                 |_, batches| {
                     let picks = batches.pick();
-                    (
-                        pool.clone().select(0, batches.indices(&picks)),
-                        data.targets(&picks, &device),
-                        data.weights(&picks, &device),
-                    )
+                    let indices = batches.indices(&picks);
+                    let picked = |all: Tensor<2>| all.select(0, indices.clone());
+                    let own = resident.clone().map(|all| all.map(picked));
+                    (picked(pool.clone()), own.unwrap_or_else(|| labels(&picks)))
                 },
-                |_, network, (rows, targets, weights)| {
+                |_, network, (rows, [targets, weights])| {
                     let features = network.learner.layer().forward(rows);
                     let outputs = features.matmul(network.weight.val()) + network.bias.val();
                     Some((data.labelled.objective().terms(outputs, targets) * weights).mean())

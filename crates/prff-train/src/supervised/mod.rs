@@ -29,7 +29,6 @@ use crate::{Error, FeatureMap, Head, MapLayer, Progress, Rows, Scorer, values};
 use blend::Blend;
 use candidates::{Fitted, Line, Work, add_scaled};
 pub use candidates::{Outcome, Shares};
-use columns::Warp;
 pub use examples::Examples;
 pub use intervals::{Anchors, Intervals};
 pub use objective::{Loss, Score};
@@ -77,15 +76,7 @@ fn learn(
     let mut floors = Floors::of(&first);
     let units = Units::of(&mut first);
     let all = units.apply(first);
-    let problem = Problem {
-        warp: Warp::fit(&all),
-        folds: validation::folds(&all)?,
-        recipe: all.objective().recipe(),
-        outputs: all.outputs,
-        is_large: all.len() > recipe::LARGE_ROWS,
-        settings,
-        device: device.clone().without_autodiff(),
-    };
+    let problem = Problem::new(&all, settings, device)?;
     let sampled = (MOST_SAMPLED_VALUES / all.width).clamp(512, recipe::ANCHOR_POOL);
     let sample = all.select(&Vec::from_iter(0..all.len().min(sampled)));
     let constant = (0..problem.folds.len()).flat_map(|fold| {

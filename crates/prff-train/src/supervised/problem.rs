@@ -3,8 +3,9 @@
 use burn::tensor::Device;
 
 use super::columns::Warp;
-use super::recipe::{PROJECTED_WIDTH, Recipe};
-use super::validation::Folds;
+use super::examples::Examples;
+use super::recipe::{LARGE_ROWS, PROJECTED_WIDTH, Recipe};
+use super::validation::{Folds, folds};
 use crate::limits::MAX_MATRIX_VALUES;
 use crate::random::{Purpose, Random};
 use crate::{Error, FitConfig, Method, Result};
@@ -61,6 +62,19 @@ pub(super) struct Problem {
 }
 
 impl Problem {
+    /// For the first share, in the units of training.
+    pub fn new(all: &Examples, settings: Settings, device: &Device) -> Result<Self> {
+        Ok(Self {
+            warp: Warp::fit(all),
+            folds: folds(all)?,
+            recipe: all.objective().recipe(),
+            outputs: all.outputs,
+            is_large: all.len() > LARGE_ROWS,
+            settings,
+            device: device.clone().without_autodiff(),
+        })
+    }
+
     /// A stack takes every piece as an input, which very wide rows cannot afford.
     pub fn has_stacks(&self) -> bool {
         let is_narrow = self.warp.width <= 2 * PROJECTED_WIDTH;

@@ -3,8 +3,7 @@ use burn::tensor::Device;
 
 use super::*;
 use crate::random::{Purpose, Random};
-use crate::supervised::columns::Warp;
-use crate::supervised::{Loss, Settings, validation};
+use crate::supervised::{Loss, Settings};
 use crate::tensors::tensor;
 
 /// The errors by their definition: each row is predicted by a solve without it.
@@ -57,19 +56,12 @@ fn the_gradient_of_every_parameter_matches_finite_differences() {
                 outputs,
             )
         };
-        let problem = Problem {
-            warp: Warp::fit(&all),
-            folds: validation::folds(&all).unwrap(),
-            is_large: false,
-            recipe: all.objective().recipe(),
-            settings: Settings {
-                features: None,
-                effort: 1.0,
-                seed: 0,
-            },
-            device: device.clone(),
-            outputs,
+        let settings = Settings {
+            features: None,
+            effort: 1.0,
+            seed: 0,
         };
+        let problem = Problem::new(&all, settings, &device).unwrap();
         let (rows, lengths) = (Vec::from_iter(0..count), Lengths::new(&problem, 0.5));
         let search = Search::new(&problem, &all, &rows);
         let tracked = lengths.clone().train();

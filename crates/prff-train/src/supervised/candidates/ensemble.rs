@@ -2,9 +2,9 @@
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use rand::Rng;
 use rayon::prelude::*;
 
+use super::feed::{Batch, Path, Resident, Residual, repeats};
 use super::fitted::{Fitted, Line, add_scaled};
 use super::lengths::Lengths;
 use super::work::{Candidate, Outcome, Work};
@@ -14,9 +14,8 @@ use crate::descent::{Descent, Member, Part, Plan};
 use crate::random::Random;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
-use crate::supervised::recipe::*;
 use crate::supervised::validation::Role;
-use crate::tensors::{tensor, values};
+use crate::tensors::tensor;
 
 /// A form of network.
 pub(super) trait Form: Sync {
@@ -35,7 +34,7 @@ pub(super) trait Form: Sync {
     fn forward(
         network: &Self::Network,
         problem: &Problem,
-        path: Vec<f32>,
+        path: Path,
         kept: Option<Tensor<2>>,
     ) -> Tensor<2>;
 
@@ -67,70 +66,11 @@ pub(super) struct Start<'a> {
 
 pub(super) struct Ensemble<F>(pub F);
 
-/// How often a pass draws a row. A rare class with a large weight would else be in few batches, and
-/// Adam would cut its gradient short.
-fn repeats(weight: f64) -> usize {
-    ((weight / HEAVY_WEIGHT) as usize).clamp(1, 1 << 12)
-}
-
 /// The rows of a pass, for the fit without a fold.
 fn pass(share: &Examples, seen_by: &[u8], fold: usize) -> Vec<usize> {
     let seen = (0..share.len()).filter(|&row| seen_by[row] >> fold & 1 == 1);
     seen.flat_map(|row| std::iter::repeat_n(row, repeats(share.weights[row])))
         .collect()
-}
-
-/// What a network's outputs stand for: a prediction is `base`'s, plus `units` times them.
-struct Residual {
-    base: Option<Line>,
-    units: Vec<f64>,
-    /// The deviation of noise on the warped columns.
-    noise: f64,
-    dropout: f64,
-    features: usize,
-}
-
-/// The linear path, the factors of dropout, the targets and the weight of each.
-type Batch = (Vec<f32>, Option<Tensor<2>>, Tensor<2>, Vec<f64>);
-
-impl Residual {
-    fn base(&self, problem: &Problem, path: &[f32]) -> Vec<f64> {
-        let zeros = || vec![0.0; path.len() / problem.warp.path_width() * problem.outputs];
-        self.base
-            .as_ref()
-            .map_or_else(zeros, |line| line.predict(path))
-    }
-
-    fn batch(&self, problem: &Problem, all: &Examples, batches: &mut Batches) -> Batch {
-        let (rows, outputs, recipe) = (batches.pick(), problem.outputs, problem.recipe);
-        let mut path = problem.warp.path(all, &rows);
-        jitter(problem, &mut path, self.noise, &mut batches.random);
-        let (base, even) = (self.base(problem, &path), all.even_chance());
-        let target = |at: usize| {
-            let target = all.target(rows[at / outputs], at % outputs);
-            let smoothed = target + recipe.smoothing * (even - target);
-            ((smoothed - base[at]) / self.units[at % outputs]) as f32
-        };
-        let targets = (0..base.len()).map(target).collect();
-        let targets = tensor(targets, [rows.len(), outputs], &problem.device);
-        let weight =
-            |&row: &usize| all.weights[row] / (repeats(all.weights[row]) * rows.len()) as f64;
-        let weights = rows.iter().map(weight);
-        let kept = dropout(
-            problem,
-            self.dropout,
-            [rows.len(), self.features],
-            &mut batches.random,
-        );
-        (path, kept, targets, weights.collect())
-    }
-
-    fn in_units(&self, outputs: Tensor<2>, share: f64) -> Vec<f64> {
-        let pairs = values(outputs).into_iter().zip(self.units.iter().cycle());
-        pairs
-            .map(|(value, unit)| f64::from(value) * unit * share)
-            .collect()
-    }
 }
 
 /// Trains on the first share, and then on the further shares of a large source in turn.
@@ -187,11 +127,12 @@ impl<F: Form> Candidate for Ensemble<F> {
         let (members, residuals): (_, Vec<_>) = roles.par_iter().enumerate().map(start).unzip();
         let path = |fold| problem.warp.path(&folds.examples, &folds.places(fold));
         let paths = Vec::from_iter((0..folds.len()).map(path));
+        let mut resident = Resident::of(problem, share, &residuals);
         let held = |states: &[F::Network]| -> Vec<f64> {
             let of_fold = |(fold, path): (usize, &Vec<f32>)| {
                 let own = Vec::from_iter((0..roles.len()).filter(|&at| roles[at].fold == fold));
                 let learned = |&at: &usize| {
-                    let outputs = F::forward(&states[at], problem, path.clone(), None);
+                    let outputs = F::forward(&states[at], problem, Path::Host(path.clone()), None);
                     residuals[at].in_units(outputs, 1.0 / own.len() as f64)
                 };
                 let mut scores = residuals[own[0]].base(problem, path);
@@ -215,6 +156,8 @@ impl<F: Form> Candidate for Ensemble<F> {
             let index = step * shares / plan.steps;
             if work.turn_to(index)? {
                 let seen_by = folds.seen_in(&work.share, index);
+                drop(resident);
+                resident = Resident::of(problem, &work.share, &residuals);
                 for (member, role) in descent.members.iter_mut().zip(&roles) {
                     let (rows, random) = (
                         pass(&work.share, &seen_by, role.fold),
@@ -225,19 +168,30 @@ impl<F: Form> Candidate for Ensemble<F> {
                 }
             }
             let (share, factors) = (&work.share, emphasis.clone());
+            let on_device = resident.as_ref().map(|resident| {
+                let factors = factors.iter().map(|&factor| factor as f32).collect();
+                (resident, tensor(factors, [1, outputs], &problem.device))
+            });
             descent.advance(
-                |at, batches| residuals[at].batch(problem, share, batches),
-                |_, network, (path, kept, targets, weights)| {
+                |at, batches| {
                     // All rows of a later share may weigh nothing, or be kept from this fit.
-                    if weights.is_empty() {
+                    let rows = Some(batches.pick()).filter(|rows| !rows.is_empty())?;
+                    Some(match &on_device {
+                        Some((resident, factors)) => resident.batch((at, &rows), factors, batches),
+                        None => residuals[at].batch(
+                            problem,
+                            (share, &rows),
+                            &factors,
+                            &mut batches.random,
+                        ),
+                    })
+                },
+                |_, network, batch: Option<Batch>| {
+                    let Some(batch) = batch else {
                         return Some(F::bias(network).sum() * 0.0);
-                    }
-                    let products = weights
-                        .iter()
-                        .flat_map(|w| factors.iter().map(move |f| (w * f) as f32));
-                    let weights = tensor(products.collect(), targets.dims(), &problem.device);
-                    let outputs = F::forward(network, problem, path, kept);
-                    Some((share.objective().terms(outputs, targets) * weights).sum())
+                    };
+                    let outputs = F::forward(network, problem, batch.path, batch.kept);
+                    Some((share.objective().terms(outputs, batch.targets) * batch.weights).sum())
                 },
                 |states| {
                     let losses = folds.examples.calibrated_losses(&held(states));
@@ -270,39 +224,4 @@ impl<F: Form> Candidate for Ensemble<F> {
         }
         F::finish(problem, work, fitted).map(Some)
     }
-}
-
-/// Adds uniform noise to each warped column, spread over its pieces.
-fn jitter(problem: &Problem, path: &mut [f32], noise: f64, random: &mut Random) {
-    let (warp, mut draws) = (&problem.warp, vec![0u8; problem.warp.width]);
-    let step = (noise * 12f64.sqrt() / 256.0 / warp.pieces as f64) as f32;
-    for row in path
-        .chunks_exact_mut(warp.path_width())
-        .filter(|_| step > 0.0)
-    {
-        random.0.fill_bytes(&mut draws);
-        for piece in row.chunks_exact_mut(warp.width).skip(1) {
-            let pairs = piece.iter_mut().zip(&draws);
-            pairs.for_each(|(value, &draw)| *value += step * (f32::from(draw) - 127.5));
-        }
-    }
-}
-
-/// Drawn from our own generator, since Burn's is shared between threads.
-fn dropout(
-    problem: &Problem,
-    share: f64,
-    shape: [usize; 2],
-    random: &mut Random,
-) -> Option<Tensor<2>> {
-    let least = Some((share * 256.0) as u8).filter(|&least| least > 0)?;
-    let (mut draws, gain) = (
-        vec![0u8; shape[0] * shape[1]],
-        256.0 / (256.0 - f32::from(least)),
-    );
-    random.0.fill_bytes(&mut draws);
-    let kept = draws
-        .iter()
-        .map(|&draw| if draw < least { 0.0 } else { gain });
-    Some(tensor(kept.collect(), shape, &problem.device))
 }

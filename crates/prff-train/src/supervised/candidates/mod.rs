@@ -1,6 +1,7 @@
 //! The ways to predict. Each is a [`Candidate`] in a file of its own, and a line below.
 
 mod ensemble;
+mod feed;
 mod fitted;
 mod kernel;
 mod lbfgs;

@@ -5,6 +5,7 @@ use burn::tensor::Tensor;
 use prff_model::{CosineFeatures, Envelope, LearnedMember};
 
 use super::ensemble::{Form, Start};
+use super::feed::Path;
 use super::fitted::{Fitted, Line, add_scaled};
 use super::ridge;
 use super::work::{Outcome, Work};
@@ -173,12 +174,11 @@ impl Form for Networks {
     fn forward(
         network: &Network,
         problem: &Problem,
-        path: Vec<f32>,
+        path: Path,
         kept: Option<Tensor<2>>,
     ) -> Tensor<2> {
-        let pieces = problem.warp.pieces_of(&path, &problem.device);
-        let shape = [pieces.dims()[0], problem.warp.path_width()];
-        let line = product(tensor(path, shape, &problem.device), network.path.val());
+        let pieces = path.pieces(problem);
+        let line = product(path.whole(problem), network.path.val());
         let features = (kept.into_iter()).fold(network.member().forward(pieces), Tensor::mul);
         product(features, network.head.val()) + line + network.bias.val()
     }

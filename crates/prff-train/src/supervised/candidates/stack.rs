@@ -1,11 +1,14 @@
 //! A network of two layers of plain cosines, in which every piece of every column is an input.
 
+use std::sync::Arc;
+
 use burn::module::{Module, Param};
-use burn::tensor::Tensor;
+use burn::tensor::{Device, Int, Tensor};
 use prff_model::{CosineFeatures, CosineFeaturesConfig, LearnedStack, StandardKernel};
 use rand::Rng;
 
 use super::ensemble::{Form, Start};
+use super::feed::Path;
 use super::fitted::{Fitted, add_scaled};
 use crate::descent::Part;
 use crate::random::Random;
@@ -18,11 +21,43 @@ const SAMPLE_ROWS: usize = 2048;
 /// A piece is scaled as if its deviation were at least this share of its range.
 const LEAST_SPREAD: f32 = 0.2;
 
+/// The place in the linear path of each piece that varies, and the factor that standardises it.
+#[derive(Debug)]
+struct Inputs {
+    pairs: Vec<(usize, f32)>,
+    /// The same on the device.
+    places: Tensor<1, Int>,
+    gains: Tensor<2>,
+}
+
+impl Inputs {
+    fn new(pairs: Vec<(usize, f32)>, device: &Device) -> Self {
+        let (places, gains): (Vec<_>, _) =
+            pairs.iter().map(|&(at, gain)| (at as i32, gain)).unzip();
+        Self {
+            places: Tensor::from_data(&places[..], device),
+            gains: tensor(gains, [1, pairs.len()], device),
+            pairs,
+        }
+    }
+
+    fn of(&self, path: Path, path_width: usize) -> Tensor<2> {
+        match path {
+            Path::Device(path) => path.select(1, self.places.clone()) * self.gains.clone(),
+            Path::Host(path) => {
+                let rows = path.chunks_exact(path_width);
+                let (shape, mut inputs) = ([rows.len(), self.pairs.len()], Vec::new());
+                rows.for_each(|row| inputs.extend(self.pairs.iter().map(|&(at, by)| row[at] * by)));
+                tensor(inputs, shape, &self.gains.device())
+            }
+        }
+    }
+}
+
 #[derive(Module, Debug)]
 pub(super) struct Stack {
-    /// The place in the linear path of each piece that varies, and the factor that standardises it.
     #[module(skip)]
-    inputs: std::sync::Arc<Vec<(usize, f32)>>,
+    inputs: Arc<Inputs>,
     first: CosineFeatures,
     second: AdaptiveFeatures,
     /// The head reads both layers, so that the second is used only where it helps.
@@ -71,7 +106,7 @@ impl Form for Stacks {
         let second = AdaptiveFeaturesConfig::new(features, features).with_length(STACK_LENGTH);
         let zeros = || Param::from_tensor(Tensor::zeros([features, problem.outputs], device));
         let stack = Stack {
-            inputs: inputs.into(),
+            inputs: Inputs::new(inputs, device).into(),
             first: first.with_seed(Some(random.0.next_u64())).init(device),
             second: second.with_seed(Some(random.0.next_u64())).init(device),
             first_head: zeros(),
@@ -92,16 +127,10 @@ impl Form for Stacks {
         (stack, parts)
     }
 
-    fn forward(
-        stack: &Stack,
-        problem: &Problem,
-        path: Vec<f32>,
-        _: Option<Tensor<2>>,
-    ) -> Tensor<2> {
-        let rows = path.chunks_exact(problem.warp.path_width());
-        let (shape, mut inputs) = ([rows.len(), stack.inputs.len()], Vec::new());
-        rows.for_each(|row| inputs.extend(stack.inputs.iter().map(|&(at, gain)| row[at] * gain)));
-        let first = stack.first.forward(tensor(inputs, shape, &problem.device));
+    fn forward(stack: &Stack, problem: &Problem, path: Path, _: Option<Tensor<2>>) -> Tensor<2> {
+        let first = stack
+            .first
+            .forward(stack.inputs.of(path, problem.warp.path_width()));
         let second = stack.second.forward(first.clone());
         product(first, stack.first_head.val())
             + product(second, stack.second_head.val())
@@ -123,6 +152,7 @@ impl Form for Stacks {
         let mut weight = vec![0.0; warp.pieces * warp.width * features];
         for (&(at, gain), row) in stack
             .inputs
+            .pairs
             .iter()
             .zip(values(stack.first.weight.val()).chunks(features))
         {
@@ -144,5 +174,22 @@ impl Form for Stacks {
             head.concat(),
         ));
         add_scaled(&mut fitted.line.bias, &in_units(stack.bias.val()), &[1.0]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_gives_the_same_inputs_wherever_it_is() {
+        let (path, device) = (vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], Device::flex());
+        let inputs = Inputs::new(vec![(0, 2.0), (2, 0.5)], &device);
+        for path in [
+            Path::Device(tensor(path.clone(), [2, 3], &device)),
+            Path::Host(path),
+        ] {
+            assert_eq!(values(inputs.of(path, 3)), [2.0, 1.5, 8.0, 3.0]);
+        }
     }
 }
