@@ -258,10 +258,14 @@ impl Write for Sink {
 /// over an old one, which takes longer than writing it did.
 #[cfg(target_os = "linux")]
 fn allocate(file: &File, offset: u64, length: usize) {
-    use rustix::fs::{FallocateFlags, fallocate};
+    use rustix::fs::{FallocateFlags, FsWord, fallocate, fstatfs};
 
-    // Not every file system can, and a full disk shows in the write that follows.
-    let _ = fallocate(file, FallocateFlags::KEEP_SIZE, offset, length as u64);
+    // A file in memory has no blocks, and would only visit each page twice.
+    const TMPFS: FsWord = 0x0102_1994;
+    if !fstatfs(file).is_ok_and(|system| system.f_type == TMPFS) {
+        // Not every file system can, and a full disk shows in the write that follows.
+        let _ = fallocate(file, FallocateFlags::KEEP_SIZE, offset, length as u64);
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
