@@ -245,6 +245,9 @@ fn named(name: &str, numbers: &[(u32, usize)], text: &str) -> Option<NaiveDate> 
 fn numeric(numbers: &[(u32, usize)], text: &str) -> Option<Day> {
     let is_joined = text.contains(['-', '/', '年', '년']);
     let is_dotted = !is_joined && text.contains('.');
+    let is_decimal =
+        |three: &[u8]| three[0].is_ascii_digit() && three[1] == b'.' && three[2].is_ascii_digit();
+    let has_decimals = text.as_bytes().windows(3).any(is_decimal);
     let known = match *numbers {
         [(digits, 8)] => of_digits(digits.into()).map(day_of),
         _ if !is_joined && !is_dotted => None,
@@ -256,7 +259,8 @@ fn numeric(numbers: &[(u32, usize)], text: &str) -> Option<Day> {
         {
             date(year, month, day)
         }
-        [(first, 1 | 2), (second, 1 | 2), (third, 2 | 4)] if is_joined => {
+        // A rating such as `7.3/10` has decimals.
+        [(first, 1 | 2), (second, 1 | 2), (third, 2 | 4)] if is_joined && !has_decimals => {
             return Some(Day::Open([first, second, third]));
         }
         [(year @ 1900..2100, 4), (month, 1 | 2)] | [(month, 1 | 2), (year @ 1900..2100, 4)]

@@ -25,15 +25,20 @@ pub(crate) fn is_index_name(name: &str) -> bool {
         || name == "__null_dask_index__"
 }
 
-/// The lowercase last word of a name: `id` for `user_id`, `User ID` and `userId`.
+/// The lowercase words of a name: `user` and `id` for `user_id`, `User ID` and `userId`.
+fn words(name: &str) -> impl Iterator<Item = String> {
+    let letters = Vec::from_iter(name.chars());
+    let is_joined = |a: &char, b: &char| {
+        a.is_alphanumeric() && b.is_alphanumeric() && !(a.is_lowercase() && b.is_uppercase())
+    };
+    let words = letters
+        .chunk_by(is_joined)
+        .filter(|word| word[0].is_alphanumeric());
+    Vec::from_iter(words.map(|word| String::from_iter(word).to_lowercase())).into_iter()
+}
+
 pub(crate) fn last_word(name: &str) -> String {
-    let word = name
-        .rsplit(|c: char| !c.is_alphanumeric())
-        .find(|word| !word.is_empty());
-    let word = word.unwrap_or_default();
-    let pairs = word.char_indices().skip(1).zip(word.chars());
-    let humps = pairs.filter(|((_, c), before)| c.is_uppercase() && before.is_lowercase());
-    word[humps.last().map_or(0, |((start, _), _)| start)..].to_lowercase()
+    words(name).last().unwrap_or_default()
 }
 
 pub(crate) fn is_identifier_name(name: &str) -> bool {
@@ -58,10 +63,6 @@ pub(crate) fn is_code_name(name: &str) -> bool {
 
 pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
     name.is_some_and(|name| is_index_name(name) && (column == 0 || !name.is_empty()))
-}
-
-fn words(name: &str) -> impl Iterator<Item = String> {
-    name.split(|c: char| !c.is_alphanumeric()).map(last_word)
 }
 
 /// Whether a name says that a column's numbers may be dates.

@@ -25,7 +25,8 @@ const FAMILIES: &[&[(&str, f64)]] = &[
 const CURRENCIES: &str = "USD:$:US$ EUR:€ GBP:£ JPY:¥:円 INR:₹:Rs:Rs. RUB:₽ KRW:₩ TRY:₺ ILS:₪ VND:₫ \
     THB:฿ PLN:zł CZK:Kč BRL:R$ CAD:C$:CA$ AUD:A$:AU$ NZD:NZ$ HKD:HK$ SGD:S$ CNY:元:RMB CHF SEK NOK \
     DKK HUF RON BGN UAH MXN ARS CLP COP PEN ZAR NGN KES EGP MAD AED SAR QAR KWD PKR BDT LKR IDR:Rp \
-    MYR:RM PHP:₱ TWD:NT$ ISK BTC kr";
+    MYR:RM PHP:₱ TWD:NT$ ISK BTC kr XOF XAF GHS TZS UGX ETB DZD TND JOD OMR BHD IQD IRR KZT UZS \
+    GEL AZN BYN RSD HRK NPR MMK KHR MNT UYU PYG CRC GTQ JMD";
 
 fn currency(text: &str) -> Option<&'static str> {
     let has = |entry: &&str| entry.split(':').any(|name| name == text);
@@ -105,15 +106,17 @@ fn simple(cell: &str) -> Option<(String, String)> {
     } else {
         (before, "")
     };
-    let (numeral, after) = take(rest, |c| {
-        c.is_ascii_digit() || is_sign(c) || c.is_whitespace() || matches!(c, '.' | ',' | '\'' | '’')
-    });
+    let (numeral, after) = rest.split_at(numeral_length(rest));
+    let after = after.trim_start();
     let before = match before.trim() {
         "" | "~" | "≈" => "",
         sign => currency(sign)?,
     };
-    // Such as `L/100km`.
-    let plain = after.replacen("/100", "/", usize::from(!after.starts_with('/')));
+    // Such as `L/100km`, and a rating's scale.
+    let plain = match after {
+        "/5" | "/10" => String::new(),
+        _ => after.replace("/100", "/"),
+    };
     let is_unit = after.len() <= 20
         && after.matches(' ').count() <= 1
         && !after.starts_with([':', '(', '@', '_', ';', '|', '*', '#'])
@@ -136,4 +139,18 @@ fn simple(cell: &str) -> Option<(String, String)> {
     let sign = if negated.is_some() { "-" } else { "" };
     let numeral = format!("{sign}{point}{}", numeral.trim_end());
     Some((numeral, before.to_owned() + &after))
+}
+
+/// The bytes of the numeral at the start of a text. The sign of `500+` is its unit.
+fn numeral_length(text: &str) -> usize {
+    let is_part = |c: char| c.is_ascii_digit() || c.is_whitespace() || "-−+.,'’".contains(c);
+    let (numeral, rest) = take(text, is_part);
+    // Without a space, `12e3x` is a code.
+    let exponent = rest
+        .strip_prefix(['e', 'E'])
+        .and_then(|it| it.split_once(' '));
+    match exponent.filter(|(power, _)| power.parse::<i8>().is_ok()) {
+        Some((power, _)) => numeral.len() + 1 + power.len(),
+        None => numeral.trim_end().trim_end_matches('+').len(),
+    }
 }

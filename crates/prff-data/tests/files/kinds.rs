@@ -261,6 +261,16 @@ fn units_convert_or_stay_apart() {
     assert_eq!(features(&lease, "50 years", &["months"]), [600.0]);
     let fuel = trained_on("fuel", &["7.5 L/100km", "~6 l/100 km", "9.1 L/100km"]);
     assert_eq!(features(&fuel, "8 L/100km", &["km"]), [8.0]);
+    for (cells, unit, expected) in [
+        (["7.3/10", "8.1/10", "9/10"], "/10", 7.3),
+        (["10,000+", "500+", "1,000,000+"], "+", 1e4),
+        (["2.5e-3 mol", "1e-2 mol", "0.3 mol"], "mol", 2.5e-3),
+    ] {
+        assert_eq!(
+            features(&trained_on("size", &cells), cells[0], &[unit]),
+            [expected]
+        );
+    }
     let seats = trained_on("seat", &["12A", "3C", "4C", "12A"]);
     assert_eq!(seats.feature_names()[0], "seat=12A");
 }
@@ -312,6 +322,8 @@ fn a_counter_of_time_is_used_and_may_be_absent_as_in_a_model_of_fit() {
     let schema = train(&file, &target("y")).unwrap().schema;
     let used = schema.feature_columns().into_iter().map(|column| column.0);
     assert!(used.eq(["week", "day", "rain"]));
+    let joined = train(file.replace("week", "WeekNumber"), &target("y"));
+    assert_eq!(joined.unwrap().schema.feature_names()[0], "WeekNumber");
     for new in ["rain\n3\n", "3\n"] {
         let loaded = apply(new, &plain(), &schema).unwrap();
         assert_eq!(
