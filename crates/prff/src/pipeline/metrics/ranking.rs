@@ -54,7 +54,8 @@ impl Ranking {
         if self.entries.is_empty() {
             f64::NAN
         } else {
-            area
+            // The rounding of the sum may pass 1.
+            area.clamp(0.0, 1.0)
         }
     }
 
