@@ -89,10 +89,11 @@ def test_a_missing_time_is_no_target(X, kind):
             kind().fit(X, y)
 
 
-def test_times_among_plain_numbers_have_their_unit_named():
+@pytest.mark.parametrize("sampler", [PRFFSampler(**RIDGE), prff.Nystroem(n_components=5)], ids=repr)
+def test_times_among_plain_numbers_have_their_unit_named(sampler):
     waits = pd.DataFrame({"wait": np.arange(50).astype("m8[s]")})
     with pytest.warns(UserWarning, match=r"timedelta64\[s\]"):
-        sampler = PRFFSampler(**RIDGE).fit(waits)
+        sampler.fit(waits)
     waits.loc[3, "wait"] = pd.NaT
     with pytest.raises(ValueError, match="X is NaT in row 4"):
         sampler.transform(waits)
@@ -114,6 +115,7 @@ def test_columns_that_are_taken_by_position_are_warned_of(plots):
         PRFFClassifierCV(**SMALL, class_weight={True: 2.5}, ignore=["soil"], decimal="point"),
         PRFFClassifierCV(**SMALL, class_weight="balanced", keep=[0], verbose=1),
         PRFFSampler(**RIDGE, gamma="scale"),
+        PRFFSampler(**RIDGE, gamma=0.3, kernel="rbf"),
     ],
     ids=repr,
 )

@@ -45,8 +45,11 @@ class KernelEstimator(PRFFBase):
 
     def _saved_parameters(self) -> dict[str, Any]:
         saved = super()._saved_parameters()
-        if self.gamma == "scale":
+        # The file holds sigma, from which a number may come back with another last digit.
+        if self.gamma not in ("percentile", self.gamma_):
             saved["gamma"] = self.gamma
+        if self.kernel == "rbf":
+            saved["kernel"] = self.kernel
         return saved
 
     def _adopt(self, model: Model) -> Facts:

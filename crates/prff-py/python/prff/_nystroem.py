@@ -10,7 +10,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.utils import assert_all_finite, check_array, check_random_state
 from sklearn.utils.validation import validate_data
 
-from prff import _arrays
+from prff import _arrays, _inputs
 from prff._arrays import Table
 from prff._base import TABLE_CHECKS
 from prff._sampler import PRFFSampler
@@ -55,6 +55,7 @@ class Nystroem(kernel_approximation.Nystroem):
     def fit(self, X: Table, y: object = None) -> "Nystroem":
         """Fits scikit-learn's map, and replaces it with a learned one if that is better."""
         self.__dict__.pop("sampler_", None)
+        _inputs.check_times(X, "X")
         super().fit(X, y)
         self.sampler_: PRFFSampler | None = self._better_map(X)
         self.method_: str = "scikit-learn"
@@ -66,6 +67,7 @@ class Nystroem(kernel_approximation.Nystroem):
 
     def transform(self, X: Table) -> NDArray[np.floating[Any]]:
         """The features of each row."""
+        _inputs.check_times(X, "X")
         sampler: PRFFSampler | None = self.__dict__.get("sampler_")
         if sampler is None:
             features: NDArray[np.floating[Any]] = super().transform(X)
