@@ -112,7 +112,7 @@ def as_times(column: Any) -> NDArray[Any] | None:
     if getattr(dtype, "kind", "m") not in "mM" or sparse.issparse(column):
         return None
     # A tensor has no times, and may be on a GPU.
-    if hasattr(column, "__dlpack__") and not isinstance(column, np.ndarray) and not _is_arrow(column):
+    if hasattr(column, "__dlpack__") and not (isinstance(column, np.ndarray) or _is_arrow(column)):
         return None
     if isinstance(column, (list, tuple)) and not isinstance(next(iter(column), 0), np.generic):
         return None
