@@ -22,6 +22,5 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - uses: mamba-org/setup-micromamba@v2
       - run: rustup toolchain install 1.95 --profile minimal -c rustfmt,clippy && rustup default 1.95
       - run: .ci/run
