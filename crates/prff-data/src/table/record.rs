@@ -112,6 +112,16 @@ impl Record {
         }
     }
 
+    /// A stored number, or what [`NumberStyle::parse_bare`] gives. Most cells need no more.
+    #[inline(always)]
+    pub(crate) fn bare_number(&self, column: usize, style: NumberStyle) -> Option<f64> {
+        self.number(column).or_else(|| {
+            let range = self.cells.get(column)?;
+            let cell = &self.text.as_bytes()[range.start as usize..range.end as usize];
+            style.parse_bare(cell.trim_ascii_start())
+        })
+    }
+
     /// What a cell holds, and its text.
     #[inline(always)]
     pub(crate) fn read(&self, column: usize, style: NumberStyle) -> (Cell, &str) {

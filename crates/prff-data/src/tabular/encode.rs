@@ -35,11 +35,8 @@ impl Feature {
     #[inline(always)]
     fn plain(&self, record: &Record, style: NumberStyle) -> Option<f64> {
         let [low, high] = self.plain_range?;
-        let (Cell::Number(value), cell) = record.read(self.column, style) else {
-            return None;
-        };
-        let is_doubtful = style == NumberStyle::Undecided && is_doubtful(cell);
-        ((low..=high).contains(&value) && !cell.ends_with('%') && !is_doubtful).then_some(value)
+        let value = record.bare_number(self.column, style)?;
+        (low..=high).contains(&value).then_some(value)
     }
 
     #[inline(never)]

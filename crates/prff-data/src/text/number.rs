@@ -59,13 +59,26 @@ pub(crate) enum NumberStyle {
 
 impl NumberStyle {
     #[inline(always)]
+    fn mark(self) -> u8 {
+        match self {
+            Self::Known(Decimal::Comma) => b',',
+            _ => b'.',
+        }
+    }
+
+    /// A number with nothing around it, whose mark cannot set off thousands. It may be NaN.
+    #[inline(always)]
+    pub(crate) fn parse_bare(self, cell: &[u8]) -> Option<f64> {
+        match (self, cell) {
+            (Self::Known(Decimal::Point), _) => parse_plain(cell),
+            (Self::Undecided, [.., b'.', _, _, _]) => None,
+            _ => parse_short(cell, self.mark()),
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn classify(self, cell: &str) -> Cell {
-        let mark = if self == Self::Known(Decimal::Comma) {
-            b','
-        } else {
-            b'.'
-        };
-        match parse_short(cell.as_bytes(), mark) {
+        match parse_short(cell.as_bytes(), self.mark()) {
             Some(value) => Cell::Number(value),
             None => self.classify_unusual(cell),
         }
@@ -115,9 +128,10 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 }
 
 /// A number as programs write it.
-#[inline]
-pub(crate) fn parse_plain(text: &str) -> Option<f64> {
-    parse_short(text.as_bytes(), b'.').or_else(|| fast_float2::parse(text).ok())
+#[inline(always)]
+pub(crate) fn parse_plain(text: &(impl AsRef<[u8]> + ?Sized)) -> Option<f64> {
+    let bytes = text.as_ref();
+    parse_short(bytes, b'.').or_else(|| fast_float2::parse(bytes).ok())
 }
 
 /// Up to 15 digits without an exponent. Both operands of the division are exact, so the result
@@ -132,24 +146,28 @@ fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
     if digits.len() > 15 {
         return None;
     }
-    let (mut mantissa, mut mark_at) = (0_i64, None);
-    for (index, &byte) in digits.iter().enumerate() {
-        if byte.is_ascii_digit() {
-            mantissa = mantissa * 10 + i64::from(byte - b'0');
-        } else if byte != mark || mark_at.replace(index).is_some() {
-            return None;
-        }
-    }
-    let value = match mark_at {
-        None if !digits.is_empty() => mantissa as f64,
-        Some(index) if digits.len() > 1 => {
-            mantissa as f64 / POWERS_OF_TEN[digits.len() - 1 - index]
+    let value = match append_digits(0, digits) {
+        (whole, []) if !digits.is_empty() => whole as f64,
+        (whole, [first, decimals @ ..]) if *first == mark && digits.len() > 1 => {
+            let (mantissa, []) = append_digits(whole, decimals) else {
+                return None;
+            };
+            mantissa as f64 / POWERS_OF_TEN[decimals.len()]
         }
         _ => return None,
     };
     Some(f64::from_bits(
         value.to_bits() | u64::from(is_negative) << 63,
     ))
+}
+
+/// `number` with the leading digits of `bytes` behind it, and the other bytes.
+#[inline(always)]
+fn append_digits(mut number: i64, mut bytes: &[u8]) -> (i64, &[u8]) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = bytes {
+        (number, bytes) = (number * 10 + i64::from(digit - b'0'), rest);
+    }
+    (number, bytes)
 }
 
 fn without_currency(cell: &str) -> &str {
@@ -243,6 +261,23 @@ mod tests {
             let text: String = (0..length).map(&mut symbol).collect();
             let found = parse_short(text.as_bytes(), b'.').map(f64::to_bits);
             assert_eq!(found, text.parse().ok().map(f64::to_bits), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn a_bare_number_has_no_sign_around_it_and_no_mark_in_doubt() {
+        let [point, comma] = [Decimal::Point, Decimal::Comma].map(NumberStyle::Known);
+        for (cell, expected) in [
+            ("-12", [Some(-12.0); 3]),
+            ("1.25", [Some(1.25), None, Some(1.25)]),
+            ("1.250", [Some(1.25), None, None]),
+            ("1,250", [None, Some(1.25), None]),
+            ("2.5000000000000000e1", [Some(25.0), None, None]),
+            ("20%", [None; 3]),
+        ] {
+            let styles = [point, comma, NumberStyle::Undecided];
+            let found = styles.map(|style| style.parse_bare(cell.as_bytes()));
+            assert_eq!(found, expected, "{cell}");
         }
     }
 }
