@@ -18,6 +18,7 @@ const POOL_ROWS: usize = 2048;
 
 /// Rows of the linear path: for each, the bounded columns and then their pieces.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "a step holds only one")]
 pub(super) enum Path {
     Host(Vec<f32>),
     Device(Tensor<2>),
