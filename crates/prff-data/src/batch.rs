@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::chunk::{check_labels, check_rows};
-use crate::{Aside, Chunk, Error, Labels, Result, Scaling};
+use crate::{Chunk, Error, Labels, Result, RowMetadata, Scaling};
 
 /// Dense row-major values, in the precision of their source.
 #[derive(Clone, Debug)]
@@ -69,7 +69,7 @@ pub struct Targets {
     /// A weight for each row.
     pub weights: Option<Vec<f64>>,
     /// Groups, times and carried cells.
-    pub aside: Aside,
+    pub metadata: RowMetadata,
 }
 
 impl Targets {
@@ -141,10 +141,10 @@ impl<'a> Batch<'a> {
             targets.labels = targets.labels.map(|labels| labels.select(&kept));
             let pick = |weights: Vec<f64>| kept.iter().map(|&row| weights[row]).collect();
             targets.weights = targets.weights.map(pick);
-            targets.aside = targets.aside.select(&kept);
+            targets.metadata = targets.metadata.select(&kept);
         }
         Chunk::from_checked(values, width, targets.labels, targets.weights)
-            .with_aside(targets.aside)
+            .with_metadata(targets.metadata)
     }
 }
 

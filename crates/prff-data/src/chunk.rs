@@ -1,7 +1,7 @@
 //! A run of dense rows.
 
 use crate::wording::counted;
-use crate::{Aside, Error, Labels, Result};
+use crate::{Error, Labels, Result, RowMetadata};
 
 /// Dense row-major rows, one-hot encoded and imputed but not scaled, with their labels if any.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,7 +10,7 @@ pub struct Chunk {
     width: usize,
     labels: Option<Labels>,
     weights: Option<Vec<f64>>,
-    aside: Aside,
+    metadata: RowMetadata,
 }
 
 impl Chunk {
@@ -38,18 +38,18 @@ impl Chunk {
             width,
             labels,
             weights,
-            aside: Aside::default(),
+            metadata: RowMetadata::default(),
         }
     }
 
-    pub(crate) fn with_aside(self, aside: Aside) -> Self {
-        Self { aside, ..self }
+    pub(crate) fn with_metadata(self, metadata: RowMetadata) -> Self {
+        Self { metadata, ..self }
     }
 
     /// The groups, the times and the carried cells of the rows.
     #[doc(hidden)]
-    pub fn aside(&self) -> &Aside {
-        &self.aside
+    pub fn metadata(&self) -> &RowMetadata {
+        &self.metadata
     }
 
     /// The values, row after row.

@@ -26,7 +26,6 @@
 
 #![forbid(unsafe_code)]
 
-mod aside;
 mod batch;
 mod chunk;
 mod columns;
@@ -41,6 +40,7 @@ mod learned;
 pub mod limits;
 mod matching;
 mod memory;
+mod metadata;
 mod options;
 mod output;
 mod profile;
@@ -71,12 +71,12 @@ pub use survey::{Survey, survey};
 // Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
-    aside::Aside,
     batch::{Batch, Targets, Values},
     formats::libsvm::SparseFile,
     frame::Cells,
     hash::mixed,
-    learned::{lesson::Lesson, notebook::Notebook},
+    learned::{encoders::FittedEncoders, training_sample::TrainingSample},
+    metadata::RowMetadata,
     output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
     sparse::{SparseBatch, SparseReader},
     survey::Surveyor,

@@ -193,9 +193,9 @@ impl Schema {
             .collect()
     }
 
-    /// Whether its rows carry cells for a [`Notebook`](crate::Notebook).
+    /// Whether its rows carry cells for a [`TrainingSample`](crate::TrainingSample).
     #[doc(hidden)]
-    pub fn has_lesson(&self) -> bool {
+    pub fn needs_encoders(&self) -> bool {
         self.learned.is_none() && self.columns.iter().any(|field| field.learned)
     }
 

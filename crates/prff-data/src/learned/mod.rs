@@ -1,18 +1,18 @@
 //! Features that are learned from a table's labels: those of many categories, codes and text.
 //!
 //! A training table's schema marks the columns that may have some. Its rows carry those cells, a
-//! `Notebook` samples them, and a `Lesson` gives the schema that the model keeps. The learned
+//! `TrainingSample` samples them, and a `FittedEncoders` gives the schema that the model keeps. The learned
 //! features follow all others in a row.
 
 mod dictionary;
+pub(crate) mod encoders;
 mod folds;
 mod joint;
-pub(crate) mod lesson;
 pub(crate) mod model;
-pub(crate) mod notebook;
 mod notes;
 mod sparse;
 mod terms;
+pub(crate) mod training_sample;
 mod usage;
 mod values;
 mod words;

@@ -1,4 +1,4 @@
-//! What a model keeps of its lesson, and how a row's cells become features by it.
+//! What a model keeps of its encoders, and how a row's cells become features by it.
 
 use std::ops::Range;
 

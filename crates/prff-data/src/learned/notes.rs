@@ -1,4 +1,4 @@
-//! The rows that a lesson is learned from, with their targets and folds.
+//! The rows that the encoders are fitted to, with their targets and folds.
 
 use super::folds::Fold;
 

@@ -218,7 +218,7 @@ impl RowEncoder {
                 };
                 targets.weights.get_or_insert_default().push(weight);
             }
-            self.put_aside(record, first_row + index, targets)?;
+            self.push_metadata(record, first_row + index, targets)?;
         }
         Ok(())
     }
@@ -302,20 +302,20 @@ impl RowEncoder {
     }
 
     /// Adds a row's group, its time and the cells that it carries.
-    fn put_aside(&mut self, record: &Record, row: usize, targets: &mut Targets) -> Result<()> {
+    fn push_metadata(&mut self, record: &Record, row: usize, targets: &mut Targets) -> Result<()> {
         // A row without a label is left out, whatever else it lacks.
-        let (has_label, aside) = (targets.has_label(row), &mut targets.aside);
+        let (has_label, metadata) = (targets.has_label(row), &mut targets.metadata);
         if let Some(column) = self.plan.keys.group {
             let group = keys::group(&self.table, record, column, self.marks.style(column));
-            aside.groups.push(if has_label { group? } else { 0 });
+            metadata.groups.push(if has_label { group? } else { 0 });
         }
         if let Some(column) = &mut self.time {
             let time = column.read(&self.table, record, self.marks.style(column.column));
-            aside.times.push(if has_label { time? } else { 0.0 });
+            metadata.times.push(if has_label { time? } else { 0.0 });
         }
         if self.learned.is_none() {
             (self.learned_cells(record)).for_each(|cell| {
-                aside
+                metadata
                     .cells
                     .push(&cell[..cell.floor_char_boundary(MAX_CELL_BYTES)])
             });
@@ -328,7 +328,7 @@ impl RowEncoder {
                 );
                 return Err(self.table.cell_error(record.line, column, problem));
             }
-            aside.cells.push(&cell);
+            metadata.cells.push(&cell);
         }
         Ok(())
     }
@@ -353,7 +353,7 @@ impl Source for TableSource {
         let (mut values, mut targets, mut rows) = (Vec::new(), Targets::default(), 0);
         let label_width = encoder.plan.targets.len();
         targets.labels = (label_width > 0).then(|| encoder.label_kind.no_labels(label_width));
-        targets.aside.cells = Texts::new(encoder.carried());
+        targets.metadata.cells = Texts::new(encoder.carried());
         values.reserve(max_rows.saturating_mul(encoder.width).min(1 << 18));
         self.rows.each_run(max_rows, |run| {
             rows += run.len();

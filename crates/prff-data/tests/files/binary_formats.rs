@@ -15,7 +15,7 @@ use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use crate::lessons::teach;
+use crate::encoders::teach;
 use crate::support::*;
 
 /// A Parquet file with these optional fields, from cells as text. An empty one is null.
@@ -480,12 +480,12 @@ proptest! {
             workbook_of(&[("events", &spelled_events(&events, 3))]),
             parquet_of(fields, &spelled_events(&events, 4)[1..], 16, Compression::SNAPPY),
         ];
-        let first = teach(&files[0], &target("y")).lesson.schema;
+        let first = teach(&files[0], &target("y")).encoders.schema;
         let expected = apply(&files[0], &plain(), &first)?.values;
         prop_assert!(first.feature_names().concat().contains("when: hourwhen"));
         prop_assert!(first.feature_names().concat().contains("wait: hoursmass: kgnote: "));
         for file in &files[1..] {
-            let schema = teach(file, &target("y")).lesson.schema;
+            let schema = teach(file, &target("y")).encoders.schema;
             prop_assert_eq!(&apply(&files[0], &plain(), &schema)?.values, &expected);
             prop_assert_eq!(&apply(file, &plain(), &first)?.values, &expected);
         }

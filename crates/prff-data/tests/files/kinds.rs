@@ -370,7 +370,7 @@ fn groups_and_times_come_with_the_rows() {
             .all(|name| !name.starts_with("who"))
     );
     let chunk = chunks(file, &options, &survey.schema).remove(0);
-    let (groups, times) = (&chunk.aside().groups, &chunk.aside().times);
+    let (groups, times) = (&chunk.metadata().groups, &chunk.metadata().times);
     assert!(groups[0] == groups[1] && groups[1] != groups[2]);
     assert_eq!([times[1] - times[0], times[2] - times[0]], [86_400.0, 0.0]);
     assert_fails(

@@ -4,10 +4,10 @@ mod arrays;
 #[cfg(all(feature = "parquet", feature = "xlsx"))]
 mod binary_formats;
 mod columns;
+mod encoders;
 mod formats;
 mod kinds;
 mod label_files;
-mod lessons;
 mod libsvm;
 mod matching;
 mod misreads;

@@ -5,7 +5,7 @@
 //!
 //! Training itself keeps the groups, the times and the copies of held-out rows out of its fits.
 
-use prff_data::{Chunk, Lesson, Notebook, Scaling, Schema, Survey, mixed};
+use prff_data::{Chunk, FittedEncoders, Scaling, Schema, Survey, TrainingSample, mixed};
 use prff_train::Rows;
 use prff_train::memory;
 use prff_train::supervised::{Examples, Loss};
@@ -50,7 +50,7 @@ pub(super) struct Dealer<'a, 's> {
     /// The rows of each class, or else of all.
     strata: Vec<u64>,
     /// It adds features to the rows that the source gives.
-    lesson: Option<Lesson>,
+    encoders: Option<FittedEncoders>,
     pub count: usize,
 }
 
@@ -79,15 +79,15 @@ impl<'a, 's> Dealer<'a, 's> {
                 Some(_) => survey.label_counts.clone(),
                 None => vec![rows],
             },
-            lesson: None,
+            encoders: None,
             schema: &survey.schema,
             source,
             outputs,
             rows,
             seed,
         };
-        if survey.schema.has_lesson() {
-            dealer.lesson = Some(dealer.learn()?);
+        if survey.schema.needs_encoders() {
+            dealer.encoders = Some(dealer.learn()?);
         }
         let targets = if outputs.classes.is_some() {
             0
@@ -100,23 +100,23 @@ impl<'a, 's> Dealer<'a, 's> {
     }
 
     /// A pass that learns from the table's categories and text.
-    fn learn(&self) -> Result<Lesson> {
+    fn learn(&self) -> Result<FittedEncoders> {
         let classes = self.outputs.classes.as_ref().map(|_| self.outputs.count);
-        let mut notebook = Notebook::new(classes, self.seed);
+        let mut sample = TrainingSample::new(classes, self.seed);
         self.each_chunk(|chunk, encoded, before| {
             let mut labels = Vec::new();
             (0..chunk.rows()).for_each(|row| encoded.append(row, chunk.rows(), &mut labels));
-            notebook.add(chunk, &labels, before);
+            sample.add(chunk, &labels, before);
         })?;
-        let lesson = Lesson::learn(self.schema, notebook)?;
-        self.source.notify(lesson.notices.clone());
-        self.source.warn(lesson.warnings.clone());
-        Ok(lesson)
+        let encoders = FittedEncoders::fit(self.schema, sample)?;
+        self.source.notify(encoders.notices.clone());
+        self.source.warn(encoders.warnings.clone());
+        Ok(encoders)
     }
 
     /// That of the rows in a share.
     pub fn schema(&self) -> &Schema {
-        self.lesson.as_ref().map_or(self.schema, |it| &it.schema)
+        self.encoders.as_ref().map_or(self.schema, |it| &it.schema)
     }
 
     /// The scaling that the shares have, and then a further one, as one.
@@ -255,13 +255,13 @@ impl<'a, 's> Dealer<'a, 's> {
                     picked.push(row);
                     weights.push(weight.min(1e300) / self.repeats(stratum) as f64);
                     encoded.append(row, chunk.rows(), &mut labels);
-                    groups.extend(chunk.aside().groups.get(row));
-                    times.extend(chunk.aside().times.get(row));
+                    groups.extend(chunk.metadata().groups.get(row));
+                    times.extend(chunk.metadata().times.get(row));
                 }
                 seen[stratum] += 1;
             }
             let (own, more) = (chunk.width(), width - chunk.width());
-            let learned = self.lesson.as_ref().filter(|_| more > 0);
+            let learned = self.encoders.as_ref().filter(|_| more > 0);
             let learned = learned.map_or_else(Vec::new, |it| it.features(chunk, &picked, before));
             for (at, row) in picked.into_iter().enumerate() {
                 values.extend_from_slice(&chunk.values()[row * own..][..own]);

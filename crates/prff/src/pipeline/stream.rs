@@ -252,7 +252,7 @@ impl Pipeline {
         block: &mut Block,
     ) -> prff_train::Result<usize> {
         block.first_row = first_row;
-        block.copies = chunk.aside().cells.select(start..end);
+        block.copies = chunk.metadata().cells.select(start..end);
         block.labels = chunk
             .labels()
             .map(|labels| labels.select(&Vec::from_iter(start..end)));

@@ -105,7 +105,7 @@ impl<'a> Reading<'a> {
             batch.targets.weights = Some(weights[first..self.rows_read].to_vec());
         }
         if let Some(groups) = self.groups {
-            batch.targets.aside.groups = groups[first..self.rows_read].to_vec();
+            batch.targets.metadata.groups = groups[first..self.rows_read].to_vec();
         }
         if let Some(times) = self.times.map(|times| &times[first..self.rows_read]) {
             if let Some(at) = times.iter().position(|time| !time.is_finite()) {
@@ -115,11 +115,11 @@ impl<'a> Reading<'a> {
                     times[at]
                 )));
             }
-            batch.targets.aside.times = times.to_vec();
+            batch.targets.metadata.times = times.to_vec();
         }
         if !self.labelled {
-            let aside = std::mem::take(&mut batch.targets).aside;
-            batch.targets.aside = aside;
+            let metadata = std::mem::take(&mut batch.targets).metadata;
+            batch.targets.metadata = metadata;
         }
         if matches!(self.stream, Stream::Memory(..))
             || self.labels.is_some()

@@ -170,7 +170,7 @@ impl ArraySource {
                     }
                     targets.weights.get_or_insert_default().push(row[column]);
                 }
-                let (aside, keys) = (&mut targets.aside, self.keys);
+                let (metadata, keys) = (&mut targets.metadata, self.keys);
                 if let Some(column) = [keys.group, keys.time]
                     .into_iter()
                     .flatten()
@@ -178,12 +178,12 @@ impl ArraySource {
                 {
                     return Err(refuse(column, "a group or a time must be a finite number"));
                 }
-                aside
+                metadata
                     .groups
                     .extend(keys.group.map(|column| hash::of_number(row[column])));
-                aside.times.extend(keys.time.map(|column| row[column]));
+                metadata.times.extend(keys.time.map(|column| row[column]));
                 for (column, _) in &self.copied {
-                    aside.cells.push(&row[*column].to_string());
+                    metadata.cells.push(&row[*column].to_string());
                 }
             }
         }
@@ -200,7 +200,7 @@ impl Source for ArraySource {
             labels: (!self.targets.is_empty()).then(|| Labels::numbers(self.targets.len())),
             ..Targets::default()
         };
-        targets.aside.cells = Texts::new(self.copied.len());
+        targets.metadata.cells = Texts::new(self.copied.len());
         let values = match width == self.raw.header.width
             && self.targets.is_empty()
             && self.keys == Keys::default()

@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::folds::Folding;
 use super::model::{Cells, Learned, Studied};
-use super::notebook::{Identity, Note, Notebook};
 use super::notes::Notes;
 use super::terms::{Pieces, cut, value_key};
+use super::training_sample::{Identity, Note, TrainingSample};
 use super::{joint, usage::Usage, values::Values, words::Words};
 use crate::columns::{Findings, Role};
 use crate::schema::Field;
@@ -28,7 +28,7 @@ const MOST_WEIGHTS: usize = 1 << 19;
 const MOST_KEYS: usize = 1 << 16;
 
 /// What was learned from a table's categories and text.
-pub struct Lesson {
+pub struct FittedEncoders {
     /// The schema that the model keeps.
     pub schema: Schema,
     /// What became of the columns.
@@ -61,10 +61,10 @@ impl<'a> Column<'a> {
         index: usize,
         carried: usize,
         field: &Field,
-        notebook: &'a Notebook,
+        sample: &'a TrainingSample,
         notes: &Notes,
     ) -> Self {
-        let cells = notebook
+        let cells = sample
             .notes
             .iter()
             .map(|note| cut(note.cells.cell(0, carried)));
@@ -109,21 +109,21 @@ impl<'a> Column<'a> {
     }
 }
 
-impl Lesson {
-    /// Learns from the rows of a schema that [`has_lesson`](Schema::has_lesson).
-    pub fn learn(schema: &Schema, mut notebook: Notebook) -> Result<Self> {
-        if notebook.notes.is_empty() {
+impl FittedEncoders {
+    /// Learns from the rows of a schema that [`needs_encoders`](Schema::needs_encoders).
+    pub fn fit(schema: &Schema, mut sample: TrainingSample) -> Result<Self> {
+        if sample.notes.is_empty() {
             let problem = "the weights of the rows are all zero; give some a positive weight";
             return Err(Error::Invalid(problem.into()));
         }
-        notebook.notes.sort_by_key(|note| note.identity.place);
-        let (mut notes, folding) = (notebook.to_notes(), notebook.folding());
+        sample.notes.sort_by_key(|note| note.identity.place);
+        let (mut notes, folding) = (sample.to_notes(), sample.folding());
         let marked = Vec::from_iter(schema.columns.iter().enumerate().filter(|it| it.1.learned));
         let column =
-            |(carried, &(index, field))| Column::new(index, carried, field, &notebook, &notes);
+            |(carried, &(index, field))| Column::new(index, carried, field, &sample, &notes);
         let mut columns = Vec::from_par_iter(marked.par_iter().enumerate().map(column));
 
-        let has_groups = notebook.notes[0].identity.group.is_some();
+        let has_groups = sample.notes[0].identity.group.is_some();
         let warnings = Vec::from_iter(subjects(schema, &columns, &notes).filter(|_| !has_groups));
         let (mut schema, mut findings) = (schema.clone(), Findings::default());
         for column in &columns {
@@ -142,7 +142,7 @@ impl Lesson {
             )));
         }
 
-        let joins_copies = has_copies(&schema, &columns, &notebook);
+        let joins_copies = has_copies(&schema, &columns, &sample);
         let fold = |(row, note): (usize, &Note)| {
             let keys = columns.iter().map(|column| column.keys[row]);
             folding.fold(
@@ -150,7 +150,7 @@ impl Lesson {
                 note.identity.time.unwrap_or(0.0),
             )
         };
-        notes.folds = notebook.notes.iter().enumerate().map(fold).collect();
+        notes.folds = sample.notes.iter().enumerate().map(fold).collect();
         let mut learned = Learned::default();
         if !columns.is_empty() {
             learned = study(&columns, &paired, &notes);
@@ -158,7 +158,7 @@ impl Lesson {
             schema.learned = Some(Box::new(learned.without_folds()));
         }
         let carried = columns.iter().map(|column| column.carried).collect();
-        let seed = notebook.seed;
+        let seed = sample.seed;
         Ok(Self {
             schema,
             notices,
@@ -179,7 +179,7 @@ impl Lesson {
     /// Those features for some rows of a chunk, each from the labels of other folds' rows.
     pub fn features(&self, chunk: &Chunk, rows: &[usize], rows_before: usize) -> Vec<f32> {
         let of_row = |&row: &usize| {
-            let cell = |&at: &usize| cut(chunk.aside().cells.cell(row, at));
+            let cell = |&at: &usize| cut(chunk.metadata().cells.cell(row, at));
             let cells = Vec::from_iter(self.carried.iter().map(cell));
             let identity = Identity::of(chunk, row, rows_before, self.seed);
             let keys = cells
@@ -263,9 +263,9 @@ fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
 
 /// Whether rows that are the same are copies, which must share a fold. Where a few categories are
 /// all that a row has, they are separate cases, and a value must be seen in several folds.
-fn has_copies(schema: &Schema, columns: &[Column<'_>], notebook: &Notebook) -> bool {
+fn has_copies(schema: &Schema, columns: &[Column<'_>], sample: &TrainingSample) -> bool {
     let (mut labels, mut repeats, mut conflicts) = (HashMap::new(), 0, 0);
-    for (row, note) in notebook.notes.iter().enumerate() {
+    for (row, note) in sample.notes.iter().enumerate() {
         let unit = note
             .identity
             .unit(columns.iter().map(|column| column.keys[row]), true);
@@ -276,7 +276,7 @@ fn has_copies(schema: &Schema, columns: &[Column<'_>], notebook: &Notebook) -> b
             );
         }
     }
-    let contents = HashSet::<_>::from_iter(notebook.notes.iter().map(|it| it.identity.content));
+    let contents = HashSet::<_>::from_iter(sample.notes.iter().map(|it| it.identity.content));
     let is_safe = |column: &Column<'_>| {
         let is_told_apart = matches!(schema.columns[column.index].role, Role::Text(_))
             && 2 * contents.len() >= labels.len();

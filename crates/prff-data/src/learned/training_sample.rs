@@ -25,14 +25,14 @@ pub(super) struct Identity {
 
 impl Identity {
     pub(super) fn of(chunk: &Chunk, row: usize, rows_before: usize, seed: u64) -> Self {
-        let (aside, width) = (chunk.aside(), chunk.width());
+        let (metadata, width) = (chunk.metadata(), chunk.width());
         let features = chunk.values()[row * width..][..width].iter();
         let features = features.fold(seed, |hash, value| mixed(hash ^ of_number((*value).into())));
         Self {
             place: mixed(mixed(seed) ^ (rows_before + row) as u64),
             content: features,
-            group: aside.groups.get(row).map(|group| mixed(group ^ seed)),
-            time: aside.times.get(row).copied(),
+            group: metadata.groups.get(row).map(|group| mixed(group ^ seed)),
+            time: metadata.times.get(row).copied(),
         }
     }
 
@@ -63,8 +63,8 @@ impl Note {
     }
 }
 
-/// Collects the rows that a [`Lesson`](crate::Lesson) is learned from.
-pub struct Notebook {
+/// Collects the rows that a [`FittedEncoders`](crate::FittedEncoders) is learned from.
+pub struct TrainingSample {
     pub(super) notes: Vec<Note>,
     pub(super) seed: u64,
     /// The number of classes, if a row's one label is the place of its class.
@@ -74,7 +74,7 @@ pub struct Notebook {
     threshold: u64,
 }
 
-impl Notebook {
+impl TrainingSample {
     /// Starts with no rows.
     pub fn new(classes: Option<usize>, seed: u64) -> Self {
         Self {
@@ -100,7 +100,7 @@ impl Notebook {
             }
             let note = Note {
                 identity,
-                cells: chunk.aside().cells.select([row]),
+                cells: chunk.metadata().cells.select([row]),
                 labels: labels.to_vec(),
                 features: if features.len() <= MOST_FEATURES {
                     features.to_vec()

@@ -4,7 +4,7 @@ use crate::Texts;
 
 /// Each part has an entry for each row, or none at all.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Aside {
+pub struct RowMetadata {
     /// Rows of one subject have the same number.
     pub groups: Vec<u64>,
     /// Later rows have larger numbers.
@@ -13,7 +13,7 @@ pub struct Aside {
     pub cells: Texts,
 }
 
-impl Aside {
+impl RowMetadata {
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
         fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
             Vec::from_iter(rows.iter().filter_map(|&row| values.get(row).copied()))

@@ -1,6 +1,6 @@
 //! Features that are learned from the labels, and where those labels may come from.
 
-use prff_data::{Labels, Lesson, Notebook, ReadOptions, Schema, mixed};
+use prff_data::{FittedEncoders, Labels, ReadOptions, Schema, TrainingSample, mixed};
 
 use crate::support::*;
 
@@ -10,7 +10,7 @@ fn noise(seed: usize) -> f64 {
 }
 
 pub struct Taught {
-    pub lesson: Lesson,
+    pub encoders: FittedEncoders,
     /// The learned features of the training rows.
     features: Vec<f32>,
     labels: Vec<f64>,
@@ -22,13 +22,13 @@ pub fn teach(file: impl AsRef<[u8]>, options: &ReadOptions) -> Taught {
     let Some(Labels::Numbers { values, .. }) = chunk.labels() else {
         panic!("the labels are numbers");
     };
-    let mut notebook = Notebook::new(None, 0);
-    notebook.add(&chunk, values, 0);
-    let lesson = Lesson::learn(&schema, notebook).unwrap();
-    let features = lesson.features(&chunk, &Vec::from_iter(0..chunk.rows()), 0);
+    let mut sample = TrainingSample::new(None, 0);
+    sample.add(&chunk, values, 0);
+    let encoders = FittedEncoders::fit(&schema, sample).unwrap();
+    let features = encoders.features(&chunk, &Vec::from_iter(0..chunk.rows()), 0);
     let labels = values.clone();
     Taught {
-        lesson,
+        encoders,
         features,
         labels,
     }
@@ -39,7 +39,7 @@ impl Taught {
     fn skill(&self) -> f64 {
         let scores = self
             .features
-            .chunks(self.lesson.width())
+            .chunks(self.encoders.width())
             .map(|row| f64::from(row[row.len() - 1]));
         let centred = |values: Vec<f64>| {
             let mean = values.iter().sum::<f64>() / values.len() as f64;
@@ -51,7 +51,7 @@ impl Taught {
     }
 
     fn row(&self, row: usize) -> &[f32] {
-        &self.features[row * self.lesson.width()..][..self.lesson.width()]
+        &self.features[row * self.encoders.width()..][..self.encoders.width()]
     }
 }
 
@@ -163,9 +163,9 @@ fn an_identifier_is_left_out_even_where_it_follows_the_labels() {
         let file = table("ref,x,y", 300, |row| {
             format!("{},{:.3},{row}.5", id(row), noise(row))
         });
-        let lesson = teach(file, &target("y")).lesson;
-        assert_eq!(lesson.schema.feature_names(), ["x"]);
-        assert_mentions(&lesson.notices[0], &["\"ref\"", "identifier"]);
+        let encoders = teach(file, &target("y")).encoders;
+        assert_eq!(encoders.schema.feature_names(), ["x"]);
+        assert_mentions(&encoders.notices[0], &["\"ref\"", "identifier"]);
     }
 }
 
@@ -182,7 +182,7 @@ fn whole_numbers_are_codes_only_if_the_target_jumps_between_them() {
         teach(file, &target("y"))
     };
     assert!(stores(noise).skill() > 0.9);
-    let smooth = stores(|store| (store as f64 / 5.0).sin()).lesson.schema;
+    let smooth = stores(|store| (store as f64 / 5.0).sin()).encoders.schema;
     assert_eq!((smooth.width(), smooth.format_version()), (1, 1));
 }
 
@@ -195,7 +195,7 @@ fn subjects_are_named_by_their_column_or_by_their_rows() {
             format!("s{},{a:.4},{b:.4},0.5", row % 20)
         })
     };
-    let said = |file, options| teach(file, &options).lesson.warnings.concat();
+    let said = |file, options| teach(file, &options).encoders.warnings.concat();
     assert_mentions(&said(file("plot", 0.05), target("y")), &["--group plot"]);
     assert_mentions(
         &said(file("PatientID", 5.0), target("y").with_ignore(column("1"))),
@@ -216,7 +216,7 @@ fn subjects_are_named_by_their_column_or_by_their_rows() {
 }
 
 #[test]
-fn a_stored_lesson_encodes_alike_and_a_damaged_one_is_refused() {
+fn stored_encoders_encode_alike_and_damaged_ones_are_refused() {
     let file = table("name,kind,y", 300, |row| {
         format!(
             "Town of {} {},k{},{:.3}",
@@ -226,7 +226,7 @@ fn a_stored_lesson_encodes_alike_and_a_damaged_one_is_refused() {
             noise(row % 50)
         )
     });
-    let schema = teach(&file, &target("y")).lesson.schema;
+    let schema = teach(&file, &target("y")).encoders.schema;
     let json = serde_json::to_value(&schema).unwrap();
     let stored: Schema = serde_json::from_value(json.clone()).unwrap();
     assert_eq!((&stored, stored.format_version()), (&schema, 3));
