@@ -169,11 +169,9 @@ fn a_record_brings_its_kernel_to_a_blank_from_a_config() {
         let loaded = blank.load_record(model.into_record());
         assert_eq!(values(loaded.forward(rows)), scores);
         let saved = reopened(&loaded);
-        assert_eq!(
-            (saved.kernel().kind(), saved.kernel().sigma()),
-            (kind, 1.75)
-        );
-        assert_eq!(saved.settings().bandwidth, Bandwidth::Sigma(1.75));
+        // Cosines do not tell their kernel, so the file must not name the blank's.
+        let known = saved.kernel().map(|kernel| (kernel.kind(), kernel.sigma()));
+        assert_eq!(known, (method == Method::Nystroem).then_some((kind, 1.75)));
         assert_close(
             &saved.scores(Rows::new(&table().0, 2).unwrap()).unwrap(),
             &scores,

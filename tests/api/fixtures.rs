@@ -6,9 +6,9 @@ use burn::config::Config;
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 use prff::{
-    AdaptiveFeatures, AdaptiveFeaturesConfig, CosineFeaturesConfig, EnvelopeKind, GaussianProcess,
-    GaussianProcessConfig, Labels, LearnedFeatures, LearnedFeaturesConfig, Model, ModelConfig,
-    Nystroem, NystroemConfig, Pipeline, ReadOptions, Source,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, CosineFeaturesConfig, EnvelopeKind, FitConfig,
+    GaussianProcess, GaussianProcessConfig, Labels, LearnedFeatures, LearnedFeaturesConfig, Model,
+    ModelConfig, Nystroem, NystroemConfig, Pipeline, ReadOptions, Source,
 };
 use prff_tests::*;
 
@@ -38,7 +38,13 @@ fn numbers(path: PathBuf) -> Vec<f64> {
 fn models_of_every_version_give_their_saved_outputs_on_every_backend() {
     let folder = tempfile::tempdir().unwrap();
     let output = || folder.path().join("output.csv");
-    let version_1 = ["v1/refined", "v1/finetuned", "v1/boost", "v1/nystroem"];
+    let version_1 = [
+        "v1/refined",
+        "v1/finetuned",
+        "v1/boost",
+        "v1/nystroem",
+        "v1/paper",
+    ];
     for device in devices() {
         for name in version_1.into_iter().chain([
             "v2/span",
@@ -46,6 +52,7 @@ fn models_of_every_version_give_their_saved_outputs_on_every_backend() {
             "v2/sparse",
             "v3/basis",
             "v3/stacks",
+            "v3/laplacian",
             "v3/table",
         ]) {
             let pipeline =
@@ -56,13 +63,19 @@ fn models_of_every_version_give_their_saved_outputs_on_every_backend() {
                 pipeline.training().is_some(),
                 ["v2/train", "v3/table"].contains(&name)
             );
+            let again = Pipeline::from_bytes(&pipeline.to_bytes().unwrap(), &device).unwrap();
+            assert_eq!(again.format_version(), Pipeline::FORMAT_VERSION);
+            assert_eq!(
+                (again.kernel(), again.head()),
+                (pipeline.kernel(), pipeline.head())
+            );
             let rows = match name {
                 "v2/sparse" => "v2/rows.svm",
                 "v3/table" | "v3/basis" | "v3/stacks" => "v3/rows.csv",
                 _ => "v1/rows.csv",
             };
             let source = Source::file(fixture(rows), ReadOptions::default()).unwrap();
-            pipeline.transform_to(&source, output()).unwrap();
+            again.transform_to(&source, output()).unwrap();
             let expected = numbers(fixture(&format!("{name}.features.csv")));
             assert_close(&numbers(output()), &expected, 1e-4);
 
@@ -160,5 +173,35 @@ fn a_version_3_record_loads_from_its_config_on_every_backend() {
         let rows = matrix(&[0.5, -1.0, 2.0, 0.0, 0.25, -0.75], 3, &device);
         let expected = numbers(fixture("v3/modules.outputs.csv"));
         assert_close(&values(model.forward(layer.forward(rows))), &expected, 1e-4);
+    }
+}
+
+#[test]
+fn version_3_layers_keep_their_kernels_and_their_statistics_on_every_backend() {
+    for device in devices() {
+        let model = ModelConfig::new(&FitConfig::new(4), 9)
+            .unwrap()
+            .with_targets(1);
+        let fitted = AdaptiveFeaturesConfig::load(fixture("v3/adaptive.json")).unwrap();
+        let plain = || AdaptiveFeaturesConfig::new(9, 4).init(&device);
+        let nystroem = NystroemConfig::new(9, 4).init(&device);
+        let blank = (
+            model.init(&device),
+            nystroem,
+            fitted.init(&device),
+            plain(),
+            plain(),
+        );
+        let (model, nystroem, fitted, trained, untrained) =
+            blank.load_file(fixture("v3/layers.bpk"));
+        let rows = matrix(
+            &Vec::from_iter((0..18u8).map(|at| f32::from(at).sin())),
+            9,
+            &device,
+        );
+        let mut outputs = vec![model.forward(rows.clone()), nystroem.forward(rows.clone())];
+        outputs.extend([fitted, trained, untrained].map(|layer| layer.forward(rows.clone())));
+        let expected = numbers(fixture("v3/layers.outputs.csv"));
+        assert_close(&values(Tensor::cat(outputs, 1)), &expected, 1e-4);
     }
 }

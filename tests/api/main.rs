@@ -15,6 +15,7 @@ mod pipeline;
 mod process;
 mod ridge;
 mod scores;
+mod sequential;
 mod span;
 mod sparse;
 mod supervised;

@@ -66,7 +66,7 @@ fn a_cut_or_a_flipped_bit_at_any_place_is_refused() {
 
 #[test]
 fn a_newer_format_and_a_foreign_file_are_told_apart() {
-    let newer = replaced(r#"format_version\":1"#, r#"format_version\":9"#);
+    let newer = replaced(r#"format_version\":4"#, r#"format_version\":9"#);
     assert_refused(
         Pipeline::from_bytes(&newer, &cpu()),
         &["version 9", "newer prff"],
@@ -82,7 +82,7 @@ fn a_newer_format_and_a_foreign_file_are_told_apart() {
 #[test]
 fn any_safetensors_reader_opens_the_file() {
     let tensors = safetensors::SafeTensors::deserialize(&BYTES).unwrap();
-    assert_eq!(tensors.tensor("map.weight").unwrap().shape(), [2, 4]);
+    assert_eq!(tensors.tensor("map.frequencies").unwrap().shape(), [2, 4]);
     assert_eq!(tensors.tensor("head.weight").unwrap().shape(), [4, 2]);
 }
 

@@ -128,7 +128,7 @@ fn a_process_learns_its_lengths_noise_and_mean_with_few_rows_or_many() {
             .fit(&labelled(&rows, 2, &numbers(targets, 1)), &cpu())
             .unwrap();
         let process = Pipeline::from_bytes(&process.to_bytes().unwrap(), &cpu()).unwrap();
-        assert_eq!(process.map().d_output(), features.min(count));
+        assert_eq!(process.map().unwrap().d_output(), features.min(count));
         let (lengths, noise) = (
             process.scaling().unwrap().scale(),
             process.noise_variances().unwrap()[0],

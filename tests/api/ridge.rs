@@ -103,9 +103,10 @@ fn the_head_converts_to_a_linear_layer() {
     let head = Head::new(vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], vec![0.5, -0.5]).unwrap();
     let expected = head.predict(Rows::new(&table(), 3).unwrap()).unwrap();
     for device in devices() {
-        let found = head
-            .to_linear(&device)
-            .forward(matrix(&table(), 3, &device));
+        let features = matrix(&table(), 3, &device);
+        let found = prff::LinearHead::from_head(&head, features.clone())
+            .unwrap()
+            .forward(features);
         assert_close(&values(found), &expected, 1e-5);
     }
 }

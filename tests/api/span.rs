@@ -118,7 +118,7 @@ fn the_report_and_the_file_name_the_method_that_ran() {
         let bytes = config.fit(&source, &cpu()).unwrap().to_bytes().unwrap();
         let pipeline = Pipeline::from_bytes(&bytes, &cpu()).unwrap();
         assert_eq!(pipeline.report().method, Some(method));
-        assert_eq!(pipeline.settings().method, method);
+        assert_eq!(pipeline.settings().unwrap().method, method);
         assert_eq!(pipeline.format_version(), version);
         let tensors = safetensors::SafeTensors::deserialize(&bytes).unwrap();
         assert_eq!(tensors.tensor("map.weight").is_ok(), version == 1);
@@ -217,7 +217,7 @@ fn a_wider_basis_has_less_error_at_the_same_width_and_is_saved_whole() {
         let scores = scores.unwrap();
         for device in devices() {
             let loaded = Pipeline::from_bytes(&saved.to_bytes().unwrap(), &device).unwrap();
-            assert_eq!(loaded.settings().basis, Some(55));
+            assert_eq!(loaded.settings().unwrap().basis, Some(55));
             assert_close(&loaded.transform(rows).unwrap(), &features, 1e-3);
             assert_close(&loaded.scores(rows).unwrap(), &scores, 1e-3);
         }
@@ -265,29 +265,4 @@ fn a_basis_that_cannot_serve_is_refused() {
         config.with_finetune(true).validate(),
         &["leave the basis out"],
     );
-}
-
-#[test]
-fn the_paper_picks_its_rates_by_the_head_if_there_is_one() {
-    // The kernel is far too narrow for a linear target, and strong decay widens it.
-    let (values, unseen) = (normals(600 * 6, 12), normals(300 * 6, 13));
-    let sums = |values: &[f32]| numbers(values.chunks(6).map(|row| row.iter().sum()), 1);
-    let map = quick(Method::Paper, 12).with_bandwidth(Bandwidth::Sigma(0.7));
-    let paper = map
-        .paper
-        .clone()
-        .with_learning_rate(Some(5.0))
-        .with_l2(None);
-    let config = PipelineConfig::new(map.with_paper(paper));
-    let (labels, unseen_labels) = (sums(&values), sums(&unseen));
-    let source = labelled(&values, 6, &labels);
-    let by_head = config.fit(&source, &cpu()).unwrap();
-    let by_kernel = config.with_head(false).fit(&source, &cpu()).unwrap();
-    let by_kernel = by_kernel.fit_head(&source, None, |_| ControlFlow::Continue(()));
-    assert!(by_head.report().warnings.is_empty());
-    let [by_head, by_kernel] = [by_head, by_kernel.unwrap()].map(|model| {
-        let evaluation = model.evaluate(&labelled(&unseen, 6, &unseen_labels));
-        evaluation.unwrap().mse.unwrap()
-    });
-    assert!(by_head < 0.5 * by_kernel, "{by_head} against {by_kernel}");
 }

@@ -55,7 +55,7 @@ fn every_row_as_a_landmark_gives_each_kernel_exactly() {
         };
         for ((x, zx), (y, zy)) in pairs().flat_map(|a| pairs().map(move |b| (a, b))) {
             let found: f32 = zx.iter().zip(zy).map(|(a, b)| a * b).sum();
-            let exact = pipeline.kernel().value(x, y);
+            let exact = pipeline.kernel().unwrap().value(x, y);
             assert!((found - exact).abs() < tolerance, "{kind}: {found} {exact}");
         }
     }
@@ -86,5 +86,5 @@ fn narrow_rows_get_a_cosine_layer() {
     let (source, _) = documents(100, 128, &folder.path().join("rows.svm"));
     let config = PipelineConfig::new(FitConfig::new(6).with_effort(0.02));
     let pipeline = config.fit(&source, &cpu()).unwrap();
-    assert!(pipeline.map().as_cosine().is_some());
+    assert!(pipeline.map().unwrap().as_cosine().is_some());
 }

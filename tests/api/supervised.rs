@@ -290,7 +290,7 @@ fn a_seed_gives_one_model_on_any_threads_and_the_file_holds_it() {
         (pipeline.training(), 2)
     );
 
-    let layer = opened.map().as_learned().unwrap();
+    let layer = opened.map().unwrap().as_learned().unwrap();
     let copy = layer
         .config()
         .init(&cpu())
@@ -358,7 +358,7 @@ fn many_rows_take_the_other_path_and_a_limit_on_features_holds() {
         .with_effort(0.1)
         .with_features(Some(70));
     let pipeline = config.fit(&source(&values, &labels), &cpu()).unwrap();
-    let members = &pipeline.map().as_learned().unwrap().members;
+    let members = &pipeline.map().unwrap().as_learned().unwrap().members;
     assert_eq!(
         members
             .iter()

@@ -3,7 +3,7 @@
 use burn::data::dataset::Dataset;
 use burn::tensor::{Device, Tensor};
 use prff_train::memory::{FEWEST_SAMPLED_ROWS, MAP_SAMPLE};
-use prff_train::supervised::Shares;
+use prff_train::supervised::Shards;
 use prff_train::tensor;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
@@ -13,7 +13,7 @@ use crate::model::examples;
 use crate::{Error, FitError, LearnConfig, Model, Result, Targets};
 
 /// The most values that training holds at once.
-const SHARE_VALUES: usize = 3 << 24;
+const SHARD_VALUES: usize = 3 << 24;
 
 /// The rows of a data set, for [`Model::fit`](crate::Model::fit) or
 /// [`FitConfig::fit_tensor`](crate::FitConfig::fit_tensor). `row` gives an item's values.
@@ -99,16 +99,16 @@ impl Model {
             Label::Values(values) => Some(values.len()),
         };
         let (width, wanted) = (row.as_ref().len(), targets(&label));
-        let per_share = (SHARE_VALUES / (width + 12 + 2 * wanted.unwrap_or(1))).max(16);
-        let count = dataset.len().div_ceil(per_share);
-        let mut share_of = Vec::from_iter((0..dataset.len()).map(|at| (at % count) as u32));
-        share_of.shuffle(&mut ChaCha8Rng::seed_from_u64(config.seed));
+        let per_shard = (SHARD_VALUES / (width + 12 + 2 * wanted.unwrap_or(1))).max(16);
+        let count = dataset.len().div_ceil(per_shard);
+        let mut shard_of = Vec::from_iter((0..dataset.len()).map(|at| (at % count) as u32));
+        shard_of.shuffle(&mut ChaCha8Rng::seed_from_u64(config.seed));
         let mut outputs = wanted.unwrap_or(0);
         // The first pass reads every item, to check it and to count the classes.
-        let mut read = |share: usize, reads_all: bool| {
+        let mut read = |shard: usize, reads_all: bool| {
             let (mut values, mut classes, mut numbers) = (Vec::new(), Vec::new(), Vec::new());
-            let is_own = |index: usize| share_of[index] as usize == share;
-            for index in (0..share_of.len()).filter(|&index| reads_all || is_own(index)) {
+            let is_own = |index: usize| shard_of[index] as usize == shard;
+            for index in (0..shard_of.len()).filter(|&index| reads_all || is_own(index)) {
                 let (row, label) = example(item(dataset, index)?);
                 let row = checked(row.as_ref(), width, index)?;
                 match label {
@@ -130,8 +130,8 @@ impl Model {
             examples(values, width, targets, outputs)
         };
         let first = read(0, true)?;
-        let load = &mut |share| Ok(read(share, false)?);
-        Self::learn_from_shares(config, first, Shares { count, load }, dataset.len(), device)
+        let load = &mut |shard| Ok(read(shard, false)?);
+        Self::learn_from_shards(config, first, Shards { count, load }, dataset.len(), device)
     }
 }
 
@@ -140,14 +140,14 @@ where
     E: std::error::Error + Send + Sync + 'static,
 {
     let failed = |cause| format!("item {index} of the data set cannot be read: {cause}");
-    dataset.get(index).map_err(failed).map_err(Error::Dataset)
+    dataset.get(index).map_err(failed).map_err(Error::Invalid)
 }
 
 fn checked(row: &[f32], width: usize, index: usize) -> Result<&[f32]> {
     if row.len() == width && width > 0 && row.iter().all(|value| value.is_finite()) {
         return Ok(row);
     }
-    Err(Error::Dataset(format!(
+    Err(Error::Invalid(format!(
         "item {index} of the data set has {} values: give each item the same number of them, at \
          least one, and all finite",
         row.len()
@@ -155,7 +155,7 @@ fn checked(row: &[f32], width: usize, index: usize) -> Result<&[f32]> {
 }
 
 fn unlike(index: usize) -> Error {
-    Error::Dataset(format!(
+    Error::Invalid(format!(
         "the label of item {index} of the data set cannot be used: give each item a class, or each \
          the same number of finite values, at least one"
     ))

@@ -6,6 +6,7 @@
 //! | go from raw rows to features or scores, and to a model file | [`Model`] |
 //! | put kernel features after a backbone that trains | [`AdaptiveFeatures`] |
 //! | fit only the layer | [`FitConfig`], [`CosineFeatures`] |
+//! | step through the paper's algorithm | [`Sequential`] |
 //! | train the layer in your own loop | [`GramLoss`] |
 //! | know how sure a prediction is | [`GaussianProcess`] |
 
@@ -16,6 +17,8 @@ mod error;
 // Shared with the `prff` crate, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
 pub mod file;
+#[doc(hidden)]
+pub mod fitted;
 mod model;
 
 pub use backend::{backends, best_device, default_device, device};
@@ -24,7 +27,7 @@ pub use burn;
 #[cfg(feature = "dataset")]
 pub use dataset::{Label, sample_dataset};
 pub use error::{Error, Result};
-pub use model::{InputScaling, LearnConfig, LinearHead, Model, ModelConfig};
+pub use model::{InputScaling, LinearHead, Model, ModelConfig};
 pub use prff_model::{
     ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
     GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
@@ -32,7 +35,8 @@ pub use prff_model::{
 };
 pub use prff_train::{
     AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
-    Fit, FitConfig, FitReport, GaussianProcess, GaussianProcessConfig, Head, Landmarks, MapLayer,
-    Method, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows, Score, Stage, Targets,
-    TrainReport, finetune, gram_error, limits,
+    Finetuning, Fit, FitConfig, FitReport, GaussianProcess, GaussianProcessConfig, Head, Landmarks,
+    LearnConfig, MapLayer, Method, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows,
+    Score, Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport, gram_error,
+    limits,
 };

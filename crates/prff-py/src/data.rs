@@ -7,7 +7,7 @@ use prff::{Labels, ReadOptions, Rows, Source};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::python_error;
+use crate::error::python_error;
 use crate::sparse::{Csr, CsrArrays};
 
 #[derive(FromPyObject)]

@@ -7,7 +7,11 @@ pub fn facts(pipeline: &Pipeline) -> Value {
     let (schema, report) = (json!(pipeline.schema()), pipeline.report());
     // Unnamed columns may be billions.
     let names = (schema.get("columns")).map(|_| pipeline.schema().feature_names());
-    let process = pipeline.process().map(|(scaled, evidence)| {
+    let (about, predictor) = (
+        &pipeline.fitted().about,
+        pipeline.fitted().predictor.as_ref(),
+    );
+    let process = predictor.and_then(|it| it.process.as_ref()).map(|scaled| {
         let is_scaled = scaled.scales.iter().any(|&scale| scale != 1.0);
         let is_shifted = pipeline
             .head()
@@ -15,22 +19,22 @@ pub fn facts(pipeline: &Pipeline) -> Value {
         json!({
             "variances": prff::values(scaled.process.variances.val()),
             "noises": pipeline.noise_variances(),
-            "evidence": evidence,
+            "evidence": about.evidence,
             "normalised": is_scaled || is_shifted,
         })
     });
     json!({
-        "settings": pipeline.settings(),
-        "features": pipeline.map().d_output(),
-        "method": report.method.unwrap_or(pipeline.settings().method),
-        "gamma": pipeline.kernel().gamma(),
+        "settings": json!(about.settings)["settings"],
+        "features": pipeline.d_output(),
+        "method": pipeline.settings().map(|settings| settings.method),
+        "gamma": pipeline.kernel().map(|kernel| kernel.gamma()),
         "scale": pipeline.is_standardised(),
         "schema": schema,
         "names": names,
         "task": pipeline.task(),
         "classes": pipeline.classes(),
-        "label_type": pipeline.label_type(),
-        "parameters": pipeline.parameters(),
+        "label_type": about.label_type,
+        "parameters": about.parameters,
         "yes_or_no": pipeline.has_yes_or_no_targets(),
         "outputs": pipeline.head().map(|head| head.d_output()),
         "penalty": pipeline.head().and_then(|head| head.penalty()),

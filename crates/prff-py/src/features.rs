@@ -55,7 +55,7 @@ fn by_blocks<'a, T: From<f32> + Send>(
     block: impl Fn(usize, usize) -> Cow<'a, [f64]> + Sync,
     output: &mut [T],
 ) -> prff::Result<()> {
-    let features = pipeline.map().d_output();
+    let features = pipeline.d_output();
     let size = (BLOCK_VALUES / width.max(features)).clamp(BLOCK_ROWS[0], BLOCK_ROWS[1]);
     // Very wide rows come a few at a time.
     let size = size.min((256 * BLOCK_VALUES).div_ceil(width));

@@ -2,6 +2,7 @@
 
 mod data;
 mod describe;
+mod error;
 mod features;
 mod model;
 mod pool;
@@ -10,16 +11,7 @@ mod sparse;
 mod statistics;
 mod train;
 
-use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
-
-fn python_error(error: impl Into<prff::Error>) -> PyErr {
-    let error = error.into();
-    match error.is_out_of_memory() {
-        true => PyMemoryError::new_err(error.to_string()),
-        false => PyValueError::new_err(error.to_string()),
-    }
-}
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -15,7 +15,7 @@ use crate::features::{self, Output};
 use crate::pool::{self, Stop};
 use crate::settings::{self, ProcessSettings, Settings};
 use crate::statistics::Statistics;
-use crate::{describe, python_error};
+use crate::{describe, error::python_error};
 
 type Warnings = Vec<String>;
 type Found<'py> = (Bound<'py, PyArray1<f64>>, Warnings);
@@ -91,9 +91,10 @@ impl Model {
                 "a parameter cannot be saved ({cause}): set it to None"
             ))
         })?;
-        let label_type = label_type.or(self.pipeline.label_type().map(str::to_owned));
-        let pipeline = Pipeline::clone(&self.pipeline).with_label_type(label_type);
-        pool::run(py, || pipeline.with_parameters(parameters).save(path))
+        let mut pipeline = Pipeline::clone(&self.pipeline);
+        let about = pipeline.about_mut();
+        (about.label_type, about.parameters) = (label_type.or(about.label_type.take()), parameters);
+        pool::run(py, || pipeline.save(path))
     }
 
     fn save_onnx(&self, py: Python<'_>, path: PathBuf, with_head: bool) -> PyResult<()> {
@@ -166,7 +167,7 @@ impl Model {
             let source = weights.fold(table.source()?.with_labels(&labels), Source::with_weights);
             Ok(Statistics {
                 statistics: self.pipeline.ridge_statistics(&source, classes.as_ref())?,
-                features: self.pipeline.map().d_output(),
+                features: self.pipeline.d_output(),
                 outputs: classes.as_ref().map_or(labels.width(), Labels::len),
             })
         })

@@ -11,7 +11,7 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::python_error;
+use crate::error::python_error;
 
 /// The size of each pool, or 0 until it is first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);

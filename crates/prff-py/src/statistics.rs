@@ -5,7 +5,7 @@ use prff::RidgeStatistics;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::{pool, python_error};
+use crate::{error::python_error, pool};
 
 #[pyclass(frozen, module = "prff._native")]
 pub struct Statistics {

@@ -2,7 +2,7 @@
 
 use burn::tensor::{Device, Tensor};
 
-use crate::tensors::{tensor, zeroed};
+use crate::numeric::tensors::{tensor, zeroed};
 use crate::{Error, Result};
 
 /// Sums of squares of values up to this size stay finite in f32.

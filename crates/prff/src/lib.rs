@@ -27,44 +27,22 @@
 //! Backends are Cargo features: `flex` (the default), `ndarray` and `wgpu`. `cuda`, `metal` and
 //! `vulkan` run the kernels of `wgpu`, and are untested.
 
-mod backend;
-mod error;
-mod model_file;
 mod onnx;
 mod pipeline;
 mod source;
 
-pub use backend::{best_device, default_device, device};
-/// The Burn that prff was built with.
-pub use burn;
-pub use error::{Error, Result};
 pub use pipeline::{
     ClassScore, ClassWeight, Evaluation, Pipeline, PipelineConfig, ProcessConfig, Task, TrainConfig,
 };
-pub use prff_core::{
-    Error as ModelError, GaussianProcess, GaussianProcessConfig, InputScaling, LearnConfig,
-    LinearHead, MapLayer, Model, ModelConfig, ProcessStatistics, backends, with_plain_ops,
-};
-#[cfg(feature = "dataset")]
-pub use prff_core::{Label, sample_dataset};
+#[doc(inline)]
+pub use prff_core::*;
 pub use prff_data as data;
 pub use prff_data::{Labels, ReadOptions};
-pub use prff_model::{
-    ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
-    GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
-    LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel,
-};
-pub use prff_train::{
-    AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
-    Finetuning, Fit, FitConfig, FitReport, Head, Landmarks, Method, PaperConfig, Progress,
-    RidgeStatistics, Rows, Score, Stage, Targets, TrainReport, finetune, gram_error,
-};
 pub use source::Source;
 // Shared with the Python package, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
     pipeline::Units,
-    prff_core::file::{Change, ScaledProcess},
     prff_model::internal::is_gpu,
     prff_train::{SparseRows, guarded, tensor, values},
 };

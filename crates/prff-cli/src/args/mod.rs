@@ -1,6 +1,7 @@
 //! The command line.
 
 mod contender;
+mod json;
 mod reading;
 mod supervised;
 mod training;
@@ -8,6 +9,7 @@ mod training;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, value_parser};
+use json::Json;
 use prff::data::Column;
 
 pub use contender::Contender;
@@ -56,13 +58,6 @@ pub enum Command {
     Truncate(Truncate),
     /// Add features to a model of pure cosines, by boosting
     Grow(Grow),
-}
-
-#[derive(Args)]
-pub struct Json {
-    /// Print the figures as JSON
-    #[arg(long)]
-    pub json: bool,
 }
 
 #[derive(Args)]

@@ -7,7 +7,7 @@ use prff::data::Column;
 use prff::{ClassWeight, ReadOptions, Task, TrainConfig};
 
 use super::reading::with_each;
-use super::{ColumnArgs, DataArgs, Json, LabelArgs};
+use super::{ColumnArgs, DataArgs, LabelArgs, json::Json};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]

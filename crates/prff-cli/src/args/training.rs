@@ -147,10 +147,9 @@ impl MapArgs {
             .with_effort(self.effort.unwrap_or(1.0))
             .with_landmarks(landmarks)
             .with_paper(self.paper.config());
-        PipelineConfig::new(map)
-            .with_scale(self.scale != Some(Scale::None))
-            .with_scale_sparse(self.scale.is_some())
-            .with_task(self.task)
+        let mut config = PipelineConfig::new(map).with_task(self.task);
+        config.scale = self.scale.map(|scale| scale != Scale::None);
+        config
     }
 }
 

@@ -2,10 +2,10 @@
 
 use prff::burn::tensor::Device;
 use prff::data::{Column, counted};
-use prff::{Change, Pipeline, ReadOptions, Source};
+use prff::{Pipeline, ReadOptions, Source, fitted::Change};
 
 use super::describe::{CHANGED, FINETUNED, LEARNED};
-use super::refuse_overwriting_inputs;
+use super::output::refuse_overwriting_inputs;
 use crate::args::{Apply, Predict};
 use crate::console::Console;
 use crate::failure::Result;
@@ -14,9 +14,9 @@ pub fn transform(args: &Apply, device: &Device, console: &mut Console) -> Result
     let (pipeline, source) = open(args, &[], device)?;
     if pipeline.is_finetuned() {
         console.notice(FINETUNED);
-    } else if pipeline.map().as_learned().is_some() {
+    } else if pipeline.settings().is_none() {
         console.notice(LEARNED);
-    } else if pipeline.changed() == Some(Change::Features) {
+    } else if pipeline.fitted().about.changed == Some(Change::Features) {
         console.notice(CHANGED);
     }
     finish(

@@ -1,7 +1,8 @@
 //! A model in words, or as JSON.
 
 use prff::data::counted;
-use prff::{Change, Labels, Pipeline, Task};
+use prff::fitted::Change;
+use prff::{Labels, Pipeline, Task};
 use serde_json::{Value, json};
 
 use super::quality;
@@ -32,7 +33,7 @@ pub fn inspect(pipeline: &Pipeline, json: bool, console: &mut Console) -> Result
     if json {
         let mut value = to_json(pipeline);
         value["column_names"] = json!(columns);
-        value["settings"] = json!(pipeline.settings());
+        value["settings"] = json!(pipeline.fitted().about.settings)["settings"].take();
         return console.print_json(&value);
     }
     let mut facts = Facts::default();
@@ -62,14 +63,13 @@ pub fn class_names(classes: &Labels) -> Vec<String> {
 }
 
 fn method(pipeline: &Pipeline) -> String {
-    match pipeline.map().as_learned() {
-        Some(_) => "train".to_owned(),
-        None => pipeline.settings().method.to_string(),
-    }
+    pipeline
+        .settings()
+        .map_or("train".to_owned(), |settings| settings.method.to_string())
 }
 
 fn scaling(pipeline: &Pipeline) -> &'static str {
-    if pipeline.map().as_learned().is_some() {
+    if pipeline.settings().is_none() {
         "robust"
     } else if pipeline.is_standardised() {
         "standard"
@@ -79,23 +79,22 @@ fn scaling(pipeline: &Pipeline) -> &'static str {
 }
 
 fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
-    let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
-    let (map, rows) = (pipeline.map(), pipeline.rows());
+    let (about, report, rows) = (&pipeline.fitted().about, pipeline.report(), pipeline.rows());
     facts.add(
         "Method",
-        format!("{}, seed {}", method(pipeline), settings.seed),
+        format!("{}, seed {}", method(pipeline), about.settings.seed()),
     );
     facts.add(
         "Features",
         format!(
             "{}, from {} of {}",
-            map.d_output(),
+            pipeline.d_output(),
             counted(pipeline.schema().width(), "column"),
             counted(rows, "row")
         ),
     );
-    let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
-    if map.as_learned().is_none() {
+    if let Some(kernel) = pipeline.kernel() {
+        let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
         facts.add(
             "Kernel",
             format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind()),
@@ -126,8 +125,8 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
             format!("Gaussian, with noise of deviation {}", some_of(&deviations)),
         );
     }
-    match pipeline.changed() {
-        Some(Change::Features) if map.as_learned().is_none() => facts.add("Changed", CHANGED),
+    match about.changed {
+        Some(Change::Features) if pipeline.settings().is_some() => facts.add("Changed", CHANGED),
         Some(Change::Features) => facts.add("Changed", "the features were changed in Burn"),
         Some(Change::Head) => facts.add("Changed", "the head was changed in Burn"),
         None => {}
@@ -156,7 +155,7 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
 
 fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
     let report = pipeline.report();
-    if pipeline.map().as_learned().is_some() {
+    if pipeline.settings().is_none() {
         return;
     }
     let Some(error) = report.gram_error else {
@@ -180,18 +179,21 @@ fn add_gram_error(pipeline: &Pipeline, facts: &mut Facts) {
 }
 
 fn to_json(pipeline: &Pipeline) -> Value {
-    let (settings, kernel, report) = (pipeline.settings(), pipeline.kernel(), pipeline.report());
-    let kernel = pipeline.map().as_learned().is_none().then_some(kernel);
+    let (about, kernel, report) = (
+        &pipeline.fitted().about,
+        pipeline.kernel(),
+        pipeline.report(),
+    );
     let held_out_rows = pipeline
         .training()
         .map_or(report.held_out_rows, |training| training.held_out_rows);
     json!({
         "format_version": pipeline.format_version(),
         "method": method(pipeline),
-        "features": pipeline.map().d_output(),
+        "features": pipeline.d_output(),
         "columns": pipeline.schema().width(),
         "rows": pipeline.rows(),
-        "seed": settings.seed,
+        "seed": about.settings.seed(),
         "kernel": kernel.map(|kernel| kernel.kind()),
         "sigma": kernel.map(|kernel| kernel.sigma()),
         "gamma": kernel.map(|kernel| kernel.gamma()),
@@ -202,8 +204,8 @@ fn to_json(pipeline: &Pipeline) -> Value {
         "targets": pipeline.schema().target_names(),
         "classes": pipeline.classes().map(class_names),
         "penalty": pipeline.head().and_then(|head| head.penalty()),
-        "changed": pipeline.changed(),
-        "basis": settings.basis,
+        "changed": about.changed,
+        "basis": pipeline.settings().and_then(|settings| settings.basis),
         "finetuning": pipeline.finetuning(),
         "cross_validation": pipeline.cross_validation(),
         "training": quality::to_json(pipeline),

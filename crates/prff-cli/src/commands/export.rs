@@ -4,7 +4,7 @@ use prff::Pipeline;
 use prff::burn::tensor::Device;
 use prff::data::counted;
 
-use super::refuse_overwriting_inputs;
+use super::output::refuse_overwriting_inputs;
 use crate::args::Export;
 use crate::console::Console;
 use crate::failure::{Failure, Result};

@@ -5,18 +5,16 @@ mod compare;
 mod describe;
 mod eval;
 mod export;
+mod output;
 mod quality;
 mod train;
 
-use std::path::Path;
-
 use prff::Pipeline;
 use prff::burn::tensor::Device;
-use prff::data::ensure_distinct;
 
 use crate::args::Command;
 use crate::console::Console;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 pub fn run(command: Command, device: &Device, console: &mut Console) -> Result {
     match command {
@@ -35,9 +33,4 @@ pub fn run(command: Command, device: &Device, console: &mut Console) -> Result {
             console,
         ),
     }
-}
-
-fn refuse_overwriting_inputs(output: &Path, inputs: &[Option<&Path>]) -> Result {
-    let inputs: Vec<&Path> = inputs.iter().flatten().copied().collect();
-    ensure_distinct(output, &inputs).map_err(Failure::usage)
 }

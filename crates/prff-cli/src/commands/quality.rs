@@ -15,7 +15,7 @@ pub fn add(pipeline: &Pipeline, facts: &mut Facts) {
     let Some(report) = pipeline.training() else {
         return;
     };
-    if pipeline.changed().is_some() {
+    if pipeline.fitted().about.changed.is_some() {
         return facts.add("Score", "not measured since the change: use prff eval");
     }
     facts.add("Blend", shares(&report.blend));

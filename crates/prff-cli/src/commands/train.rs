@@ -7,7 +7,7 @@ use prff::burn::tensor::Device;
 use prff::data::AtomicFile;
 use prff::{Method, Pipeline, Source};
 
-use super::{describe, refuse_overwriting_inputs};
+use super::{describe, output::refuse_overwriting_inputs};
 use crate::args::{Fit, Grow, Resize, Train, Truncate};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -58,7 +58,10 @@ pub fn truncate(args: &Truncate, device: &Device, console: &mut Console) -> Resu
     let resize = &args.resize;
     let old = open(&args.model, args.data.as_deref(), resize, device)?;
     let mut new = old.truncate(resize.features)?;
-    if !matches!(old.settings().method, Method::Boost | Method::Paper) {
+    if !matches!(
+        old.settings().map(|it| it.method),
+        Some(Method::Boost | Method::Paper)
+    ) {
         console.notice("these features are random, so their first ones are too");
     }
     match &args.data {

@@ -1,39 +1,31 @@
 //! The bytes of a model file: safetensors, with the header as JSON in its metadata.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
+use atomic_write_file::AtomicWriteFile;
 use safetensors::SafeTensors;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::header::Header;
+use super::checksum;
 use super::problem::{Outcome, damaged, diverged};
 use super::tensors::Tensors;
-use super::{checksum, parts};
 
-pub const NEWEST_VERSION: u32 = 3;
+pub const FORMAT_VERSION: u32 = 4;
 pub const MAX_MODEL_BYTES: u64 = 4 << 30;
-/// What messages call a model that is not in a file.
-pub const IN_MEMORY: &str = "the model";
 
 const METADATA_KEY: &str = "prff";
-/// What version 2 calls `map.weight`, so that code written for version 1 fails on such a file, and
-/// does not leave out a part in silence.
-const FREQUENCIES: &str = "map.frequencies";
 
-pub(super) fn pack(mut header: Header, mut tensors: Tensors) -> Outcome<Vec<u8>> {
+pub(super) fn pack(header: &impl Serialize, tensors: &Tensors) -> Outcome<Vec<u8>> {
     if let Some(name) = tensors.not_finite() {
         return Err(diverged(name));
-    }
-    header.checksum = checksum::BLANK.to_owned();
-    if header.format_version > 1 {
-        rename(&mut tensors, parts::WEIGHT, FREQUENCIES);
     }
     let too_large = |cause: &dyn std::fmt::Display| {
         format!("the model is too large to save ({cause}): use fewer features or columns")
     };
-    let header = serde_json::to_string(&header).map_err(|cause| too_large(&cause))?;
+    let header = serde_json::to_string(header).map_err(|cause| too_large(&cause))?;
     let metadata = [(METADATA_KEY.to_owned(), header)].into();
     let mut bytes =
         safetensors::serialize(&tensors.0, Some(metadata)).map_err(|cause| too_large(&cause))?;
@@ -42,12 +34,6 @@ pub(super) fn pack(mut header: Header, mut tensors: Tensors) -> Outcome<Vec<u8>>
     }
     checksum::seal(&mut bytes);
     Ok(bytes)
-}
-
-fn rename(tensors: &mut Tensors, old: &str, new: &str) {
-    if let Some(entry) = tensors.0.remove(old) {
-        tensors.0.insert(new.to_owned(), entry);
-    }
 }
 
 fn foreign() -> String {
@@ -79,7 +65,19 @@ pub fn read(path: &Path) -> Outcome<Vec<u8>> {
     Ok(bytes)
 }
 
-pub(super) fn unpack(bytes: &[u8]) -> Outcome<(Header, Tensors)> {
+/// The file appears whole, with the mode of the one that it replaces, or that one stays as it was.
+pub fn write(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    // A link is written through, and a device or a pipe cannot be replaced.
+    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    if path.exists() && !path.is_file() {
+        return std::fs::write(path, bytes);
+    }
+    let mut file = AtomicWriteFile::open(path)?;
+    file.write_all(bytes)?;
+    file.commit()
+}
+
+pub(super) fn unpack(bytes: &[u8]) -> Outcome<(u32, Value, Tensors)> {
     if !looks_like_safetensors(bytes) {
         return Err(if bytes.len() < 9 {
             damaged("it is empty or cut short")
@@ -92,7 +90,7 @@ pub(super) fn unpack(bytes: &[u8]) -> Outcome<(Header, Tensors)> {
     let entries = metadata.metadata().as_ref().ok_or_else(foreign)?;
     let text = entries.get(METADATA_KEY).ok_or_else(foreign)?;
     // The version comes first, since a newer format may have another checksum and other fields.
-    check_version(text)?;
+    let version = version(text)?;
     if !checksum::holds(bytes) {
         let added = entries.keys().filter(|key| *key != METADATA_KEY).min();
         return Err(match added {
@@ -104,22 +102,21 @@ pub(super) fn unpack(bytes: &[u8]) -> Outcome<(Header, Tensors)> {
         });
     }
     let header = serde_json::from_str(text).map_err(damaged)?;
-    let mut tensors = Tensors::of(&SafeTensors::deserialize(bytes).map_err(unsound)?);
-    rename(&mut tensors, FREQUENCIES, parts::WEIGHT);
-    Ok((header, tensors))
+    let tensors = Tensors::of(&SafeTensors::deserialize(bytes).map_err(unsound)?);
+    Ok((version, header, tensors))
 }
 
-fn check_version(header: &str) -> Outcome<()> {
+fn version(header: &str) -> Outcome<u32> {
     #[derive(Deserialize)]
     struct Versioned {
         format_version: u64,
     }
     let Versioned { format_version } = serde_json::from_str(header).map_err(damaged)?;
-    if format_version > u64::from(NEWEST_VERSION) {
+    if format_version > u64::from(FORMAT_VERSION) {
         return Err(format!(
             "the model file has format version {format_version}, and this prff reads up to \
-             {NEWEST_VERSION}: install a newer prff"
+             {FORMAT_VERSION}: install a newer prff"
         ));
     }
-    Ok(())
+    Ok(format_version as u32)
 }

@@ -1,9 +1,7 @@
 //! The tensors of a map that was learned from labels.
 
 use burn::tensor::Device;
-use prff_model::{
-    ColumnWarp, CosineFeatures, LearnedFeatures, LearnedMember, LearnedStack, StandardKernel,
-};
+use prff_model::{ColumnWarp, LearnedFeatures, LearnedMember, LearnedStack};
 
 use super::problem::{Outcome, damaged};
 use super::tensors::Tensors;
@@ -34,7 +32,7 @@ impl Tensors {
         self.put_param(MEANS, &warp.means);
         for (index, member) in layer.members.iter().enumerate() {
             let prefix = member_prefix(index);
-            self.put_inner(&prefix, &member.layer);
+            self.put_cosine(&prefix, &member.layer);
             self.put_param(&format!("{prefix}{LOG_SCALES}"), &member.log_scales);
             if let Some(projection) = &member.projection {
                 self.put_param(&format!("{prefix}{PROJECTION}"), projection);
@@ -42,24 +40,9 @@ impl Tensors {
         }
         for (index, stack) in layer.stacks.iter().enumerate() {
             let [first, second] = stack_prefixes(index);
-            self.put_inner(&first, &stack.first);
-            self.put_inner(&second, &stack.second);
+            self.put_cosine(&first, &stack.first);
+            self.put_cosine(&second, &stack.second);
         }
-    }
-
-    fn put_inner(&mut self, prefix: &str, layer: &CosineFeatures) {
-        let mut own = Tensors::default();
-        own.put_cosine(&layer.clone().without_units());
-        let named = |name: String| name.replacen("map.", prefix, 1);
-        (self.0).extend(own.0.into_iter().map(|(name, entry)| (named(name), entry)));
-    }
-
-    fn inner(&self, prefix: &str, width: usize, device: &Device) -> Outcome<CosineFeatures> {
-        let own = self.0.iter().filter_map(|(name, entry)| {
-            Some((format!("map.{}", name.strip_prefix(prefix)?), entry.clone()))
-        });
-        let features = self.size(&format!("{prefix}weight"), 1)?;
-        Tensors(own.collect()).cosine([width, features], StandardKernel::default(), device)
     }
 
     pub(super) fn learned(&self, width: usize, device: &Device) -> Outcome<LearnedFeatures> {
@@ -88,7 +71,7 @@ impl Tensors {
             Ok(LearnedMember::new(
                 self.tensor(&name(LOG_SCALES), [pieces, width], device)?,
                 projection.transpose()?,
-                self.inner(&prefix, inner, device)?,
+                self.cosine(&prefix, inner, device)?,
             ))
         };
         let prefixes = (0..)
@@ -97,17 +80,10 @@ impl Tensors {
         let mut layer = LearnedFeatures::new(warp, prefixes.map(member).collect::<Outcome<_>>()?);
         let is_there = |[first, _]: &[String; 2]| self.has(&format!("{first}weight"));
         for [first, second] in (0..).map(stack_prefixes).take_while(is_there) {
-            let first = self.inner(&first, pieces * width, device)?;
-            let second = self.inner(&second, first.d_output(), device)?;
+            let first = self.cosine(&first, pieces * width, device)?;
+            let second = self.cosine(&second, first.d_output(), device)?;
             layer.stacks.push(LearnedStack::new(first, second));
         }
         Ok(layer)
-    }
-
-    /// The length of a tensor's axis, which is never zero.
-    pub(super) fn size(&self, name: &str, axis: usize) -> Outcome<usize> {
-        let shape = self.shape(name).filter(|shape| !shape.contains(&0));
-        let size = shape.and_then(|shape| shape.get(axis).copied());
-        size.ok_or_else(|| damaged(format_args!("it has no matrix {name}")))
     }
 }

@@ -41,7 +41,15 @@ impl Tensors {
         self.put_doubles(SCALE, &Vec::from_iter(scales.map(|it| it.scale)), &shape);
     }
 
-    pub fn sparse_map(&self, width: usize, kernel: StandardKernel) -> Outcome<SparseMap> {
+    pub fn sparse_map(
+        &self,
+        width: usize,
+        kernel: Option<StandardKernel>,
+    ) -> Outcome<Option<SparseMap>> {
+        if !self.has_sparse_map() {
+            return Ok(None);
+        }
+        let kernel = kernel.ok_or_else(|| damaged("its landmarks have no kernel"))?;
         let (starts, columns) = (self.indices(STARTS)?, self.indices(COLUMNS)?);
         let values = self.singles(VALUES, &[columns.len()])?;
         let entries: Vec<(u32, f32)> = columns.into_iter().zip(values).collect();
@@ -63,6 +71,8 @@ impl Tensors {
             scale,
         };
         let scales = scaled.into_iter().zip(lines).map(scale).collect();
-        SparseMap::new(width, kernel, scales, landmarks, mixing).map_err(damaged)
+        SparseMap::new(width, kernel, scales, landmarks, mixing)
+            .map(Some)
+            .map_err(damaged)
     }
 }

@@ -65,6 +65,13 @@ impl Tensors {
         Some(&self.0.get(name)?.shape)
     }
 
+    /// The length of a tensor's axis, which is never zero.
+    pub(super) fn size(&self, name: &str, axis: usize) -> Outcome<usize> {
+        let shape = self.shape(name).filter(|shape| !shape.contains(&0));
+        let size = shape.and_then(|shape| shape.get(axis).copied());
+        size.ok_or_else(|| damaged(format_args!("it has no matrix {name}")))
+    }
+
     pub fn is_double(&self, name: &str) -> bool {
         (self.0.get(name)).is_some_and(|entry| entry.dtype == Dtype::F64)
     }

@@ -8,9 +8,9 @@ use prff_train::placed;
 use serde::{Deserialize, Serialize};
 
 use super::head::LinearHead;
-use super::module::Model;
+use super::module::{Model, Origin};
 use super::scaling::InputScaling;
-use crate::file::{About, Classes, Columns, Contents};
+use crate::fitted::{About, Classes, ColumnScaling, Columns, Fitted, Predictor};
 use crate::{
     CosineFeaturesConfig, FitConfig, FitReport, Head, LearnedFeaturesConfig, MapLayer, Method,
     NystroemConfig, Result,
@@ -45,7 +45,6 @@ pub struct ModelConfig {
     exact_mean: Option<Vec<f64>>,
     about: About,
     schema: Columns,
-    schema_version: u32,
     classes: Option<Classes>,
 }
 
@@ -70,10 +69,7 @@ impl ModelConfig {
             ),
             _ => MapConfig::Cosine(fit.layer_config(d_input)?.with_units(Some(true))),
         };
-        let kernel = match &map {
-            MapConfig::Cosine(layer) => layer.kernel,
-            _ => Default::default(),
-        };
+        let kernel = fit.given_kernel()?;
         Ok(Self {
             map,
             scaled: true,
@@ -82,7 +78,6 @@ impl ModelConfig {
             exact_mean: None,
             about: About::of_fit(fit, kernel, FitReport::default(), 0),
             schema: Columns::unnamed(d_input),
-            schema_version: 1,
             classes: None,
         })
     }
@@ -112,7 +107,7 @@ impl ModelConfig {
     /// Initializes a [`Model`] whose map is random or zero, and whose head is zero.
     pub fn init(&self, device: &Device) -> Model {
         let map = match &self.map {
-            MapConfig::Cosine(layer) => MapLayer::Cosine(layer.init(device)).stamped(),
+            MapConfig::Cosine(layer) => MapLayer::Cosine(layer.init(device)),
             MapConfig::Nystroem(layer) => MapLayer::Nystroem(layer.init(device)),
             MapConfig::Learned(layer) => MapLayer::Learned(layer.init(device)),
         };
@@ -122,27 +117,27 @@ impl ModelConfig {
             .outputs
             .and_then(zeros)
             .map(|head| head.with_floors(self.floors.clone()));
-        let scaling =
-            (self.scaled).then(|| InputScaling::new(vec![0.0; width], vec![1.0; width], device));
+        let mean = self.exact_mean.clone().filter(|mean| mean.len() == width);
+        let scaling = self.scaled.then(|| ColumnScaling {
+            mean: mean.unwrap_or_else(|| vec![0.0; width]),
+            scale: vec![1.0; width],
+        });
         let plain = placed(&map, &device.clone().without_autodiff());
-        let mut origin = Contents {
-            schema_version: self.schema_version,
-            schema: self.schema.clone(),
-            classes: self.classes.clone(),
-            scaling: scaling.as_ref().map(InputScaling::to_columns),
-            head: head.clone(),
-            ..Contents::new(self.about.clone(), plain.into())
+        let fitted = Fitted {
+            predictor: head
+                .clone()
+                .map(|head| Predictor::new(head, self.classes.clone())),
+            ..Fitted::new(scaling.clone(), plain.into(), self.about.clone())
         };
-        if let Some(scaling) = &mut origin.scaling {
-            // It equals no module's, so even a blank is saved without the fit's figures.
-            scaling.scale.clear();
-            scaling.exact_mean.clone_from(&self.exact_mean);
-        }
         Model {
-            scaling,
+            scaling: scaling.map(|scaling| InputScaling::new(&scaling, device)),
             map,
             head: head.map(|head| LinearHead::new(&head, vec![1.0; head.d_output()], device)),
-            origin: Arc::new(origin),
+            origin: Arc::new(Origin {
+                schema: self.schema.clone(),
+                fitted,
+                is_blank: true,
+            }),
         }
     }
 }
@@ -150,26 +145,21 @@ impl ModelConfig {
 impl Model {
     /// A configuration with this model's shape, parts, columns and classes, to load its record into.
     pub fn config(&self) -> ModelConfig {
-        let origin = &self.origin;
+        let Origin { schema, fitted, .. } = &*self.origin;
         ModelConfig {
             map: match &self.map {
-                MapLayer::Cosine(layer) => {
-                    MapConfig::Cosine(layer.config().with_kernel(layer.stamped_kernel()))
-                }
+                MapLayer::Cosine(layer) => MapConfig::Cosine(layer.config()),
                 MapLayer::Nystroem(layer) => MapConfig::Nystroem(layer.config()),
                 MapLayer::Learned(layer) => MapConfig::Learned(layer.config()),
-                _ => {
-                    unreachable!("only a model of sparse rows has another layer, and is no module")
-                }
+                _ => unreachable!("the crates are released together"),
             },
             scaled: self.scaling.is_some(),
             outputs: self.head.as_ref().map(LinearHead::d_output),
             floors: self.head.as_ref().and_then(|head| head.floors.clone()),
-            exact_mean: origin.scaling.as_ref().and_then(|it| it.exact_mean.clone()),
-            about: origin.about.clone(),
-            schema: origin.schema.clone(),
-            schema_version: origin.schema_version,
-            classes: origin.classes.clone(),
+            exact_mean: fitted.scaling.as_ref().map(|it| it.mean.clone()),
+            about: fitted.about.clone(),
+            schema: schema.clone(),
+            classes: fitted.predictor.as_ref().and_then(|it| it.classes.clone()),
         }
     }
 }

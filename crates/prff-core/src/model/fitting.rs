@@ -7,10 +7,10 @@ use burn::tensor::Tensor;
 use prff_train::{expect_size, placed, values};
 
 use super::head;
-use super::module::Model;
+use super::module::{Model, Origin};
 use super::scaling::InputScaling;
-use crate::file::{About, Contents};
-use crate::{Error, FitConfig, Result, RidgeStatistics, Rows, Targets};
+use crate::fitted::{About, Classes, Columns, Fitted, Predictor};
+use crate::{Error, FeatureMap, FitConfig, Result, RidgeStatistics, Rows, Targets};
 
 impl Model {
     /// Standardises the columns of `[rows, d_input]` values and fits a map to them, on their
@@ -20,18 +20,11 @@ impl Model {
         Rows::new(&values(rows.clone()), width)?.check()?;
         let scaling = InputScaling::standardising(rows.clone());
         let fit = config.fit_tensor(scaling.forward(rows.dequantize()))?;
-        let kernel = fit.kernel.unwrap_or_default();
-        let about = About::of_fit(config, kernel, fit.report, count as u64);
-        let origin = Contents {
-            scaling: Some(scaling.to_columns()),
-            ..Contents::new(about, fit.map.to_device(&device.clone().without_autodiff()))
-        };
-        Ok(Self {
-            scaling: Some(scaling),
-            map: fit.map.to_layer(&device).stamped(),
-            head: None,
-            origin: Arc::new(origin),
-        })
+        let about = About::of_fit(config, fit.kernel, fit.report, count as u64);
+        let fitted = Fitted::new(Some(scaling.to_columns()), fit.map, about);
+        fitted
+            .into_model(Columns::unnamed(width), &device)
+            .map_err(Error::in_memory)
     }
 
     /// The model with a new ridge head, whose penalty is cross-validated on `[rows, d_input]` raw
@@ -42,23 +35,30 @@ impl Model {
         Rows::new(&values(rows.clone()), width)?.check()?;
         expect_size("columns in a row", self.d_input(), width)?;
         let model = Self { head: None, ..self }.materialize();
-        let mut origin = model.with_present_features().map_err(Error::in_memory)?;
+        let fitted = model.with_present_features().map_err(Error::in_memory)?;
         let plain = device.clone().without_autodiff();
         let mut rows = rows.dequantize().without_autodiff().to_device(&plain);
         if let Some(scaling) = &model.scaling {
             rows = placed(scaling, &plain).forward(rows);
         }
-        let features = origin.map.transform(Rows::new(&values(rows), width)?)?;
+        let (map, rows) = (FeatureMap::from(placed(&model.map, &plain)), values(rows));
+        let features = map.transform(Rows::new(&rows, width)?)?;
         let (outputs, has_classes) = outputs(targets, count);
-        let mut statistics = RidgeStatistics::new(origin.map.d_output(), outputs)?;
-        statistics.add(Rows::new(&features, origin.map.d_output())?, targets)?;
-        let fitted = statistics.solve_cross_validated()?;
-        let (map, head) = head::attach(model.map, &fitted, &device);
-        origin.about = origin.about.without_head();
+        let mut statistics = RidgeStatistics::new(map.d_output(), outputs)?;
+        statistics.add(Rows::new(&features, map.d_output())?, targets)?;
+        let solved = statistics.solve_cross_validated()?;
+        let (map, head) = head::attach(model.map, &solved, &device);
+        let classes = has_classes.then(|| Classes::numbered(outputs));
+        let targets = if has_classes { 1 } else { outputs };
+        let origin = Origin {
+            schema: model.origin.schema.clone().with_new_targets(targets),
+            fitted: fitted.with_predictor(Some(Predictor::new(solved, classes))),
+            is_blank: false,
+        };
         Ok(Self {
             map,
             head: Some(head),
-            origin: Arc::new(origin.with_head(fitted, has_classes)),
+            origin: Arc::new(origin),
             ..model
         })
     }

@@ -2,30 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use burn::config::Config;
 use burn::tensor::{Device, Tensor};
-use prff_train::supervised::{self, Examples, Loss, Settings, Shares};
+use prff_train::supervised::{self, Examples, Loss, Shards};
 use prff_train::values;
 
 use super::fitting::outputs;
 use super::module::Model;
-use crate::file::{About, ColumnScaling, Contents};
-use crate::limits::MAX_FEATURES;
-use crate::{Error, Rows, Targets};
-
-/// The settings of [`Model::learn`]. Nothing needs tuning.
-#[derive(Config, Debug)]
-#[non_exhaustive]
-pub struct LearnConfig {
-    /// The most cosine features in all. By default they follow the rows.
-    pub features: Option<usize>,
-    /// The factor on the training steps.
-    #[config(default = 1.0)]
-    pub effort: f64,
-    /// The same seed gives the same model.
-    #[config(default = 0)]
-    pub seed: u64,
-}
+use crate::fitted::{Classes, Columns, Fitted};
+use crate::{Error, LearnConfig, Rows, Targets};
 
 impl Model {
     /// Learns the kernel, the features and the head from `[rows, d_input]` values and their
@@ -54,54 +38,30 @@ impl Model {
         let rows = values(rows);
         Rows::new(&rows, width)?.check()?;
         let first = examples(rows, width, targets, outputs(targets, count).0)?;
-        let shares = Shares {
+        let shards = Shards {
             count: 1,
-            load: &mut |_| unreachable!("the first share is all"),
+            load: &mut |_| unreachable!("the first shard is all"),
         };
-        Self::learn_from_shares(config, first, shares, count, &device)
+        Self::learn_from_shards(config, first, shards, count, &device)
     }
 
-    pub(crate) fn learn_from_shares(
+    pub(crate) fn learn_from_shards(
         config: &LearnConfig,
         first: Examples,
-        shares: Shares<'_>,
+        shards: Shards<'_>,
         rows: usize,
         device: &Device,
     ) -> crate::Result<Self> {
-        let (features, effort, seed) = (config.features, config.effort, config.seed);
-        let (settings, loss) = (
-            Settings {
-                features,
-                effort,
-                seed,
-            },
-            first.loss,
-        );
-        settings.validate(first.width, first.outputs)?;
+        let (loss, width, outputs) = (first.loss, first.width, first.outputs);
+        config.validate(width, outputs)?;
         let plain = device.clone().without_autodiff();
         let go_on = &mut |_| ControlFlow::Continue(());
-        let trained = supervised::train(first, shares, settings, &plain, go_on);
-        let trained = trained.map_err(|error| match error.downcast() {
-            Ok(error) => Error::Fit(*error),
-            Err(error) => Error::Dataset(error.to_string()),
-        })?;
-        let features = Some(trained.map.d_output().min(MAX_FEATURES));
-        let settings = Settings {
-            features,
-            ..settings
-        };
-        let about = About::of_training(settings, loss, trained.report, rows as u64);
-        let contents = Contents {
-            scaling: Some(ColumnScaling {
-                mean: trained.centres,
-                exact_mean: None,
-                scale: trained.spreads,
-            }),
-            ..Contents::new(about, trained.map)
-        };
-        let mut contents = contents.with_head(trained.head, loss == Loss::Softmax);
-        contents.intervals = trained.intervals;
-        contents.into_model(device).map_err(Error::in_memory)
+        let trained = supervised::train(first, shards, *config, &plain, go_on)?;
+        let classes = (loss == Loss::Softmax).then(|| Classes::numbered(outputs));
+        let schema =
+            Columns::unnamed(width).with_new_targets(classes.as_ref().map_or(outputs, |_| 1));
+        let fitted = Fitted::of_training(trained, (*config, loss, rows as u64), classes);
+        fitted.into_model(schema, device).map_err(Error::in_memory)
     }
 }
 
@@ -121,7 +81,7 @@ pub(crate) fn examples(
         }
         _ => {
             let cause = "every row has the class 0: give rows of at least two classes";
-            return Err(Error::Dataset(cause.to_owned()));
+            return Err(Error::Invalid(cause.to_owned()));
         }
     };
     Ok(Examples {

@@ -1,7 +1,7 @@
 //! A whole fitted model as one Burn module.
 
 mod config;
-mod doubt;
+mod deviations;
 mod fitting;
 mod head;
 mod learning;
@@ -12,7 +12,6 @@ mod scaling;
 
 pub use config::ModelConfig;
 pub use head::LinearHead;
-pub use learning::LearnConfig;
 #[cfg(feature = "dataset")]
 pub(crate) use learning::examples;
 pub use module::Model;

@@ -8,8 +8,8 @@ use burn::tensor::Tensor;
 
 use super::head::LinearHead;
 use super::scaling::InputScaling;
-use crate::file::{Classes, Contents};
-use crate::{Error, MapLayer, Result, TrainReport};
+use crate::fitted::{Classes, Columns, Fitted};
+use crate::{Error, FitReport, MapLayer, Result, TrainReport};
 
 /// The scaling, the map and the head, from raw rows to features or scores.
 ///
@@ -44,9 +44,17 @@ pub struct Model {
     pub map: MapLayer,
     /// The head from features to scores.
     pub head: Option<LinearHead>,
-    /// The model as it was fitted or opened, with its columns, classes and settings.
     #[module(skip)]
-    pub(super) origin: Arc<Contents>,
+    pub(super) origin: Arc<Origin>,
+}
+
+/// The model as it was fitted or opened.
+#[derive(Debug, Clone)]
+pub(super) struct Origin {
+    pub schema: Columns,
+    pub fitted: Fitted,
+    /// Whether it came from a configuration, so that its values are no fit's.
+    pub is_blank: bool,
 }
 
 impl Model {
@@ -90,7 +98,13 @@ impl Model {
     /// The name of each output's class, if the head classifies.
     pub fn classes(&self) -> Option<Vec<String>> {
         self.head.as_ref()?;
-        self.origin.classes.as_ref().map(Classes::names)
+        self.origin
+            .fitted
+            .predictor
+            .as_ref()?
+            .classes
+            .as_ref()
+            .map(Classes::names)
     }
 
     /// The classifier with a name for each class, in the order of its outputs. A model file keeps
@@ -107,18 +121,25 @@ impl Model {
             ),
             Some(_) => {
                 let origin = Arc::make_mut(&mut self.origin);
-                (origin.schema.text_labels, origin.about.label_type) = (true, None);
-                origin.classes = Some(Classes::Text(names));
+                (origin.schema.text_labels, origin.fitted.about.label_type) = (true, None);
+                if let Some(predictor) = &mut origin.fitted.predictor {
+                    predictor.classes = Some(Classes::Text(names));
+                }
                 return Ok(self);
             }
         };
         Err(Error::in_memory(problem))
     }
 
+    /// What [`fit`](Self::fit) measured of the map, with its warnings.
+    pub fn report(&self) -> &FitReport {
+        &self.origin.fitted.about.report
+    }
+
     /// What [`learn`](Self::learn) or `prff train` measured on held-out rows, when it made the
     /// model.
     pub fn training(&self) -> Option<&TrainReport> {
-        self.origin.about.training.as_ref()
+        self.origin.fitted.about.training.as_ref()
     }
 }
 

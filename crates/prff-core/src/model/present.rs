@@ -1,4 +1,4 @@
-//! What a module computes now, as the contents of a model file.
+//! What a module computes now, as the record of a fitted model.
 //!
 //! The means and the head of the origin have more digits than the module has, and keep them while
 //! it leaves them alone.
@@ -9,93 +9,111 @@ use prff_train::placed;
 
 use super::module::Model;
 use super::scaling::InputScaling;
-use crate::file::{self, About, Change, ColumnScaling, Contents, Maker, Outcome, Tensors};
-use crate::{Bandwidth, FitReport, Head, MapLayer, Method};
+use crate::file::{self, Outcome, Tensors};
+use crate::fitted::{About, Change, Fitted, Predictor, Settings};
+use crate::{Bandwidth, FeatureMap, FitConfig, FitReport, Head, LearnConfig, MapLayer, Method};
 
 impl Model {
-    pub(super) fn contents(&self) -> Outcome<Contents> {
-        let mut contents = self.with_present_features()?;
+    pub(super) fn present(&self) -> Outcome<Fitted> {
+        let mut fitted = self.with_present_features()?;
         let [width, features] = self.map.dims();
         let outputs = self.head.as_ref().map(|head| head.weight.dims());
-        let expected = (contents.head.as_ref()).map(|head| [features, head.d_output()]);
-        if contents.schema.width != width || outputs.is_some_and(|it| Some(it) != expected) {
+        let expected = fitted.head().map(|head| [features, head.d_output()]);
+        if self.origin.schema.width != width || outputs.is_some_and(|it| Some(it) != expected) {
             return Err(other_shape());
         }
         let head = self.head.as_ref().map(|head| head.to_head()).transpose();
         let head = head.map_err(|_| file::diverged("the head"))?;
         let digits =
             |it: &Head| [it.weight(), it.bias(), it.floors().unwrap_or_default()].map(narrowed);
-        if head.as_ref().map(digits) != contents.head.as_ref().map(digits) {
-            contents.head = head;
-            outdate(&mut contents, Change::Head);
+        if head.as_ref().map(digits) != fitted.head().map(digits) {
+            let classes = fitted.predictor.take().and_then(|old| old.classes);
+            fitted.predictor = head.map(|head| Predictor::new(head, classes));
+            outdate(&mut fitted, Change::Head);
         }
-        if contents.head.is_none() {
-            (contents.classes, contents.about) = (None, contents.about.without_head());
-        }
-        Ok(contents)
+        Ok(match fitted.predictor {
+            Some(_) => fitted,
+            None => fitted.with_predictor(None),
+        })
     }
 
     /// The origin, with the scaling and the map that the module has now.
-    pub(super) fn with_present_features(&self) -> Outcome<Contents> {
+    pub(super) fn with_present_features(&self) -> Outcome<Fitted> {
         expect_full_precision(self)?;
-        let mut contents = (*self.origin).clone();
-        let scaling = self.scaling.as_ref().map(InputScaling::to_columns);
+        let mut fitted = self.origin.fitted.clone();
+        let mut scaling = self.scaling.as_ref().map(InputScaling::to_columns);
         let [width, _] = self.map.dims();
         if (scaling.iter()).any(|it| it.mean.len() != width || it.scale.len() != width) {
             return Err(other_shape());
         }
-        let digits = |it: &ColumnScaling| [it.mean.clone(), it.scale.clone()];
-        if scaling.as_ref().map(digits) != contents.scaling.as_ref().map(digits) {
-            let exact_mean = contents.scaling.take().and_then(|old| old.exact_mean);
-            contents.scaling = scaling.map(|new| ColumnScaling {
-                exact_mean: exact_mean.filter(|exact| narrowed(exact) == new.mean),
-                ..new
-            });
-            outdate(&mut contents, Change::Features);
+        let mut is_changed = self.origin.is_blank || scaling.is_some() != fitted.scaling.is_some();
+        if let Some((new, old)) = scaling.as_mut().zip(fitted.scaling.take()) {
+            if narrowed(&old.mean) == narrowed(&new.mean) {
+                new.mean.clone_from(&old.mean);
+            }
+            is_changed |= new.mean != old.mean || new.scale != old.scale;
         }
-        let (map, old) = (self.map.valid().materialize(), contents.map.layer());
-        if Tensors::of_map(&map) != Tensors::of_map(old) || map.kernel() != old.kernel() {
-            describe(&map, old, &mut contents.about);
-            contents.map = placed(&map, &contents.map.device()).into();
-            outdate(&mut contents, Change::Features);
+        fitted.scaling = scaling;
+        let map = self.map.valid().materialize();
+        if let Some(old) = self.origin.fitted.map.as_ref().map(FeatureMap::layer)
+            && (Tensors::of_map(&map) != Tensors::of_map(old) || map.kernel() != old.kernel())
+        {
+            self.describe(&map, old, &mut fitted.about);
+            (fitted.map, is_changed) = (Some(placed(&map, &fitted.device).into()), true);
         }
-        Ok(contents)
+        if is_changed {
+            outdate(&mut fitted, Change::Features);
+        }
+        Ok(fitted)
     }
-}
 
-/// Makes the header true of a map that has taken the place of `old`.
-fn describe(map: &MapLayer, old: &MapLayer, about: &mut About) {
-    let Some(kernel) = map.kernel() else {
-        about.made_by = Maker::Train;
-        return;
-    };
-    let settings = &mut about.settings;
-    settings.features = map.dims()[1];
-    if Some(kernel) != old.kernel() || matches!(map, MapLayer::Cosine(_)) && kernel != about.kernel
-    {
-        (settings.kernel, about.kernel) = (kernel.kind(), kernel);
-        settings.bandwidth = Bandwidth::Sigma(kernel.sigma());
-    }
-    if std::mem::discriminant(map) != std::mem::discriminant(old) {
-        settings.method = match map {
-            MapLayer::Nystroem(_) => Method::Nystroem,
-            _ => Method::Refined,
+    /// Makes the header true of a map that has taken the place of `old`.
+    fn describe(&self, map: &MapLayer, old: &MapLayer, about: &mut About) {
+        let seed = about.settings.seed();
+        let is_same_kind = std::mem::discriminant(map) == std::mem::discriminant(old);
+        let (method, is_foreign) = match (map, old) {
+            (MapLayer::Cosine(new), MapLayer::Cosine(old)) => (
+                Method::Refined,
+                new.phase.id != old.phase.id && !self.origin.is_blank,
+            ),
+            (MapLayer::Cosine(_), _) => (Method::Refined, false),
+            (MapLayer::Nystroem(_), _) => (Method::Nystroem, false),
+            _ if is_same_kind => return,
+            _ => {
+                about.settings = Settings::Train(LearnConfig::new().with_seed(seed));
+                about.kernel = None;
+                return;
+            }
         };
-        (about.made_by, about.report.method) = (Maker::Fit, None);
+        if map.kernel() != old.kernel() || method == Method::Nystroem {
+            about.kernel = map.kernel();
+        } else if is_foreign {
+            // A record of cosines does not tell the kernel that they were fitted to.
+            about.kernel = None;
+        }
+        let settings = about.settings.of_fit().filter(|_| is_same_kind).cloned();
+        let other = || FitConfig::default().with_seed(seed).with_method(method);
+        let mut settings = settings.unwrap_or_else(other).with_features(map.dims()[1]);
+        if let Some(kernel) = about.kernel.filter(|_| map.kernel() != old.kernel()) {
+            (settings.kernel, settings.bandwidth) =
+                (kernel.kind(), Bandwidth::Sigma(kernel.sigma()));
+        }
+        about.report.method = Some(settings.method);
+        about.settings = Settings::Fit(settings);
     }
 }
 
 /// Drops the figures that a change has outdated.
-fn outdate(contents: &mut Contents, change: Change) {
-    let about = &mut contents.about;
+fn outdate(fitted: &mut Fitted, change: Change) {
+    let about = &mut fitted.about;
     if change == Change::Features {
         about.report.method = std::mem::take::<FitReport>(&mut about.report).method;
     }
     about.changed = about.changed.max(Some(change));
     about.training = about.training.take().map(|_| Default::default());
     (about.finetuning, about.validation, about.evidence) = (None, None, None);
-    contents.head = contents.head.take().map(|head| head.with_penalty(None));
-    (contents.process, contents.intervals) = (None, None);
+    let bare = |old: Predictor| Predictor::new(old.head.with_penalty(None), old.classes);
+    fitted.predictor = fitted.predictor.take().map(bare);
 }
 
 /// A quantised or half-precision module rounds as it computes, which no model file can repeat.

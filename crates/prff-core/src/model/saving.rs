@@ -1,14 +1,15 @@
 //! Between a [`Model`] and a model file.
 
-use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
 use burn::tensor::Device;
+use prff_train::placed;
 
-use super::module::Model;
+use super::module::{Model, Origin};
 use super::{head, scaling::InputScaling};
-use crate::file::{self, Contents, Outcome};
+use crate::file::{self, Outcome};
+use crate::fitted::{Columns, Fitted};
 use crate::{Error, Result};
 
 impl Model {
@@ -33,7 +34,7 @@ impl Model {
         let unwritable = |cause| format!("cannot write the model: {cause}");
         let saved = self
             .encode()
-            .and_then(|bytes| write(path, &bytes).map_err(unwritable));
+            .and_then(|bytes| file::write(path, &bytes).map_err(unwritable));
         saved.map_err(|problem| Error::of_file(path.display(), problem))
     }
 
@@ -44,10 +45,10 @@ impl Model {
 
     /// A mapper can put any value in any part, so a changed model must prove that it opens.
     fn encode(&self) -> Outcome<Vec<u8>> {
-        let contents = self.contents()?;
-        let (is_changed, device) = (contents.about.changed.is_some(), contents.map.device());
-        let bytes = contents.encode()?;
-        match is_changed.then(|| Contents::decode(&bytes, &device)) {
+        let fitted = self.present()?;
+        let bytes = file::encode(&self.origin.schema, &fitted)?;
+        let reopened = || file::decode::<Columns>(&bytes, &fitted.device);
+        match fitted.about.changed.map(|_| reopened()) {
             Some(Err(problem)) => Err(format!(
                 "its values were changed to ones that no model file may hold, so it would not \
                  open again ({problem})"
@@ -57,45 +58,39 @@ impl Model {
     }
 
     fn decode(bytes: &[u8], device: &Device) -> Outcome<Self> {
-        Contents::decode(bytes, &device.clone().without_autodiff())?.into_model(device)
+        let (schema, fitted) = file::decode(bytes, &device.clone().without_autodiff())?;
+        fitted.into_model(schema, device)
     }
 }
 
-impl Contents {
+impl Fitted {
     /// The module for a network on `device`.
-    pub fn into_model(self, device: &Device) -> Outcome<Model> {
-        if self.sparse.is_some() {
+    pub fn into_model(mut self, schema: Columns, device: &Device) -> Outcome<Model> {
+        let (None, Some(map)) = (&self.sparse, &self.map) else {
             let cause =
                 "the model takes sparse rows, and a tensor holds none: open it as a Pipeline";
             return Err(cause.to_owned());
-        }
-        let scaling = (self.scaling.clone()).map(|it| InputScaling::new(it.mean, it.scale, device));
-        let (mut map, mut head) = (self.map.to_layer(device).stamped(), None);
-        if let Some(stored) = &self.head {
+        };
+        let (mut map, mut head) = (map.to_layer(device), None);
+        if let Some(stored) = self.head() {
             let attached = head::attach(map, stored, device);
             (map, head) = (attached.0, Some(attached.1));
         }
+        // With the module's ids, which tell later whether a record has replaced it.
+        self.device = device.clone().without_autodiff();
+        self.map = Some(placed(&map, &self.device).into());
         Ok(Model {
-            scaling,
+            scaling: self
+                .scaling
+                .as_ref()
+                .map(|it| InputScaling::new(it, device)),
             map,
             head,
-            origin: Arc::new(self),
+            origin: Arc::new(Origin {
+                schema,
+                fitted: self,
+                is_blank: false,
+            }),
         })
     }
-}
-
-fn write(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    // A link is written through, and a device or a pipe cannot be replaced.
-    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    if path.exists() && !path.is_file() {
-        return std::fs::write(path, bytes);
-    }
-    let folder = path.parent().filter(|folder| *folder != Path::new(""));
-    let mut file = tempfile::Builder::new().make_in(folder.unwrap_or(Path::new(".")), |name| {
-        std::fs::File::create_new(name)
-    })?;
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
 }

@@ -4,7 +4,7 @@ use burn::module::{Module, Param};
 use burn::tensor::{DType, Device, Tensor, assert_shape};
 use prff_train::{tensor, values};
 
-use crate::file::ColumnScaling;
+use crate::fitted::ColumnScaling;
 
 /// Maps each column x to (x − mean) / scale. Neither is ever trained.
 #[derive(Module, Debug)]
@@ -17,19 +17,18 @@ pub struct InputScaling {
 }
 
 impl InputScaling {
-    pub(super) fn new(mean: Vec<f32>, scale: Vec<f32>, device: &Device) -> Self {
-        let shape = [mean.len()];
+    pub(super) fn new(scaling: &ColumnScaling, device: &Device) -> Self {
+        let shape = [scaling.mean.len()];
         let fixed = |values| Param::from_tensor(tensor(values, shape, device)).no_grad();
         Self {
-            mean: fixed(mean),
-            scale: fixed(scale),
+            mean: fixed(scaling.mean.iter().map(|&mean| mean as f32).collect()),
+            scale: fixed(scaling.scale.clone()),
         }
     }
 
     pub(super) fn to_columns(&self) -> ColumnScaling {
         ColumnScaling {
-            mean: values(self.mean.val()),
-            exact_mean: None,
+            mean: values(self.mean.val()).into_iter().map(f64::from).collect(),
             scale: values(self.scale.val()),
         }
     }
@@ -49,8 +48,8 @@ impl InputScaling {
         let variances = averages(&|column, value| (value - means[column]).powi(2));
         let deviations = variances.map(|variance| variance.sqrt() as f32);
         let scales = deviations.map(|scale| if scale.is_normal() { scale } else { 1.0 });
-        let narrow = means.iter().map(|&mean| mean as f32).collect();
-        Self::new(narrow, scales.collect(), &device)
+        let scale = scales.collect();
+        Self::new(&ColumnScaling { mean: means, scale }, &device)
     }
 
     /// Scales `[..., d_input]` values.

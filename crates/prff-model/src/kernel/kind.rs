@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Real;
 use crate::KernelError;
-use crate::cpu::Metric;
+use crate::ops::cpu::Metric;
 
 /// A family of kernels. Below, r is ‖x − y‖/σ.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -31,6 +31,23 @@ pub enum KernelKind {
         /// The shape α. The kernel tends to the Gaussian as it grows.
         alpha: f64,
     },
+}
+
+/// A kernel as a function of its kind's metric, which is multiplied by `rate` first.
+#[derive(Debug, Clone, Copy)]
+pub struct Profile {
+    /// The family.
+    pub kind: KernelKind,
+    /// The factor on the metric.
+    pub rate: f64,
+}
+
+impl Profile {
+    /// The kernel at a metric that has been multiplied by the rate.
+    #[inline(always)]
+    pub fn at<R: Real>(self, scaled: R) -> R {
+        self.kind.profile(scaled)
+    }
 }
 
 const NAMES: [(&str, KernelKind); 6] = [
@@ -65,9 +82,8 @@ impl KernelKind {
     }
 
     /// The kernel at a scaled metric.
-    #[doc(hidden)]
     #[inline(always)]
-    pub fn profile<R: Real>(self, scaled: R) -> R {
+    pub(crate) fn profile<R: Real>(self, scaled: R) -> R {
         match self {
             Self::Gaussian | Self::Laplacian => scaled.fading(),
             Self::Matern12 => scaled.root().fading(),

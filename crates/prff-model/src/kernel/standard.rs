@@ -3,11 +3,11 @@
 use burn::tensor::{Tensor, assert_shape};
 use serde::{Deserialize, Serialize};
 
-use super::distance::{squared_distances, summed_differences};
-use super::{Kernel, KernelKind};
+use super::{Kernel, KernelKind, Profile};
 use crate::KernelError;
-use crate::cpu::{Metric, Panels, View, kernel_matrix, kernel_matrix_within};
-use crate::fused::{Operand, record};
+use crate::ops::cpu::{Metric, Panels, View, kernel_matrix, kernel_matrix_within};
+use crate::ops::distance::{squared_distances, summed_differences};
+use crate::ops::fused::{Operand, record};
 
 /// A built-in kernel with a valid bandwidth σ. The default is the Gaussian with σ = 1.
 ///
@@ -36,6 +36,13 @@ impl TryFrom<Unchecked> for StandardKernel {
 
     fn try_from(kernel: Unchecked) -> Result<Self, KernelError> {
         Self::new(kernel.kind, kernel.sigma)
+    }
+}
+
+impl From<StandardKernel> for Profile {
+    fn from(kernel: StandardKernel) -> Self {
+        let (kind, rate) = (kernel.kind, kernel.rate());
+        Self { kind, rate }
     }
 }
 
@@ -93,9 +100,7 @@ impl StandardKernel {
         }
     }
 
-    /// What the kind's metric is multiplied by before the profile is applied.
-    #[doc(hidden)]
-    pub fn rate(&self) -> f64 {
+    pub(crate) fn rate(&self) -> f64 {
         self.kind.rate() * self.gamma()
     }
 
@@ -107,8 +112,8 @@ impl StandardKernel {
         }
         let right = View::new(y.values(), width);
         let matrix = match std::ptr::eq(x.values(), y.values()) {
-            true => kernel_matrix_within(self, right),
-            false => kernel_matrix(self, x.values(), &Panels::new(right.t())),
+            true => kernel_matrix_within((*self).into(), right),
+            false => kernel_matrix((*self).into(), x.values(), &Panels::new(right.t())),
         };
         Some(record([Some(&x), Some(&y)], matrix, [n, m], |_, _| {
             Default::default()

@@ -8,8 +8,8 @@ use burn::tensor::{Device, Tensor, assert_shape};
 use prff_model::{CosineFeatures, CosineFeaturesConfig, StandardKernel};
 
 use crate::error::expect_size;
-use crate::linalg::{from_tensor, to_tensor};
-use crate::tensors::{over_rows, placed, product, values};
+use crate::numeric::linalg::{from_tensor, to_tensor};
+use crate::numeric::tensors::{over_rows, placed, product, values};
 use crate::{Error, FitConfig, Rows};
 use norm::RunningNorm;
 
@@ -168,7 +168,7 @@ fn fitted(
     let raw = values(rows);
     Rows::new(&raw, width)?.check()?;
     config.layer_config(width)?;
-    let rows = crate::tensors::tensor(raw, [count, width], &device);
+    let rows = crate::numeric::tensors::tensor(raw, [count, width], &device);
     let norm = like.settled_on(rows.clone());
     let config = config.with_fixed_parts(true);
     let map = config.fit_tensor(norm.forward(rows))?.map;

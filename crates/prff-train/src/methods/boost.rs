@@ -3,16 +3,16 @@
 use burn::tensor::Tensor;
 use prff_model::CosineFeatures;
 
-use super::problem::residual;
-use super::{Algorithm, Log, Problem};
-use crate::batches::{Batches, batch_loss};
-use crate::descent::{Descent, Plan};
-use crate::frame::Frame;
-use crate::learner::{Learner, Rates};
+use crate::fit::problem::Problem;
+use crate::fit::problem::residual;
+use crate::numeric::batches::{Batches, batch_loss};
+use crate::numeric::descent::{Descent, Plan};
+use crate::numeric::frame::Frame;
+use crate::numeric::learner::{Learner, Rates};
+use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::tensor;
 use crate::progress::Reporter;
-use crate::random::{Purpose, Random};
-use crate::tensors::tensor;
-use crate::{FeatureMap, Result, Stage};
+use crate::{Result, Stage};
 
 const BATCH_ROWS: usize = 256;
 const AXES: usize = 256;
@@ -23,15 +23,7 @@ const EARLIER_PER_ADDED: usize = 4;
 const START_SPREAD: f32 = 0.6;
 const RATE: f64 = 0.1;
 
-pub(super) struct Boost;
-
-impl Algorithm for Boost {
-    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
-        Ok(train(problem, &mut log.reporter)?.into())
-    }
-}
-
-fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
+pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
     let mut map = problem.start.clone();
     let Problem {
         config,

@@ -3,58 +3,21 @@
 use burn::module::Param;
 use burn::tensor::Tensor;
 use faer::Mat;
-use prff_model::{CosineFeaturesConfig, NystroemConfig};
-use serde::{Deserialize, Serialize};
+use prff_model::NystroemConfig;
 
-use super::{Algorithm, Log, Problem};
-use crate::limits::MAX_DECOMPOSED_FEATURES;
-use crate::linalg::{eigen, from_tensor, times, to_tensor};
-use crate::memory::{FEWER_FEATURES, ensure};
-use crate::tensors::{gram, product, tensor};
-use crate::{Error, FeatureMap, Result, kmeans};
+use crate::fit::problem::Problem;
+use crate::numeric::kmeans;
+use crate::numeric::linalg::{eigen, from_tensor, times, to_tensor};
+use crate::numeric::memory::{FEWER_FEATURES, ensure};
+use crate::numeric::tensors::{gram, product, tensor};
+use crate::{Error, Landmarks, Result};
 
 /// Directions with a smaller eigenvalue hold only the rounding of f32, as with duplicate rows.
 const SMALLEST_EIGENVALUE: f64 = 2e-6;
 /// The rows that tell which directions of a wider basis to keep.
 const AXIS_ROWS: usize = 10_000;
 
-/// Where Nyström's landmarks come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Landmarks {
-    /// Rows drawn uniformly, as in scikit-learn.
-    #[default]
-    Uniform,
-    /// The centres of k-means clusters.
-    KMeans,
-}
-
-pub(super) struct Nystroem;
-
-impl Algorithm for Nystroem {
-    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
-        Ok(layer(problem)?.into())
-    }
-
-    fn most_features(&self) -> usize {
-        MAX_DECOMPOSED_FEATURES
-    }
-
-    fn widest_basis(&self) -> Option<usize> {
-        Some(MAX_DECOMPOSED_FEATURES)
-    }
-
-    fn rows_needed(&self, features: usize) -> usize {
-        features
-    }
-
-    fn parts(&self, _: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
-        None
-    }
-}
-
-fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
+pub(super) fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
     let Problem {
         config,
         train,

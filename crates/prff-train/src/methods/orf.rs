@@ -2,17 +2,10 @@
 
 use prff_model::{CosineFeatures, KernelKind, StandardKernel};
 
-use super::{Algorithm, Log, Problem, rff};
-use crate::linalg::{from_rows, orthonormal};
-use crate::{Error, FeatureMap, Result};
-
-pub(super) struct Orf;
-
-impl Algorithm for Orf {
-    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
-        Ok(layer(problem)?.into())
-    }
-}
+use super::rff;
+use crate::fit::problem::Problem;
+use crate::numeric::linalg::{from_rows, orthonormal};
+use crate::{Error, Result};
 
 /// Whether the kernel is the same in every direction.
 pub(super) fn suits(kernel: StandardKernel) -> bool {

@@ -2,17 +2,18 @@
 
 use burn::module::Param;
 use burn::tensor::Tensor;
-use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
+use prff_model::{CosineFeatures, Envelope};
 
-use super::{Algorithm, Log, Problem};
-use crate::batches::{Batches, batch_loss};
-use crate::descent::{Descent, Plan};
-use crate::frame::Frame;
-use crate::learner::{Learner, Rates};
+use crate::fit::problem::Problem;
+use crate::numeric::batches::{Batches, batch_loss};
+use crate::numeric::descent::{Descent, Plan};
+use crate::numeric::frame::Frame;
+use crate::numeric::kmeans;
+use crate::numeric::learner::{Learner, Rates};
+use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::{gram, tensor, values};
 use crate::progress::Reporter;
-use crate::random::{Purpose, Random};
-use crate::tensors::{gram, tensor, values};
-use crate::{FeatureMap, Result, Rows, Stage, kmeans};
+use crate::{Result, Rows, Stage};
 
 const STEPS: usize = 1500;
 const BATCH_ROWS: usize = 256;
@@ -23,19 +24,6 @@ const VALIDATION_ROWS: usize = 512;
 /// lies near a narrow subspace.
 const WIDEST_WITH_CENTRES: usize = 64;
 const NARROW_SUBSPACE: usize = 24;
-
-pub(super) struct Refined;
-
-impl Algorithm for Refined {
-    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
-        Ok(train(problem, &mut log.reporter)?.into())
-    }
-
-    fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
-        let envelope = Some(EnvelopeKind::PerFeature);
-        Some(plain.with_amplitude(true).with_envelope(envelope))
-    }
-}
 
 pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<CosineFeatures> {
     let Problem {

@@ -2,21 +2,13 @@
 
 use prff_model::CosineFeatures;
 
-use super::{Algorithm, Log, Problem};
 use crate::error::expect_size;
-use crate::random::{Purpose, Random};
-use crate::tensors::tensor;
-use crate::{Error, FeatureMap, Result};
+use crate::fit::problem::Problem;
+use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::tensor;
+use crate::{Error, Result};
 
-pub(super) struct Rff;
-
-impl Algorithm for Rff {
-    fn fit(&self, problem: &Problem<'_>, _: &mut Log<'_>) -> Result<FeatureMap> {
-        Ok(layer(problem)?.into())
-    }
-}
-
-pub(super) fn layer(problem: &Problem<'_>) -> Result<CosineFeatures> {
+pub(crate) fn layer(problem: &Problem<'_>) -> Result<CosineFeatures> {
     Ok(with_random_phases(problem, &frequencies(problem)?))
 }
 

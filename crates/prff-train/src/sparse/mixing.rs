@@ -10,9 +10,11 @@ use prff_model::internal::SparseLandmarks;
 use rayon::prelude::*;
 
 use super::columns::Row;
-use crate::linalg::{Ridged, from_rows, from_tensor, root, squares, to_rows, upper_triangular};
+use crate::numeric::linalg::{
+    Ridged, from_rows, from_tensor, root, squares, to_rows, upper_triangular,
+};
+use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
-use crate::tensors::{product, tensor, values};
 use crate::{Error, Result, Stage};
 
 /// About the rounding of f32 kernel values. It also lets landmarks repeat.

@@ -16,7 +16,7 @@ use prff_model::internal::SparseLandmarks;
 use rayon::prelude::*;
 
 use crate::error::expect_size;
-use crate::random::{Purpose, Random};
+use crate::numeric::random::{Purpose, Random};
 use crate::{Error, Result};
 pub use columns::ColumnScale;
 use columns::{Columns, Row};

@@ -5,7 +5,7 @@ use prff_model::ColumnWarp;
 use rayon::prelude::*;
 
 use super::examples::Examples;
-use crate::tensors::tensor;
+use crate::numeric::tensors::tensor;
 
 const SAMPLE_ROWS: usize = 16_384;
 /// The linear path carries a trend this many ranges past the training values, and then stays flat.

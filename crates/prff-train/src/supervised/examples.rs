@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use rand::RngExt;
 
 use super::objective::{Loss, Objective, Score, Tally};
-use crate::random::Random;
+use crate::numeric::random::Random;
 
 /// Rows with their labels and positive weights.
 #[derive(Debug, Clone)]
@@ -202,7 +202,7 @@ impl Examples {
 
     /// The mean and the deviation of each target that is standardised, and else 0 and 1.
     pub(crate) fn target_units(&self) -> [Vec<f64>; 2] {
-        if !self.objective().recipe().has_trends {
+        if !self.objective().recipe().is_regression {
             return [0.0, 1.0].map(|neutral| vec![neutral; self.outputs]);
         }
         let means = self.means(&Vec::from_iter(0..self.len()));

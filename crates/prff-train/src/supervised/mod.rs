@@ -21,19 +21,19 @@ use burn::module::Module;
 use burn::tensor::Device;
 use prff_model::LearnedFeatures;
 
-use crate::guard::guarded;
-use crate::memory::{FEWER_COLUMNS, ensure};
+use crate::numeric::guard::guarded;
+use crate::numeric::memory::{FEWER_COLUMNS, ensure};
+use crate::numeric::random::{Purpose, Random};
 use crate::progress::Reporter;
-use crate::random::{Purpose, Random};
 use crate::{Error, FeatureMap, Head, MapLayer, Progress, Rows, Scorer, values};
 use blend::Blend;
 use candidates::{Fitted, Line, Work, add_scaled};
-pub use candidates::{Outcome, Shares};
+pub use candidates::{Outcome, Shards};
 pub use examples::Examples;
 pub use intervals::{Anchors, Intervals};
 pub use objective::{Loss, Score};
+pub use problem::LearnConfig;
 use problem::Problem;
-pub use problem::Settings;
 pub use report::TrainReport;
 use units::{Floors, Units};
 
@@ -52,21 +52,21 @@ pub struct Trained {
     pub report: TrainReport,
 }
 
-/// Trains a model on unscaled rows. `first` is all of them, or the first of several `shares`.
+/// Trains a model on unscaled rows. `first` is all of them, or the first of several `shards`.
 pub fn train(
     first: Examples,
-    shares: Shares<'_>,
-    settings: Settings,
+    shards: Shards<'_>,
+    settings: LearnConfig,
     device: &Device,
     progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
 ) -> Outcome<Trained> {
-    guarded(device, || learn(first, shares, settings, device, progress))
+    guarded(device, || learn(first, shards, settings, device, progress))
 }
 
 fn learn(
     mut first: Examples,
-    shares: Shares<'_>,
-    settings: Settings,
+    shards: Shards<'_>,
+    settings: LearnConfig,
     device: &Device,
     progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
 ) -> Outcome<Trained> {
@@ -86,19 +86,19 @@ fn learn(
     let constant: Vec<f64> = constant.collect();
     let repeated_rows = problem.folds.repeated(&all);
     ensure_memory(&all, settings)?;
-    let shares = Shares {
-        count: shares.count,
+    let shards = Shards {
+        count: shards.count,
         load: &mut |index| {
-            let mut share = (shares.load)(index)?;
-            floors.see(&share);
-            // The folds know the first share's rows by their places.
+            let mut shard = (shards.load)(index)?;
+            floors.see(&shard);
+            // The folds know the first shard's rows by their places.
             if index == 0 {
-                share.shuffle(&mut order());
+                shard.shuffle(&mut order());
             }
-            Ok(units.apply(share))
+            Ok(units.apply(shard))
         },
     };
-    let candidates = candidates::fit_all(&problem, Work::new(all, shares, Reporter(progress)))?;
+    let candidates = candidates::fit_all(&problem, Work::new(all, shards, Reporter(progress)))?;
 
     let held = &problem.folds.examples;
     let blend = Blend::fit(&candidates, held, problem.is_large);
@@ -139,7 +139,7 @@ fn learn(
     let usable = width_features(&layer);
     let map = FeatureMap::from(MapLayer::Learned(layer));
     let mut intervals = None;
-    if problem.recipe.has_trends && held.len() > 0 {
+    if problem.recipe.is_regression && held.len() > 0 {
         let judged = &problem.folds.with_common;
         let judged = Examples {
             labels: units.restore(&judged.labels),
@@ -147,7 +147,7 @@ fn learn(
         };
         // A common row's next copy is predicted as the ones in training are.
         let mut predictions =
-            Scorer::new(&map, &head).scores(Rows::new(&judged.values, judged.width)?)?;
+            Scorer::new(Some(&map), &head).scores(Rows::new(&judged.values, judged.width)?)?;
         let first = (judged.len() - held.len()) / 2 * judged.outputs;
         predictions[first..][..scores.len()].copy_from_slice(&units.restore(&scores));
         let anchors = Anchors::pick(&sample, &report.importances);
@@ -193,7 +193,7 @@ fn width_features(layer: &LearnedFeatures) -> Vec<usize> {
     some(waving).chain(some(pieces.collect())).collect()
 }
 
-fn ensure_memory(all: &Examples, settings: Settings) -> crate::Result<()> {
+fn ensure_memory(all: &Examples, settings: LearnConfig) -> crate::Result<()> {
     let (features, threads) = (
         settings.features.unwrap_or(1024),
         rayon::current_num_threads(),

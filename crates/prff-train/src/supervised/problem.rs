@@ -1,5 +1,6 @@
 //! What all candidates share.
 
+use burn::config::Config;
 use burn::tensor::Device;
 
 use super::columns::Warp;
@@ -7,31 +8,28 @@ use super::examples::Examples;
 use super::recipe::{LARGE_ROWS, PROJECTED_WIDTH, Recipe};
 use super::validation::{Folds, folds};
 use crate::limits::MAX_MATRIX_VALUES;
-use crate::random::{Purpose, Random};
-use crate::{Error, FitConfig, Method, Result};
+use crate::numeric::random::{Purpose, Random};
+use crate::{Error, FitConfig};
 
 const MOST_FEATURES: usize = 1 << 16;
 
-/// What the user may choose.
-#[derive(Debug, Clone, Copy)]
-pub struct Settings {
-    /// The most cosine features in all.
+/// The settings of a model that learns its kernel from labels. Nothing needs tuning.
+#[derive(Config, Debug, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct LearnConfig {
+    /// The most cosine features in all. By default they follow the rows.
     pub features: Option<usize>,
-    /// The factor on the steps.
+    /// The factor on the training steps.
+    #[config(default = 1.0)]
     pub effort: f64,
-    /// The seed of everything random.
+    /// The same seed gives the same model.
+    #[config(default = 0)]
     pub seed: u64,
 }
 
-impl Settings {
-    /// What a model file has for settings. The method means nothing here.
-    pub fn recorded(self) -> FitConfig {
-        let settings = FitConfig::new(self.features.unwrap_or(1)).with_method(Method::Refined);
-        settings.with_effort(self.effort).with_seed(self.seed)
-    }
-
+impl LearnConfig {
     /// Checks the values, and that a head of `outputs` on rows of `width` is not too large.
-    pub fn validate(self, width: usize, outputs: usize) -> Result<()> {
+    pub fn validate(self, width: usize, outputs: usize) -> crate::Result<()> {
         let features = self.features.unwrap_or(1);
         if !(1..=MOST_FEATURES).contains(&features) {
             let fix = format!("give 1 to {MOST_FEATURES}");
@@ -46,7 +44,7 @@ impl Settings {
                 fix,
             ));
         }
-        self.recorded().with_features(1).validate()
+        FitConfig::new(1).with_effort(self.effort).validate()
     }
 }
 
@@ -54,16 +52,16 @@ pub(super) struct Problem {
     pub warp: Warp,
     pub folds: Folds,
     pub outputs: usize,
-    /// Whether the first share has more than `LARGE_ROWS`.
+    /// Whether the first shard has more than `LARGE_ROWS`.
     pub is_large: bool,
     pub recipe: &'static Recipe,
-    pub settings: Settings,
+    pub settings: LearnConfig,
     pub device: Device,
 }
 
 impl Problem {
-    /// For the first share, in the units of training.
-    pub fn new(all: &Examples, settings: Settings, device: &Device) -> Result<Self> {
+    /// For the first shard, in the units of training.
+    pub fn new(all: &Examples, settings: LearnConfig, device: &Device) -> crate::Result<Self> {
         Ok(Self {
             warp: Warp::fit(all),
             folds: folds(all)?,

@@ -4,7 +4,7 @@
 pub struct Recipe {
     /// Whether targets are standardised, and networks learn what a line leaves of them, so that
     /// trends stay on the line.
-    pub has_trends: bool,
+    pub is_regression: bool,
     /// Whether scores get a temperature and a shift on the held-out rows.
     pub calibrates: bool,
     /// The share of a target that a network is told belongs to the other outcomes.
@@ -29,7 +29,7 @@ pub struct Recipe {
 }
 
 pub const FOR_TARGETS: Recipe = Recipe {
-    has_trends: true,
+    is_regression: true,
     calibrates: false,
     smoothing: 0.0,
     rate: 0.05,
@@ -44,7 +44,7 @@ pub const FOR_TARGETS: Recipe = Recipe {
 };
 
 pub const FOR_CLASSES: Recipe = Recipe {
-    has_trends: false,
+    is_regression: false,
     calibrates: true,
     smoothing: 0.02,
     rate: 0.03,
@@ -126,7 +126,7 @@ pub const USUAL_WORK: f64 = 80_000.0;
 /// Up to this many columns a feature costs little more than its cosine, so networks are wider.
 pub const CHEAP_WIDTH: usize = 12;
 /// Of a file that is too large to hold, at most this many shares are read at an effort of 1.
-pub const MOST_SHARES: f64 = 12.0;
+pub const MOST_SHARDS: f64 = 12.0;
 /// Rows of more than twice this many columns are projected to this many.
 pub const PROJECTED_WIDTH: usize = 96;
 /// Learned scales are taken to this power, so that a column that they missed can come back.

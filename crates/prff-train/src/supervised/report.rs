@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::examples::Examples;
 use super::objective::Score;
-use crate::random::Random;
-use crate::tensors::{product, tensor, values};
+use crate::numeric::random::Random;
+use crate::numeric::tensors::{product, tensor, values};
 
 const ATTRIBUTED_ROWS: usize = 512;
 /// Bounds the rows of one pass.

@@ -64,7 +64,10 @@ pub(super) struct Floors(Vec<bool>);
 
 impl Floors {
     pub fn of(first: &Examples) -> Self {
-        let mut floors = Self(vec![first.objective().recipe().has_trends; first.outputs]);
+        let mut floors = Self(vec![
+            first.objective().recipe().is_regression;
+            first.outputs
+        ]);
         floors.see(first);
         floors
     }

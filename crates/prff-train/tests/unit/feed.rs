@@ -1,8 +1,8 @@
 use burn::tensor::Device;
 
 use super::*;
-use crate::random::Purpose;
-use crate::supervised::{Loss, Settings};
+use crate::numeric::random::Purpose;
+use crate::supervised::{LearnConfig, Loss};
 
 fn gap(a: Tensor<2>, b: Tensor<2>) -> f32 {
     (a - b).abs().max().into_scalar()
@@ -19,7 +19,7 @@ fn rows_on_the_device_give_the_batches_of_the_host() {
         width,
         ..Examples::unweighted(Loss::Squared, labels, count, 2)
     };
-    let settings = Settings {
+    let settings = LearnConfig {
         features: None,
         effort: 1.0,
         seed: 0,

@@ -2,9 +2,9 @@ use burn::module::{Param, ParamId};
 use burn::tensor::Device;
 
 use super::*;
-use crate::random::{Purpose, Random};
-use crate::supervised::{Loss, Settings};
-use crate::tensors::tensor;
+use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::tensor;
+use crate::supervised::{LearnConfig, Loss};
 
 /// The errors by their definition: each row is predicted by a solve without it.
 fn left_out_errors(search: &Search<'_>, lengths: &Lengths, rows: &[usize]) -> f64 {
@@ -56,7 +56,7 @@ fn the_gradient_of_every_parameter_matches_finite_differences() {
                 outputs,
             )
         };
-        let settings = Settings {
+        let settings = LearnConfig {
             features: None,
             effort: 1.0,
             seed: 0,

@@ -1,6 +1,6 @@
 //! Each kind of layer, as a function on a graph's rows that follows the layer's own formula.
 
-use prff_model::internal::Real;
+use prff_model::internal::{Profile, Real};
 use prff_model::{
     ColumnWarp, CosineFeatures, KernelKind, LearnedFeatures, LearnedMember, Nystroem,
 };
@@ -58,7 +58,8 @@ fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Value<'g> {
         // The mixing magnifies rounding, and so does the cusp of a Matérn kernel.
         _ => distance::squared(rows, landmarks, f64::INFINITY),
     };
-    let similarities = kernel.kind().profile(metric * kernel.rate());
+    let profile = Profile::from(kernel);
+    let similarities = profile.at(metric * profile.rate);
     similarities.matmul(rows.graph.param(&layer.mixing))
 }
 
@@ -108,8 +109,8 @@ fn member<'g>(member: &LearnedMember, pieces: Value<'g>) -> Value<'g> {
 pub fn variance<'g>(process: &GaussianProcess, features: Value<'g>) -> Value<'g> {
     let prior = features.scalar(values(process.variances.val())[1].into());
     let missed = (features.scalar(1.0) - features.squared_norms()).unary("Relu");
-    let doubt = features.matmul(features.graph.param(&process.covariance_root));
-    (doubt.squared_norms() + missed * prior).binary("Min", prior)
+    let spread = features.matmul(features.graph.param(&process.covariance_root));
+    (spread.squared_norms() + missed * prior).binary("Min", prior)
 }
 
 impl Real for Value<'_> {

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
+use prff_core::fitted::ScaledProcess;
 use prff_data::{AtomicFile, Labels};
 use prff_train::supervised::Loss;
 use prff_train::{FeatureMap, Head, Rows, values};
@@ -10,7 +11,7 @@ use serde_json::json;
 
 use super::graph::{Graph, Type, Value};
 use super::layers;
-use crate::{Error, Pipeline, Result, ScaledProcess};
+use crate::{Error, Pipeline, Result};
 
 /// A column whose mean is this many deviations from zero loses 8 of its 24 bits in f32.
 const FAR_COLUMN: f64 = 256.0;
@@ -27,28 +28,26 @@ impl Pipeline {
     ///
     /// A model of wide, sparse rows is refused.
     pub fn to_onnx(&self) -> Result<Vec<u8>> {
-        if self.sparse.is_some() {
+        let (None, Some(map)) = (&self.fitted.sparse, self.map()) else {
             return Err(refused(
                 "it takes wide, sparse rows, and ONNX has no sparse product: fit one on dense rows",
             ));
-        }
+        };
         let graph = Graph::default();
         let rows = self.scaled_input(&graph);
         let features_by = |map: &FeatureMap| {
             layers::map(map.layer(), rows).ok_or_else(|| refused("its layer has no graph"))
         };
-        match (self.head(), &self.process) {
-            (None, _) => graph.output("features", features_by(&self.map)?, self.map.d_output()),
+        match (self.head(), self.process()) {
+            (None, _) => graph.output("features", features_by(map)?, self.d_output()),
             (Some(head), Some(process)) => {
-                let features = features_by(&self.map)?;
-                self.add_scores(&self.map, head, features)?;
+                let features = features_by(map)?;
+                self.add_scores(map, head, features)?;
                 add_variance(process, features);
             }
             (Some(head), None) => {
-                let folded = self.map.folded(head);
-                let (map, head) = folded
-                    .as_ref()
-                    .map_or((&self.map, head), |it| (&it.0, &it.1));
+                let folded = map.folded(head);
+                let (map, head) = folded.as_ref().map_or((map, head), |it| (&it.0, &it.1));
                 self.add_scores(map, head, features_by(map)?)?;
             }
         }
@@ -69,19 +68,7 @@ impl Pipeline {
         Ok(file.commit_synced()?)
     }
 
-    /// The same map without its head, so that it is exported, or made a module, for its features.
-    #[must_use]
-    pub fn without_head(&self) -> Self {
-        Self {
-            about: self.about.clone().without_head(),
-            predictor: None,
-            process: None,
-            ..self.clone()
-        }
-    }
-
-    /// Whether the graph's input is f64.
-    #[doc(hidden)]
+    /// Whether the input of the ONNX graph is f64.
     pub fn has_far_column(&self) -> bool {
         // A scaling that only centres does so for far columns alone.
         let far = if self.schema.is_only_centred() {
@@ -123,7 +110,7 @@ impl Pipeline {
         }
         let scores = scores.cast(self.classes().map_or(given, |_| Type::Single));
         graph.output("scores", scores, outputs);
-        let link = match self.about.loss {
+        let link = match self.fitted.about.loss {
             Some(Loss::Softmax) => "Softmax",
             Some(Loss::Logistic) => "Sigmoid",
             _ => return Ok(()),

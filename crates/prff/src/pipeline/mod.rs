@@ -1,33 +1,17 @@
-//! Columns, scaling, a feature map and an optional head, as one model.
+//! A schema and a fitted model, with the ways to fit and to apply the pair.
 
-mod answers;
+mod apply;
+mod decoder;
 mod encoder;
-mod evaluate;
 mod fit;
-mod hazards;
-mod head;
-mod intervals;
-mod metrics;
 mod model;
-mod posterior;
-mod predictor;
-mod probe;
-mod process;
-mod shares;
-mod sparse;
-mod stream;
+mod saving;
 mod task;
-mod train;
-mod trial;
-mod units;
 
-pub use evaluate::Evaluation;
-pub use fit::PipelineConfig;
-pub use metrics::ClassScore;
+pub use apply::{evaluate::Evaluation, metrics::ClassScore};
+pub use fit::{
+    map::PipelineConfig, process::ProcessConfig, shards::ClassWeight, train::TrainConfig,
+    units::Units,
+};
 pub use model::Pipeline;
-pub(crate) use predictor::Predictor;
-pub use process::ProcessConfig;
-pub use shares::ClassWeight;
 pub use task::Task;
-pub use train::TrainConfig;
-pub use units::Units;

@@ -1,18 +1,17 @@
 //! Columns, scaling, a feature map and an optional head, as one model.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use prff_core::file::{About, Change, ScaledProcess};
+use prff_core::fitted::{About, Classes, ColumnScaling, Fitted, ScaledProcess};
 use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::StandardKernel;
 use prff_model::internal::zeroed;
 use prff_train::{
-    DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Rows, Score, SparseMap,
+    DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Rows, Score, Scorer,
 };
-use serde_json::{Map, Value};
 
-use super::predictor::Predictor;
+use super::decoder::Decoder;
 use super::task::Task;
 use crate::source::{expect_whole_rows, with_raw_value};
 use crate::{Error, Result};
@@ -42,31 +41,50 @@ const BLOCK_VALUES: usize = 1 << 19;
 #[derive(Debug, Clone)]
 pub struct Pipeline {
     pub(crate) schema: Schema,
-    /// For wide, sparse rows. The scaling and the map then take its features.
-    pub(crate) sparse: Option<Arc<SparseMap>>,
+    pub(crate) fitted: Fitted,
+    /// The record's scaling and classes, in the types of the table reader.
     pub(crate) scaling: Option<Scaling>,
-    pub(crate) map: FeatureMap,
-    pub(crate) predictor: Option<Predictor>,
-    pub(crate) process: Option<ScaledProcess>,
-    pub(crate) about: About,
+    classes: Option<Labels>,
+    /// Made at the first prediction.
+    scorer: Arc<OnceLock<Scorer>>,
+}
+
+/// A scaling as the record holds it.
+pub(super) fn recorded(scaling: &Scaling) -> ColumnScaling {
+    let widened = || scaling.mean().iter().copied().map(f64::from).collect();
+    ColumnScaling {
+        mean: scaling.exact_mean().map_or_else(widened, <[f64]>::to_vec),
+        scale: scaling.scale().to_vec(),
+    }
 }
 
 impl Pipeline {
-    /// A model with neither a head nor a map of sparse rows.
-    pub(super) fn new(
-        schema: Schema,
-        scaling: Option<Scaling>,
-        map: FeatureMap,
-        about: About,
-    ) -> Self {
-        Self {
+    pub(crate) fn new(schema: Schema, fitted: Fitted) -> Result<Self> {
+        let scaling = fitted
+            .scaling
+            .clone()
+            .map(|it| Scaling::from_exact(it.mean, it.scale));
+        let classes = fitted.predictor.as_ref().and_then(|it| it.classes.clone());
+        Ok(Self {
+            scaling: scaling.transpose()?,
+            classes: classes.map(|classes| match classes {
+                Classes::Numbers { values, width } => Labels::Numbers { values, width },
+                Classes::Text(names) => Labels::Text(names),
+            }),
+            scorer: Arc::default(),
             schema,
-            scaling,
-            map,
-            about,
-            sparse: None,
-            predictor: None,
-            process: None,
+            fitted,
+        })
+    }
+
+    /// The same map without its head, so that it is exported, or made a module, for its features.
+    #[must_use]
+    pub fn without_head(&self) -> Self {
+        Self {
+            fitted: self.fitted.with_predictor(None),
+            classes: None,
+            scorer: Arc::default(),
+            ..self.clone()
         }
     }
 
@@ -82,103 +100,93 @@ impl Pipeline {
     }
 
     /// Whether the fit was asked to standardise the columns.
-    #[doc(hidden)]
     pub fn is_standardised(&self) -> bool {
-        match &self.sparse {
+        match &self.fitted.sparse {
             Some(map) => map.scales().iter().any(|column| column.scale != 1.0),
             None => self.scaling.is_some() && !self.schema.is_only_centred(),
         }
     }
 
-    /// The feature map. It takes scaled rows. A model of wide, sparse rows has a stage before it,
-    /// so use [`transform`](Self::transform) for those.
-    pub fn map(&self) -> &FeatureMap {
-        &self.map
+    /// The map of dense, scaled rows. A model of wide, sparse rows has one only if it was trained
+    /// on labels, and then a stage comes before it. [`transform`](Self::transform) serves all.
+    pub fn map(&self) -> Option<&FeatureMap> {
+        self.fitted.map.as_ref()
+    }
+
+    /// The number of features.
+    pub fn d_output(&self) -> usize {
+        self.fitted.d_output()
     }
 
     /// The linear head, if the model was fitted with labels.
     pub fn head(&self) -> Option<&Head> {
-        self.predictor.as_ref().map(|predictor| &predictor.head)
+        self.fitted.head()
     }
 
     /// What the head predicts.
     pub fn task(&self) -> Option<Task> {
-        let answers = self.has_yes_or_no_targets().then_some(Task::Classify);
-        answers.or(self.predictor.as_ref().map(Predictor::task))
+        self.head().map(
+            |_| match self.classes.is_some() || self.has_yes_or_no_targets() {
+                true => Task::Classify,
+                false => Task::Regress,
+            },
+        )
     }
 
     /// A classifier's classes, in the order of the head's outputs.
     pub fn classes(&self) -> Option<&Labels> {
-        self.predictor.as_ref()?.classes.as_ref()
+        self.classes.as_ref()
     }
 
-    /// How Python held the labels: the NumPy dtype of classes, or `column` for one target in two
-    /// axes.
+    /// The record that this is a view of, for the command line and the Python package.
     #[doc(hidden)]
-    pub fn label_type(&self) -> Option<&str> {
-        self.about.label_type.as_deref()
-    }
-
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_label_type(mut self, label_type: Option<String>) -> Self {
-        self.about.label_type = label_type;
-        self
-    }
-
-    /// Python's parameters that the rest of the model does not tell.
-    #[doc(hidden)]
-    pub fn parameters(&self) -> &Map<String, Value> {
-        &self.about.parameters
+    pub fn fitted(&self) -> &Fitted {
+        &self.fitted
     }
 
     #[doc(hidden)]
-    #[must_use]
-    pub fn with_parameters(mut self, parameters: Map<String, Value>) -> Self {
-        self.about.parameters = parameters;
-        self
+    pub fn about_mut(&mut self) -> &mut About {
+        &mut self.fitted.about
     }
 
-    /// The kernel, on scaled rows. It means nothing for a model from [`TrainConfig`](crate::TrainConfig).
-    pub fn kernel(&self) -> StandardKernel {
-        self.about.kernel
+    /// The kernel on scaled rows, unless the features were learned from labels.
+    pub fn kernel(&self) -> Option<StandardKernel> {
+        self.fitted
+            .about
+            .kernel
+            .filter(|_| self.settings().is_some())
     }
 
-    /// The settings of the fit.
-    pub fn settings(&self) -> &FitConfig {
-        &self.about.settings
+    /// The settings of the fit, unless the features were learned from labels.
+    pub fn settings(&self) -> Option<&FitConfig> {
+        self.fitted.about.settings.of_fit()
     }
 
     /// The number of rows in the training data.
     pub fn rows(&self) -> u64 {
-        self.about.rows
+        self.fitted.about.rows
     }
 
     /// What the fit measured, before any fine-tuning.
     pub fn report(&self) -> &FitReport {
-        &self.about.report
+        &self.fitted.about.report
     }
 
     /// How fine-tuning went, if it was asked for.
     pub fn finetuning(&self) -> Option<&Finetuning> {
-        self.about.finetuning.as_ref()
+        self.fitted.about.finetuning.as_ref()
     }
 
     /// The five-fold cross-validated score of a ridge head that was fitted to a source, on up to
     /// 10,000 of its rows.
     pub fn cross_validation(&self) -> Option<&Score> {
-        self.about.validation.as_ref()
-    }
-
-    /// What was changed in Burn after the fit.
-    #[doc(hidden)]
-    pub fn changed(&self) -> Option<Change> {
-        self.about.changed
+        self.fitted.about.validation.as_ref()
     }
 
     /// Whether the features were tuned on labels, and so no longer approximate the kernel.
     pub fn is_finetuned(&self) -> bool {
-        self.about
+        self.fitted
+            .about
             .finetuning
             .as_ref()
             .is_some_and(|tuning| tuning.kept)
@@ -187,9 +195,9 @@ impl Pipeline {
     /// The features of unscaled rows, one row after the other.
     pub fn transform(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
         self.expect_width(rows.width())?;
-        let terms = [[4, rows.len(), self.map.d_output()]];
+        let terms = [[4, rows.len(), self.d_output()]];
         prff_train::memory::ensure("the features", &terms, "transform fewer rows at once")?;
-        let mut output = zeroed(rows.len() * self.map.d_output());
+        let mut output = zeroed(rows.len() * self.d_output());
         self.transform_into(rows, &mut output)?;
         Ok(output)
     }
@@ -200,15 +208,14 @@ impl Pipeline {
         if let Some(map) = self.sparse_map() {
             return Ok(map.transform_into(&DenseRows(rows.values(), rows.width()), output)?);
         }
-        let is_direct = self.scaling.is_none() && self.sparse.is_none();
-        if is_direct || output.len() != rows.len() * self.map.d_output() {
-            return Ok(self.map.transform_into(rows, output)?);
+        let is_direct = self.scaling.is_none() && self.fitted.sparse.is_none();
+        if is_direct || output.len() != rows.len() * self.d_output() {
+            return Ok(self.fitted.transform_into(rows, output)?);
         }
         self.features_of(&Values::Narrow(Cow::Borrowed(rows.values())), output)
     }
 
     /// As [`transform_into`](Self::transform_into), for rows of f64.
-    #[doc(hidden)]
     pub fn transform_wide_into(
         &self,
         values: &[f64],
@@ -217,7 +224,7 @@ impl Pipeline {
     ) -> Result<()> {
         expect_whole_rows(values, width)?;
         self.expect_width(width)?;
-        if output.len() != values.len() / width * self.map.d_output() {
+        if output.len() != values.len() / width * self.d_output() {
             return Err(Error::Invalid(
                 "the output must hold a row of features for each row".to_owned(),
             ));
@@ -232,7 +239,6 @@ impl Pipeline {
     }
 
     /// As [`scores`](Self::scores), for rows of f64.
-    #[doc(hidden)]
     pub fn scores_wide(&self, values: &[f64], width: usize) -> Result<Vec<f64>> {
         expect_whole_rows(values, width)?;
         self.expect_width(width)?;
@@ -251,28 +257,59 @@ impl Pipeline {
         let (old, mut report) = (self.report(), FitReport::default());
         (report.method, report.train_rows) = (old.method, old.train_rows);
         (report.learning_rate, report.l2) = (old.learning_rate, old.l2);
-        let settings = self.settings().clone().with_features(features);
-        let about = About::of_fit(&settings, self.kernel(), report, self.rows());
-        Ok(self.with_map(self.map.truncate(features)?, about))
+        let (map, settings, kernel) = self.kernel_map()?;
+        let settings = settings.clone().with_features(features);
+        let about = About::of_fit(&settings, Some(kernel), report, self.rows());
+        self.with_map(map.truncate(features)?, about)
     }
 
-    /// The same columns before another map, and no head.
-    pub(super) fn with_map(&self, map: FeatureMap, about: About) -> Self {
-        Self {
-            map,
-            about,
-            predictor: None,
-            process: None,
-            ..self.clone()
+    /// The map, if it takes dense rows and was fitted to a known kernel.
+    pub(super) fn kernel_map(&self) -> Result<(&FeatureMap, &FitConfig, StandardKernel)> {
+        match (self.map(), self.settings(), self.kernel()) {
+            (Some(map), Some(settings), Some(kernel)) if self.fitted.sparse.is_none() => {
+                Ok((map, settings, kernel))
+            }
+            _ => Err(Error::Invalid(
+                "this needs a map of dense rows for a known kernel: make one with `prff fit`"
+                    .to_owned(),
+            )),
         }
     }
 
-    pub(super) fn predictor(&self) -> Result<&Predictor> {
-        self.predictor.as_ref().ok_or_else(|| {
+    /// The same columns before another map, and no head.
+    pub(super) fn with_map(&self, map: FeatureMap, about: About) -> Result<Self> {
+        Self::new(
+            self.schema.clone(),
+            Fitted::new(self.fitted.scaling.clone(), map, about),
+        )
+    }
+
+    pub(super) fn decoder(&self) -> Result<Decoder<'_>> {
+        let head = self.head().ok_or_else(|| {
             let cause = "the model has no head, so it cannot predict: fit it with labels (--target \
                          or --labels)";
             Error::Invalid(cause.to_owned())
+        })?;
+        Ok(Decoder {
+            head,
+            classes: self.classes(),
         })
+    }
+
+    pub(super) fn scorer(&self) -> Result<&Scorer> {
+        let head = self.decoder()?.head;
+        Ok(self.scorer.get_or_init(|| Scorer::new(self.map(), head)))
+    }
+
+    pub(crate) fn process(&self) -> Option<&ScaledProcess> {
+        self.fitted.predictor.as_ref()?.process.as_ref()
+    }
+
+    /// The features of rows that have been scaled.
+    pub(super) fn features(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
+        Ok(self
+            .map()
+            .map_or_else(|| Ok(rows.values().to_vec()), |map| map.transform(rows))?)
     }
 
     pub(super) fn expect_width(&self, width: usize) -> Result<()> {
@@ -285,7 +322,7 @@ impl Pipeline {
 
     pub(super) fn block_rows(&self) -> usize {
         let outputs = self.head().map_or(0, Head::d_output);
-        let widest = self.map.d_output().max(self.map.d_input()).max(outputs);
+        let widest = self.d_output().max(self.fitted.d_dense()).max(outputs);
         let rows = BLOCK_VALUES.div_ceil(widest);
         rows.max((4 * rows).min(1024))
     }
@@ -293,17 +330,17 @@ impl Pipeline {
     /// The rows of a block that is only scored, and so never holds all its features.
     pub(super) fn scored_rows(&self) -> usize {
         let widest = self
-            .map
-            .d_input()
+            .fitted
+            .d_dense()
             .max(self.head().map_or(0, Head::d_output));
         (BLOCK_VALUES / widest).min(1 << 13).max(self.block_rows())
     }
 
     fn features_of(&self, values: &Values<'_>, output: &mut [f32]) -> Result<()> {
-        let features = self.map.d_output();
+        let features = self.d_output();
         self.each_block(values, self.block_rows(), |first, rows| {
             let output = &mut output[first * features..][..rows.len() * features];
-            self.map.transform_into(rows, output)
+            self.fitted.transform_into(rows, output)
         })
     }
 
@@ -329,7 +366,7 @@ impl Pipeline {
             let raw = values.part(start..values.count().min(start + size));
             let outcome = self.past_sparse_map(raw.clone()).and_then(|rows| {
                 let scaled = rows.scaled(self.scaling.as_ref());
-                work(start / width, Rows::new(&scaled, self.map.d_input())?)
+                work(start / width, Rows::new(&scaled, self.fitted.d_dense())?)
             });
             outcome
                 .map_err(|error| with_raw_value(error, &raw, width).after_rows(start / width))?;

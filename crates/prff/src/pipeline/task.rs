@@ -48,7 +48,7 @@ impl FromStr for Task {
 }
 
 /// The outputs that a head is to have.
-pub(super) struct Outputs {
+pub(crate) struct Outputs {
     pub count: usize,
     pub classes: Option<Labels>,
     pub loss: Loss,

@@ -13,7 +13,7 @@ use prff::data::AtomicFile;
 use prff::{Bandwidth, FitError, Method, PipelineConfig};
 
 use super::describe::class_names;
-use super::refuse_overwriting_inputs;
+use super::output::refuse_overwriting_inputs;
 use crate::args::{Compare, Contender};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -99,7 +99,8 @@ fn settle(
     let source = source_of(&data.train)?;
     let pipeline = cheap.fit(&source, device)?;
     console.notices_of(&source);
-    config.map.bandwidth = Bandwidth::Sigma(pipeline.kernel().sigma());
+    let kernel = pipeline.kernel().unwrap_or_default();
+    config.map.bandwidth = Bandwidth::Sigma(kernel.sigma());
     config.task = pipeline.task();
     Ok(Comparison {
         data: data.name.clone(),
@@ -107,8 +108,8 @@ fn settle(
         targets: data.schema.target_names(),
         classes: pipeline.classes().map(class_names),
         task: pipeline.task(),
-        kernel: pipeline.kernel().kind(),
-        sigma: pipeline.kernel().sigma(),
+        kernel: kernel.kind(),
+        sigma: kernel.sigma(),
         train_rows: data.train.rows(),
         test_rows: data.test.rows(),
         seeds: args.seeds,
@@ -131,7 +132,10 @@ fn measure(
     for warning in &pipeline.report().warnings {
         console.warning(format_args!("{}: {warning}", config.map.method));
     }
-    let (asked, ran) = (config.map.method, pipeline.settings().method);
+    let (asked, ran) = (
+        config.map.method,
+        pipeline.report().method.unwrap_or(config.map.method),
+    );
     if asked != ran {
         let features = config.map.features;
         console.notice(format_args!("{asked} with {features} ran as {ran}"));

@@ -13,18 +13,17 @@ use prff_model::{CosineFeatures, Envelope, KernelKind};
 use rand::RngExt;
 
 use super::budget::Budget;
-use super::chances::Chances;
-
+use super::inclusion::Inclusion;
 use super::least_squares::{Sums, least_squares};
 use super::pool::Pool;
-use crate::batches::Batches;
-use crate::descent::{Descent, Plan};
-use crate::frame::Frame;
-use crate::learner::{Learner, Rates};
-use crate::methods::Problem;
+use crate::fit::problem::Problem;
+use crate::numeric::batches::Batches;
+use crate::numeric::descent::{Descent, Plan};
+use crate::numeric::frame::Frame;
+use crate::numeric::learner::{Learner, Rates};
+use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::{is_fused, product, tensor, values};
 use crate::progress::Reporter;
-use crate::random::{Purpose, Random};
-use crate::tensors::{is_fused, product, tensor, values};
 use crate::{Result, Stage};
 
 const RATE: f64 = 0.12;
@@ -40,10 +39,10 @@ const WIDEST_WITH_FREQUENCIES: usize = 256;
 /// What is tried to be taken off the Gaussian's log decay, the plainest last.
 const WIDENINGS: [f32; 3] = [3.0, 1.5, 0.12];
 /// The validation rows are few, so a wider start is taken only if it is better by this factor.
-const DOUBT: f64 = 1.05;
+const TOLERANCE: f64 = 1.05;
 /// The start is kept only if it was better by this factor. A solve on one batch suits it better
 /// than it does trained features, which also give up a little on common rows to reach rare ones.
-const DOUBT_OF_START: f64 = 1.3;
+const START_TOLERANCE: f64 = 1.3;
 /// Where the start misses less than this share of the kernel, f32 sums would drown the gradient.
 const FINEST_IN_F32: f64 = 2e-3;
 /// Below this share, even GᵀT in f32 slows a long run.
@@ -83,8 +82,8 @@ pub(super) fn train(
         false => learner.layer(),
     };
 
-    let batch_rows = Chances::new(&pool.needs, budget.batch_rows);
-    let columns = Chances::new(&pool.needs, BATCH_COLUMNS / if has_waves { 1 } else { 2 });
+    let batch_rows = Inclusion::new(&pool.needs, budget.batch_rows);
+    let columns = Inclusion::new(&pool.needs, BATCH_COLUMNS / if has_waves { 1 } else { 2 });
     let weights = (0..pool.rows.len()).map(|row| columns.weight(row).sqrt() as f32);
     let weights = tensor(weights.collect(), [pool.rows.len(), 1], device);
     let drawn = AtomicU32::new(0);
@@ -125,7 +124,7 @@ pub(super) fn train(
     for &widening in widenings {
         let widened = learner(widening);
         let found = error(&widened.0, Sums::Single);
-        if found < DOUBT * lowest {
+        if found < TOLERANCE * lowest {
             (best, lowest) = (widened, found.min(lowest));
         }
     }
@@ -146,7 +145,7 @@ pub(super) fn train(
     let plan = Plan {
         round: 2,
         adam: [MOMENTUM, 0.95, 1e-12],
-        doubt: DOUBT_OF_START,
+        tolerance: START_TOLERANCE,
         ..Plan::new(budget.steps)
     };
     let (start, parts) = best;

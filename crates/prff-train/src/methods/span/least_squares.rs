@@ -2,8 +2,8 @@
 
 use burn::tensor::Tensor;
 
-use crate::linalg::{Ridged, as_columns, squares, to_tensor};
-use crate::tensors::{product, values};
+use crate::numeric::linalg::{Ridged, as_columns, squares, to_tensor};
+use crate::numeric::tensors::{product, values};
 
 /// As a share of the mean diagonal of GᵀG, and times √M: just above the rounding of f32.
 const RIDGE: f64 = 7e-8;

@@ -7,11 +7,11 @@ use faer::{Mat, MatRef};
 use prff_model::CosineFeatures;
 
 use super::sample::Pick;
-use crate::batches::{batch_loss, for_each};
-use crate::linalg::{Ridged, as_columns, eigen, outer, root, squares, times, to_tensor};
-use crate::methods::Problem;
+use crate::fit::problem::Problem;
+use crate::numeric::batches::{batch_loss, for_each};
+use crate::numeric::linalg::{Ridged, as_columns, eigen, outer, root, squares, times, to_tensor};
+use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
-use crate::tensors::{product, tensor, values};
 use crate::{Error, Result, Rows, Stage};
 
 const BLOCK_ROWS: usize = 512;

@@ -1,8 +1,8 @@
 //! Features trained for what they span, and then the mixing that makes the best of that span.
 
 mod budget;
-mod chances;
 mod descent;
+mod inclusion;
 mod least_squares;
 mod mixing;
 mod padding;
@@ -10,47 +10,35 @@ mod pool;
 mod sample;
 
 use burn::module::Param;
-use prff_model::{CosineFeatures, CosineFeaturesConfig};
+use prff_model::CosineFeatures;
 
-use super::{Algorithm, Log, Problem, orf, refined, rff};
+use super::{orf, refined, rff};
+use crate::fit::problem::Problem;
+use crate::fit::report::Log;
 use crate::limits::MAX_MIXED_FEATURES;
-use crate::memory::{FEWER_FEATURES, ensure, keep_freed_buffers};
-use crate::parts::centred_on;
+use crate::map::parts::centred_on;
+use crate::numeric::memory::{FEWER_FEATURES, ensure, keep_freed_buffers};
 use crate::progress::Reporter;
 use crate::{FeatureMap, Method, Result, Rows};
 use budget::Budget;
 use pool::Pool;
 
-pub(super) struct Span;
-
-impl Algorithm for Span {
-    fn fit(&self, problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
-        let (method, mut layer) = match random_features(problem) {
-            // So few rows say little about the next ones, and nothing could check a fit to them.
-            Some(random) if !problem.validates => random,
-            random => {
-                let trained = train(problem, &mut log.reporter)?;
-                let is_better = |(_, random): &(Method, CosineFeatures)| {
-                    let [trained, random] = [&trained.1, random].map(|layer| layer.clone().into());
-                    problem.is_worse(&trained, &random, problem.validation)
-                };
-                random.filter(is_better).unwrap_or(trained)
-            }
-        };
-        log.report.method = Some(method);
-        layer.kernel = problem.nominal_kernel();
-        Ok(centred_on(layer, problem.train).with_units().into())
-    }
-
-    fn widest_basis(&self) -> Option<usize> {
-        Some(MAX_MIXED_FEATURES)
-    }
-
-    fn parts(&self, plain: CosineFeaturesConfig) -> Option<CosineFeaturesConfig> {
-        let mixing = (plain.d_output <= MAX_MIXED_FEATURES).then_some(true);
-        let parts = refined::Refined.parts(plain)?;
-        Some(parts.with_mixing(mixing).with_units(Some(true)))
-    }
+pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
+    let (method, mut layer) = match random_features(problem) {
+        // So few rows say little about the next ones, and nothing could check a fit to them.
+        Some(random) if !problem.validates => random,
+        random => {
+            let trained = train(problem, &mut log.reporter)?;
+            let is_better = |(_, random): &(Method, CosineFeatures)| {
+                let [trained, random] = [&trained.1, random].map(|layer| layer.clone().into());
+                problem.is_worse(&trained, &random, problem.validation)
+            };
+            random.filter(is_better).unwrap_or(trained)
+        }
+    };
+    log.report.method = Some(method);
+    layer.kernel = problem.nominal_kernel();
+    Ok(centred_on(layer, problem.train).with_units().into())
 }
 
 fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Result<(Method, CosineFeatures)> {

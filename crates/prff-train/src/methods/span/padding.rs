@@ -7,8 +7,8 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use crate::Rows;
-use crate::methods::Problem;
-use crate::random::{Purpose, Random};
+use crate::fit::problem::Problem;
+use crate::numeric::random::{Purpose, Random};
 
 const ROWS_PER_FEATURE: usize = 40;
 const MOST_ROWS: usize = 20_480;

@@ -2,11 +2,12 @@
 
 use burn::tensor::{Int, Tensor};
 
-use super::chances::of_mean_one;
-use crate::frame::Frame;
-use crate::methods::Problem;
-use crate::tensors::{is_fused, tensor};
-use crate::{Result, Rows, kmeans};
+use super::inclusion::of_mean_one;
+use crate::fit::problem::Problem;
+use crate::numeric::frame::Frame;
+use crate::numeric::kmeans;
+use crate::numeric::tensors::{is_fused, tensor};
+use crate::{Result, Rows};
 
 pub(super) struct Pool<'a> {
     pub rows: Rows<'a>,

@@ -9,11 +9,11 @@ use faer::Mat;
 use prff_model::CosineFeatures;
 
 use super::budget::Budget;
-use super::chances::Chances;
+use super::inclusion::Inclusion;
 use super::pool::Pool;
-use crate::batches::{block_rows, for_each};
-use crate::linalg::{Ridged, as_columns, to_tensor};
-use crate::tensors::{product, tensor, values};
+use crate::numeric::batches::{block_rows, for_each};
+use crate::numeric::linalg::{Ridged, as_columns, to_tensor};
+use crate::numeric::tensors::{product, tensor, values};
 
 /// As a share of the mean diagonal of GᵀG.
 const RIDGE: f64 = 1e-5;
@@ -33,7 +33,7 @@ pub(super) fn draw(pool: &Pool<'_>, layer: &CosineFeatures, budget: &Budget) -> 
 }
 
 fn drawn(needs: &[f64], count: usize) -> Vec<Pick> {
-    let chances = Chances::new(needs, count);
+    let chances = Inclusion::new(needs, count);
     let picks = chances.draw(|| 0.5).into_iter();
     picks.map(|row| (row, chances.weight(row))).collect()
 }

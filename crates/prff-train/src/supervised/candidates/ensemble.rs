@@ -9,20 +9,20 @@ use super::fitted::{Fitted, Line, add_scaled};
 use super::lengths::Lengths;
 use super::work::{Candidate, Outcome, Work};
 use crate::Stage;
-use crate::batches::Batches;
-use crate::descent::{Descent, Member, Part, Plan};
-use crate::random::Random;
+use crate::numeric::batches::Batches;
+use crate::numeric::descent::{Descent, Member, Part, Plan};
+use crate::numeric::random::Random;
+use crate::numeric::tensors::tensor;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
 use crate::supervised::validation::Role;
-use crate::tensors::tensor;
 
 /// A form of network.
 pub(super) trait Form: Sync {
     type Network: Module + Sync;
     const NAME: &'static str;
     /// Whether it gets the recipe's dropout and input noise.
-    const IS_SHAKEN: bool;
+    const HAS_DROPOUT: bool;
 
     /// The rows in a batch, the features of each network and the steps at an effort of 1, for this
     /// many rows. `None` if the form does not suit the problem.
@@ -73,12 +73,12 @@ fn pass(share: &Examples, seen_by: &[u8], fold: usize) -> Vec<usize> {
         .collect()
 }
 
-/// Trains on the first share, and then on the further shares of a large source in turn.
+/// Trains on the first shard, and then on the further shares of a large source in turn.
 impl<F: Form> Candidate for Ensemble<F> {
     fn fit(&self, problem: &Problem, work: &mut Work<'_>) -> Outcome<Option<Fitted>> {
         let (folds, recipe, outputs) = (&problem.folds, problem.recipe, problem.outputs);
         let Some((batch, features, steps)) =
-            F::sizes(problem, work.share.len() * work.shares.count)
+            F::sizes(problem, work.shard.len() * work.shards.count)
         else {
             return Ok(None);
         };
@@ -98,19 +98,25 @@ impl<F: Form> Candidate for Ensemble<F> {
             .for_each(|role| role.is_kept = false);
 
         let (lengths, errors) = (work.lengths(problem)?, work.unexplained(problem));
-        let (share, lines) = (&work.share, &work.fitted[0].fold_lines);
-        let (seen_by, shaking) = (folds.seen_in(share, 0), f64::from(F::IS_SHAKEN));
+        let (share, lines) = (&work.shard, &work.fitted[0].fold_lines);
+        let (seen_by, shaking) = (folds.seen_in(share, 0), f64::from(F::HAS_DROPOUT));
         let start = |(at, &Role { fold, .. }): (usize, &Role)| {
             let (rows, mut random) = (folds.training(fold), problem.random(2 * at + 1));
             let residual = Residual {
-                base: recipe.has_trends.then(|| lines[fold].clone()),
+                base: recipe.is_regression.then(|| lines[fold].clone()),
                 units: errors.iter().map(|error| error.sqrt().max(1e-6)).collect(),
                 noise: shaking * recipe.noise * (rows.len() as f64).powf(-1.0 / share.width as f64),
                 dropout: shaking * recipe.dropout,
                 features: (allowed + at % kept) / kept,
             };
             let bias = share.constant(&rows).into_iter();
-            let bias = bias.map(|bias| if recipe.has_trends { 0.0 } else { bias as f32 });
+            let bias = bias.map(|bias| {
+                if recipe.is_regression {
+                    0.0
+                } else {
+                    bias as f32
+                }
+            });
             let start = Start {
                 problem,
                 all: share,
@@ -148,26 +154,26 @@ impl<F: Form> Candidate for Ensemble<F> {
                 .collect()
         };
 
-        let shares = work.readable_shares(problem).min(plan.steps / plan.round);
+        let shares = work.readable_shards(problem).min(plan.steps / plan.round);
         let (mut descent, mut emphasis) = (Descent::new(members, plan), vec![1.0; outputs]);
         let mut stream = 2 * roles.len() + 1;
         while let Some(step) = descent.next_step() {
             work.reporter.report(Stage::Train, step, plan.steps)?;
             let index = step * shares / plan.steps;
             if work.turn_to(index)? {
-                let seen_by = folds.seen_in(&work.share, index);
+                let seen_by = folds.seen_in(&work.shard, index);
                 drop(resident);
-                resident = Resident::of(problem, &work.share, &residuals);
+                resident = Resident::of(problem, &work.shard, &residuals);
                 for (member, role) in descent.members.iter_mut().zip(&roles) {
                     let (rows, random) = (
-                        pass(&work.share, &seen_by, role.fold),
+                        pass(&work.shard, &seen_by, role.fold),
                         problem.random(stream),
                     );
                     member.batches = Batches::among(rows, batch, random, &problem.device);
                     stream += 2;
                 }
             }
-            let (share, factors) = (&work.share, emphasis.clone());
+            let (share, factors) = (&work.shard, emphasis.clone());
             let on_device = resident.as_ref().map(|resident| {
                 let factors = factors.iter().map(|&factor| factor as f32).collect();
                 (resident, tensor(factors, [1, outputs], &problem.device))
@@ -196,7 +202,7 @@ impl<F: Form> Candidate for Ensemble<F> {
                 |states| {
                     let losses = folds.examples.calibrated_losses(&held(states));
                     // As in a likelihood, a clean target counts for more than a noisy one.
-                    if recipe.has_trends {
+                    if recipe.is_regression {
                         let gain = |at: usize| (errors[at] + 1e-12) / (2.0 * losses[at] + 1e-12);
                         let total: f64 = (0..outputs).map(gain).sum();
                         emphasis = (0..outputs).map(|at| gain(at) / total).collect();

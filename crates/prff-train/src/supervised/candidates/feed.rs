@@ -6,12 +6,12 @@ use prff_model::internal::is_gpu;
 use rand::{Rng, RngExt};
 
 use super::fitted::Line;
-use crate::batches::{Batches, MOST_RESIDENT_VALUES};
-use crate::random::Random;
+use crate::numeric::batches::{Batches, MOST_RESIDENT_VALUES};
+use crate::numeric::random::Random;
+use crate::numeric::tensors::{tensor, values};
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::HEAVY_WEIGHT;
-use crate::tensors::{tensor, values};
 
 /// On a device, a batch picks its noise and its dropout from this many rows of each.
 const POOL_ROWS: usize = 2048;

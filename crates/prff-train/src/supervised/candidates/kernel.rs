@@ -14,12 +14,12 @@ use super::fitted::{Fitted, Line};
 use super::lengths::{GAUSSIANS, Lengths, scalar};
 use super::work::{Candidate, Outcome, Work};
 use crate::Stage;
-use crate::linalg::from_rows;
-use crate::memory::ensure;
+use crate::numeric::linalg::from_rows;
+use crate::numeric::memory::ensure;
+use crate::numeric::tensors::{distances, tensor, values};
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::{MOST_CENTRES, NOISE_FACTORS, SMALL_ROWS};
-use crate::tensors::{distances, tensor, values};
 
 const MOST_CENTRE_VALUES: usize = 1 << 22;
 const BLOCK_ROWS: usize = 256;
@@ -227,8 +227,8 @@ impl<'a> Process<'a> {
 
 /// How many rows become centres, unless they would be too small a part of all.
 pub(super) fn most_centres(problem: &Problem, work: &Work<'_>) -> Option<usize> {
-    let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / work.share.width);
-    let is_few = !problem.is_large && work.shares.count == 1 && work.share.len() <= 4 * most;
+    let most = MOST_CENTRES.min(MOST_CENTRE_VALUES / GAUSSIANS / work.shard.width);
+    let is_few = !problem.is_large && work.shards.count == 1 && work.shard.len() <= 4 * most;
     Some(most).filter(|_| is_few && problem.settings.features.is_none())
 }
 
@@ -240,7 +240,7 @@ impl Candidate for Kernel {
         let Some(most) = most_centres(problem, work) else {
             return Ok(None);
         };
-        let (lengths, all) = (work.lengths(problem)?, &work.share);
+        let (lengths, all) = (work.lengths(problem)?, &work.shard);
         let count = most.min(all.len());
         let needs = [[10 * rayon::current_num_threads().min(2), count, count]];
         ensure(

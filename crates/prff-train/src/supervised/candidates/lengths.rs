@@ -4,10 +4,10 @@ use burn::module::{Module, Param};
 use burn::tensor::Tensor;
 use prff_model::LearnedMember;
 
-use crate::descent::moved_towards;
+use crate::numeric::descent::moved_towards;
+use crate::numeric::tensors::{tensor, values};
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::LINEAR_START;
-use crate::tensors::{tensor, values};
 
 /// The kernel is a sum of this many Gaussians, which gives it the heavy tails of a Matérn kernel
 /// and is still a cosine layer with envelopes.

@@ -158,9 +158,9 @@ impl<'a> Design<'a> {
 /// The penalty falls while the folds gain from it.
 impl Candidate for Terms {
     fn fit(&self, problem: &Problem, work: &mut Work<'_>) -> Outcome<Option<Fitted>> {
-        let (all, terms) = (&work.share, *self);
+        let (all, terms) = (&work.shard, *self);
         let (folds, outputs, group) = (&problem.folds, all.outputs, all.outputs_per_label());
-        let base = work.fitted.first().filter(|_| problem.recipe.has_trends);
+        let base = work.fitted.first().filter(|_| problem.recipe.is_regression);
         let design = Design::new(problem, all, terms, base.map_or(&[], |it| &it.fold_lines));
         let (rows, size) = design.matrix.shape();
         let weighted = |i: usize, j| design.matrix[(i, j)] * design.weights[i];
@@ -253,7 +253,7 @@ impl Candidate for Terms {
         let line = fold_lines[folds.len()].clone();
         Ok(Some(Fitted {
             fold_lines,
-            rows: Some(rows).filter(|&rows| rows < all.len() || work.shares.count > 1),
+            rows: Some(rows).filter(|&rows| rows < all.len() || work.shards.count > 1),
             ..Fitted::new(name, held_scores(&best), line)
         }))
     }

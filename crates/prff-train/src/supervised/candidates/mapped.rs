@@ -9,10 +9,10 @@ use super::kernel::most_centres;
 use super::lengths::Lengths;
 use super::ridge;
 use super::work::{Candidate, Outcome, Work};
-use crate::linalg::from_tensor;
+use crate::numeric::linalg::from_tensor;
+use crate::numeric::tensors::{distances, values};
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
-use crate::tensors::{distances, values};
 use crate::{Error, FitConfig, Rows};
 
 /// The rows that the map is fitted on.
@@ -61,8 +61,8 @@ impl Candidate for MappedKernel {
         let [variances, decays] = lengths.gaussians();
         let total: f32 = variances.iter().sum();
         let shares = variances.iter().map(|variance| variance / total).collect();
-        let sample = Vec::from_iter(0..work.share.len().min(SAMPLE_ROWS));
-        let sample = values(lengths.measure(problem, &warp.path(&work.share, &sample)));
+        let sample = Vec::from_iter(0..work.shard.len().min(SAMPLE_ROWS));
+        let sample = values(lengths.measure(problem, &warp.path(&work.shard, &sample)));
         let config = FitConfig::new(MAPPED_FEATURES).with_seed(problem.settings.seed);
         let config = config.with_effort((MAPPED_EFFORT * problem.settings.effort).min(1.0));
         let (kernel, rows) = (
@@ -79,7 +79,7 @@ impl Candidate for MappedKernel {
             return Ok(None);
         };
         let mut member = LearnedMember::new(lengths.log_scales(1.0), lengths.projection(), layer);
-        let means = work.share.means(&problem.folds.training(0));
+        let means = work.shard.means(&problem.folds.training(0));
         let design = |path: &[f32]| {
             let features = member.forward(warp.pieces_of(path, device));
             let scores = means.repeat(features.dims()[0]);

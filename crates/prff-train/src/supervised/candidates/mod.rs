@@ -16,7 +16,7 @@ mod work;
 
 pub(super) use fitted::{Fitted, Line, add_scaled};
 pub(super) use work::Work;
-pub use work::{Outcome, Shares};
+pub use work::{Outcome, Shards};
 
 use super::problem::Problem;
 use super::recipe::FEWEST_NONLINEAR_ROWS;
@@ -33,7 +33,7 @@ const CANDIDATES: &[&dyn Candidate] = &[
 ];
 
 pub(super) fn fit_all(problem: &Problem, mut work: Work<'_>) -> Outcome<Vec<Fitted>> {
-    let count = if work.share.len() < FEWEST_NONLINEAR_ROWS || problem.folds.len() == 0 {
+    let count = if work.shard.len() < FEWEST_NONLINEAR_ROWS || problem.folds.len() == 0 {
         1
     } else {
         CANDIDATES.len()

@@ -9,13 +9,13 @@ use super::feed::Path;
 use super::fitted::{Fitted, Line, add_scaled};
 use super::ridge;
 use super::work::{Outcome, Work};
-use crate::descent::Part;
-use crate::learner::Rates;
-use crate::linalg::{from_tensor, orthonormal, to_tensor};
-use crate::random::Random;
+use crate::numeric::descent::Part;
+use crate::numeric::learner::Rates;
+use crate::numeric::linalg::{from_tensor, orthonormal, to_tensor};
+use crate::numeric::random::Random;
+use crate::numeric::tensors::{product, tensor, values};
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
-use crate::tensors::{product, tensor, values};
 
 /// The rows that set the starting values, and the most values in them.
 const START_ROWS: usize = 1024;
@@ -46,7 +46,7 @@ pub(super) struct Networks;
 impl Form for Networks {
     type Network = Network;
     const NAME: &'static str = "networks";
-    const IS_SHAKEN: bool = true;
+    const HAS_DROPOUT: bool = true;
 
     fn sizes(problem: &Problem, rows: usize) -> Option<(usize, usize, f64)> {
         let (batch, features) = match rows {
@@ -64,14 +64,14 @@ impl Form for Networks {
                 },
             ),
         };
-        let thrift = (USUAL_WORK / work_per_row(problem, features) as f64).min(1.0);
+        let budget = (USUAL_WORK / work_per_row(problem, features) as f64).min(1.0);
         let steps = match problem.warp.width {
             _ if problem.has_stacks() => BESIDE_STACKS_STEPS_PER_ROOT,
-            0..=CHEAP_WIDTH if problem.is_large && problem.recipe.has_trends => {
+            0..=CHEAP_WIDTH if problem.is_large && problem.recipe.is_regression => {
                 DENSE_STEPS_PER_ROOT
             }
             _ => STEPS_PER_ROOT,
-        } * (rows as f64 * thrift).sqrt();
+        } * (rows as f64 * budget).sqrt();
         Some((batch, features, steps.min(rows as f64).min(MOST_STEPS)))
     }
 

@@ -8,10 +8,10 @@ use rayon::prelude::*;
 
 use super::work::{Outcome, Work};
 use crate::Stage;
-use crate::linalg::{Ridged, from_tensor, squares};
+use crate::numeric::linalg::{Ridged, from_tensor, squares};
+use crate::numeric::tensors::tensor;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::FEATURE_PENALTIES;
-use crate::tensors::tensor;
 
 const BLOCK_ROWS: usize = 2048;
 
@@ -26,7 +26,7 @@ pub(super) fn solve(
     let (folds, outputs, shares) = (
         &problem.folds,
         problem.outputs,
-        work.readable_shares(problem),
+        work.readable_shards(problem),
     );
     let zeros = || {
         (
@@ -38,7 +38,7 @@ pub(super) fn solve(
     let mut sums = BTreeMap::new();
     for index in 0..shares {
         work.turn_to(index)?;
-        let (share, seen_by) = (&work.share, folds.seen_in(&work.share, index));
+        let (share, seen_by) = (&work.shard, folds.seen_in(&work.shard, index));
         let mut order = Vec::from_iter(0..share.len());
         order.sort_by_key(|&row| seen_by[row]);
         let alike = order.chunk_by(|&a, &b| seen_by[a] == seen_by[b]);

@@ -15,14 +15,14 @@ use faer::{Mat, Side};
 use prff_model::KernelKind::Gaussian;
 
 use super::lengths::{Lengths, scalar};
-use crate::batches::Batches;
-use crate::descent::{Descent, Member, Plan};
-use crate::linalg::{Ridged, from_rows, from_tensor, to_tensor};
+use crate::numeric::batches::Batches;
+use crate::numeric::descent::{Descent, Member, Plan};
+use crate::numeric::linalg::{Ridged, from_rows, from_tensor, to_tensor};
+use crate::numeric::tensors::{distances, product, values};
 use crate::progress::Reporter;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
-use crate::tensors::{distances, product, values};
 use crate::{Result, Stage};
 
 /// Bounds the multiply-adds of a batch's distances.

@@ -10,11 +10,11 @@ use rand::Rng;
 use super::ensemble::{Form, Start};
 use super::feed::Path;
 use super::fitted::{Fitted, add_scaled};
-use crate::descent::Part;
-use crate::random::Random;
+use crate::numeric::descent::Part;
+use crate::numeric::random::Random;
+use crate::numeric::tensors::{product, tensor, values};
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
-use crate::tensors::{product, tensor, values};
 use crate::{AdaptiveFeatures, AdaptiveFeaturesConfig};
 
 const SAMPLE_ROWS: usize = 2048;
@@ -71,7 +71,7 @@ pub(super) struct Stacks;
 impl Form for Stacks {
     type Network = Stack;
     const NAME: &'static str = "stacks";
-    const IS_SHAKEN: bool = false;
+    const HAS_DROPOUT: bool = false;
 
     fn sizes(problem: &Problem, rows: usize) -> Option<(usize, usize, f64)> {
         let steps = (STACK_STEPS_PER_ROOT * (rows as f64).sqrt())

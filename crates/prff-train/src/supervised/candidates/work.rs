@@ -6,16 +6,16 @@ use super::search;
 use crate::progress::Reporter;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
-use crate::supervised::recipe::MOST_SHARES;
+use crate::supervised::recipe::MOST_SHARDS;
 
-/// The error is this crate's, or that of a share that could not be read.
+/// The error is this crate's, or that of a shard that could not be read.
 pub type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// Disjoint, uniform samples of a source, which together are all its rows.
-pub struct Shares<'a> {
+pub struct Shards<'a> {
     /// How many there are.
     pub count: usize,
-    /// Gives a share by its position.
+    /// Gives a shard by its position.
     pub load: &'a mut dyn FnMut(usize) -> Outcome<Examples>,
 }
 
@@ -25,9 +25,9 @@ pub(super) trait Candidate: Sync {
 }
 
 pub(in crate::supervised) struct Work<'a> {
-    /// The rows in memory. The folds are of the first share.
-    pub share: Examples,
-    pub shares: Shares<'a>,
+    /// The rows in memory. The folds are of the first shard.
+    pub shard: Examples,
+    pub shards: Shards<'a>,
     pub reporter: Reporter<'a>,
     /// The candidates so far.
     pub fitted: Vec<Fitted>,
@@ -36,10 +36,10 @@ pub(in crate::supervised) struct Work<'a> {
 }
 
 impl<'a> Work<'a> {
-    pub fn new(share: Examples, shares: Shares<'a>, reporter: Reporter<'a>) -> Self {
+    pub fn new(shard: Examples, shards: Shards<'a>, reporter: Reporter<'a>) -> Self {
         Self {
-            share,
-            shares,
+            shard,
+            shards,
             reporter,
             fitted: Vec::new(),
             at: 0,
@@ -47,20 +47,20 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// Brings a share into memory in place of the last, and tells whether it is another.
-    pub fn turn_to(&mut self, share: usize) -> Outcome<bool> {
-        let is_other = std::mem::replace(&mut self.at, share) != share;
+    /// Brings a shard into memory in place of the last, and tells whether it is another.
+    pub fn turn_to(&mut self, shard: usize) -> Outcome<bool> {
+        let is_other = std::mem::replace(&mut self.at, shard) != shard;
         if is_other {
-            self.share = self.share.select(&[]);
-            self.share = (self.shares.load)(share)?;
+            self.shard = self.shard.select(&[]);
+            self.shard = (self.shards.load)(shard)?;
         }
         Ok(is_other)
     }
 
-    /// How many shares a candidate reads.
-    pub fn readable_shares(&self, problem: &Problem) -> usize {
-        let most = (MOST_SHARES * problem.settings.effort).ceil() as usize;
-        self.shares.count.min(most)
+    /// How many shards a candidate reads.
+    pub fn readable_shards(&self, problem: &Problem) -> usize {
+        let most = (MOST_SHARDS * problem.settings.effort).ceil() as usize;
+        self.shards.count.min(most)
     }
 
     /// The mean squared error that the linear model leaves of each target with a trend, or else 1.
@@ -70,7 +70,7 @@ impl<'a> Work<'a> {
             .examples
             .losses(&self.fitted[0].held)
             .into_iter();
-        match problem.recipe.has_trends {
+        match problem.recipe.is_regression {
             true => losses.map(|half| 2.0 * half).collect(),
             false => vec![1.0; problem.outputs],
         }
@@ -81,7 +81,7 @@ impl<'a> Work<'a> {
         if self.lengths.is_empty() {
             let unexplained = self.unexplained(problem).iter().sum::<f64>();
             let start = Lengths::new(problem, unexplained / problem.outputs as f64);
-            self.lengths = search::learn(problem, &self.share, start, &mut self.reporter)?;
+            self.lengths = search::learn(problem, &self.shard, start, &mut self.reporter)?;
         }
         Ok(self.lengths.clone())
     }

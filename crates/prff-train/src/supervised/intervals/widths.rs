@@ -5,13 +5,13 @@
 
 use faer::Mat;
 
-use crate::linalg::eigen;
+use crate::numeric::linalg::eigen;
 use crate::supervised::examples::Examples;
 use crate::supervised::recipe::{REPORTED_COVERAGE, WIDTH_KNOTS};
 use crate::{FeatureMap, Result, Rows};
 
 const ROUNDS: usize = 6;
-/// Shares of the mean square of all features. The last leaves them out.
+/// Shards of the mean square of all features. The last leaves them out.
 const PENALTIES: [f64; 8] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 0.1, 1.0, 1e6];
 /// A knot stands for at least this many rows, and is drawn to the mean as if by the second.
 const KNOT_ROWS: usize = 40;

@@ -25,7 +25,7 @@ pub(in crate::supervised) struct Folds {
     /// Whether a held-out row is kept from more than itself and its copies.
     pub is_blocked: bool,
     barriers: Vec<Barrier>,
-    /// For each row of the first share, a bit for each fold whose fit sees it.
+    /// For each row of the first shard, a bit for each fold whose fit sees it.
     seen_by: Vec<u8>,
 }
 
@@ -120,7 +120,7 @@ impl Folds {
         self.held.len()
     }
 
-    /// Whether the fit for a fold sees a row of the first share. The fit after the last fold's sees
+    /// Whether the fit for a fold sees a row of the first shard. The fit after the last fold's sees
     /// all.
     pub fn trains_on(&self, fold: usize, row: usize) -> bool {
         self.seen_by[row] >> fold & 1 == 1

@@ -38,7 +38,7 @@ pub(super) fn folds_and_parts(all: &Examples) -> (usize, usize) {
         0..=3 => (0, 1),
         4..=SMALL_ROWS => (rows.min(6), rows.min(6)),
         _ if rows <= LARGE_ROWS => (4, 8),
-        _ if all.objective().recipe().has_trends => (1, rows.div_ceil(MOST_FOLD_ROWS).max(8)),
+        _ if all.objective().recipe().is_regression => (1, rows.div_ceil(MOST_FOLD_ROWS).max(8)),
         _ => (2, rows.div_ceil(MOST_FOLD_ROWS).max(12)),
     }
 }

@@ -1,0 +1,7 @@
+//! The modules that a network holds.
+
+pub(crate) mod cosine;
+mod display;
+pub(crate) mod learned;
+pub(crate) mod nystroem;
+pub(crate) mod packed;

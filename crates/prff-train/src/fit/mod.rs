@@ -1,0 +1,13 @@
+//! A fit in one call: its settings, its course and its report.
+
+pub(crate) mod bandwidth;
+pub(crate) mod config;
+pub(crate) mod method;
+pub(crate) mod problem;
+pub(crate) mod report;
+pub(crate) mod run;
+pub(crate) mod split;
+
+pub use config::{Bandwidth, FitConfig, Landmarks};
+pub use method::Method;
+pub use report::{Fit, FitReport};

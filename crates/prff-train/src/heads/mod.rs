@@ -1,0 +1,6 @@
+//! What predicts from features.
+
+pub(crate) mod finetune;
+pub(crate) mod process;
+pub(crate) mod ridge;
+pub(crate) mod scorer;

@@ -1,0 +1,30 @@
+//! Between slices and tensors, and the ops that prff-model shares.
+
+use burn::module::{Module, ModuleMapper, Param};
+use burn::tensor::{Device, Tensor};
+pub(crate) use prff_model::internal::{Packed, distances, is_fused, over_rows, product, zeroed};
+pub use prff_model::internal::{tensor, values};
+
+/// The Gram matrix ZZᵀ.
+pub(crate) fn gram(features: Tensor<2>) -> Tensor<2> {
+    product(features.clone(), features.transpose())
+}
+
+/// A copy of a module on `device`. If that has autodiff, the copy is trainable.
+pub fn placed<M: Module>(module: &M, device: &Device) -> M {
+    /// `Module::train` knows only the default strategy, and Burn panics where two meet.
+    struct Strategy<'a>(&'a Device);
+    impl ModuleMapper for Strategy<'_> {
+        fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            match self.0.gradient_checkpointing_strategy() {
+                Some(strategy) => param.map(|x| x.with_gradient_checkpointing_strategy(strategy)),
+                None => param,
+            }
+        }
+    }
+    let module = module.valid().fork(device);
+    match device.is_autodiff() {
+        true => module.train().map(&mut Strategy(device)),
+        false => module,
+    }
+}

@@ -1,0 +1,11 @@
+//! From a source to a pipeline.
+
+pub(super) mod head;
+pub(super) mod leakage;
+pub(super) mod map;
+pub(super) mod probe;
+pub(super) mod process;
+pub(super) mod shards;
+pub(super) mod sparse;
+pub(super) mod train;
+pub(super) mod units;
