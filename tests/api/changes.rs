@@ -170,7 +170,10 @@ fn a_record_brings_its_kernel_to_a_blank_from_a_config() {
         assert_eq!(values(loaded.forward(rows)), scores);
         let saved = reopened(&loaded);
         // Cosines do not tell their kernel, so the file must not name the blank's.
-        let known = saved.kernel().map(|kernel| (kernel.kind(), kernel.sigma()));
+        let known = saved
+            .kernel()
+            .and_then(|kernel| kernel.as_standard())
+            .map(|kernel| (kernel.kind(), kernel.sigma()));
         assert_eq!(known, (method == Method::Nystroem).then_some((kind, 1.75)));
         assert_close(
             &saved.scores(Rows::new(&table().0, 2).unwrap()).unwrap(),

@@ -110,18 +110,18 @@ fn a_handful_of_rows_does_no_worse_on_new_ones_than_random_features() {
 
 #[test]
 fn the_report_and_the_file_name_the_method_that_ran() {
-    let cases = [(10, 8, Method::Orf, 1), (100, 8, Method::Span, 2)];
-    for (count, features, method, version) in cases {
-        let rows = normals(count * 2, 4);
+    let periodic = prff::ComposedKernel::periodic(1.0, 2.0);
+    for (kernel, method) in [
+        (Default::default(), Method::Hybrid),
+        (periodic, Method::Span),
+    ] {
+        let rows = normals(200, 4);
         let source = prff::Source::rows(Rows::new(&rows, 2).unwrap());
-        let config = PipelineConfig::new(quick(Method::Span, features));
+        let config = PipelineConfig::new(quick(Method::Hybrid, 8).with_kernel(kernel));
         let bytes = config.fit(&source, &cpu()).unwrap().to_bytes().unwrap();
         let pipeline = Pipeline::from_bytes(&bytes, &cpu()).unwrap();
         assert_eq!(pipeline.report().method, Some(method));
         assert_eq!(pipeline.settings().unwrap().method, method);
-        assert_eq!(pipeline.format_version(), version);
-        let tensors = safetensors::SafeTensors::deserialize(&bytes).unwrap();
-        assert_eq!(tensors.tensor("map.weight").is_ok(), version == 1);
     }
     let too_wide = quick(Method::Span, prff::limits::MAX_MIXED_FEATURES + 1).with_effort(1e-4);
     let fitted = fit(&too_wide, &normals(64, 5), 1);
@@ -209,7 +209,7 @@ fn a_wider_basis_has_less_error_at_the_same_width_and_is_saved_whole() {
         let source = labelled(&values, 4, &labels);
         let saved = PipelineConfig::new(wide).fit(&source, &cpu()).unwrap();
         let features = saved.transform(rows).unwrap();
-        assert_eq!((features.len(), saved.format_version()), (900 * 17, 3));
+        assert_eq!(features.len(), 900 * 17);
         let scores = saved
             .head()
             .unwrap()

@@ -42,7 +42,7 @@ fn every_row_as_a_landmark_gives_each_kernel_exactly() {
     }
     for kind in KINDS {
         let mut config = config(Method::Nystroem, 24);
-        config.map.kernel = kind;
+        config.map.kernel = kind.into();
         let pipeline = config.fit(&source, &cpu()).unwrap();
         assert!(pipeline.is_sparse());
         let features = pipeline.transform(Rows::new(&dense, width).unwrap());
@@ -69,7 +69,7 @@ fn a_billion_columns_give_a_small_model_that_beats_sampled_landmarks() {
         let [learned, sampled] = [Method::Span, Method::Nystroem]
             .map(|method| config(method, 12).fit(&source, &device).unwrap());
         let bytes = learned.to_bytes().unwrap();
-        assert!(bytes.len() < 8000 && learned.format_version() == 2);
+        assert!(bytes.len() < 8000);
         let loaded = Pipeline::from_bytes(&bytes, &device).unwrap();
         let [found, again, peer] =
             [&learned, &loaded, &sampled].map(|model| model.evaluate(&source).unwrap());

@@ -287,7 +287,7 @@ fn a_seed_gives_one_model_on_any_threads_and_the_file_holds_it() {
     );
     assert_eq!(
         (opened.training(), opened.format_version()),
-        (pipeline.training(), 2)
+        (pipeline.training(), Pipeline::FORMAT_VERSION)
     );
 
     let layer = opened.map().unwrap().as_learned().unwrap();

@@ -190,6 +190,7 @@ fn the_paper_starts_from_rff_and_keeps_its_phases_unless_asked() {
         )
     };
     let mut config = quick(Method::Paper, 3);
+    config.paper.batch_size = 50;
     let start = phases(&quick(Method::Rff, 3));
     assert_close(&phases(&config), &start, 1e-5);
     config.paper.learn_phase = true;

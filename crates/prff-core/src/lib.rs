@@ -29,9 +29,10 @@ pub use dataset::{Label, sample_dataset};
 pub use error::{Error, Result};
 pub use model::{InputScaling, LinearHead, Model, ModelConfig};
 pub use prff_model::{
-    ColumnWarp, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss,
-    GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
-    LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
+    ColumnWarp, ComposedKernel, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind,
+    GramLoss, GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures,
+    LearnedFeaturesConfig, LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel,
+    with_plain_ops,
 };
 pub use prff_train::{
     AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,

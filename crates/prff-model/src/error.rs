@@ -14,7 +14,23 @@ pub enum KernelError {
     /// No kernel has this name.
     #[error(
         "there is no kernel named {0:?}: use gaussian, laplacian, matern12, matern32, matern52, \
-         rational-quadratic or rational-quadratic:ALPHA"
+         rational-quadratic[:ALPHA], periodic, linear, polynomial, constant or white"
     )]
     Name(String),
+    /// A part of a composed kernel, or of its expression, is wrong.
+    #[error("the kernel is wrong at {part}: {fix}")]
+    #[non_exhaustive]
+    Part {
+        /// The part.
+        part: String,
+        /// What to give instead.
+        fix: String,
+    },
+}
+
+impl KernelError {
+    pub(crate) fn part(part: impl ToString, fix: impl ToString) -> Self {
+        let (part, fix) = (part.to_string(), fix.to_string());
+        Self::Part { part, fix }
+    }
 }

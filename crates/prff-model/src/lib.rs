@@ -11,7 +11,7 @@ mod loss;
 mod ops;
 
 pub use error::KernelError;
-pub use kernel::{Kernel, KernelKind, StandardKernel};
+pub use kernel::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 pub use layers::cosine::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 pub use layers::learned::{
     ColumnWarp, LearnedFeatures, LearnedFeaturesConfig, LearnedMember, LearnedStack,
@@ -23,7 +23,7 @@ pub use ops::fused::with_plain_ops;
 /// Shared with the other prff crates, which pin this crate's version. Not a supported API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::kernel::{Profile, Real};
+    pub use crate::kernel::{Pairs, Profile, Real, Values};
     pub use crate::layers::packed::{Packed, packed_scorer};
     pub use crate::ops::cpu::{LearnedScorer, SparseLandmarks, zeroed};
     pub use crate::ops::fused::{is_fused, is_gpu, tensor, values};

@@ -27,7 +27,7 @@ pub fn facts(pipeline: &Pipeline) -> Value {
         "settings": json!(about.settings)["settings"],
         "features": pipeline.d_output(),
         "method": pipeline.settings().map(|settings| settings.method),
-        "gamma": pipeline.kernel().map(|kernel| kernel.gamma()),
+        "gamma": pipeline.kernel().and_then(|kernel| Some(kernel.as_standard()?.gamma())),
         "scale": pipeline.is_standardised(),
         "schema": schema,
         "names": names,

@@ -1,7 +1,7 @@
 //! An estimator's parameters, as a pipeline's settings.
 
 use prff::burn::tensor::Device;
-use prff::{Bandwidth, FitConfig, Landmarks, PipelineConfig};
+use prff::{Bandwidth, ComposedKernel, FitConfig, Landmarks, PipelineConfig};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -12,6 +12,9 @@ pub struct Settings {
     method: String,
     kernel: String,
     landmarks: String,
+    given_landmarks: Option<Vec<Vec<f32>>>,
+    max_error: Option<f64>,
+    median: bool,
     gamma: Option<f64>,
     seed: u64,
     effort: f64,
@@ -24,15 +27,25 @@ pub struct Settings {
 
 impl Settings {
     pub fn config(&self) -> prff::Result<PipelineConfig> {
+        let rule = if self.median {
+            Bandwidth::Median
+        } else {
+            Bandwidth::Auto
+        };
+        let kernel: ComposedKernel = self.kernel.parse()?;
+        // An estimator always has a gamma, which a kernel with its own lengths overrules.
+        let gamma = self.gamma.filter(|_| kernel.lacks_length());
         let map = FitConfig::new(self.features)
             .with_method(self.method.parse()?)
-            .with_kernel(self.kernel.parse()?)
-            .with_landmarks(match self.landmarks.as_str() {
-                "kmeans" => Landmarks::KMeans,
+            .with_kernel(kernel)
+            .with_landmarks(match (&self.given_landmarks, self.landmarks.as_str()) {
+                (Some(rows), _) => Landmarks::Given(rows.clone()),
+                (_, "kmeans") => Landmarks::KMeans,
                 _ => Landmarks::Uniform,
             })
-            .with_bandwidth(self.gamma.map_or(Bandwidth::Auto, Bandwidth::Gamma))
+            .with_bandwidth(gamma.map_or(rule, Bandwidth::Gamma))
             .with_basis(self.basis)
+            .with_max_error(self.max_error)
             .with_seed(self.seed)
             .with_effort(self.effort);
         Ok(PipelineConfig::new(map)

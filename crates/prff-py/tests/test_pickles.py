@@ -35,6 +35,8 @@ def test_every_protocol_keeps_the_model(X, protocol):
         ("v2/nystroem", "transform", "span"),
         ("v2/process", "predict", "span"),
         ("v2/classifier", "predict_proba", None),
+        ("v3/sampler", "transform", "span"),
+        ("v3/nystroem", "transform", "span"),
         ("v3/process", "predict", "nystroem"),
         ("v3/regressor", "predict_interval", None),
     ],

@@ -8,6 +8,7 @@ mod adaptive;
 mod error;
 mod fit;
 mod heads;
+mod knob;
 pub mod limits;
 mod map;
 mod methods;

@@ -10,3 +10,5 @@ pub const MAX_DECOMPOSED_FEATURES: usize = 8192;
 pub const MAX_MIXED_FEATURES: usize = 4096;
 /// The fewest rows for fine-tuning, which validates on a tenth of them.
 pub const MIN_FINETUNE_ROWS: usize = 20;
+/// The most that the mixing of a landmark map multiplies z·z by, which is at most k(x, x) before it.
+pub(crate) const MOST_GAIN: f64 = 1.9;

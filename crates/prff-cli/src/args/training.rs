@@ -4,13 +4,13 @@ use std::str::FromStr;
 
 use clap::{Args, ValueEnum};
 use prff::{
-    Bandwidth, FitConfig, KernelKind, Landmarks, Method, PaperConfig, PipelineConfig, Task,
+    Bandwidth, ComposedKernel, FitConfig, Landmarks, Method, PaperConfig, PipelineConfig, Task,
 };
 
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelArgs {
-    /// span, refined, boost, paper, rff, orf or nystroem
+    /// span, hybrid, refined, boost, paper, rff, orf or nystroem
     #[arg(long, value_name = "NAME", default_value_t)]
     method: Method,
     /// The number of features
@@ -20,6 +20,9 @@ pub struct ModelArgs {
     /// less error at the same width, and takes longer [default: M]
     #[arg(long, value_name = "N")]
     basis: Option<usize>,
+    /// Take about the fewest features, up to M, that have at most this Gram error on held-out rows
+    #[arg(long, value_name = "E")]
+    max_error: Option<f64>,
     /// Then train the map and the head together on the labels. The features no longer
     /// approximate the kernel
     #[arg(long)]
@@ -34,15 +37,19 @@ pub struct ModelArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct MapArgs {
-    /// gaussian, laplacian, matern12, matern32, matern52 or rational-quadratic[:ALPHA]
-    #[arg(long, value_name = "NAME", default_value_t)]
-    kernel: KernelKind,
+    /// gaussian, laplacian, matern12, matern32, matern52 or rational-quadratic[:ALPHA], or an
+    /// expression such as "0.5 * periodic(1, 12)[1] + matern32(3, 0.5)"
+    #[arg(long, value_name = "EXPRESSION", default_value_t)]
+    kernel: ComposedKernel,
     /// The bandwidth, on scaled rows [default: the 5th percentile of their distances]
     #[arg(long, value_name = "S")]
     sigma: Option<f64>,
     /// The bandwidth as scikit-learn gives it: 1/2S², or 1/S for the Laplacian
     #[arg(long, value_name = "G", conflicts_with = "sigma")]
     gamma: Option<f64>,
+    /// Set the bandwidth to the median of the distances
+    #[arg(long, conflicts_with_all = ["sigma", "gamma"])]
+    median: bool,
     /// Whether columns get mean 0 and variance 1 first [default: standard, but none for wide,
     /// sparse rows]
     #[arg(long, value_enum)]
@@ -67,8 +74,7 @@ pub struct MapArgs {
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "For --method paper")]
 struct PaperArgs {
-    /// A number, or auto to pick it on validation rows: by the head's error if there are labels,
-    /// and else by the Gram error [default: auto]
+    /// A number, or auto to pick it on validation rows by the Gram error [default: auto]
     #[arg(long, value_name = "A")]
     learning_rate: Option<NumberOrAuto>,
     /// The weight decay: a number, or auto [default: auto]
@@ -141,8 +147,12 @@ impl MapArgs {
             _ => Landmarks::Uniform,
         };
         let map = FitConfig::default()
-            .with_kernel(self.kernel)
-            .with_bandwidth(bandwidth.unwrap_or_default())
+            .with_kernel(self.kernel.clone())
+            .with_bandwidth(
+                bandwidth
+                    .or(self.median.then_some(Bandwidth::Median))
+                    .unwrap_or_default(),
+            )
             .with_seed(self.seed)
             .with_effort(self.effort.unwrap_or(1.0))
             .with_landmarks(landmarks)
@@ -164,18 +174,25 @@ impl ModelArgs {
             .map
             .with_method(self.method)
             .with_features(self.features)
-            .with_basis(self.basis.filter(|_| self.has_basis()));
+            .with_basis(self.basis.filter(|_| self.has_basis()))
+            .with_max_error(self.max_error);
         config
     }
 
     fn has_basis(&self) -> bool {
-        matches!(self.method, Method::Span | Method::Nystroem)
+        matches!(
+            self.method,
+            Method::Span | Method::Hybrid | Method::Nystroem
+        )
     }
 
     /// The given flags that the method makes no use of.
     pub fn idle_flags(&self) -> impl Iterator<Item = &'static str> {
-        let has_effort =
-            self.finetune || matches!(self.method, Method::Span | Method::Refined | Method::Boost);
+        let has_effort = self.finetune
+            || matches!(
+                self.method,
+                Method::Span | Method::Hybrid | Method::Refined | Method::Boost
+            );
         let flags = [
             (
                 self.method != Method::Paper && self.map.paper != PaperArgs::default(),

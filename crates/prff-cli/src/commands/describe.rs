@@ -2,7 +2,7 @@
 
 use prff::data::counted;
 use prff::fitted::Change;
-use prff::{Labels, Pipeline, Task};
+use prff::{Labels, Pipeline, StandardKernel, Task};
 use serde_json::{Value, json};
 
 use super::quality;
@@ -94,10 +94,16 @@ fn add_model(pipeline: &Pipeline, facts: &mut Facts) {
         ),
     );
     if let Some(kernel) = pipeline.kernel() {
-        let [sigma, gamma] = [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
+        let in_words = |kernel: StandardKernel| {
+            let [sigma, gamma] =
+                [kernel.sigma(), kernel.gamma()].map(|value| significant(value, 4));
+            format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind())
+        };
         facts.add(
             "Kernel",
-            format!("{}, sigma {sigma} (gamma {gamma})", kernel.kind()),
+            kernel
+                .as_standard()
+                .map_or_else(|| kernel.to_string(), in_words),
         );
     }
     if let (Some(rate), Some(l2)) = (report.learning_rate, report.l2) {
@@ -184,6 +190,7 @@ fn to_json(pipeline: &Pipeline) -> Value {
         pipeline.kernel(),
         pipeline.report(),
     );
+    let standard = kernel.and_then(|kernel| kernel.as_standard());
     let held_out_rows = pipeline
         .training()
         .map_or(report.held_out_rows, |training| training.held_out_rows);
@@ -194,9 +201,9 @@ fn to_json(pipeline: &Pipeline) -> Value {
         "columns": pipeline.schema().width(),
         "rows": pipeline.rows(),
         "seed": about.settings.seed(),
-        "kernel": kernel.map(|kernel| kernel.kind()),
-        "sigma": kernel.map(|kernel| kernel.sigma()),
-        "gamma": kernel.map(|kernel| kernel.gamma()),
+        "kernel": kernel.map(|kernel| kernel.kind().map_or_else(|| kernel.to_string(), String::from)),
+        "sigma": standard.map(|kernel| kernel.sigma()),
+        "gamma": standard.map(|kernel| kernel.gamma()),
         "scale": scaling(pipeline),
         "learning_rate": report.learning_rate,
         "l2": report.l2,

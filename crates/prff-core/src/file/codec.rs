@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use burn::module::Param;
 use burn::tensor::Device;
+use prff_model::ComposedKernel;
 use prff_train::{GaussianProcessConfig, Head};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,16 @@ struct Header<S> {
 }
 
 pub fn encode(schema: &impl Serialize, fitted: &Fitted) -> Outcome<Vec<u8>> {
+    if fitted
+        .about
+        .kernel
+        .as_ref()
+        .is_some_and(ComposedKernel::has_own)
+    {
+        return Err(
+            "it holds a kernel of your own, which no model file can: save a Burn record".to_owned(),
+        );
+    }
     let map = fitted.map.as_ref();
     let mut tensors = map.map_or_else(Tensors::default, |map| Tensors::of_map(map.layer()));
     if let Some(map) = &fitted.sparse {
@@ -83,11 +94,20 @@ pub fn decode<S: DeserializeOwned>(bytes: &[u8], device: &Device) -> Outcome<(S,
     if let Some(settings) = about.settings.of_fit() {
         settings.validate().map_err(damaged)?;
     }
-    let sparse = tensors.sparse_map(columns, about.kernel)?.map(Arc::new);
+    if about
+        .kernel
+        .as_ref()
+        .is_some_and(ComposedKernel::lacks_length)
+    {
+        return Err(damaged("its kernel has no length"));
+    }
+    let sparse = tensors
+        .sparse_map(columns, about.kernel.as_ref())?
+        .map(Arc::new);
     let width = sparse.as_ref().map_or(columns, |map| map.dims()[1]);
     let has_map = sparse.is_none() || tensors.names().any(|name| name.starts_with("map."));
     let map = has_map
-        .then(|| tensors.map(width, about.kernel, device))
+        .then(|| tensors.map(width, about.kernel.as_ref(), device))
         .transpose()?;
     let mut fitted = Fitted {
         sparse,

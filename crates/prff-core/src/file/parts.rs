@@ -2,7 +2,7 @@
 
 use burn::module::Param;
 use burn::tensor::Device;
-use prff_model::{CosineFeatures, Envelope, Nystroem, StandardKernel};
+use prff_model::{ComposedKernel, CosineFeatures, Envelope, Nystroem};
 use prff_train::{FeatureMap, Head, MapLayer};
 
 use super::problem::{Outcome, damaged};
@@ -90,7 +90,7 @@ impl Tensors {
     pub(super) fn map(
         &self,
         width: usize,
-        kernel: Option<StandardKernel>,
+        kernel: Option<&ComposedKernel>,
         device: &Device,
     ) -> Outcome<FeatureMap> {
         if self.has(LANDMARKS) {
@@ -98,13 +98,16 @@ impl Tensors {
             let landmarks = self.tensor(LANDMARKS, [basis, width], device)?;
             let mixing = self.tensor(MIXING, [basis, features], device)?;
             let kernel = kernel.ok_or_else(|| damaged("its landmarks have no kernel"))?;
-            return Ok(Nystroem::new(kernel, landmarks, mixing).into());
+            kernel.check(Some(width)).map_err(damaged)?;
+            return Ok(Nystroem::new(kernel.clone(), landmarks, mixing).into());
         }
         if self.has(super::learned::MEANS) {
             return Ok(MapLayer::Learned(self.learned(width, device)?).into());
         }
         let mut layer = self.cosine(MAP, width, device)?;
-        layer.kernel = kernel.unwrap_or_default();
+        layer.kernel = kernel
+            .and_then(ComposedKernel::as_standard)
+            .unwrap_or_default();
         Ok(match layer.mixing {
             Some(_) => layer.with_units().into(),
             None => layer.into(),

@@ -1,6 +1,6 @@
 //! A map of sparse rows as named tensors.
 
-use prff_model::StandardKernel;
+use prff_model::ComposedKernel;
 use prff_train::{ColumnScale, SparseMap};
 
 use super::problem::{Outcome, damaged};
@@ -44,12 +44,14 @@ impl Tensors {
     pub fn sparse_map(
         &self,
         width: usize,
-        kernel: Option<StandardKernel>,
+        kernel: Option<&ComposedKernel>,
     ) -> Outcome<Option<SparseMap>> {
         if !self.has_sparse_map() {
             return Ok(None);
         }
-        let kernel = kernel.ok_or_else(|| damaged("its landmarks have no kernel"))?;
+        let kernel = kernel
+            .and_then(ComposedKernel::as_standard)
+            .ok_or_else(|| damaged("its landmarks have no kernel"))?;
         let (starts, columns) = (self.indices(STARTS)?, self.indices(COLUMNS)?);
         let values = self.singles(VALUES, &[columns.len()])?;
         let entries: Vec<(u32, f32)> = columns.into_iter().zip(values).collect();

@@ -1,6 +1,6 @@
 //! What a model says about itself.
 
-use prff_model::StandardKernel;
+use prff_model::ComposedKernel;
 use prff_train::supervised::Loss;
 use prff_train::{Finetuning, FitConfig, FitReport, LearnConfig, Score, TrainReport};
 use serde::{Deserialize, Serialize};
@@ -68,7 +68,7 @@ pub struct About {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub loss: Option<Loss>,
     /// The kernel that the first map was fitted to, if that is known.
-    pub kernel: Option<StandardKernel>,
+    pub kernel: Option<ComposedKernel>,
     pub rows: u64,
     pub report: FitReport,
     pub finetuning: Option<Finetuning>,
@@ -90,7 +90,7 @@ pub struct About {
 impl About {
     pub fn of_fit(
         settings: &FitConfig,
-        kernel: Option<StandardKernel>,
+        kernel: Option<ComposedKernel>,
         report: FitReport,
         rows: u64,
     ) -> Self {

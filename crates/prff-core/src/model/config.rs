@@ -12,7 +12,7 @@ use super::module::{Model, Origin};
 use super::scaling::InputScaling;
 use crate::fitted::{About, Classes, ColumnScaling, Columns, Fitted, Predictor};
 use crate::{
-    CosineFeaturesConfig, FitConfig, FitReport, Head, LearnedFeaturesConfig, MapLayer, Method,
+    CosineFeaturesConfig, FitConfig, FitReport, Head, LearnedFeaturesConfig, MapLayer,
     NystroemConfig, Result,
 };
 
@@ -59,15 +59,16 @@ enum MapConfig {
 impl Config for ModelConfig {}
 
 impl ModelConfig {
-    /// That of [`Model::fit`] with these settings, on any rows of `d_input` columns. The fit must
-    /// have [`fixed_parts`](FitConfig::fixed_parts), or else the data decides some of them.
+    /// That of [`Model::fit`] with these settings, on any rows of `d_input` columns.
     pub fn new(fit: &FitConfig, d_input: usize) -> Result<Self> {
         fit.validate()?;
-        let map = match fit.method {
-            Method::Nystroem => MapConfig::Nystroem(
-                NystroemConfig::new(d_input, fit.features).with_basis(fit.basis),
+        let map = match fit.gives_landmarks() {
+            true => MapConfig::Nystroem(
+                NystroemConfig::new(d_input, fit.features)
+                    .with_basis(fit.basis)
+                    .with_composed(Some(fit.kernel.clone().without_white())),
             ),
-            _ => MapConfig::Cosine(fit.layer_config(d_input)?.with_units(Some(true))),
+            false => MapConfig::Cosine(fit.layer_config(d_input)?.with_units(Some(true))),
         };
         let kernel = fit.given_kernel()?;
         Ok(Self {

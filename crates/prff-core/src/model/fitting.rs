@@ -20,7 +20,7 @@ impl Model {
         Rows::new(&values(rows.clone()), width)?.check()?;
         let scaling = InputScaling::standardising(rows.clone());
         let fit = config.fit_tensor(scaling.forward(rows.dequantize()))?;
-        let about = About::of_fit(config, fit.kernel, fit.report, count as u64);
+        let about = About::of_fit(config, fit.composed, fit.report, count as u64);
         let fitted = Fitted::new(Some(scaling.to_columns()), fit.map, about);
         fitted
             .into_model(Columns::unnamed(width), &device)

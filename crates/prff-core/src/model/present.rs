@@ -94,9 +94,15 @@ impl Model {
         let settings = about.settings.of_fit().filter(|_| is_same_kind).cloned();
         let other = || FitConfig::default().with_seed(seed).with_method(method);
         let mut settings = settings.unwrap_or_else(other).with_features(map.dims()[1]);
-        if let Some(kernel) = about.kernel.filter(|_| map.kernel() != old.kernel()) {
-            (settings.kernel, settings.bandwidth) =
-                (kernel.kind(), Bandwidth::Sigma(kernel.sigma()));
+        if let Some(kernel) = about
+            .kernel
+            .clone()
+            .filter(|_| map.kernel() != old.kernel())
+        {
+            let standard = kernel.as_standard();
+            settings.bandwidth =
+                standard.map_or(Bandwidth::Auto, |it| Bandwidth::Sigma(it.sigma()));
+            settings.kernel = standard.map_or(kernel, |it| it.kind().into());
         }
         about.report.method = Some(settings.method);
         about.settings = Settings::Fit(settings);

@@ -44,6 +44,16 @@ pub trait Kernel: Send + Sync {
         tensor((0..n * m).map(entry).collect(), [n, m], &device)
     }
 
+    /// The kernel of each row with itself: `[n, d]` to `[n, 1]`. The default passes no gradient.
+    fn diagonal(&self, x: Tensor<2>) -> Tensor<2> {
+        let ([n, width], device) = (x.dims(), x.device());
+        let rows = values(x);
+        let own = rows
+            .chunks_exact(width.max(1))
+            .map(|row| self.value(row, row));
+        tensor(own.collect(), [n, 1], &device)
+    }
+
     /// `count` draws from the kernel's spectrum, each `d_input` long, one after the other, or
     /// `None` if the spectrum is not known. Only random Fourier features need them.
     fn sample_frequencies(&self, d_input: usize, count: usize, seed: u64) -> Option<Vec<f32>> {
@@ -59,6 +69,10 @@ impl<K: Kernel + ?Sized> Kernel for &K {
 
     fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
         (**self).matrix(x, y)
+    }
+
+    fn diagonal(&self, x: Tensor<2>) -> Tensor<2> {
+        (**self).diagonal(x)
     }
 
     fn sample_frequencies(&self, d_input: usize, count: usize, seed: u64) -> Option<Vec<f32>> {

@@ -43,6 +43,18 @@ pub struct Profile {
 }
 
 impl Profile {
+    /// That of the kernel with this bandwidth.
+    pub fn new(kind: KernelKind, sigma: f64) -> Self {
+        let gamma = match kind {
+            KernelKind::Laplacian => 1.0 / sigma,
+            _ => 0.5 / sigma.powi(2),
+        };
+        Self {
+            kind,
+            rate: kind.rate() * gamma,
+        }
+    }
+
     /// The kernel at a metric that has been multiplied by the rate.
     #[inline(always)]
     pub fn at<R: Real>(self, scaled: R) -> R {
@@ -71,7 +83,7 @@ impl KernelKind {
     }
 
     /// The multiple of γ that the metric is scaled by before [`profile`](Self::profile).
-    pub(super) fn rate(self) -> f64 {
+    fn rate(self) -> f64 {
         match self {
             Self::Gaussian | Self::Laplacian => 1.0,
             Self::Matern12 => 2.0,

@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-/// One non-negative number, or many at once.
+/// One number, or many at once.
 pub trait Real: Clone {
     /// exp(−x)
     fn fading(self) -> Self;
@@ -10,6 +10,8 @@ pub trait Real: Clone {
     fn root(self) -> Self;
     /// slope·x + 1
     fn line(self, slope: f32) -> Self;
+    /// x + y
+    fn plus(self, other: Self) -> Self;
     /// x·y
     fn times(self, other: Self) -> Self;
     /// (1 + x)^−α
@@ -27,6 +29,10 @@ impl Real for f64 {
 
     fn line(self, slope: f32) -> Self {
         f64::from(slope) * self + 1.0
+    }
+
+    fn plus(self, other: Self) -> Self {
+        self + other
     }
 
     fn times(self, other: Self) -> Self {
@@ -50,6 +56,10 @@ impl Real for Tensor<2> {
 
     fn line(self, slope: f32) -> Self {
         self * slope + 1.0
+    }
+
+    fn plus(self, other: Self) -> Self {
+        self + other
     }
 
     fn times(self, other: Self) -> Self {

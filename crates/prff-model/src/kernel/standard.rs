@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Kernel, KernelKind, Profile};
 use crate::KernelError;
 use crate::ops::cpu::{Metric, Panels, View, kernel_matrix, kernel_matrix_within};
-use crate::ops::distance::{squared_distances, summed_differences};
+use crate::ops::distance::distances;
 use crate::ops::fused::{Operand, record};
 
 /// A built-in kernel with a valid bandwidth σ. The default is the Gaussian with σ = 1.
@@ -41,14 +41,13 @@ impl TryFrom<Unchecked> for StandardKernel {
 
 impl From<StandardKernel> for Profile {
     fn from(kernel: StandardKernel) -> Self {
-        let (kind, rate) = (kernel.kind, kernel.rate());
-        Self { kind, rate }
+        Self::new(kernel.kind, kernel.sigma)
     }
 }
 
 impl Default for StandardKernel {
     fn default() -> Self {
-        Self::unit(KernelKind::Gaussian)
+        Self::unchecked(KernelKind::Gaussian, 1.0)
     }
 }
 
@@ -78,8 +77,8 @@ impl StandardKernel {
         Self::new(kind, sigma).map_err(|_| KernelError::Gamma(gamma))
     }
 
-    pub(crate) fn unit(kind: KernelKind) -> Self {
-        Self { kind, sigma: 1.0 }
+    pub(crate) fn unchecked(kind: KernelKind, sigma: f64) -> Self {
+        Self { kind, sigma }
     }
 
     /// The kernel's family.
@@ -100,10 +99,6 @@ impl StandardKernel {
         }
     }
 
-    pub(crate) fn rate(&self) -> f64 {
-        self.kind.rate() * self.gamma()
-    }
-
     fn matrix_fused(&self, x: &Tensor<2>, y: &Tensor<2>) -> Option<Tensor<2>> {
         let ([n, width], [m, _]) = (x.dims(), y.dims());
         let (x, y) = (Operand::new(x)?, Operand::new(y)?);
@@ -119,17 +114,6 @@ impl StandardKernel {
             Default::default()
         }))
     }
-
-    fn matrix_plain(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
-        let metric = match self.kind {
-            // These two have a cusp at zero, which magnifies the rounding of the fast distance.
-            KernelKind::Laplacian | KernelKind::Matern12 => {
-                summed_differences(self.kind.metric(), x, y)
-            }
-            _ => squared_distances(x, y),
-        };
-        self.kind.profile(metric * self.rate())
-    }
 }
 
 impl Kernel for StandardKernel {
@@ -139,7 +123,8 @@ impl Kernel for StandardKernel {
             Metric::Absolute => differences.map(f64::abs).sum(),
             _ => differences.map(|difference| difference * difference).sum(),
         };
-        self.kind.profile(metric * self.rate()) as f32
+        let profile = Profile::from(*self);
+        profile.at(metric * profile.rate) as f32
     }
 
     fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
@@ -148,8 +133,14 @@ impl Kernel for StandardKernel {
         if n * m * width == 0 {
             return Tensor::ones([n, m], &x.device());
         }
-        self.matrix_fused(&x, &y)
-            .unwrap_or_else(|| self.matrix_plain(x, y))
+        self.matrix_fused(&x, &y).unwrap_or_else(|| {
+            let profile = Profile::from(*self);
+            profile.at(distances(self.kind.metric(), x, y) * profile.rate)
+        })
+    }
+
+    fn diagonal(&self, x: Tensor<2>) -> Tensor<2> {
+        Tensor::ones([x.dims()[0], 1], (&x.device(), x.dtype()))
     }
 
     fn sample_frequencies(&self, d_input: usize, count: usize, seed: u64) -> Option<Vec<f32>> {

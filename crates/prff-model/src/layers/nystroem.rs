@@ -4,9 +4,9 @@ use burn::config::Config;
 use burn::module::{Module, Param, ParamId};
 use burn::tensor::{Device, Tensor, assert_shape};
 
-use crate::ops::fused::{tensor, values};
+use crate::ops::fused::{is_fused, tensor, values};
 use crate::ops::matrix::{over_rows, product};
-use crate::{Kernel, KernelKind, StandardKernel};
+use crate::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 
 /// A record keeps each parameter's id, and σ is never trained, so its id is free to carry the
 /// kernel's kind after this mark. One more tensor would make older records fail to load.
@@ -26,6 +26,8 @@ pub struct NystroemConfig {
     pub kernel: StandardKernel,
     /// The number of landmarks, if there are more than features.
     pub basis: Option<usize>,
+    /// A composed kernel, in place of that one. A record restores its values, not its form.
+    pub composed: Option<ComposedKernel>,
 }
 
 impl NystroemConfig {
@@ -34,7 +36,15 @@ impl NystroemConfig {
         let (width, features) = (self.d_input, self.d_output);
         let basis = self.basis.unwrap_or(0).max(features);
         let zeros = |columns| Tensor::zeros([basis, columns], device);
-        Nystroem::new(self.kernel, zeros(width), zeros(features))
+        assert!(
+            width > 0 && features > 0,
+            "d_input and d_output must be positive"
+        );
+        let kernel = self.composed.clone().unwrap_or(self.kernel.into());
+        kernel
+            .check(Some(width))
+            .unwrap_or_else(|error| panic!("composed: {error}"));
+        Nystroem::new(kernel, zeros(width), zeros(features))
     }
 }
 
@@ -55,23 +65,34 @@ pub struct Nystroem {
     /// The inverse square root of the landmarks' kernel matrix, or its main axes, of shape
     /// `[basis, d_output]`.
     pub mixing: Param<Tensor<2>>,
-    /// The kernel's bandwidth, of shape `[1]`. It is never trained.
+    /// The kernel's bandwidth, of shape `[1]`, or all [`values`](ComposedKernel::values) of a
+    /// composed one. It is never trained.
     pub sigma: Param<Tensor<1>>,
     #[module(skip)]
-    configured_kind: KernelKind,
+    configured: ComposedKernel,
 }
 
 impl Nystroem {
     /// A layer with these `[basis, d_input]` landmarks and this `[basis, d_output]` mixing.
-    pub fn new(kernel: StandardKernel, landmarks: Tensor<2>, mixing: Tensor<2>) -> Self {
-        let sigma = tensor(vec![kernel.sigma() as f32], [1], &landmarks.device());
-        let (number, shape) = kernel.kind().code();
-        let id = KIND_MARK << 36 | u64::from(number) << 32 | u64::from(shape.to_bits());
+    pub fn new(kernel: impl Into<ComposedKernel>, landmarks: Tensor<2>, mixing: Tensor<2>) -> Self {
+        let kernel: ComposedKernel = kernel.into().with_bandwidth(|_| 1.0);
+        let mut numbers = Vec::from_iter(kernel.values().into_iter().map(|value| value as f32));
+        numbers.resize(numbers.len().max(1), 1.0);
+        let sigma = tensor(numbers.clone(), [numbers.len()], &landmarks.device());
+        let id =
+            kernel
+                .kind()
+                .map(KernelKind::code)
+                .map_or_else(ParamId::new, |(number, shape)| {
+                    ParamId::from(
+                        KIND_MARK << 36 | u64::from(number) << 32 | u64::from(shape.to_bits()),
+                    )
+                });
         Self {
             landmarks: Param::from_tensor(landmarks.detach()),
             mixing: Param::from_tensor(mixing.detach()),
-            sigma: Param::initialized(ParamId::from(id), sigma),
-            configured_kind: kernel.kind(),
+            sigma: Param::initialized(id, sigma),
+            configured: kernel,
         }
     }
 
@@ -89,39 +110,58 @@ impl Nystroem {
         let ([_, d_input], [_, d_output]) = (self.landmarks.dims(), self.mixing.dims());
         assert_shape!(input, [.., d_input]);
         let forward = |rows: Tensor<2>| {
-            // Centring comes before the division, which would round away small differences.
-            let origin = self.landmarks.val().detach().mean_dim(0);
-            let sigma = self.sigma.val().without_autodiff().unsqueeze::<2>();
-            let in_units = |rows: Tensor<2>| (rows - origin.clone()) / sigma.clone();
-            let similarities = StandardKernel::unit(self.kind())
-                .matrix(in_units(rows), in_units(self.landmarks.val()));
+            let (landmarks, numbers) = (self.landmarks.val(), self.sigma.val().without_autodiff());
+            // Only a CPU reads the kernel's values back for free.
+            let similarities = match is_fused(&rows.device()) {
+                true => self.kernel().matrix(rows, landmarks),
+                false => self.form().matrix_with(rows, landmarks, numbers),
+            };
             product(similarities, self.mixing.val())
         };
         over_rows(input, d_output, || self.mixing.val(), forward)
     }
 
-    fn kind(&self) -> KernelKind {
+    /// The kernel, with the values of the record that was loaded.
+    pub fn kernel(&self) -> ComposedKernel {
+        let (form, held) = (self.form(), values(self.sigma.val()));
+        // The configured values have more digits.
+        let pick = |(given, held): (f64, f32)| {
+            if given as f32 == held {
+                given
+            } else {
+                held.into()
+            }
+        };
+        let values = Vec::from_iter(form.values().into_iter().zip(held).map(pick));
+        form.with_values(&values)
+    }
+
+    fn form(&self) -> ComposedKernel {
         let id = self.sigma.id.val();
         let code = ((id >> 32) as u8 & 0xf, f32::from_bits(id as u32));
-        let differs = id >> 36 == KIND_MARK && code != self.configured_kind.code();
+        let differs =
+            id >> 36 == KIND_MARK && Some(code) != self.configured.kind().map(KernelKind::code);
         let recorded = KernelKind::from_code(code).filter(|_| differs);
-        recorded.unwrap_or(self.configured_kind)
+        recorded.map_or_else(
+            || self.configured.clone(),
+            |kind| ComposedKernel::radial(kind, [1.0]),
+        )
     }
 
     /// A configuration with this layer's shape and kernel, to load its record into.
     pub fn config(&self) -> NystroemConfig {
         let ([basis, d_input], [_, d_output]) = (self.landmarks.dims(), self.mixing.dims());
-        let sigma = f64::from(values(self.sigma.val())[0]);
-        let kernel = StandardKernel::new(self.kind(), sigma);
-        let kernel = kernel.unwrap_or(StandardKernel::unit(self.kind()));
-        NystroemConfig::new(d_input, d_output)
-            .with_kernel(kernel)
-            .with_basis((basis > d_output).then_some(basis))
+        let config =
+            NystroemConfig::new(d_input, d_output).with_basis((basis > d_output).then_some(basis));
+        match self.kernel().as_standard() {
+            Some(kernel) => config.with_kernel(kernel),
+            None => config.with_composed(Some(self.kernel())),
+        }
     }
 }
 
 crate::display_on_one_line!(Nystroem, |it| {
     d_input: it.landmarks.dims()[1],
     d_output: it.mixing.dims()[1],
-    kernel: it.kind().to_string(),
+    kernel: it.kernel().to_string(),
 });

@@ -21,13 +21,13 @@ impl Packed {
         Some(Self(Kind::Cosine(Box::new(map))))
     }
 
-    /// Packs a Nyström layer.
+    /// Packs a Nyström layer, unless its kernel is composed.
     pub fn nystroem(layer: &Nystroem) -> Option<Self> {
         let landmarks = Operand::new(&layer.landmarks.val())?;
         let mixing = Operand::new(&layer.mixing.val())?;
         let [basis, _] = layer.mixing.dims();
         let (landmarks, mixing) = (landmarks.values(), mixing.values());
-        let map = NystroemMap::new(layer.config().kernel, landmarks, mixing, basis);
+        let map = NystroemMap::new(layer.kernel().as_standard()?, landmarks, mixing, basis);
         Some(Self(Kind::Nystroem(map)))
     }
 

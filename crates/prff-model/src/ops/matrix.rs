@@ -3,8 +3,8 @@
 use burn::tensor::{DType, FloatDType, Tensor};
 
 use crate::KernelKind;
-use crate::ops::cpu::{Metric, Panels, View, multiply, pairwise, pairwise_within};
-use crate::ops::distance::{squared_distances, summed_differences};
+use crate::ops::cpu::{Metric, View, multiply, pairwise_within};
+use crate::ops::distance;
 use crate::ops::fused::{Operand, record, values};
 
 /// The matrix product, with gradients. On flex it uses all threads, and copies no transposed view.
@@ -17,16 +17,9 @@ pub fn product(left: Tensor<2>, right: Tensor<2>) -> Tensor<2> {
 }
 
 /// What a kernel of this kind measures between each row of `x` and each row of `y`: the L1
-/// distance for the Laplacian, and else the squared distance. It passes no gradient.
+/// distance for the Laplacian, and else the squared distance.
 pub fn distances(kind: KernelKind, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
-    let ([n, width], [m, _]) = (x.dims(), y.dims());
-    let (x, y) = (x.without_autodiff(), y.without_autodiff());
-    let Some((left, right)) = Operand::new(&x).zip(Operand::new(&y)) else {
-        return summed_differences(kind.metric(), x, y);
-    };
-    let columns = Panels::new(View::new(right.values(), width).t());
-    let found = pairwise(kind.metric(), View::new(left.values(), width), &columns);
-    record([Some(&left)], found, [n, m], |_, _| Default::default())
+    distance::distances(kind.metric(), x, y)
 }
 
 /// For each of `rows`, the nearest of `centres`, and the squared distance to it.
@@ -35,7 +28,8 @@ pub fn nearest(rows: Tensor<2>, centres: Tensor<2>) -> Vec<(usize, f32)> {
     if let Some((rows, centres)) = Operand::new(&rows).zip(Operand::new(&centres)) {
         return crate::ops::cpu::nearest(rows.values(), centres.values(), width);
     }
-    let (gaps, places) = squared_distances(rows, centres).min_dim_with_indices(1);
+    let (gaps, places) =
+        distance::distances(Metric::Squared, rows, centres).min_dim_with_indices(1);
     let both = values(Tensor::cat(vec![places.float(), gaps], 0));
     let (places, gaps) = both.split_at(count);
     let places = places.iter().map(|&place| (place as usize).min(size - 1));

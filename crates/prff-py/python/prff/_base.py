@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
+from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -20,7 +21,7 @@ from prff._frames import Schema
 from prff._messages import Words
 from prff._native import Model, Statistics
 
-Gamma: TypeAlias = float | Literal["scale", "percentile"]
+Gamma: TypeAlias = float | Literal["scale", "percentile", "median"]
 Seed: TypeAlias = int | np.random.RandomState | None
 Facts: TypeAlias = dict[str, Any]
 """What `Model.describe` tells."""
@@ -50,15 +51,19 @@ _COLUMNS = (
 )
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
-        lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile"),
-        'a positive number, "scale" or "percentile"',
+        lambda value: isinstance(value, Real) or str(value) in ("scale", "percentile", "median"),
+        'a positive number, "scale", "percentile" or "median"',
     ),
     "n_components": (
         lambda value: isinstance(value, Integral) and 0 < int(value) < 2**63,
         "a positive whole number",
     ),
     "device": (lambda value: value is None or isinstance(value, str), "a name or None"),
-    "landmarks": (lambda value: str(value) in ("uniform", "kmeans"), '"uniform" or "kmeans"'),
+    "landmarks": (
+        lambda value: np.ndim(value) == 2 or str(value) in ("uniform", "kmeans"),
+        '"uniform" or "kmeans", or an array of rows',
+    ),
+    "max_error": (lambda value: value is None or _POSITIVE[0](value), "a positive number, or None"),
     "max_components": _COUNT_OR_NONE,
     "basis": _COUNT_OR_NONE,
     "class_weight": (
@@ -78,7 +83,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "prior_variance": _POSITIVE,
     "normalize_y": _FLAG,
     "method": _NAME,
-    "kernel": _NAME,
+    "kernel": (
+        lambda value: isinstance(value, (str, Kernel)),
+        "a name, an expression or an object of sklearn.gaussian_process.kernels",
+    ),
     "scale": _FLAG,
     "finetune": _FLAG,
 }

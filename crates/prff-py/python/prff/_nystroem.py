@@ -20,6 +20,9 @@ _LANDMARK_ATTRIBUTES = ("components_", "component_indices_", "normalization_")
 # With fewer rows, too few can be held out to tell which map is better.
 _FEWEST_ROWS = 200
 _MOST_HELD_OUT = 256
+_MOST_SUMMED = 2048
+# A smaller gain is within the noise of the held-out rows.
+_WORTHWHILE = 0.98
 # Most of the gain comes from the first steps, and a replacement has to fit quickly.
 _EFFORT = 0.3
 # Up to this width, a quarter more in the basis makes up for some of the steps that are saved.
@@ -100,6 +103,7 @@ class Nystroem(kernel_approximation.Nystroem):
         sampler = PRFFSampler(
             gamma=1 / width if gamma is None else gamma,
             n_components=self.n_components,
+            method="span",
             kernel=self.kernel,
             effort=_EFFORT,
         )
@@ -123,7 +127,11 @@ class Nystroem(kernel_approximation.Nystroem):
         try:
             sampler.n_features_in_ = width
             sampler._adopt(sampler._fitted_model(table[training], None))
-            return sampler if _gram_error(sampler._features(held_out), gram) < error else None
+            features = sampler._features(held_out)
+            # Spectral methods divide by a row's summed kernel, which a miss can make negative.
+            degrees = features @ sampler._features(table[training[:_MOST_SUMMED]]).sum(axis=0)
+            is_better = _gram_error(features, gram) < _WORTHWHILE * error
+            return sampler if is_better and degrees.min() >= 0 else None
         except (ValueError, MemoryError):
             # Such as values or a gamma beyond f32. scikit-learn's map stands.
             return None

@@ -20,17 +20,21 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
 
     Parameters
     ----------
-    gamma : float, "scale" or "percentile", default=1.0
+    gamma : float, "scale", "percentile" or "median", default=1.0
         The Gaussian kernel is exp(-gamma * |x - y|^2). "scale" is 1 / (n_features * X.var()).
-        "percentile" sets sigma to the 5th percentile of the distances between rows.
+        "percentile" sets sigma to the 5th percentile of the distances between rows, and "median" to
+        their median. A kernel with its own lengths overrules it.
     n_components : int, default=100
         The number of features.
     random_state : int, RandomState or None, default=None
         An int gives the same model on every fit, and is the command line's `--seed`.
-    method : {"span", "refined", "boost", "paper", "rff", "orf", "nystroem"}, default="span"
-    kernel : str, default="gaussian"
+    method : {"hybrid", "span", "refined", "boost", "paper", "rff", "orf", "nystroem"}
+        The default, "hybrid", also sees rows far from those of the fit. "span" is more accurate
+        near them, and is what wide, sparse rows and composed kernels get.
+    kernel : str or Kernel, default="gaussian"
         Or "laplacian", "matern12", "matern32", "matern52" or "rational-quadratic". "rbf" is
-        another name for "gaussian".
+        another name for "gaussian". Or an expression such as "periodic(1, 12)[1] + gaussian(30)",
+        or an object of `sklearn.gaussian_process.kernels`.
     device : str or None, default=None
         A backend that the wheel was built with. None and "cpu" are the CPU, and "auto" is a GPU
         if the wheel and the machine have one.
@@ -40,18 +44,21 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
         Multiplies the number of training steps.
     verbose : int, default=0
         Whether a fit shows a progress bar, on standard error.
-    landmarks : {"uniform", "kmeans"}, default="uniform"
+    landmarks : {"uniform", "kmeans"} or array of rows, default="uniform"
         Where the method "nystroem" takes its landmarks from.
     basis : int or None, default=None
-        For "span" and "nystroem": how many functions are mixed into the features. More than
+        For "span", "hybrid" and "nystroem": how many functions are mixed into the features. More than
         `n_components` lowers the error, and slows the fit and the transform.
+    max_error : float or None, default=None
+        A Gram error that is low enough. The map then has about the fewest features that reach it
+        on held-out rows, up to `n_components`.
 
     Attributes
     ----------
     method_ : str
         The method that ran. Where the default cannot serve, that is another.
-    gamma_ : float
-        The gamma that was used.
+    gamma_ : float or None
+        The gamma that was used, unless the kernel is composed.
     gram_error_ : float or None
         The mean squared error of the kernel on held-out rows, if there were enough rows.
 
@@ -66,6 +73,7 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
 
     gamma: Gamma = 1.0
     n_components: int = 100
+    method: str = "hybrid"
 
     def fit(self, X: Table, y: object = None) -> "PRFFSampler":
         """Learns the features from the rows of X. y is ignored."""

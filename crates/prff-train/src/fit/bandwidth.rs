@@ -1,29 +1,72 @@
 //! How wide a kernel is, next to the data.
 
 use burn::tensor::Device;
-use prff_model::{Kernel, KernelKind};
+use prff_model::{ComposedKernel, Kernel, KernelKind};
 
 use crate::numeric::tensors::{distances, values};
-use crate::{Error, Result, Rows};
+use crate::{Bandwidth, Error, FitConfig, Result, Rows};
 
 pub(crate) const RULE_ROWS: usize = 1024;
 const RULE_PERCENTILE: f64 = 0.05;
 const PROBE_ROWS: usize = 128;
+/// A map with a larger relative error in the Frobenius norm gets a warning.
+const MOST_MISSED: f64 = 0.45;
 
-/// The paper's σ from rows in random order, or `None` if they are all the same.
+/// The rule's σ from rows in random order, or `None` if they are all the same.
 ///
 /// Zero distances are left out, or duplicate rows would give σ = 0.
-pub(crate) fn percentile_rule(kind: KernelKind, rows: Rows<'_>, device: &Device) -> Option<f64> {
+pub(crate) fn by_rule(
+    rule: Bandwidth,
+    kind: KernelKind,
+    rows: Rows<'_>,
+    device: &Device,
+) -> Option<f64> {
     let mut distances = pair_distances(kind, rows.head(RULE_ROWS), device);
     distances.retain(|&distance| distance > 0.0);
-    percentile_sigma(kind, distances)
+    of_distances(rule, kind, distances)
 }
 
 /// The same from the distances that the kernel measures.
-pub(crate) fn percentile_sigma(kind: KernelKind, mut distances: Vec<f32>) -> Option<f64> {
-    let found = percentile(&mut distances, RULE_PERCENTILE)?;
+pub(crate) fn of_distances(
+    rule: Bandwidth,
+    kind: KernelKind,
+    mut distances: Vec<f32>,
+) -> Option<f64> {
+    let quantile = if rule == Bandwidth::Median {
+        0.5
+    } else {
+        RULE_PERCENTILE
+    };
+    let found = percentile(&mut distances, quantile)?;
     let is_squared = kind != KernelKind::Laplacian;
     Some(if is_squared { found.sqrt() } else { found }.clamp(1e-15, 1e15))
+}
+
+/// The configured kernel, with a length from `rule` for each part that has none.
+pub(crate) fn settle_kernel(
+    config: &FitConfig,
+    rule: impl Fn(KernelKind) -> Option<f64>,
+    warnings: &mut Vec<String>,
+) -> Result<ComposedKernel> {
+    let sigma = |kind| {
+        rule(kind).unwrap_or_else(|| {
+            warnings.push("the sampled rows are all the same, so sigma is set to 1".to_owned());
+            1.0
+        })
+    };
+    let by_rule = || config.kernel.clone().without_white().with_bandwidth(sigma);
+    Ok(config.given_kernel()?.unwrap_or_else(by_rule))
+}
+
+/// What to say of a map whose Gram error is this share of the kernel's mean square.
+pub(crate) fn miss_warning(share: f64) -> Option<String> {
+    (share.sqrt() > MOST_MISSED).then(|| {
+        format!(
+            "the map misses its kernel, with a relative error of {:.2}: give more --features, or \
+             a wider kernel",
+            share.sqrt()
+        )
+    })
 }
 
 fn percentile(values: &mut [f32], share: f64) -> Option<f64> {
@@ -85,7 +128,10 @@ impl Probe {
                 .map(|(d, k)| ((-0.5 * d / length / length).exp() - k).powi(2))
                 .sum()
         };
-        let lengths = (-24..=24).map(|step| median.max(1e-13) * (step as f32 / 4.0).exp2());
+        // Clusters may lie thousands of lengths apart. Of lengths that fit alike, the longest wins.
+        let lengths = (-56..=24)
+            .rev()
+            .map(|step| median.max(1e-13) * (step as f32 / 4.0).exp2());
         let scored = lengths.map(|length| (misfit(length), length));
         scored
             .min_by(|a, b| a.0.total_cmp(&b.0))

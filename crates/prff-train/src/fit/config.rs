@@ -1,10 +1,10 @@
 //! The settings of a fit.
 
 use burn::config::Config;
-use prff_model::{CosineFeaturesConfig, KernelKind, StandardKernel};
+use prff_model::{ComposedKernel, CosineFeaturesConfig, KernelKind, StandardKernel};
 use serde::{Deserialize, Serialize};
 
-use crate::limits::MAX_MATRIX_VALUES;
+use crate::limits::{MAX_DECOMPOSED_FEATURES, MAX_MATRIX_VALUES, MAX_MIXED_FEATURES};
 use crate::{Error, Method, PaperConfig, Result};
 
 /// How the kernel's bandwidth is set.
@@ -19,10 +19,12 @@ pub enum Bandwidth {
     Sigma(f64),
     /// This γ, as in scikit-learn.
     Gamma(f64),
+    /// σ is the median of those distances.
+    Median,
 }
 
 /// Where Nyström's landmarks come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Landmarks {
@@ -31,6 +33,8 @@ pub enum Landmarks {
     Uniform,
     /// The centres of k-means clusters.
     KMeans,
+    /// These rows, in the units of those that are fitted. They are the whole basis.
+    Given(Vec<Vec<f32>>),
 }
 
 /// Generates a builder for each field.
@@ -70,11 +74,15 @@ pub struct FitConfig {
     /// and transform. By default there are as many.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub basis: Option<usize>,
+    /// A Gram error that is low enough. The map is then about the narrowest that reaches it on
+    /// held-out rows, and [`features`](Self::features) is the most that it may have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_error: Option<f64>,
     /// How the features are found.
     pub method: Method,
-    /// The kernel's family.
-    pub kernel: KernelKind,
-    /// The kernel's bandwidth.
+    /// The kernel. The default is the Gaussian.
+    pub kernel: ComposedKernel,
+    /// The length of each part of the kernel that has none, in the units of the rows that are fitted.
     pub bandwidth: Bandwidth,
     /// The seed of everything random. The default is 0.
     pub seed: u64,
@@ -85,8 +93,8 @@ pub struct FitConfig {
     pub landmarks: Landmarks,
     /// The settings of [`Method::Paper`].
     pub paper: PaperConfig,
-    /// Whether the layer gets every part of [`layer_config`](Self::layer_config), also those that
-    /// the data did not call for. They cost time, and leave the features as they are.
+    /// Whether [`Method::Span`] gives a cosine layer for every kernel. By default it does so for the
+    /// Gaussian, and gives landmarks for the others.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub fixed_parts: bool,
 }
@@ -105,8 +113,9 @@ impl FitConfig {
         Self {
             features,
             basis: None,
+            max_error: None,
             method: Method::default(),
-            kernel: KernelKind::default(),
+            kernel: ComposedKernel::default(),
             bandwidth: Bandwidth::default(),
             seed: 0,
             effort: 1.0,
@@ -120,7 +129,7 @@ impl FitConfig {
         with_features(features: usize),
         with_basis(basis: Option<usize>),
         with_method(method: Method),
-        with_kernel(kernel: KernelKind),
+        with_max_error(max_error: Option<f64>),
         with_bandwidth(bandwidth: Bandwidth),
         with_seed(seed: u64),
         with_effort(effort: f64),
@@ -129,18 +138,38 @@ impl FitConfig {
         with_fixed_parts(fixed_parts: bool),
     );
 
-    /// The shape and parts of the layer that these settings give with
-    /// [`fixed_parts`](Self::fixed_parts), on any data of `d_input` columns. A record of that layer
-    /// loads into one made from this.
+    /// Sets [`kernel`](Self::kernel) to a [`KernelKind`], a [`StandardKernel`] or a
+    /// [`ComposedKernel`].
+    #[must_use]
+    pub fn with_kernel(self, kernel: impl Into<ComposedKernel>) -> Self {
+        Self {
+            kernel: kernel.into(),
+            ..self
+        }
+    }
+
+    /// Whether these settings give a [`Nystroem`](prff_model::Nystroem) layer, not cosines.
+    pub fn gives_landmarks(&self) -> bool {
+        let is_mixed = !self.fixed_parts && self.features <= MAX_MIXED_FEATURES;
+        match self.method {
+            Method::Span => is_mixed && self.kernel.kind() != Some(KernelKind::Gaussian),
+            Method::Hybrid => is_mixed && self.kernel.kind().is_none(),
+            method => method == Method::Nystroem,
+        }
+    }
+
+    /// The shape and parts of the cosine layer that these settings give, on any data of `d_input`
+    /// columns. A record of that layer loads into one made from this.
     pub fn layer_config(&self, d_input: usize) -> Result<CosineFeaturesConfig> {
         self.validate_for_width(d_input)?;
-        let kernel = self.given_kernel()?.unwrap_or_default();
+        let kernel = self.given_kernel()?.and_then(|kernel| kernel.as_standard());
+        let kernel = kernel.unwrap_or_default();
         let plain = CosineFeaturesConfig::new(d_input, self.features)
             .with_kernel(kernel)
             .with_basis(Some(self.basis_size()).filter(|&basis| basis > self.features));
-        self.method.parts(plain).ok_or_else(|| {
+        self.method.parts(plain).filter(|_| !self.gives_landmarks()).ok_or_else(|| {
             Error::Unsupported(format!(
-                "the method {} gives no cosine layer: use NystroemConfig, or another method",
+                "the method {} gives no cosine layer for this kernel: use NystroemConfig, or fixed_parts with another method than nystroem",
                 self.method
             ))
         })
@@ -167,12 +196,37 @@ impl FitConfig {
             let fix = "give a positive number up to 10000";
             return Err(Error::setting("the effort", self.effort, fix));
         }
+        if let Some(error) = self
+            .max_error
+            .filter(|error| !(*error > 0.0 && error.is_finite()))
+        {
+            return Err(Error::setting(
+                "the largest error",
+                error,
+                "give a positive number",
+            ));
+        }
+        if let Landmarks::Given(landmarks) = &self.landmarks
+            && (self.method != Method::Nystroem
+                || !(self.features..=MAX_DECOMPOSED_FEATURES).contains(&landmarks.len()))
+        {
+            let fix = format!(
+                "use the method nystroem, with {} to {MAX_DECOMPOSED_FEATURES} of them",
+                self.features
+            );
+            return Err(Error::setting(
+                "the number of given landmarks",
+                landmarks.len(),
+                fix,
+            ));
+        }
         self.given_kernel()?;
         self.paper.validate()
     }
 
     pub(crate) fn validate_for_width(&self, width: usize) -> Result<()> {
         self.validate()?;
+        self.kernel.check(Some(width))?;
         let size = self.basis_size();
         if size.saturating_mul(width) > MAX_MATRIX_VALUES {
             let fix = format!(
@@ -188,16 +242,35 @@ impl FitConfig {
     }
 
     /// The kernel, unless its bandwidth comes from the data.
-    pub fn given_kernel(&self) -> Result<Option<StandardKernel>> {
-        Ok(match self.bandwidth {
-            Bandwidth::Auto => StandardKernel::new(self.kernel, 1.0).map(|_| None)?,
-            Bandwidth::Sigma(sigma) => Some(StandardKernel::new(self.kernel, sigma)?),
-            Bandwidth::Gamma(gamma) => Some(StandardKernel::from_gamma(self.kernel, gamma)?),
-        })
+    pub fn given_kernel(&self) -> Result<Option<ComposedKernel>> {
+        let kernel = self.kernel.clone().without_white();
+        self.kernel.check(None)?;
+        let sigma = |kind| match self.bandwidth {
+            Bandwidth::Sigma(sigma) => StandardKernel::new(kind, sigma).map(Some),
+            Bandwidth::Gamma(gamma) => StandardKernel::from_gamma(kind, gamma).map(Some),
+            Bandwidth::Auto | Bandwidth::Median => Ok(None),
+        };
+        match (
+            sigma(kernel.kind().unwrap_or_default())?,
+            kernel.lacks_length(),
+        ) {
+            (None, lacks_length) => Ok((!lacks_length).then_some(kernel)),
+            (Some(given), true) => {
+                let of_kind = |kind| sigma(kind).ok().flatten().unwrap_or(given).sigma();
+                Ok(Some(kernel.with_bandwidth(of_kind)))
+            }
+            (Some(_), false) => {
+                let fix = "it has its own lengths, so give no sigma or gamma beside it";
+                Err(Error::setting("the kernel", &self.kernel, fix))
+            }
+        }
     }
 
     /// The features before the mixing.
     pub(crate) fn basis_size(&self) -> usize {
+        if let Landmarks::Given(landmarks) = &self.landmarks {
+            return landmarks.len();
+        }
         let has_basis = self.method.widest_basis().is_some();
         self.basis.filter(|_| has_basis).unwrap_or(self.features)
     }

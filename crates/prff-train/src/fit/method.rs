@@ -30,6 +30,9 @@ pub enum Method {
     /// accurate. Where it cannot serve, another method runs: see [`FitReport::method`].
     #[default]
     Span,
+    /// Part [`Span`](Self::Span), and part random features of what that leaves of the kernel. It
+    /// still sees rows far from those of the fit. A composed kernel gets `Span`.
+    Hybrid,
 }
 
 impl Method {
@@ -42,6 +45,7 @@ impl Method {
         Self::Orf,
         Self::Nystroem,
         Self::Span,
+        Self::Hybrid,
     ];
 
     pub(crate) fn most_features(self) -> usize {
@@ -55,7 +59,7 @@ impl Method {
     pub(crate) fn widest_basis(self) -> Option<usize> {
         match self {
             Self::Nystroem => Some(MAX_DECOMPOSED_FEATURES),
-            Self::Span => Some(MAX_MIXED_FEATURES),
+            Self::Span | Self::Hybrid => Some(MAX_MIXED_FEATURES),
             _ => None,
         }
     }
@@ -68,7 +72,7 @@ impl Method {
         match self {
             Self::Nystroem => None,
             Self::Refined => Some(enveloped),
-            Self::Span => Some(enveloped.with_mixing(mixing).with_units(Some(true))),
+            Self::Span | Self::Hybrid => Some(enveloped.with_mixing(mixing).with_units(Some(true))),
             Self::Boost | Self::Paper | Self::Rff | Self::Orf => Some(plain),
         }
     }

@@ -1,6 +1,6 @@
 //! What a fit gives back.
 
-use prff_model::StandardKernel;
+use prff_model::{ComposedKernel, StandardKernel};
 use serde::{Deserialize, Serialize};
 
 use crate::progress::Reporter;
@@ -12,8 +12,10 @@ use crate::{FeatureMap, Method};
 pub struct Fit {
     /// The map, on the device that was given. If that has autodiff, the layer is trainable.
     pub map: FeatureMap,
-    /// The kernel with its bandwidth settled, unless the caller supplied a kernel.
+    /// The kernel with its bandwidth settled, if it is one built-in kernel.
     pub kernel: Option<StandardKernel>,
+    /// The configured kernel with its lengths settled, whatever its form.
+    pub composed: Option<ComposedKernel>,
     /// The measurements.
     pub report: FitReport,
 }

@@ -3,12 +3,12 @@
 use std::ops::ControlFlow;
 
 use burn::tensor::{Device, Tensor};
-use prff_model::{CosineFeatures, Kernel, StandardKernel};
+use prff_model::{ComposedKernel, CosineFeatures, CosineFeaturesConfig, Kernel};
 
 use super::problem::Problem;
 use super::report::Log;
 use crate::error::expect_size;
-use crate::fit::bandwidth::{Probe, percentile_rule};
+use crate::fit::bandwidth::{Probe, by_rule, miss_warning, settle_kernel};
 use crate::fit::split::{Split, pool_rows, reported_rows};
 use crate::map::gram::gram_error_among;
 use crate::map::parts::completed;
@@ -18,7 +18,9 @@ use crate::numeric::guard::guarded;
 use crate::numeric::memory::{FEWER_COLUMNS, FEWER_FEATURES, ensure};
 use crate::numeric::tensors::values;
 use crate::progress::Reporter;
-use crate::{Error, FeatureMap, Fit, FitConfig, FitReport, Method, Progress, Result, Rows, Stage};
+use crate::{
+    Error, FeatureMap, Fit, FitConfig, FitReport, Landmarks, Method, Progress, Result, Rows, Stage,
+};
 
 impl FitConfig {
     /// Fits a map to `rows`, which are used as they are: scale them first if need be.
@@ -48,6 +50,9 @@ impl FitConfig {
     }
 
     /// Fits a map to the caller's own kernel, in place of the configured one.
+    ///
+    /// The map cannot keep a borrowed kernel, so it is made of cosines, or of bumps with the lengths
+    /// and periods that the kernel shows. With [`ComposedKernel::own`] it is made of the kernel itself.
     pub fn fit_kernel(
         &self,
         kernel: &dyn Kernel,
@@ -127,7 +132,9 @@ impl Job<'_> {
         reporter.report(Stage::Prepare, 0, 1)?;
         let plain_device = device.clone().without_autodiff();
         let mut fit = guarded(device, || {
-            on_pool(device, || self.fit(rows, &plain_device, reporter))
+            on_pool(device, || {
+                self.narrowest(rows, &plain_device, &mut reporter)
+            })
         })?;
         if device.is_autodiff() {
             fit.map = fit.map.to_device(device);
@@ -135,10 +142,65 @@ impl Job<'_> {
         Ok(fit)
     }
 
-    fn fit(self, rows: Rows<'_>, device: &Device, reporter: Reporter<'_>) -> Result<Fit> {
-        let config = self.config;
+    /// Doubles the width until the error is low enough, and then bisects.
+    fn narrowest(
+        &self,
+        rows: Rows<'_>,
+        device: &Device,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<Fit> {
+        let (most, Some(limit)) = (self.config.features, self.config.max_error) else {
+            return self.fit(self.config, rows, device, reporter);
+        };
+        let mut at = |features| {
+            let fit = self.fit(
+                &self.config.clone().with_features(features),
+                rows,
+                device,
+                reporter,
+            )?;
+            let fix = "too few can be held out to measure an error, so give 64 or no largest error";
+            let error = fit
+                .report
+                .gram_error
+                .ok_or_else(|| Error::setting("the number of rows", rows.len(), fix))?;
+            Ok::<_, Error>((error <= limit, fit))
+        };
+        let (mut too_few, mut enough) = (0, most.min(16));
+        let mut best = loop {
+            match at(enough)? {
+                (true, fit) => break fit,
+                (false, mut fit) if enough == most => {
+                    let warning = format!(
+                        "{most} features do not reach a Gram error of {limit:e}: allow more"
+                    );
+                    fit.report.warnings.push(warning);
+                    return Ok(fit);
+                }
+                _ => (too_few, enough) = (enough, most.min(2 * enough)),
+            }
+        };
+        while enough - too_few > (enough / 8).max(1) {
+            match at(too_few.midpoint(enough))? {
+                (true, fit) => (enough, best) = (too_few.midpoint(enough), fit),
+                _ => too_few = too_few.midpoint(enough),
+            }
+        }
+        Ok(best)
+    }
+
+    fn fit(
+        &self,
+        config: &FitConfig,
+        rows: Rows<'_>,
+        device: &Device,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<Fit> {
+        let reporter = Reporter(&mut *reporter.0);
         let needed = match config.method {
-            Method::Nystroem => config.basis_size(),
+            Method::Nystroem if !matches!(config.landmarks, Landmarks::Given(_)) => {
+                config.basis_size()
+            }
             _ => 1,
         };
         let split = Split::new(rows, needed, config.seed);
@@ -149,15 +211,12 @@ impl Job<'_> {
             held_out_rows: held_out.len(),
             ..FitReport::default()
         };
-        let settled;
-        let (kernel, standard): (&dyn Kernel, _) = match self.kernel {
-            Some(kernel) => (kernel, None),
-            None => {
-                let rule = || percentile_rule(config.kernel, train, device);
-                settled = settle_kernel(config, rule, &mut report.warnings)?;
-                (&settled, Some(settled))
-            }
-        };
+        let rule = |kind| by_rule(config.bandwidth, kind, train, device);
+        let settle = || settle_kernel(config, rule, &mut report.warnings);
+        let composed = self.kernel.is_none().then(settle).transpose()?;
+        let standard = composed.as_ref().and_then(ComposedKernel::as_standard);
+        let configured = composed.as_ref().unwrap_or(&config.kernel);
+        let kernel = self.kernel.unwrap_or(configured);
         let probe = Probe::new(kernel, train, device)?;
         if report.warnings.is_empty() {
             report.warnings.extend(probe.warning());
@@ -166,12 +225,13 @@ impl Job<'_> {
         let problem = Problem {
             config,
             kernel,
+            composed: composed.as_ref(),
             standard,
             train,
             validation,
             validates: !held_out.is_empty(),
-            start: self.start,
-            probe,
+            start: self.start.clone(),
+            probed_length: probe.length(),
             device,
         };
 
@@ -179,8 +239,8 @@ impl Job<'_> {
         let (mut map, mut report) = (methods::run(&problem, &mut log)?, log.report);
         if let Some(mut layer) = map.as_cosine().cloned() {
             layer.kernel = problem.nominal_kernel();
-            if config.fixed_parts {
-                layer = completed(layer, &config.layer_config(rows.width())?);
+            if let Some(parts) = config.method.parts(shape_of(config, &layer)) {
+                layer = completed(layer, &parts);
             }
             map = layer.into();
         }
@@ -191,36 +251,26 @@ impl Job<'_> {
                     .to_owned(),
             ));
         }
-        if !held_out.is_empty() {
-            measure(
-                &problem,
-                &map,
-                held_out,
-                reported_rows(rows.len()),
-                &mut report,
-            )?;
-        }
+        measure(
+            &problem,
+            &map,
+            held_out,
+            reported_rows(rows.len()),
+            &mut report,
+        )?;
         Ok(Fit {
             map,
             kernel: standard,
+            composed,
             report,
         })
     }
 }
 
-pub(crate) fn settle_kernel(
-    config: &FitConfig,
-    percentile_rule: impl FnOnce() -> Option<f64>,
-    warnings: &mut Vec<String>,
-) -> Result<StandardKernel> {
-    if let Some(kernel) = config.given_kernel()? {
-        return Ok(kernel);
-    }
-    let sigma = percentile_rule().unwrap_or_else(|| {
-        warnings.push("the sampled rows are all the same, so sigma is set to 1".to_owned());
-        1.0
-    });
-    Ok(StandardKernel::new(config.kernel, sigma)?)
+fn shape_of(config: &FitConfig, layer: &CosineFeatures) -> CosineFeaturesConfig {
+    let basis = Some(config.basis_size()).filter(|&basis| basis > config.features);
+    let shape = CosineFeaturesConfig::new(layer.d_input(), config.features);
+    shape.with_kernel(layer.kernel).with_basis(basis)
 }
 
 fn measure(
@@ -230,18 +280,31 @@ fn measure(
     count: usize,
     report: &mut FitReport,
 ) -> Result<()> {
-    let error = |map| gram_error_among(map, problem.kernel, held_out, count);
-    report.gram_error = Some(error(map)?);
+    // Without held-out rows, a miss even on the training rows is still worth a warning.
+    let rows = if held_out.is_empty() {
+        problem.validation
+    } else {
+        held_out
+    };
+    let error = |map| gram_error_among(map, problem.kernel, rows, count);
+    let [own, of_zeros] = error(map)?;
+    if report.warnings.is_empty() {
+        report.warnings.extend(miss_warning(own / of_zeros));
+    }
+    if held_out.is_empty() {
+        return Ok(());
+    }
+    report.gram_error = Some(own);
     let Ok(random) = rff::layer(problem).map(FeatureMap::from) else {
         return Ok(());
     };
-    report.rff_gram_error = Some(error(&random)?);
+    report.rff_gram_error = Some(error(&random)?[0]);
     let advice = match problem.config.method {
         Method::Boost | Method::Refined => "raise the effort or sigma, or give more rows",
         Method::Paper => "leave the learning rate and l2 on auto, or use the method span",
         _ => return Ok(()),
     };
-    if problem.is_worse(map, &random, held_out) {
+    if problem.loss_of(map, held_out) > problem.loss_of(&random, held_out) {
         let finding = "the trained map is worse than random Fourier features on held-out rows";
         report.warnings.push(format!("{finding}: {advice}"));
     }

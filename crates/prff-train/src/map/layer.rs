@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
-use prff_model::{CosineFeatures, LearnedFeatures, Nystroem, StandardKernel};
+use prff_model::{ComposedKernel, CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{Packed, tensor};
@@ -59,10 +59,10 @@ impl MapLayer {
     }
 
     /// The kernel that the layer was made for.
-    pub fn kernel(&self) -> Option<StandardKernel> {
+    pub fn kernel(&self) -> Option<ComposedKernel> {
         match self {
-            Self::Cosine(layer) => Some(layer.kernel),
-            Self::Nystroem(layer) => Some(layer.config().kernel),
+            Self::Cosine(layer) => Some(layer.kernel.into()),
+            Self::Nystroem(layer) => Some(layer.kernel()),
             Self::Learned(_) => None,
         }
     }

@@ -9,8 +9,8 @@ use prff_model::{CosineFeatures, CosineFeaturesConfig, Envelope};
 use crate::Rows;
 use crate::numeric::tensors::{tensor, values};
 
-/// The decay rate, in units of 1/σ², of an envelope that changes no digit within 1,000 σ.
-const FLAT: f64 = 1e-14;
+/// The decay rate, in units of 1/σ², of an envelope that changes no digit within 10⁶ σ.
+pub(crate) const FLAT: f64 = 1e-20;
 
 /// Turns features of `x − origin` into features of `x`. The layer has no units.
 pub(crate) fn measured_from(mut layer: CosineFeatures, origin: &[f32]) -> CosineFeatures {

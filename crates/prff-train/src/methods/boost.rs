@@ -31,7 +31,7 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         device,
         ..
     } = *problem;
-    let frame = Frame::new(train, AXES, problem.probe.length(), config.seed, device)?;
+    let frame = Frame::new(train, AXES, problem.length(), config.seed, device)?;
     let pool = train.to_tensor(device);
     let projected = tensor(frame.project(train), [train.len(), frame.width()], device);
 

@@ -1,6 +1,7 @@
 //! The ways to find a map's features, each in a file of its own.
 
 mod boost;
+mod hybrid;
 mod nystroem;
 mod orf;
 mod paper;
@@ -15,6 +16,7 @@ use crate::{FeatureMap, Method, Result};
 pub(crate) fn run(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
     Ok(match problem.config.method {
         Method::Span => span::fit(problem, log)?,
+        Method::Hybrid => hybrid::fit(problem, log)?,
         Method::Refined => refined::train(problem, &mut log.reporter)?.into(),
         Method::Boost => boost::train(problem, &mut log.reporter)?.into(),
         Method::Paper => paper::train(problem, log)?.into(),

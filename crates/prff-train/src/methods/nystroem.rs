@@ -1,19 +1,16 @@
 //! The Nyström method.
 
-use burn::module::Param;
 use burn::tensor::Tensor;
 use faer::Mat;
-use prff_model::NystroemConfig;
 
+use crate::error::expect_size;
 use crate::fit::problem::Problem;
 use crate::numeric::kmeans;
-use crate::numeric::linalg::{eigen, from_tensor, times, to_tensor};
+use crate::numeric::linalg::{from_tensor, leading_axes, times, to_tensor, whitening};
 use crate::numeric::memory::{FEWER_FEATURES, ensure};
 use crate::numeric::tensors::{gram, product, tensor};
 use crate::{Error, Landmarks, Result};
 
-/// Directions with a smaller eigenvalue hold only the rounding of f32, as with duplicate rows.
-const SMALLEST_EIGENVALUE: f64 = 2e-6;
 /// The rows that tell which directions of a wider basis to keep.
 const AXIS_ROWS: usize = 10_000;
 
@@ -24,60 +21,62 @@ pub(super) fn layer(problem: &Problem<'_>) -> Result<prff_model::Nystroem> {
         device,
         ..
     } = *problem;
-    let Some(kernel) = problem.standard else {
-        let cause = "the method nystroem stores its kernel, so it takes only the built-in ones: \
-                     use span";
+    let Some(kernel) = problem.composed else {
+        let cause = "the method nystroem stores its kernel, and cannot keep a borrowed one: give \
+                     it as ComposedKernel::own, or use span";
         return Err(Error::Unsupported(cause.to_owned()));
     };
     let features = config.features;
-    if features > train.len() {
+    let size = match &config.landmarks {
+        Landmarks::Given(landmarks) => landmarks.len(),
+        _ => config.basis_size().min(train.len()),
+    };
+    if features > size {
         let fix = format!(
-            "nystroem takes its landmarks from the rows, so give at most {}, or use span",
-            train.len()
+            "nystroem takes its landmarks from the rows, so give at most {size}, or use span"
         );
         return Err(Error::setting("the number of features", features, fix));
     }
-    let size = config.basis_size().min(train.len());
     ensure(
         "the decomposition",
         &[[44, size, size], [12, size, train.width()]],
         FEWER_FEATURES,
     )?;
-    let landmarks = match config.landmarks {
+    let landmarks = match &config.landmarks {
+        Landmarks::Given(landmarks) => {
+            for landmark in landmarks {
+                expect_size("columns in a landmark", train.width(), landmark.len())?;
+            }
+            train.like(&landmarks.concat()).check()?;
+            landmarks.concat()
+        }
         Landmarks::KMeans if size < train.len() => {
-            kmeans::centres(train, size, problem.probe.length(), config.seed, device)
+            kmeans::centres(train, size, problem.length(), config.seed, device)
         }
         _ => train.head(size).values().to_vec(),
     };
     let landmarks = tensor(landmarks, [size, train.width()], device);
-    let similarities = from_tensor(problem.kernel_matrix(landmarks.clone()));
-    let (eigenvalues, vectors) = eigen(similarities.as_ref())?;
-    let whitened = Mat::from_fn(size, size, |i, j| match eigenvalues[j] {
-        value if value > SMALLEST_EIGENVALUE => vectors[(i, j)] / value.sqrt(),
-        _ => 0.0,
-    });
-    let axes = match features < size {
-        true => main_axes(problem, &landmarks, &whitened)?,
-        false => vectors.transpose().to_owned(),
+    let whitened = whitening(from_tensor(problem.kernel_matrix(landmarks.clone())).as_ref())?;
+    let mixing = match features < size {
+        true => {
+            let squares = squares_of(problem, &landmarks, &whitened);
+            times(
+                whitened.as_ref(),
+                leading_axes(squares.as_ref(), features)?.as_ref(),
+            )
+        }
+        false => whitened,
     };
-    let mixing = times(whitened.as_ref(), axes.subcols(0, features));
-
-    let mut layer = NystroemConfig::new(train.width(), features)
-        .with_kernel(kernel)
-        .with_basis(Some(size))
-        .init(device);
-    layer.landmarks = Param::from_tensor(landmarks);
-    layer.mixing = Param::from_tensor(to_tensor(mixing.as_ref(), device));
-    Ok(layer)
+    Ok(prff_model::Nystroem::new(
+        kernel.clone(),
+        landmarks,
+        to_tensor(mixing.as_ref(), device),
+    ))
 }
 
-/// The principal axes of the whitened kernel values of some rows. The first M give the best map of
-/// rank M with these landmarks (Pourkamali-Anaraki and Becker).
-fn main_axes(
-    problem: &Problem<'_>,
-    landmarks: &Tensor<2>,
-    whitened: &Mat<f64>,
-) -> Result<Mat<f64>> {
+/// GᵀG for the whitened kernel values G of some rows. Its first M axes give the best map of rank M
+/// with these landmarks (Pourkamali-Anaraki and Becker).
+fn squares_of(problem: &Problem<'_>, landmarks: &Tensor<2>, whitened: &Mat<f64>) -> Mat<f64> {
     let (device, size) = (problem.device, whitened.nrows());
     let whitened = to_tensor(whitened.as_ref(), device);
     let mut squares = Tensor::zeros([size, size], device);
@@ -85,5 +84,5 @@ fn main_axes(
         let similarities = (problem.kernel).matrix(block.to_tensor(device), landmarks.clone());
         squares = squares + gram(product(similarities, whitened.clone()).transpose());
     }
-    Ok(eigen(from_tensor(squares).as_ref())?.1)
+    from_tensor(squares)
 }

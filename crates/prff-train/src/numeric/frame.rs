@@ -112,6 +112,17 @@ impl Frame {
         tensor(columns, [width, count], &self.basis.device())
     }
 
+    /// The rows that such columns stand for.
+    pub fn rows_of(&self, columns: Tensor<2>) -> Tensor<2> {
+        let origin = tensor(
+            self.origin.clone(),
+            [1, self.origin.len()],
+            &columns.device(),
+        );
+        product(self.basis.clone(), columns.narrow(0, 0, self.axes)).transpose() * self.length
+            + origin
+    }
+
     /// The spread of the rows along each axis, in units of the kernel's length.
     pub fn spreads(&self) -> impl Iterator<Item = f64> {
         let variances = self.shares[..self.axes].iter();

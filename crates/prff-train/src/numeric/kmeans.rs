@@ -14,6 +14,11 @@ const LLOYD_ROUNDS: usize = 6;
 /// In one op, since a backend without the fused one holds them all.
 const MOST_DISTANCES: usize = 1 << 24;
 
+/// The rows that so many centres are found among.
+pub(crate) fn sample_rows(count: usize) -> usize {
+    SAMPLE_ROWS.max(2 * count)
+}
+
 /// `count` centres of rows that are in random order. `length` is the kernel's reach.
 pub(crate) fn centres(
     rows: Rows<'_>,
@@ -22,7 +27,7 @@ pub(crate) fn centres(
     seed: u64,
     device: &Device,
 ) -> Vec<f32> {
-    let rows = rows.head(SAMPLE_ROWS.max(2 * count));
+    let rows = rows.head(sample_rows(count));
     let points = rows.to_tensor(device);
     let nearest = |centres: &[f32]| assigned(&points, rows.like(centres).to_tensor(device));
     let random = &mut Random::new(seed, Purpose::Centres);
@@ -46,7 +51,7 @@ pub(crate) fn centres(
     centres
 }
 
-/// Seeds as k-means++ does, but a row's chance stops growing beyond the kernel's reach, so that
+/// Seeds as k-means++ does, but a row's weight stops growing beyond the kernel's reach, so that
 /// lone outliers do not take the centres.
 fn spread_out(
     rows: Rows<'_>,
@@ -55,12 +60,12 @@ fn spread_out(
     random: &mut Random,
     nearest: impl Fn(&[f32]) -> Vec<(usize, f32)>,
 ) -> Vec<f32> {
-    let mut chances = vec![1.0f64; rows.len()];
+    let mut weights = vec![1.0f64; rows.len()];
     let mut gaps = vec![f32::INFINITY; rows.len()];
     let mut centres = Vec::new();
     let round = count.div_ceil(SEEDING_ROUNDS);
     for first in (0..count).step_by(round) {
-        let weighted = WeightedIndex::new(&chances).ok();
+        let weighted = WeightedIndex::new(&weights).ok();
         let picks: Vec<usize> = (first..count.min(first + round))
             .map(|_| match &weighted {
                 Some(weighted) => random.0.sample(weighted),
@@ -68,12 +73,12 @@ fn spread_out(
             })
             .collect();
         let picked = rows.gather(&picks);
-        for ((chance, gap), (_, distance)) in
-            chances.iter_mut().zip(&mut gaps).zip(nearest(&picked))
+        for ((weight, gap), (_, distance)) in
+            weights.iter_mut().zip(&mut gaps).zip(nearest(&picked))
         {
             if distance < *gap {
                 *gap = distance;
-                *chance = -(-f64::from(distance) / f64::from(length).powi(2)).exp_m1();
+                *weight = -(-f64::from(distance) / f64::from(length).powi(2)).exp_m1();
             }
         }
         centres.extend(picked);

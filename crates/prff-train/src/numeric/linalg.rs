@@ -8,6 +8,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
+use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{tensor, values};
 use crate::{Error, Result};
 
@@ -222,4 +223,56 @@ pub(crate) fn upper_triangular(matrix: MatRef<'_, f64>) -> Mat<f64> {
         true => r[(last - j, last - i)] * 1f64.copysign(r[(last - j, last - j)]),
         false => 0.0,
     })
+}
+
+/// An upper triangular W with WWᵀ = (K + jitter)⁻¹, for kernel values K among landmarks. The jitter
+/// outweighs the rounding of f32, so that ‖k(x, L)·W‖² ≤ k(x, x) for any row.
+pub(crate) fn whitening(within: MatRef<'_, f64>) -> Result<Mat<f64>> {
+    let size = within.nrows();
+    // A kernel that grows has landmarks of very different norms.
+    let unit = |i: usize| within[(i, i)].max(1e-30).sqrt().recip();
+    let units = Vec::from_iter((0..size).map(unit));
+    let correlations = Mat::from_fn(size, size, |i, j| within[(i, j)] * units[i] * units[j]);
+    let jitter = crate::knob::knob("JIT", 1e-7) * (size as f64).sqrt().max(5.0);
+    let factor = Ridged::at_least(correlations.as_ref(), jitter).ok_or_else(|| {
+        let cause = "the kernel's matrix among the landmarks is not positive: scale the data, and \
+                     check that the kernel is finite and positive semi-definite";
+        Error::Diverged(cause.to_owned())
+    })?;
+    let inverse = factor.unwhiten(Mat::identity(size, size).as_ref());
+    Ok(Mat::from_fn(size, size, |i, j| units[i] * inverse[(i, j)]))
+}
+
+/// An R with RRᵀ = `core`, once its spectrum is cut to the range from 0 to `most`.
+pub(crate) fn bounded_root(core: MatRef<'_, f64>, most: f64) -> Result<Mat<f64>> {
+    let (values, vectors) = eigen(core)?;
+    let scaled = |i, j| vectors[(i, j)] * f64::min(values[j], most).sqrt();
+    Ok(Mat::from_fn(values.len(), values.len(), scaled))
+}
+
+/// Orthonormal columns that about span the first `count` eigenvectors of a full, positive matrix.
+pub(crate) fn leading_axes(matrix: MatRef<'_, f64>, count: usize) -> Result<Mat<f64>> {
+    let (size, kept) = (matrix.nrows(), count + count / 4 + 16);
+    if size < 2 * kept || size <= 512 {
+        return Ok(eigen(matrix)?.1.subcols(0, count).to_owned());
+    }
+    // Subspace iteration, since a full decomposition would take most of the fit.
+    let mut axes = from_rows(
+        &Random::new(0, Purpose::Frame).normals(size * kept, 1.0),
+        kept,
+    );
+    for _ in 0..3 {
+        let stretched = times(matrix, axes.as_ref());
+        let factor = Ridged::at_least(outer(stretched.transpose()).as_ref(), 1e-15);
+        axes = match factor {
+            Some(factor) => factor.whiten(stretched.transpose()).transpose().to_owned(),
+            None => stretched,
+        };
+    }
+    let axes = orthonormal(axes.as_ref());
+    let reduced = times(axes.transpose(), times(matrix, axes.as_ref()).as_ref());
+    Ok(times(
+        axes.as_ref(),
+        eigen(reduced.as_ref())?.1.subcols(0, count),
+    ))
 }

@@ -16,6 +16,8 @@ pub(crate) enum Purpose {
     Frame,
     Centres,
     Padding,
+    Moves,
+    Peaks,
 }
 
 pub(crate) struct Random(pub ChaCha8Rng);

@@ -3,19 +3,18 @@
 use std::ops::ControlFlow;
 
 use burn::tensor::Device;
-use prff_model::StandardKernel;
+use prff_model::{KernelKind, StandardKernel};
 
 use super::landmarks::{Nearest, ROW_LENGTHS, centres, pruned, row_length};
 use super::mixing::{Candidate, Pairs};
 use super::{Columns, Row, SparseLandmarks, SparseMap};
-use crate::fit::bandwidth::{RULE_ROWS, kernel_warning, percentile_sigma};
-use crate::fit::run::settle_kernel;
+use crate::fit::bandwidth::{RULE_ROWS, kernel_warning, of_distances, settle_kernel};
 use crate::fit::split::set_aside;
 use crate::numeric::batches::on_pool;
 use crate::numeric::linalg::to_rows;
 use crate::numeric::memory::{FEWER_FEATURES, ensure};
 use crate::progress::Reporter;
-use crate::{Error, FitConfig, FitReport, Landmarks, Method, Progress, Result, Stage};
+use crate::{Bandwidth, Error, FitConfig, FitReport, Landmarks, Method, Progress, Result, Stage};
 
 const ROUNDS: usize = 6;
 const PROBE_ROWS: usize = 128;
@@ -30,7 +29,12 @@ impl FitConfig {
     /// Whether these settings have a form for sparse rows.
     #[doc(hidden)]
     pub fn fits_sparse_rows(&self) -> bool {
-        matches!(self.method, Method::Span | Method::Nystroem)
+        matches!(
+            self.method,
+            Method::Span | Method::Hybrid | Method::Nystroem
+        ) && self.kernel.kind().is_some()
+            && self.max_error.is_none()
+            && !matches!(self.landmarks, Landmarks::Given(_))
             && self.features <= crate::limits::MAX_DECOMPOSED_FEATURES
             && !self.fixed_parts
     }
@@ -75,7 +79,11 @@ fn fit(
     let (held_out, rest) = rows.split_at(aside);
     let (validation, train) = rest.split_at(aside);
     let mut report = FitReport {
-        method: Some(config.method),
+        method: Some(if config.method == Method::Nystroem {
+            config.method
+        } else {
+            Method::Span
+        }),
         train_rows: train.len(),
         held_out_rows: aside,
         ..FitReport::default()
@@ -86,8 +94,15 @@ fn fit(
         report.warnings.push(warning.to_owned());
     }
     let warned = report.warnings.len();
-    let rule = || percentile_rule(config, &train[..train.len().min(RULE_ROWS)]);
+    let rule = |kind| by_rule(config.bandwidth, kind, &train[..train.len().min(RULE_ROWS)]);
     let kernel = settle_kernel(config, rule, &mut report.warnings)?;
+    let kernel = kernel.as_standard().ok_or_else(|| {
+        Error::setting(
+            "the kernel",
+            &kernel,
+            "give one built-in kernel for sparse rows",
+        )
+    })?;
     if report.warnings.len() == warned && train.len() > 1 {
         let probe = Pairs::new(kernel, &train[..train.len().min(PROBE_ROWS)], device);
         report.warnings.extend(kernel_warning(probe.mean() as f32));
@@ -192,7 +207,7 @@ fn nystroem(
     }
     let rounds = match config.landmarks {
         Landmarks::KMeans => ROUNDS,
-        Landmarks::Uniform => 0,
+        _ => 0,
     };
     let each_round = &mut || reporter.report(Stage::Prepare, 0, 1);
     let landmarks = centres(
@@ -213,8 +228,8 @@ fn with_origins(mut landmarks: Vec<Row>, count: usize) -> Vec<Row> {
     landmarks
 }
 
-fn percentile_rule(config: &FitConfig, rows: &[Row]) -> Option<f64> {
-    let index = SparseLandmarks::new(StandardKernel::new(config.kernel, 1.0).ok()?, rows);
+fn by_rule(rule: Bandwidth, kind: KernelKind, rows: &[Row]) -> Option<f64> {
+    let index = SparseLandmarks::new(StandardKernel::new(kind, 1.0).ok()?, rows);
     let (masses, mut found, mut distances) = (index.masses(), vec![0.0; rows.len()], Vec::new());
     for (at, row) in rows.iter().enumerate() {
         index.distances(row, &mut found);
@@ -222,5 +237,5 @@ fn percentile_rule(config: &FitConfig, rows: &[Row]) -> Option<f64> {
         let apart = earlier.filter(|&(&distance, mass)| distance > ROUNDING * (mass + masses[at]));
         distances.extend(apart.map(|(&distance, _)| distance));
     }
-    percentile_sigma(config.kernel, distances)
+    of_distances(rule, kind, distances)
 }

@@ -14,7 +14,8 @@ const MOST_BLOCKS: usize = 128;
 /// Squared distances. `rate` is the most that one is then multiplied by.
 pub fn squared<'g>(rows: Value<'g>, points: Tensor<2>, rate: f64) -> Value<'g> {
     let (graph, [width, count]) = (rows.graph, points.dims());
-    let middle = values(points.clone().mean_dim(1));
+    let median = |column: &mut [f32]| *column.select_nth_unstable_by(count / 2, f32::total_cmp).1;
+    let middle = Vec::from_iter(values(points.clone()).chunks_exact_mut(count).map(median));
     let mut points = Vec::from_iter(values(points).into_iter().map(f64::from));
     let mut norms = vec![0.0; count];
     for (at, value) in points.iter_mut().enumerate() {

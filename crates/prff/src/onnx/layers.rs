@@ -1,19 +1,17 @@
 //! Each kind of layer, as a function on a graph's rows that follows the layer's own formula.
 
-use prff_model::internal::{Profile, Real};
-use prff_model::{
-    ColumnWarp, CosineFeatures, KernelKind, LearnedFeatures, LearnedMember, Nystroem,
-};
+use prff_model::{ColumnWarp, CosineFeatures, LearnedFeatures, LearnedMember, Nystroem};
 use prff_train::{GaussianProcess, MapLayer, values};
 
 use super::distance;
-use super::graph::{Attribute, Type, Value};
+use super::graph::{Attribute, Value};
+use super::kernel::WithLandmarks;
 
 /// `None` for a layer that has no graph.
 pub fn map<'g>(layer: &MapLayer, rows: Value<'g>) -> Option<Value<'g>> {
     match layer {
         MapLayer::Cosine(layer) => Some(cosine(layer, rows)),
-        MapLayer::Nystroem(layer) => Some(nystroem(layer, rows)),
+        MapLayer::Nystroem(layer) => nystroem(layer, rows),
         MapLayer::Learned(layer) => Some(learned(layer, rows)),
         _ => None,
     }
@@ -51,16 +49,17 @@ fn is_zero(values: Vec<f32>) -> bool {
     values.iter().all(|&value| value == 0.0)
 }
 
-fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Value<'g> {
-    let (kernel, landmarks) = (layer.config().kernel, layer.landmarks.val().transpose());
-    let metric = match kernel.kind() {
-        KernelKind::Laplacian => distance::absolute(rows, landmarks),
-        // The mixing magnifies rounding, and so does the cusp of a Matérn kernel.
-        _ => distance::squared(rows, landmarks, f64::INFINITY),
+fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Option<Value<'g>> {
+    let pairs = WithLandmarks {
+        rows,
+        landmarks: layer.landmarks.val(),
     };
-    let profile = Profile::from(kernel);
-    let similarities = profile.at(metric * profile.rate);
-    similarities.matmul(rows.graph.param(&layer.mixing))
+    Some(
+        layer
+            .kernel()
+            .evaluate(&pairs)?
+            .matmul(rows.graph.param(&layer.mixing)),
+    )
 }
 
 fn learned<'g>(layer: &LearnedFeatures, rows: Value<'g>) -> Value<'g> {
@@ -111,28 +110,4 @@ pub fn variance<'g>(process: &GaussianProcess, features: Value<'g>) -> Value<'g>
     let missed = (features.scalar(1.0) - features.squared_norms()).unary("Relu");
     let spread = features.matmul(features.graph.param(&process.covariance_root));
     (spread.squared_norms() + missed * prior).binary("Min", prior)
-}
-
-impl Real for Value<'_> {
-    fn fading(self) -> Self {
-        self.unary("Neg").unary("Exp")
-    }
-
-    fn root(self) -> Self {
-        self.binary("Min", self.scalar(1e4)).unary("Sqrt")
-    }
-
-    fn line(self, slope: f32) -> Self {
-        self * f64::from(slope) + 1.0
-    }
-
-    fn times(self, other: Self) -> Self {
-        self * other
-    }
-
-    fn inverse_power(self, alpha: f64) -> Self {
-        // ONNX has no log1p, and a large power magnifies the rounding of 1 + x.
-        let base = self.cast(Type::Double) + 1.0;
-        base.binary("Pow", base.scalar(-alpha)).cast(self.kind)
-    }
 }

@@ -2,6 +2,7 @@
 
 mod distance;
 mod graph;
+mod kernel;
 mod layers;
 mod model;
 mod wire;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use prff_core::fitted::{About, Classes, ColumnScaling, Fitted, ScaledProcess};
 use prff_data::{Labels, Scaling, Schema, Values};
-use prff_model::StandardKernel;
+use prff_model::ComposedKernel;
 use prff_model::internal::zeroed;
 use prff_train::{
     DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Rows, Score, Scorer,
@@ -150,10 +150,11 @@ impl Pipeline {
     }
 
     /// The kernel on scaled rows, unless the features were learned from labels.
-    pub fn kernel(&self) -> Option<StandardKernel> {
+    pub fn kernel(&self) -> Option<&ComposedKernel> {
         self.fitted
             .about
             .kernel
+            .as_ref()
             .filter(|_| self.settings().is_some())
     }
 
@@ -259,12 +260,12 @@ impl Pipeline {
         (report.learning_rate, report.l2) = (old.learning_rate, old.l2);
         let (map, settings, kernel) = self.kernel_map()?;
         let settings = settings.clone().with_features(features);
-        let about = About::of_fit(&settings, Some(kernel), report, self.rows());
+        let about = About::of_fit(&settings, Some(kernel.clone()), report, self.rows());
         self.with_map(map.truncate(features)?, about)
     }
 
     /// The map, if it takes dense rows and was fitted to a known kernel.
-    pub(super) fn kernel_map(&self) -> Result<(&FeatureMap, &FitConfig, StandardKernel)> {
+    pub(super) fn kernel_map(&self) -> Result<(&FeatureMap, &FitConfig, &ComposedKernel)> {
         match (self.map(), self.settings(), self.kernel()) {
             (Some(map), Some(settings), Some(kernel)) if self.fitted.sparse.is_none() => {
                 Ok((map, settings, kernel))

@@ -95,12 +95,12 @@ fn settle(
     console: &mut Console,
 ) -> Result<Comparison> {
     let mut cheap = config.clone();
-    cheap.map = cheap.map.with_method(Method::Rff).with_features(1);
+    cheap.map = cheap.map.with_method(Method::Nystroem).with_features(1);
     let source = source_of(&data.train)?;
     let pipeline = cheap.fit(&source, device)?;
     console.notices_of(&source);
-    let kernel = pipeline.kernel().unwrap_or_default();
-    config.map.bandwidth = Bandwidth::Sigma(kernel.sigma());
+    let kernel = pipeline.kernel().cloned().unwrap_or_default();
+    (config.map.kernel, config.map.bandwidth) = (kernel.clone(), Bandwidth::Auto);
     config.task = pipeline.task();
     Ok(Comparison {
         data: data.name.clone(),
@@ -108,8 +108,10 @@ fn settle(
         targets: data.schema.target_names(),
         classes: pipeline.classes().map(class_names),
         task: pipeline.task(),
-        kernel: kernel.kind(),
-        sigma: kernel.sigma(),
+        kernel: kernel
+            .kind()
+            .map_or_else(|| kernel.to_string(), String::from),
+        sigma: kernel.as_standard().map(|kernel| kernel.sigma()),
         train_rows: data.train.rows(),
         test_rows: data.test.rows(),
         seeds: args.seeds,

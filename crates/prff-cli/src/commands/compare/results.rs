@@ -1,6 +1,6 @@
 //! The figures of a comparison.
 
-use prff::{Evaluation, KernelKind, Task};
+use prff::{Evaluation, Task};
 use serde::Serialize;
 
 use crate::args::Contender;
@@ -89,8 +89,8 @@ pub struct Comparison {
     pub targets: Vec<String>,
     pub classes: Option<Vec<String>>,
     pub task: Option<Task>,
-    pub kernel: KernelKind,
-    pub sigma: f64,
+    pub kernel: String,
+    pub sigma: Option<f64>,
     pub train_rows: usize,
     pub test_rows: usize,
     pub seeds: u64,
@@ -117,11 +117,14 @@ impl Comparison {
             seeds => format!("Mean ± standard deviation of {seeds} seeds."),
         };
         format!(
-            "{} training and {} test rows, {} kernel, sigma {}. {spread}",
+            "{} training and {} test rows, {} kernel{}. {spread}",
             self.train_rows,
             self.test_rows,
             self.kernel,
-            significant(self.sigma, 4)
+            String::from_iter(
+                self.sigma
+                    .map(|sigma| format!(", sigma {}", significant(sigma, 4)))
+            )
         )
     }
 

@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use burn::tensor::Tensor;
 
-use crate::ops::cpu::{CosineMap, EnvelopeValues, zeroed};
-use crate::ops::distance::squared_distances;
+use crate::ops::cpu::{CosineMap, EnvelopeValues, Metric, zeroed};
+use crate::ops::distance::distances;
 use crate::ops::fused::{Operand, record};
 use crate::ops::matrix::product;
 
@@ -49,7 +49,7 @@ impl CosineTensors {
             None => cos(angle),
             Some(envelope) => {
                 let distance = match &envelope.centres {
-                    Some(centres) => squared_distances(rows, centres.clone().transpose()),
+                    Some(centres) => distances(Metric::Squared, rows, centres.clone().transpose()),
                     None => rows.square().sum_dim(1),
                 };
                 let fading = (distance.clone() * across(&envelope.log_decay).exp().neg()).exp();
@@ -143,15 +143,22 @@ impl Operands {
     }
 
     fn pack_mixed(&self) -> CosineMap {
-        self.pack().mixed(self.mixing.as_ref().map(Operand::values))
+        let is_used = |centres: &&Operand| centres.values().iter().any(|&value| value != 0.0);
+        // Centres that are all zero would cost a second product.
+        self.pack_with(self.centres.as_ref().filter(is_used))
+            .mixed(self.mixing.as_ref().map(Operand::values))
     }
 
     fn pack(&self) -> CosineMap {
+        self.pack_with(self.centres.as_ref())
+    }
+
+    fn pack_with(&self, centres: Option<&Operand>) -> CosineMap {
         let rates = self.log_decay.as_ref().zip(self.chirp.as_ref());
         let envelope = rates.map(|(log_decay, chirp)| EnvelopeValues {
             origin: (self.origin.as_ref().map(Operand::values))
                 .filter(|origin| origin.iter().any(|&value| value != 0.0)),
-            centres: self.centres.as_ref().map(Operand::values),
+            centres: centres.map(Operand::values),
             log_decay: log_decay.values(),
             chirp: chirp.values(),
         });

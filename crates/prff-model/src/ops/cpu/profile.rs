@@ -56,6 +56,11 @@ impl<S: Simd> Real for Lanes<S> {
     }
 
     #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self + other
+    }
+
+    #[inline(always)]
     fn times(self, other: Self) -> Self {
         self * other
     }

@@ -104,7 +104,14 @@ impl LearnedKernel {
         progress: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
     ) -> Result<Self> {
         let device = &device.clone().without_autodiff();
-        let (count, width, kind) = (rows.len(), rows.width(), config.kernel);
+        let (count, width) = (rows.len(), rows.width());
+        let kind = config.kernel.kind().ok_or_else(|| {
+            crate::Error::setting(
+                "the kernel",
+                &config.kernel,
+                "give one built-in kernel to a process that learns its lengths",
+            )
+        })?;
         let features = config.features.min(count);
         let has_landmarks = matches!(config.method, Method::Span | Method::Nystroem);
         let decomposed = usize::from(has_landmarks) * features;
@@ -142,7 +149,10 @@ impl LearnedKernel {
             state = search.descend(start, batch, &EXACT, 1.0, &mut Reporter(progress))?;
         }
 
-        let mut settings = config.clone().with_bandwidth(Bandwidth::Sigma(1.0));
+        let mut settings = config
+            .clone()
+            .with_kernel(kind)
+            .with_bandwidth(Bandwidth::Sigma(1.0));
         if has_landmarks {
             settings = FitConfig::new(features)
                 .with_method(Method::Nystroem)
@@ -166,10 +176,10 @@ impl LearnedKernel {
             let batch = (ROWS_PER_LANDMARK * features)
                 .max(FEWEST_BOUND_ROWS)
                 .min(count);
-            let thrift = (USUAL_LANDMARKS / features as f64).powi(3).min(1.0);
-            if batch * features <= most_pairs && thrift > 0.1 {
+            let share_of_steps = (USUAL_LANDMARKS / features as f64).powi(3).min(1.0);
+            if batch * features <= most_pairs && share_of_steps > 0.1 {
                 let reporter = &mut Reporter(progress);
-                state = search.descend(state, batch, &VARIATIONAL, thrift, reporter)?;
+                state = search.descend(state, batch, &VARIATIONAL, share_of_steps, reporter)?;
             }
             measured = search.landmarks(&state).unwrap_or(search.rows);
         }
@@ -237,10 +247,10 @@ impl Search<'_> {
         start: State,
         batch: usize,
         phase: &Phase,
-        thrift: f64,
+        share_of_steps: f64,
         reporter: &mut Reporter<'_>,
     ) -> Result<State> {
-        let steps = phase.steps as f64 * thrift * self.config.effort.sqrt();
+        let steps = phase.steps as f64 * share_of_steps * self.config.effort.sqrt();
         let plan = Plan {
             round: 1,
             warm_up: 1,

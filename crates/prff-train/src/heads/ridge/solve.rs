@@ -11,8 +11,10 @@ use crate::numeric::linalg::eigen;
 use crate::numeric::memory::{FEWER_FEATURES, ensure};
 use crate::{Error, Result, Rows};
 
-/// Powers of two. The paper tries −15 to 1.
-const PENALTY_POWERS: std::ops::RangeInclusive<i32> = -20..=10;
+/// Powers of two. The search starts within the usual ones, and goes on past an end while the error
+/// falls. The paper tries −15 to 1.
+const USUAL_POWERS: std::ops::RangeInclusive<i32> = -20..=10;
+const PENALTY_POWERS: std::ops::RangeInclusive<i32> = -40..=60;
 
 /// The bytes that one system takes at its peak, for each entry of its matrix.
 const SYSTEM_BYTES: usize = 48;
@@ -46,7 +48,7 @@ impl RidgeStatistics {
         self.solve_each(&vec![penalty; self.outputs])
     }
 
-    /// The head in which each target has the penalty from 2⁻²⁰ to 2¹⁰ with its lowest five-fold
+    /// The head in which each target has the penalty from 2⁻⁴⁰ to 2⁶⁰ with its lowest five-fold
     /// squared error. Classes share one. With too few distinct rows to validate on, it is 1.
     /// With weights, the penalties are multiplied by the power of two that is nearest their mean.
     pub fn solve_cross_validated(&self) -> Result<Head> {
@@ -68,9 +70,26 @@ impl RidgeStatistics {
             let of_fold =
                 |fold: &Validated, at: usize| fold.errors[at][outputs.clone()].iter().sum::<f64>();
             let error = |at| usable().map(|fold| of_fold(fold, at)).sum::<f64>();
-            let best = (0..penalties.len()).min_by(|&a, &b| error(a).total_cmp(&error(b)));
-            best.filter(|_| usable().count() > 0)
-                .map_or(unit, |best| penalties[best])
+            let place = |power: &i32| (PENALTY_POWERS.end() - power) as usize;
+            let usual = place(USUAL_POWERS.end())..=place(USUAL_POWERS.start());
+            let mut best = usual
+                .clone()
+                .min_by(|&a, &b| error(a).total_cmp(&error(b)))
+                .unwrap_or_default();
+            // Only a gain beyond the rounding of the sums counts.
+            let gains =
+                |next: usize, now: usize| error(next) < error(now) - 1e-12 * error(now).abs();
+            while best >= *usual.end() && best + 1 < penalties.len() && gains(best + 1, best) {
+                best += 1;
+            }
+            while (1..=*usual.start()).contains(&best) && gains(best - 1, best) {
+                best -= 1;
+            }
+            if usable().count() > 0 {
+                penalties[best]
+            } else {
+                unit
+            }
         };
         let chosen: Vec<f64> = match usable().all(|fold| fold.system.has_constant_sum()) {
             true => vec![best(0..self.outputs); self.outputs],

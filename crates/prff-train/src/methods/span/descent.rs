@@ -9,7 +9,7 @@ use std::f64::consts::GOLDEN_RATIO;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use burn::tensor::Tensor;
-use prff_model::{CosineFeatures, Envelope, KernelKind};
+use prff_model::{CosineFeatures, Envelope};
 use rand::RngExt;
 
 use super::budget::Budget;
@@ -56,10 +56,11 @@ pub(super) fn train(
     problem: &Problem<'_>,
     pool: &Pool<'_>,
     budget: &Budget,
+    may_wave: bool,
     reporter: &mut Reporter<'_>,
 ) -> Result<CosineFeatures> {
     let (device, frame) = (problem.device, &pool.frame);
-    let has_waves = pool.rows.width() <= WIDEST_WITH_FREQUENCIES;
+    let has_waves = may_wave && pool.rows.width() <= WIDEST_WITH_FREQUENCIES;
     // Adam moves every coordinate by its rate, so a wide vector moves further.
     let narrowing = (frame.width() as f64 / 16.0).max(1.0).sqrt().recip();
     let waves = if has_waves { narrowing } else { 0.0 };
@@ -118,8 +119,11 @@ pub(super) fn train(
         })
     };
     // Kernels other than the Gaussian reach further, or even grow.
-    let is_gaussian = (problem.standard).is_some_and(|k| k.kind() == KernelKind::Gaussian);
-    let widenings = &WIDENINGS[if is_gaussian { WIDENINGS.len() - 1 } else { 0 }..];
+    let widenings = &WIDENINGS[if problem.is_gaussian() {
+        WIDENINGS.len() - 1
+    } else {
+        0
+    }..];
     let (mut best, mut lowest) = (learner(0.0), f64::INFINITY);
     for &widening in widenings {
         let widened = learner(widening);

@@ -4,12 +4,16 @@
 
 use burn::tensor::Tensor;
 use faer::{Mat, MatRef};
-use prff_model::CosineFeatures;
 
+use super::peaks::{Basis, Peaks};
+use super::rows::may_leave_rows;
 use super::sample::Pick;
 use crate::fit::problem::Problem;
+use crate::knob::knob;
 use crate::numeric::batches::{batch_loss, for_each};
-use crate::numeric::linalg::{Ridged, as_columns, eigen, outer, root, squares, times, to_tensor};
+use crate::numeric::linalg::{
+    Ridged, as_columns, eigen, from_tensor, outer, root, squares, times, to_tensor,
+};
 use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
 use crate::{Error, Result, Rows, Stage};
@@ -25,51 +29,68 @@ const LARGER_RIDGES: [f64; 4] = [1e-5, 1e-4, 1e-3, 1e-2];
 /// A smaller ridge makes larger entries, which magnify rounding, so it has to gain this much.
 const WORTHWHILE: f32 = 0.99;
 
-/// A ridged GᵀG = LLᵀ, with L⁻¹R and the validation error.
+/// How often rows with too large features are added to GᵀG, before the ridge is raised as well.
+const GENTLE_ROUNDS: usize = 4;
+const MOST_ROUNDS: usize = 24;
+
+/// A ridged GᵀG = LLᵀ, with L⁻¹R, the mixing and its validation error.
 struct Solution {
+    ridge: f64,
     system: Ridged,
     whitened: Mat<f64>,
+    mixing: Tensor<2>,
     error: f32,
 }
 
-/// The mixing, with a column for each of the map's features.
+/// The mixing, with a column for each of the map's features. It is solved on the picked rows of
+/// `pool`, and on the features' own `centres`, where each has most of its mass.
 pub(super) fn solve(
     problem: &Problem<'_>,
-    pool: Rows<'_>,
-    picks: &[Pick],
-    layer: &CosineFeatures,
+    (pool, picks): (Rows<'_>, &[Pick]),
+    centres: Tensor<2>,
+    basis: Basis<'_>,
     reporter: &mut Reporter<'_>,
 ) -> Result<Tensor<2>> {
     let device = problem.device;
     let total: f64 = picks.iter().map(|pick| pick.1).sum();
-    let blocks = for_each(device, &Vec::from_iter(picks.chunks(BLOCK_ROWS)), |picks| {
+    let mut blocks = for_each(device, &Vec::from_iter(picks.chunks(BLOCK_ROWS)), |picks| {
         let rows = pool.gather(&Vec::from_iter(picks.iter().map(|pick| pick.0)));
         let rows = tensor(rows, [picks.len(), pool.width()], device);
         let roots = picks.iter().map(|pick| (pick.1 / total).sqrt() as f32);
         (rows, tensor(roots.collect(), [picks.len(), 1], device))
     });
+    let one_row = total.recip();
+    if may_leave_rows(problem) {
+        let roots = Tensor::full(
+            [centres.dims()[0], 1],
+            (one_row * knob("CW", 1.0)).sqrt(),
+            device,
+        );
+        blocks.push((centres.clone(), roots));
+    }
     let features = for_each(device, &blocks, |(rows, roots)| {
-        layer.forward(rows.clone()) * roots.clone()
+        basis(rows.clone()) * roots.clone()
     });
-    let products = squares(Tensor::cat(features.clone(), 0));
+    let mut products = squares(Tensor::cat(features.clone(), 0));
     let factor = kernel_root(problem, &blocks, features, &products, reporter)?;
 
     let unseen = problem.validation.to_tensor(device);
     let loss = batch_loss(problem.validation.len(), problem.train.len());
-    let (found, target) = (layer.forward(unseen.clone()), problem.kernel_matrix(unseen));
-    let solution = |ridge: f64| {
+    let (found, target) = (basis(unseen.clone()), problem.kernel_matrix(unseen));
+    let solution = |products: &Mat<f64>, ridge: f64| {
         let system = Ridged::new(products.as_ref(), ridge)?;
         let whitened = system.whiten(factor.as_ref());
-        let mixing = to_tensor(system.unwhiten(whitened.as_ref()).transpose(), device);
-        let mixed = product(found.clone(), mixing.transpose());
-        let error = values(loss.forward(mixed, target.clone()))[0];
+        let mixing = to_tensor(system.unwhiten(whitened.as_ref()).transpose(), device).transpose();
+        let error = values(loss.forward(product(found.clone(), mixing.clone()), target.clone()))[0];
         Some(Solution {
+            ridge,
             system,
             whitened,
+            mixing,
             error,
         })
     };
-    let mut best = solution(FIRST_RIDGE).ok_or_else(failed)?;
+    let mut best = solution(&products, FIRST_RIDGE).ok_or_else(failed)?;
     let first = best.error;
     for (ridges, share) in [(&SMALLER_RIDGES[..], WORTHWHILE), (&LARGER_RIDGES, 1.0)] {
         if best.error < first {
@@ -77,10 +98,33 @@ pub(super) fn solve(
         }
         for &ridge in ridges {
             reporter.report(Stage::Mix, 1, 1)?;
-            match solution(ridge) {
+            match solution(&products, ridge) {
                 Some(next) if next.error < share * best.error => best = next,
                 _ => break,
             }
+        }
+    }
+    // A row in GᵀG alone is one whose kernel is to be zero, so it damps just the directions in which
+    // the features are too large.
+    let peaks = Peaks::new(problem, basis, centres);
+    for round in 0..MOST_ROUNDS {
+        reporter.report(Stage::Mix, 1, 1)?;
+        let Some(high) = peaks.above(&best.mixing) else {
+            break;
+        };
+        let leverages = best.system.whiten(from_tensor(high.clone()).transpose());
+        let root =
+            |column: faer::ColRef<'_, f64>| (knob("DAMP", 0.5).sqrt() / column.norm_l2()) as f32;
+        let roots = tensor(
+            leverages.col_iter().map(root).collect(),
+            [leverages.ncols(), 1],
+            device,
+        );
+        products += squares(high * roots);
+        let ridge = best.ridge * if round < GENTLE_ROUNDS { 1.0 } else { 5.0 };
+        best = solution(&products, ridge).ok_or_else(failed)?;
+        if knob("SAY", 0.0) > 0.0 {
+            eprintln!("round {round} ridge {ridge:e} error {:e}", best.error);
         }
     }
     let core = outer(best.whitened.as_ref());

@@ -63,7 +63,9 @@ impl Candidate for MappedKernel {
         let shares = variances.iter().map(|variance| variance / total).collect();
         let sample = Vec::from_iter(0..work.shard.len().min(SAMPLE_ROWS));
         let sample = values(lengths.measure(problem, &warp.path(&work.shard, &sample)));
-        let config = FitConfig::new(MAPPED_FEATURES).with_seed(problem.settings.seed);
+        let config = FitConfig::new(MAPPED_FEATURES)
+            .with_seed(problem.settings.seed)
+            .with_fixed_parts(true);
         let config = config.with_effort((MAPPED_EFFORT * problem.settings.effort).min(1.0));
         let (kernel, rows) = (
             Gaussians { shares, decays },

@@ -68,7 +68,7 @@ impl Pipeline {
         {
             let sample = Rows::new(survey.sample.values(), self.fitted.d_dense())?;
             self.expect_usable(source, sample)?;
-            evaluation.gram_error = Some(gram_error(map, &kernel, sample)?);
+            evaluation.gram_error = Some(gram_error(map, kernel, sample)?);
             evaluation.gram_rows = sample.len();
         }
         Ok(evaluation)

@@ -6,7 +6,7 @@ use burn::tensor::Device;
 use prff_core::fitted::{About, Fitted};
 use prff_data::{SampleOptions, Survey};
 use prff_train::memory::{FEWEST_SAMPLED_ROWS, MAP_SAMPLE};
-use prff_train::{FitConfig, Method, Progress, Rows, Stage, ensure_ridge_fits};
+use prff_train::{FitConfig, Landmarks, Method, Progress, Rows, Stage, ensure_ridge_fits};
 
 use crate::limits::MIN_FINETUNE_ROWS;
 use crate::pipeline::encoder::Encoder;
@@ -134,7 +134,20 @@ impl PipelineConfig {
         if rows.check().is_err() {
             return Err(source.unusable(&survey.schema, survey.scaling.as_ref()));
         }
-        let fit = self.map.fit_with_progress(rows, device, &mut progress)?;
+        // Only cosines can be fine-tuned.
+        let mut config = self
+            .map
+            .clone()
+            .with_fixed_parts(self.map.fixed_parts || self.finetune);
+        if let (Landmarks::Given(landmarks), Some(scaling)) =
+            (&mut config.landmarks, &survey.scaling)
+        {
+            landmarks
+                .iter_mut()
+                .filter(|it| it.len() == rows.width())
+                .for_each(|it| scaling.apply(it));
+        }
+        let fit = config.fit_with_progress(rows, device, &mut progress)?;
         let method = fit.report.method.unwrap_or(self.map.method);
         if method != self.map.method {
             source.notify([format!(
@@ -142,7 +155,7 @@ impl PipelineConfig {
                 self.map.method
             )]);
         }
-        let about = About::of_fit(&self.map, fit.kernel, fit.report, survey.rows);
+        let about = About::of_fit(&self.map, fit.composed, fit.report, survey.rows);
         let fitted = Fitted::new(
             survey.scaling.as_ref().map(recorded),
             fit.map.clone(),
@@ -224,8 +237,8 @@ impl Pipeline {
         })?;
         let rows = Rows::new(survey.sample.values(), self.fitted.d_dense())?;
         self.expect_usable(source, rows)?;
-        let fit = settings.grow(map, &kernel, rows, progress)?;
-        let about = About::of_fit(&settings, Some(kernel), fit.report, survey.rows);
+        let fit = settings.grow(map, kernel, rows, progress)?;
+        let about = About::of_fit(&settings, Some(kernel.clone()), fit.report, survey.rows);
         self.with_map(fit.map, about)
     }
 

@@ -115,7 +115,7 @@ impl ProcessConfig {
             units.offsets[at] += mean * units.scales[at];
         }
         let (fit, count) = (learned.fit, survey.labelled_rows);
-        let about = About::of_fit(&learned.settings, fit.kernel, fit.report, count);
+        let about = About::of_fit(&learned.settings, fit.composed, fit.report, count);
         let pipeline = Pipeline::new(survey.schema, Fitted::new(Some(scaling), fit.map, about))?;
         drop(survey.sample);
         pipeline.with_likeliest(source, &typical, units, learned.ratio, &mut progress)

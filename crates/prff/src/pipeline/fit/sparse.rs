@@ -130,7 +130,7 @@ impl Pipeline {
         )]);
         let fitted = config.fit_sparse(sample, schema.width(), scaled_above, device, progress);
         let (map, report) = fitted.map_err(|error| placed(error, &places, source))?;
-        let about = About::of_fit(config, Some(map.kernel()), report, rows as u64);
+        let about = About::of_fit(config, Some(map.kernel().into()), report, rows as u64);
         Self::new(schema, Fitted::of_sparse(map, about, device))
     }
 
@@ -146,7 +146,7 @@ impl Pipeline {
         let features = source.mapped(&self.schema, map);
         let mut fitted = fit(&features)?.fitted;
         source.notify(features.notices());
-        (fitted.sparse, fitted.about.kernel) = (Some(map.clone()), Some(map.kernel()));
+        (fitted.sparse, fitted.about.kernel) = (Some(map.clone()), Some(map.kernel().into()));
         Self::named(self.schema.clone(), fitted)
     }
 
