@@ -1,8 +1,10 @@
 //! A convolutional backbone, kernel features and a Gaussian process head, trained end to end under
 //! `burn-train`, beside the same backbone with a linear head.
 //!
-//! Both learn the digits 0 to 7, and are then asked to tell the unseen 8 and 9 from them. The
-//! argument is a folder with MNIST's IDX files. Without one, the bundled digits are used.
+//! Both learn the digits 0 to 7, and are then asked to tell the unseen 8 and 9 from them, by
+//! the top probability and by the novelty of their hidden rows.
+//!
+//! The argument is a folder with MNIST's IDX files. Without one, the bundled digits are used.
 
 use std::error::Error;
 use std::path::Path;
@@ -17,14 +19,14 @@ use burn::nn::loss::CrossEntropyLossConfig;
 use burn::nn::{Linear, LinearConfig, PaddingConfig2d};
 use burn::optim::AdamConfig;
 use burn::tensor::activation::{log_softmax, relu};
-use burn::tensor::{Device, Int, Tensor, TensorData};
+use burn::tensor::{DType, Device, Int, Tensor, TensorData};
 use burn::train::metric::LossMetric;
 use burn::train::{
     ClassificationOutput, InferenceStep, Learner, SupervisedTraining, TrainOutput, TrainStep,
 };
-use prff::data::{Input, SampleOptions, survey};
+use prff::data::Input;
 use prff::{
-    AdaptiveFeatures, AdaptiveFeaturesConfig, GaussianProcess, GaussianProcessConfig, Labels,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, FitConfig, GaussianProcess, GaussianProcessConfig,
     ReadOptions,
 };
 
@@ -94,12 +96,14 @@ impl Network {
         self.narrowing.forward(maps.flatten(1, 3))
     }
 
-    /// The process's logits shrink with its doubt, once training is over.
-    fn logits(&self, images: Tensor<4>, doubts: bool) -> Tensor<2> {
+    /// The process's logits shrink with its variance, once training is over.
+    fn logits(&self, images: Tensor<4>, is_calibrated: bool) -> Tensor<2> {
         let hidden = self.hidden(images);
         match &self.top {
             Top::Linear(head) => head.forward(relu(hidden)),
-            Top::Process((layer, head)) if doubts => head.calibrated_logits(layer.forward(hidden)),
+            Top::Process((layer, head)) if is_calibrated => {
+                head.calibrated_logits(layer.forward(hidden))
+            }
             Top::Process((layer, head)) => head.forward(layer.forward(hidden)),
         }
     }
@@ -157,48 +161,69 @@ fn trained(network: Network, train: &[Item], seed: u64) -> Outcome<Network> {
         .model)
 }
 
-/// The accuracy on known digits, and the chance that one of them gets a higher top probability than
-/// an unseen digit: the AUROC.
-fn measure(network: &Network, test: &[Item], device: &Device) -> [f64; 2] {
-    let (mut known, mut unseen, mut right) = (Vec::new(), Vec::new(), 0.0);
-    for items in test.chunks(512) {
-        let logits = network.logits(Stack.batch(items.to_vec(), device).0, true);
-        let logs = log_softmax(logits.cast(burn::tensor::DType::F64), 1).into_data();
-        let logs: Vec<f64> = logs.iter().collect();
-        for (logs, &(_, digit)) in logs.chunks(KNOWN).zip(items) {
-            let top = logs.iter().copied().fold(f64::MIN, f64::max);
-            match logs.get(digit as usize) {
-                Some(&own) => (right, _) = (right + f64::from(own == top), known.push(top)),
-                None => unseen.push(top),
-            }
-        }
-    }
-    unseen.sort_by(f64::total_cmp);
-    let below = |top: &f64| unseen.partition_point(|other| other < top) as f64;
-    let pairs = (known.len() * unseen.len()) as f64;
-    [
-        right / known.len() as f64,
-        known.iter().map(below).sum::<f64>() / pairs,
-    ]
+/// The chance that a known digit gets a higher confidence than an unseen one.
+fn auroc(confidences: Tensor<1>, test: &[Item]) -> f64 {
+    let confidences = confidences.into_data();
+    let pairs = confidences.iter::<f64>().zip(test);
+    let (known, unseen): (Vec<_>, Vec<_>) = pairs.partition(|(_, item)| (item.1 as usize) < KNOWN);
+    let wins = |own: f64| {
+        unseen
+            .iter()
+            .map(move |(other, _)| f64::from(own > *other) + f64::from(own == *other) / 2.0)
+    };
+    known.iter().flat_map(|(own, _)| wins(*own)).sum::<f64>() / (known.len() * unseen.len()) as f64
+}
+
+/// The accuracy on known digits, and the AUROC of the top probability and of the novelty score.
+fn measure(network: &Network, [train, test]: [&[Item]; 2], device: &Device) -> Outcome<[f64; 3]> {
+    let over = |items: &[Item], work: &dyn Fn(Tensor<4>) -> Tensor<2>| {
+        let parts = items
+            .chunks(512)
+            .map(|items| work(Stack.batch(items.to_vec(), device).0));
+        Tensor::cat(parts.collect(), 0)
+    };
+    let logits = over(test, &|images| network.logits(images, true));
+    let (tops, guesses) = log_softmax(logits.cast(DType::F64), 1).max_dim_with_indices(1);
+    let guesses = guesses.into_data();
+    let right = guesses
+        .iter::<i32>()
+        .zip(test)
+        .filter(|(guess, item)| *guess == item.1);
+    let known = test.iter().filter(|item| (item.1 as usize) < KNOWN);
+
+    let directions = |images| {
+        let hidden = network.hidden(images);
+        hidden.clone() / hidden.square().sum_dim(1).sqrt()
+    };
+    let map = FitConfig::new(FEATURES)
+        .fit_tensor(over(train, &directions))?
+        .map;
+    let novelty = map.layer().novelty(over(test, &directions))?;
+    Ok([
+        right.count() as f64 / known.count() as f64,
+        auroc(tops.flatten(0, 1), test),
+        auroc(novelty.neg(), test),
+    ])
 }
 
 /// The images of `train` or `t10k`, from files that may be gzipped.
 fn mnist(folder: &Path, part: &str) -> Outcome<Vec<Item>> {
-    let open = |name: String| {
-        Input::open(folder.join(&name)).or_else(|_| Input::open(folder.join(name + ".gz")))
+    let find = |name: String| {
+        let plain = folder.join(&name);
+        if plain.exists() {
+            plain
+        } else {
+            folder.join(name + ".gz")
+        }
     };
-    let options = ReadOptions::default().with_labels(open(format!("{part}-labels-idx1-ubyte"))?);
-    let all = SampleOptions::new(0)
-        .with_max_rows(usize::MAX)
-        .with_max_values(usize::MAX);
-    let sample = survey(&open(format!("{part}-images-idx3-ubyte"))?, &options, &all)?.sample;
-    let Some(Labels::Numbers { values, .. }) = sample.labels() else {
-        return Err("the labels must be digits".into());
-    };
+    let labels = Input::open(find(format!("{part}-labels-idx1-ubyte")))?;
+    let options = ReadOptions::default().with_labels(labels);
+    let (pixels, digits) =
+        prff_examples::labelled(find(format!("{part}-images-idx3-ubyte")), &options)?;
     let image = |pixels: &[f32]| pixels.iter().map(|pixel| pixel / 255.0).collect();
-    let images = sample.values().chunks(sample.width()).map(image);
+    let images = pixels.chunks(pixels.len() / digits.len()).map(image);
     Ok(images
-        .zip(values.iter().map(|&digit| digit as i32))
+        .zip(digits.iter().map(|&digit| digit as i32))
         .collect())
 }
 
@@ -220,7 +245,7 @@ fn main() -> Outcome<()> {
     train.retain(|&(_, digit)| (digit as usize) < KNOWN);
     let (device, mut lines) = (prff::default_device()?, Vec::new());
     for (name, has_process) in [("Linear head", false), ("Process head", true)] {
-        let mut means = [0.0; 2];
+        let mut means = [0.0; 3];
         for seed in 0..seeds {
             device.seed(seed);
             let network = Network::new(
@@ -229,12 +254,12 @@ fn main() -> Outcome<()> {
                 &device.clone().autodiff(),
             );
             let network = trained(network, &train, seed)?.with_covariance(&train, &device)?;
-            let found = measure(&network, &test, &device);
-            means = [0, 1].map(|at| means[at] + found[at] / seeds as f64);
+            let found = measure(&network, [&train, &test], &device)?;
+            means = [0, 1, 2].map(|at| means[at] + found[at] / seeds as f64);
         }
         lines.push(format!(
-            "{name}: accuracy {:.4}, AUROC {:.4}",
-            means[0], means[1]
+            "{name}: accuracy {:.4}, AUROC {:.4} by the top probability and {:.4} by novelty",
+            means[0], means[1], means[2]
         ));
     }
     println!("{}", lines.join("\n"));

@@ -6,7 +6,7 @@ use burn::nn::{Linear, LinearConfig};
 use burn::optim::{AdamConfig, GradientsParams};
 use burn::tensor::activation::relu;
 use burn::tensor::{Device, Int, Tensor};
-use prff::{AdaptiveFeatures, AdaptiveFeaturesConfig, Method};
+use prff::{AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Kernel, Method, StandardKernel};
 use prff_tests::*;
 
 use crate::training::quick;
@@ -71,7 +71,7 @@ impl Network {
 }
 
 fn network(kernel: impl Fn(Tensor<2>) -> AdaptiveFeatures, device: &Device) -> Network {
-    let backbone = [linear(2, 32, device), linear(32, 4, device)];
+    let backbone = [linear(2, 32, device), linear(32, 8, device)];
     Network {
         kernel: kernel(Network::hidden(&backbone, quadrants(200, 500, device).0)),
         head: linear(24, 2, device),
@@ -80,7 +80,7 @@ fn network(kernel: impl Fn(Tensor<2>) -> AdaptiveFeatures, device: &Device) -> N
 }
 
 fn blank(device: &Device) -> AdaptiveFeatures {
-    AdaptiveFeaturesConfig::new(4, 24)
+    AdaptiveFeaturesConfig::new(8, 24)
         .with_seed(Some(0))
         .init(device)
 }
@@ -148,20 +148,75 @@ fn a_new_fit_keeps_the_head_of_use_and_its_record_loads() {
 }
 
 #[test]
-fn only_a_layer_that_trains_looks_at_the_batch() {
-    let (device, rows) = (cpu().autodiff(), normals(4 * 20, 0));
-    let first_row = |layer: &AdaptiveFeatures, count: usize, device: &Device| {
-        values(layer.forward(matrix(&rows[..4 * count], 4, device)))[..24].to_vec()
-    };
-    let layer = blank(&device);
-    assert_ne!(
-        first_row(&layer, 20, &device),
-        first_row(&layer, 17, &device)
-    );
-    for (layer, device) in [(layer.valid(), cpu()), (layer.freeze(), device)] {
-        assert_eq!(
-            first_row(&layer, 20, &device),
-            first_row(&layer, 1, &device)
+fn a_rows_features_depend_on_no_other_row_nor_on_training() {
+    for (device, width) in devices()
+        .into_iter()
+        .flat_map(|it| [(it.clone(), 2), (it, 16)])
+    {
+        let layer = AdaptiveFeaturesConfig::new(width, 24).init(&device.clone().autodiff());
+        let mut rows = normals(width * 20, 0);
+        rows[width] = f32::INFINITY;
+        let among = values(layer.forward(matrix(&rows, width, &device.clone().autodiff())));
+        let alone = values(
+            layer
+                .valid()
+                .forward(matrix(&rows[..width], width, &device)),
         );
+        assert_close(&among[..24], &alone, 1e-4);
     }
+}
+
+#[test]
+fn the_fused_norm_has_the_values_and_the_gradients_of_the_plain_one() {
+    let device = cpu().autodiff();
+    let layer = AdaptiveFeaturesConfig::new(37, 5)
+        .with_seed(Some(0))
+        .init(&device);
+    let run = || {
+        let rows = (matrix(&normals(37 * 9, 1), 37, &device) * 3.0 + 7.0)
+            .detach()
+            .require_grad();
+        let features = layer.forward(rows.clone());
+        let slopes = rows
+            .grad(&features.clone().square().sum().backward())
+            .unwrap();
+        [values(features), values(slopes)].concat()
+    };
+    assert_close(&run(), &prff::with_plain_ops(run), 1e-5);
+}
+
+#[test]
+fn wide_rows_lose_their_scale_and_coordinates_keep_it() {
+    let gap = |width| {
+        let layer = AdaptiveFeaturesConfig::new(width, 64)
+            .with_seed(Some(0))
+            .init(&cpu());
+        let rows = matrix(&normals(width * 5, 2), width, &cpu());
+        values(
+            (layer.forward(rows.clone() * 3.0 + 1.0) - layer.forward(rows))
+                .abs()
+                .max(),
+        )[0]
+    };
+    assert!(gap(8) < 1e-3 && [1, 2, 3, 7].into_iter().all(|width| gap(width) > 0.1));
+}
+
+#[test]
+fn a_given_bandwidth_is_in_the_units_of_the_rows_and_a_miss_is_told() {
+    let rows = matrix(&normals(8 * 300, 3), 8, &cpu()) * 10.0 + 500.0;
+    let fit = |sigma| {
+        let config = quick(Method::Span, 96).with_bandwidth(Bandwidth::Sigma(sigma));
+        AdaptiveFeatures::fit(&config, rows.clone()).unwrap()
+    };
+    let (layer, kernel) = (fit(40.0), StandardKernel::gaussian(40.0).unwrap());
+    let features = layer.forward(rows.clone());
+    let misses =
+        features.clone().matmul(features.transpose()) - kernel.matrix(rows.clone(), rows.clone());
+    assert!(values(misses.square().mean().sqrt())[0] < 0.02);
+    assert!(layer.warnings().is_empty() && !fit(1.0).warnings().is_empty());
+    let far = values(layer.forward(rows + 1000.0).square().sum_dim(1).mean())[0];
+    assert!(
+        (0.7..2.0).contains(&far),
+        "the fit is blind far from its rows: {far}"
+    );
 }

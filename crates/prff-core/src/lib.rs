@@ -8,6 +8,8 @@
 //! | fit only the layer | [`FitConfig`], [`CosineFeatures`] |
 //! | step through the paper's algorithm | [`Sequential`] |
 //! | train the layer in your own loop | [`GramLoss`] |
+//! | compare a batch with a reference set | [`MmdLoss`] |
+//! | learn as rows arrive | [`OnlineRidge`], [`Model::refit`] |
 //! | know how sure a prediction is | [`GaussianProcess`] |
 
 mod backend;
@@ -29,15 +31,16 @@ pub use dataset::{Label, sample_dataset};
 pub use error::{Error, Result};
 pub use model::{InputScaling, LinearHead, Model, ModelConfig};
 pub use prff_model::{
-    ColumnWarp, ComposedKernel, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind,
-    GramLoss, GramLossConfig, Kernel, KernelError, KernelKind, LearnedFeatures,
-    LearnedFeaturesConfig, LearnedMember, LearnedStack, Nystroem, NystroemConfig, StandardKernel,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, AdaptiveFit, ColumnWarp, ComposedKernel,
+    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig,
+    InputNorm, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
+    LearnedMember, LearnedStack, MmdLoss, MmdLossConfig, Nystroem, NystroemConfig, StandardKernel,
     with_plain_ops,
 };
 pub use prff_train::{
-    AdaptiveFeatures, AdaptiveFeaturesConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
-    Finetuning, Fit, FitConfig, FitReport, GaussianProcess, GaussianProcessConfig, Head, Landmarks,
-    LearnConfig, MapLayer, Method, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows,
-    Score, Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport, gram_error,
+    Bandwidth, Error as FitError, FeatureMap, Finetuned, Finetuning, Fit, FitConfig, FitReport,
+    GaussianProcess, GaussianProcessConfig, Head, Landmarks, LearnConfig, MapLayer, Method,
+    OnlineRidge, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows, Score,
+    Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport, gram_error,
     limits,
 };

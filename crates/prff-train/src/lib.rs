@@ -4,7 +4,6 @@
 //! [`FeatureMap`] by any [`Method`] in one call. [`RidgeStatistics`] fits a [`Head`] in chunks.
 //! Nothing here reads a file or prints.
 
-mod adaptive;
 mod error;
 mod fit;
 mod heads;
@@ -21,10 +20,10 @@ mod sparse;
 #[doc(hidden)]
 pub mod supervised;
 
-pub use adaptive::{AdaptiveFeatures, AdaptiveFeaturesConfig};
 pub use error::{Error, Result};
 pub use fit::{Bandwidth, Fit, FitConfig, FitReport, Landmarks, Method};
 pub use heads::finetune::{Finetuned, Finetuning};
+pub use heads::online::OnlineRidge;
 pub use heads::process::{GaussianProcess, GaussianProcessConfig, ProcessStatistics};
 pub use heads::ridge::{Head, RidgeStatistics, Targets};
 pub use map::{FeatureMap, MapLayer, gram_error};

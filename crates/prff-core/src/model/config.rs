@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use burn::config::Config;
 use burn::tensor::Device;
+use prff_model::internal::{frozen_at, frozen_places};
 use prff_train::placed;
 use serde::{Deserialize, Serialize};
 
@@ -46,6 +47,9 @@ pub struct ModelConfig {
     about: About,
     schema: Columns,
     classes: Option<Classes>,
+    /// The places of the frozen parameters.
+    #[serde(default)]
+    frozen: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -79,6 +83,7 @@ impl ModelConfig {
             exact_mean: None,
             about: About::of_fit(fit, kernel, FitReport::default(), 0),
             schema: Columns::unnamed(d_input),
+            frozen: Vec::new(),
             classes: None,
         })
     }
@@ -130,7 +135,7 @@ impl ModelConfig {
                 .map(|head| Predictor::new(head, self.classes.clone())),
             ..Fitted::new(scaling.clone(), plain.into(), self.about.clone())
         };
-        Model {
+        let model = Model {
             scaling: scaling.map(|scaling| InputScaling::new(&scaling, device)),
             map,
             head: head.map(|head| LinearHead::new(&head, vec![1.0; head.d_output()], device)),
@@ -139,12 +144,13 @@ impl ModelConfig {
                 fitted,
                 is_blank: true,
             }),
-        }
+        };
+        frozen_at(model, &self.frozen)
     }
 }
 
 impl Model {
-    /// A configuration with this model's shape, parts, columns and classes, to load its record into.
+    /// A configuration with this model's shape, parts, columns, classes and frozen parameters, to load its record into.
     pub fn config(&self) -> ModelConfig {
         let Origin { schema, fitted, .. } = &*self.origin;
         ModelConfig {
@@ -160,6 +166,7 @@ impl Model {
             exact_mean: fitted.scaling.as_ref().map(|it| it.mean.clone()),
             about: fitted.about.clone(),
             schema: schema.clone(),
+            frozen: frozen_places(self),
             classes: fitted.predictor.as_ref().and_then(|it| it.classes.clone()),
         }
     }

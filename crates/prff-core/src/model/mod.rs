@@ -7,6 +7,7 @@ mod head;
 mod learning;
 mod module;
 mod present;
+mod refitting;
 mod saving;
 mod scaling;
 

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use burn::module::Module;
-use burn::tensor::Tensor;
+use burn::tensor::{DType, Tensor};
+use prff_model::internal::in_own_precision;
+use prff_train::expect_size;
 
 use super::head::LinearHead;
 use super::scaling::InputScaling;
@@ -65,11 +67,11 @@ impl Model {
     ///
     /// Panics if the last axis of `input` is not `d_input`.
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
-        let features = self.features(input);
-        match &self.head {
-            Some(head) => head.forward(features),
-            None => features,
-        }
+        self.after_scaling(input, |rows| {
+            (self.head.iter()).fold(self.map.forward(rows), |features, head| {
+                head.forward(features)
+            })
+        })
     }
 
     /// The features of raw rows, with or without a head.
@@ -78,10 +80,30 @@ impl Model {
     ///
     /// As [`forward`](Self::forward).
     pub fn features<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
-        self.map.forward(match &self.scaling {
-            Some(scaling) => scaling.forward(input),
-            None => input,
-        })
+        self.after_scaling(input, |rows| self.map.forward(rows))
+    }
+
+    /// How unlike the rows of the fit each of `[rows, d_input]` raw rows is, from 0 to 1. See
+    /// [`MapLayer::novelty`].
+    pub fn novelty(&self, rows: Tensor<2>) -> Result<Tensor<1>> {
+        expect_size("columns in a row", self.d_input(), rows.dims()[1])?;
+        Ok(self.map.novelty(self.scaled(rows))?)
+    }
+
+    pub(super) fn scaled<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
+        (self.scaling.iter()).fold(input, |rows, scaling| scaling.forward(rows))
+    }
+
+    /// Rows in f64 are centred before they lose digits, and those in half precision are widened first.
+    fn after_scaling<const D: usize>(
+        &self,
+        input: Tensor<D>,
+        rest: impl FnOnce(Tensor<D>) -> Tensor<D>,
+    ) -> Tensor<D> {
+        match input.dtype() {
+            DType::F64 => in_own_precision(self.scaled(input), self.map.dtype(), rest),
+            _ => in_own_precision(input, self.map.dtype(), |rows| rest(self.scaled(rows))),
+        }
     }
 
     /// The number of columns in a raw row, after any one-hot encoding.

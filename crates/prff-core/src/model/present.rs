@@ -123,7 +123,7 @@ fn outdate(fitted: &mut Fitted, change: Change) {
 }
 
 /// A quantised or half-precision module rounds as it computes, which no model file can repeat.
-fn expect_full_precision(model: &Model) -> Outcome<()> {
+pub(super) fn expect_full_precision(model: &Model) -> Outcome<()> {
     struct Narrowest(Option<DType>);
     impl ModuleVisitor for Narrowest {
         fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {

@@ -4,6 +4,7 @@ use burn::config::Config;
 use burn::module::{Module, Param, ParamId};
 use burn::tensor::{Device, Tensor, assert_shape};
 
+use super::params::{constant, expect_positive};
 use crate::ops::fused::{is_fused, tensor, values};
 use crate::ops::matrix::{over_rows, product};
 use crate::{ComposedKernel, Kernel, KernelKind, StandardKernel};
@@ -32,14 +33,19 @@ pub struct NystroemConfig {
 
 impl NystroemConfig {
     /// Initializes a [`Nystroem`] layer whose landmarks and mixing matrix are zero.
+    ///
+    /// # Panics
+    ///
+    /// Panics if a size is 0, `basis` is less than `d_output`, or `composed` does not suit `d_input`.
     pub fn init(&self, device: &Device) -> Nystroem {
         let (width, features) = (self.d_input, self.d_output);
-        let basis = self.basis.unwrap_or(0).max(features);
-        let zeros = |columns| Tensor::zeros([basis, columns], device);
+        expect_positive(&[("d_input", width), ("d_output", features)]);
+        let basis = self.basis.unwrap_or(features);
         assert!(
-            width > 0 && features > 0,
-            "d_input and d_output must be positive"
+            basis >= features,
+            "basis is {basis}: give at least d_output"
         );
+        let zeros = |columns| Tensor::zeros([basis, columns], device);
         let kernel = self.composed.clone().unwrap_or(self.kernel.into());
         kernel
             .check(Some(width))
@@ -79,15 +85,19 @@ impl Nystroem {
         let mut numbers = Vec::from_iter(kernel.values().into_iter().map(|value| value as f32));
         numbers.resize(numbers.len().max(1), 1.0);
         let sigma = tensor(numbers.clone(), [numbers.len()], &landmarks.device());
-        let id =
-            kernel
-                .kind()
-                .map(KernelKind::code)
-                .map_or_else(ParamId::new, |(number, shape)| {
-                    ParamId::from(
-                        KIND_MARK << 36 | u64::from(number) << 32 | u64::from(shape.to_bits()),
-                    )
-                });
+        let fresh = ParamId::new();
+        let id = kernel
+            .kind()
+            .map(KernelKind::code)
+            .map_or(fresh, |(number, shape)| {
+                // A kind without a shape leaves room to tell two layers apart.
+                let rest = if shape == 0.0 {
+                    fresh.val() as u32
+                } else {
+                    shape.to_bits()
+                };
+                ParamId::from(KIND_MARK << 36 | u64::from(number) << 32 | u64::from(rest))
+            });
         Self {
             landmarks: Param::from_tensor(landmarks.detach()),
             mixing: Param::from_tensor(mixing.detach()),
@@ -109,16 +119,21 @@ impl Nystroem {
     pub fn forward<const D: usize>(&self, input: Tensor<D>) -> Tensor<D> {
         let ([_, d_input], [_, d_output]) = (self.landmarks.dims(), self.mixing.dims());
         assert_shape!(input, [.., d_input]);
-        let forward = |rows: Tensor<2>| {
-            let (landmarks, numbers) = (self.landmarks.val(), self.sigma.val().without_autodiff());
-            // Only a CPU reads the kernel's values back for free.
-            let similarities = match is_fused(&rows.device()) {
-                true => self.kernel().matrix(rows, landmarks),
-                false => self.form().matrix_with(rows, landmarks, numbers),
-            };
-            product(similarities, self.mixing.val())
-        };
+        let forward = |rows| product(self.matrix(rows, self.landmarks.val()), self.mixing.val());
         over_rows(input, d_output, || self.mixing.val(), forward)
+    }
+
+    /// The kernel between two sets of rows. Only a CPU reads its values back for free.
+    pub(crate) fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
+        match is_fused(&x.device()) {
+            true => self.kernel().matrix(x, y),
+            false => self.form().matrix_with(x, y, constant(&self.sigma)),
+        }
+    }
+
+    /// The kernel of each row with itself.
+    pub(crate) fn diagonal(&self, x: Tensor<2>) -> Tensor<2> {
+        self.form().diagonal_with(x, constant(&self.sigma))
     }
 
     /// The kernel, with the values of the record that was loaded.
@@ -139,9 +154,9 @@ impl Nystroem {
     fn form(&self) -> ComposedKernel {
         let id = self.sigma.id.val();
         let code = ((id >> 32) as u8 & 0xf, f32::from_bits(id as u32));
-        let differs =
-            id >> 36 == KIND_MARK && Some(code) != self.configured.kind().map(KernelKind::code);
-        let recorded = KernelKind::from_code(code).filter(|_| differs);
+        let own = self.configured.kind().map(KernelKind::code);
+        let recorded = KernelKind::from_code(code)
+            .filter(|kind| id >> 36 == KIND_MARK && Some(kind.code()) != own);
         recorded.map_or_else(
             || self.configured.clone(),
             |kind| ComposedKernel::radial(kind, [1.0]),

@@ -2,11 +2,11 @@
 
 use burn::config::Config;
 use burn::module::Module;
-use burn::tensor::{Tensor, assert_shape};
+use burn::tensor::{DType, Tensor, assert_shape};
 
 use crate::ops::cpu::{Metric, View, dot, multiply, pairwise_within};
 use crate::ops::fused::{Operand, record};
-use crate::ops::matrix::product;
+use crate::ops::matrix::{in_own_precision, product};
 use crate::{CosineFeatures, Kernel};
 
 /// Configuration to create a [`GramLoss`] with [`init`](Self::init).
@@ -14,7 +14,6 @@ use crate::{CosineFeatures, Kernel};
 #[non_exhaustive]
 pub struct GramLossConfig {
     /// The penalty λ of [`GramLoss::forward_layer`] and [`GramLoss::forward_regularized`].
-    /// [`GramLoss::forward`] is given no weights, and so cannot apply it.
     #[config(default = 0.0)]
     pub l2: f64,
     /// The weight of the diagonal entries. A batch of B out of N rows holds too many of them:
@@ -25,7 +24,17 @@ pub struct GramLossConfig {
 
 impl GramLossConfig {
     /// Initializes a new [`GramLoss`].
+    ///
+    /// # Panics
+    ///
+    /// Panics if a setting is negative or not finite.
     pub fn init(&self) -> GramLoss {
+        for (name, value) in [("l2", self.l2), ("diagonal_weight", self.diagonal_weight)] {
+            assert!(
+                (0.0..f64::INFINITY).contains(&value),
+                "{name} is {value}: give 0 or more"
+            );
+        }
         GramLoss {
             l2: self.l2,
             diagonal_weight: self.diagonal_weight,
@@ -59,8 +68,7 @@ pub struct GramLoss {
 }
 
 impl GramLoss {
-    /// Computes the loss of equation 4, which has **no penalty**, whatever [`l2`](Self::l2) is.
-    /// [`forward_layer`](Self::forward_layer) applies it.
+    /// Computes the loss of equation 4, which has no penalty.
     ///
     /// # Shapes
     ///
@@ -70,29 +78,42 @@ impl GramLoss {
     ///
     /// # Panics
     ///
-    /// Panics if `kernel` is not `[batch, batch]`.
+    /// Panics if `kernel` is not `[batch, batch]`, or if [`l2`](Self::l2) is set: there are no
+    /// weights to apply it to.
     pub fn forward(&self, features: Tensor<2>, kernel: Tensor<2>) -> Tensor<1> {
+        assert!(
+            self.l2 == 0.0,
+            "l2 needs weights: call forward_layer or forward_regularized"
+        );
+        self.mismatch(features, kernel)
+    }
+
+    fn mismatch(&self, features: Tensor<2>, kernel: Tensor<2>) -> Tensor<1> {
         let [batch, _] = features.dims();
         assert_shape!(kernel, [batch, batch]);
         if batch == 0 {
             return features.sum();
         }
-        self.forward_fused(&features, &kernel)
-            .unwrap_or_else(|| self.forward_plain(features, kernel))
+        in_own_precision(features, DType::F32, |features| {
+            let kernel = kernel.cast(features.dtype());
+            self.forward_fused(&features, &kernel)
+                .unwrap_or_else(|| self.forward_plain(features, kernel))
+        })
     }
 
     /// Computes the loss of equation 5, which adds `λ‖weight‖²`.
     ///
     /// # Panics
     ///
-    /// As [`forward`](Self::forward).
+    /// Panics if `kernel` is not `[batch, batch]`.
     pub fn forward_regularized<const D: usize>(
         &self,
         features: Tensor<2>,
         kernel: Tensor<2>,
         weight: Tensor<D>,
     ) -> Tensor<1> {
-        self.forward(features, kernel) + weight.square().sum() * self.l2
+        let penalty = weight.square().sum().cast(features.dtype()) * self.l2;
+        self.mismatch(features, kernel) + penalty
     }
 
     /// Computes the loss of equation 5 for a layer on `[batch, d_input]` rows, with the penalty on
@@ -107,9 +128,11 @@ impl GramLoss {
         rows: Tensor<2>,
         kernel: &dyn Kernel,
     ) -> Tensor<1> {
-        let target = kernel.matrix(rows.clone(), rows.clone());
         let frequencies = layer.tensors().weight;
-        self.forward_regularized(layer.forward(rows), target, frequencies)
+        in_own_precision(rows, frequencies.dtype(), |rows| {
+            let target = kernel.matrix(rows.clone(), rows.clone());
+            self.forward_regularized(layer.forward(rows), target, frequencies)
+        })
     }
 
     fn forward_plain(&self, features: Tensor<2>, kernel: Tensor<2>) -> Tensor<1> {

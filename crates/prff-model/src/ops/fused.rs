@@ -54,6 +54,19 @@ pub fn is_gpu(_device: &Device) -> bool {
     false
 }
 
+/// Says once that Burn has a GPU backend which this crate was built without. Cargo cannot tell, and
+/// the only other sign would be a slow layer.
+#[cfg(not(any(feature = "wgpu", feature = "cuda")))]
+pub(crate) fn tell_of_missing_kernels(device: &Device) {
+    static TOLD: std::sync::Once = std::sync::Once::new();
+    if !TOLD.is_completed() && !backend::is_fused(device) && format!("{device:?}").contains("Cube(")
+    {
+        TOLD.call_once(|| {
+            eprintln!("prff: this GPU runs plain tensor ops. For the fused kernels, enable prff's feature wgpu or cuda, and not only Burn's.");
+        });
+    }
+}
+
 /// An f32 tensor of row-major values.
 pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Device) -> Tensor<D> {
     Tensor::from_data(TensorData::new(values, shape), device)

@@ -117,12 +117,24 @@ pub fn over_rows<const D: usize>(
     anchor: impl Fn() -> Tensor<2>,
     forward: impl FnOnce(Tensor<2>) -> Tensor<2>,
 ) -> Tensor<D> {
-    let given = input.dtype();
-    let is_other = matches!(given, DType::F64 | DType::F16 | DType::BF16);
-    if is_other && anchor().dtype() == DType::F32 {
-        return over_own_rows(input.cast(FloatDType::F32), d_output, anchor, forward).cast(given);
+    let own = anchor().dtype();
+    in_own_precision(input, own, |input| {
+        over_own_rows(input, d_output, anchor, forward)
+    })
+}
+
+/// Applies `forward` in f32 if that is a module's `own` type, and rounds to the input's type once.
+pub fn in_own_precision<const D: usize, const E: usize>(
+    input: Tensor<D>,
+    own: DType,
+    forward: impl FnOnce(Tensor<D>) -> Tensor<E>,
+) -> Tensor<E> {
+    match (input.dtype(), own) {
+        (given @ (DType::F64 | DType::F16 | DType::BF16), DType::F32) => {
+            forward(input.cast(FloatDType::F32)).cast(given)
+        }
+        _ => forward(input),
     }
-    over_own_rows(input, d_output, anchor, forward)
 }
 
 fn over_own_rows<const D: usize>(

@@ -238,7 +238,8 @@ impl Job<'_> {
         let mut log = Log { reporter, report };
         let (mut map, mut report) = (methods::run(&problem, &mut log)?, log.report);
         if let Some(mut layer) = map.as_cosine().cloned() {
-            layer.kernel = problem.nominal_kernel();
+            layer.kernel = (self.start.as_ref())
+                .map_or_else(|| problem.nominal_kernel(), |start| start.kernel);
             if let Some(parts) = config.method.parts(shape_of(config, &layer)) {
                 layer = completed(layer, &parts);
             }

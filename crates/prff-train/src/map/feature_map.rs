@@ -2,13 +2,14 @@
 
 use std::sync::OnceLock;
 
+use burn::module::Param;
 use burn::tensor::{Device, Tensor};
 use prff_model::{CosineFeatures, LearnedFeatures, Nystroem};
 
 use crate::error::expect_size;
 use crate::numeric::guard::guarded;
 use crate::numeric::memory::ensure;
-use crate::numeric::tensors::{Packed, is_fused, placed, tensor, values, zeroed};
+use crate::numeric::tensors::{Packed, is_fused, placed, tensor, values, with_new_ids, zeroed};
 use crate::{Error, Head, MapLayer, Result, Rows};
 
 /// Bounds the tensors of one step on backends without the fused op.
@@ -105,9 +106,17 @@ impl FeatureMap {
     }
 
     /// The layer for a network on `device`, wherever it was fitted. If that device has autodiff,
-    /// the layer learns, and is safe at an ordinary rate.
+    /// the layer learns, and is safe at an ordinary rate. Each call gives parameters with new ids.
     pub fn to_layer(&self, device: &Device) -> MapLayer {
-        placed(&*self.layer, device).with_units()
+        let layer = match &*self.layer {
+            MapLayer::Nystroem(it) => MapLayer::Nystroem(Nystroem::new(
+                it.kernel(),
+                it.landmarks.val(),
+                it.mixing.val(),
+            )),
+            other => with_new_ids(other.clone()),
+        };
+        placed(&layer, device).with_units()
     }
 
     /// A copy on another device. If that has autodiff, the copy is trainable.
@@ -194,16 +203,19 @@ impl FeatureMap {
         let weight = tensor(weight, [self.d_input(), features], &self.device);
         let phase = layer.phase.val().narrow(0, 0, features).detach();
         let mut narrow = CosineFeatures::new(weight, phase);
-        narrow.kernel = layer.kernel;
+        let gain = (self.d_output() as f64 / features as f64).sqrt();
+        let kept = |all: Param<Tensor<1>>| {
+            Param::from_tensor((all.val().narrow(0, 0, features) * gain).detach())
+        };
+        (narrow.amplitude, narrow.kernel) = (layer.amplitude.map(kept), layer.kernel);
         Ok(narrow.into())
     }
 
-    /// The layer of a map without amplitudes, an envelope or a mixing, whose features stand alone.
+    /// The layer of a map without an envelope or a mixing, whose features stand alone.
     pub(crate) fn pure_cosines(&self, action: &str) -> Result<CosineFeatures> {
         match self.as_cosine() {
             Some(
                 layer @ CosineFeatures {
-                    amplitude: None,
                     envelope: None,
                     mixing: None,
                     ..

@@ -1,11 +1,12 @@
 //! A map's layer, of any kind, as one Burn module.
 
 use burn::module::Module;
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor};
 use prff_model::{ComposedKernel, CosineFeatures, LearnedFeatures, Nystroem};
+use rand::RngExt;
 
 use crate::numeric::random::{Purpose, Random};
-use crate::numeric::tensors::{Packed, tensor};
+use crate::numeric::tensors::{Packed, tensor, values};
 
 const TYPICAL_ROWS: usize = 64;
 
@@ -45,6 +46,15 @@ impl MapLayer {
             Self::Cosine(layer) => [layer.d_input(), layer.d_output()],
             Self::Nystroem(layer) => [layer.landmarks.dims()[1], layer.mixing.dims()[1]],
             Self::Learned(layer) => [layer.d_input(), layer.d_output()],
+        }
+    }
+
+    /// The type of the parameters.
+    pub fn dtype(&self) -> DType {
+        match self {
+            Self::Cosine(layer) => layer.phase.val().dtype(),
+            Self::Nystroem(layer) => layer.mixing.val().dtype(),
+            Self::Learned(layer) => layer.warp.means.val().dtype(),
         }
     }
 
@@ -90,6 +100,30 @@ impl MapLayer {
                 rows + envelope.origin.val().unsqueeze()
             }
         }
+    }
+
+    /// `count` rows, one after the other, each somewhere between one of the
+    /// [`typical_rows`](Self::typical_rows) and one that is near it.
+    pub fn rows_like_the_fit(&self, count: usize, seed: u64) -> Vec<f32> {
+        const CANDIDATES: usize = 12;
+        let ([width, _], typical) = (self.dims(), values(self.typical_rows()));
+        let typical = Vec::from_iter(typical.chunks_exact(width));
+        let (mut random, mut rows) = (Random::new(seed, Purpose::Padding).0, Vec::new());
+        for own in typical.iter().cycle().take(count) {
+            let gap = |row: &[f32]| {
+                own.iter()
+                    .zip(row)
+                    .map(|(x, y)| (x - y).powi(2))
+                    .sum::<f32>()
+            };
+            let others = (0..CANDIDATES).map(|_| typical[random.random_range(0..typical.len())]);
+            let near = others
+                .min_by(|a, b| gap(a).total_cmp(&gap(b)))
+                .unwrap_or(own);
+            let along = random.random_range(-0.5..0.5);
+            rows.extend(own.iter().zip(near).map(|(x, y)| x + along * (y - x)));
+        }
+        rows
     }
 
     pub(crate) fn device(&self) -> Device {

@@ -3,6 +3,7 @@
 pub(crate) mod feature_map;
 pub(crate) mod gram;
 pub(crate) mod layer;
+mod novelty;
 pub(crate) mod parts;
 
 pub use feature_map::FeatureMap;

@@ -1,5 +1,6 @@
 //! Pure cosines, added in small blocks that each fit what the earlier ones left.
 
+use burn::module::Param;
 use burn::tensor::Tensor;
 use prff_model::CosineFeatures;
 
@@ -77,10 +78,7 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         let block = frame.restore(descent.best().map_or(start, |best| best.1[0].layer()));
         let grown = match map {
             None => block,
-            Some(map) => CosineFeatures::new(
-                Tensor::cat(vec![map.weight.val(), block.weight.val()], 1),
-                Tensor::cat(vec![map.phase.val(), block.phase.val()], 0),
-            ),
+            Some(map) => joined(map, &block),
         };
         if total == config.features {
             reporter.report(Stage::Train, total, total)?;
@@ -88,4 +86,21 @@ pub(super) fn train(problem: &Problem<'_>, reporter: &mut Reporter<'_>) -> Resul
         }
         (map, done) = (Some(grown), total);
     }
+}
+
+/// One layer of both, in which each has its share of the features.
+fn joined(map: CosineFeatures, block: &CosineFeatures) -> CosineFeatures {
+    let mut grown = CosineFeatures::new(
+        Tensor::cat(vec![map.weight.val(), block.weight.val()], 1),
+        Tensor::cat(vec![map.phase.val(), block.phase.val()], 0),
+    );
+    let [done, total] = [map.basis(), grown.basis()].map(|count| count as f64);
+    grown.amplitude = map.amplitude.map(|own| {
+        let added = block.phase.val().full_like((2.0 / total).sqrt());
+        Param::from_tensor(Tensor::cat(
+            vec![own.val() * (done / total).sqrt(), added],
+            0,
+        ))
+    });
+    grown
 }

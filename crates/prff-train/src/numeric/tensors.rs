@@ -1,6 +1,6 @@
 //! Between slices and tensors, and the ops that prff-model shares.
 
-use burn::module::{Module, ModuleMapper, Param};
+use burn::module::{Module, ModuleMapper, Param, ParamId};
 use burn::tensor::{Device, Tensor};
 pub(crate) use prff_model::internal::{Packed, distances, is_fused, over_rows, product, zeroed};
 pub use prff_model::internal::{tensor, values};
@@ -27,4 +27,16 @@ pub fn placed<M: Module>(module: &M, device: &Device) -> M {
         true => module.train().map(&mut Strategy(device)),
         false => module,
     }
+}
+
+/// An optimiser tells parameters by their ids, so two copies with the same ones would not both train.
+pub(crate) fn with_new_ids<M: Module>(module: M) -> M {
+    struct Renamer;
+    impl ModuleMapper for Renamer {
+        fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+            let (_, value, mapper) = param.consume();
+            Param::from_mapped_value(ParamId::new(), value, mapper)
+        }
+    }
+    module.materialize().map(&mut Renamer)
 }

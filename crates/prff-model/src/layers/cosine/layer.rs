@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tensors::{CosineTensors, EnvelopeTensors};
 use crate::StandardKernel;
+use crate::layers::params::{constant, expect_positive, fixed, frozen_at, frozen_places, trained};
 use crate::ops::fused::{tensor, values};
 use crate::ops::matrix::over_rows;
 
@@ -51,6 +52,8 @@ pub struct CosineFeaturesConfig {
     /// The number of cosines, if a mixing makes `d_output` features of more. It starts by keeping
     /// the first ones.
     pub basis: Option<usize>,
+    /// The places, among the parameters, of those that start frozen.
+    pub frozen: Option<Vec<usize>>,
 }
 
 /// Maps rows to features whose dot products approximate a kernel.
@@ -115,8 +118,17 @@ pub struct Envelope {
 
 impl CosineFeaturesConfig {
     /// Initializes a new [`CosineFeatures`] layer with random Fourier features.
+    ///
+    /// # Panics
+    ///
+    /// Panics if a size is 0, or `basis` is less than `d_output`.
     pub fn init(&self, device: &Device) -> CosineFeatures {
-        let (width, features) = (self.d_input, self.basis.unwrap_or(0).max(self.d_output));
+        expect_positive(&[("d_input", self.d_input), ("d_output", self.d_output)]);
+        let (width, features) = (self.d_input, self.basis.unwrap_or(self.d_output));
+        assert!(
+            features >= self.d_output,
+            "basis is {features}: give at least d_output"
+        );
         let seed = self.seed.unwrap_or_else(|| draw_seed(device));
         let mut phase_rng = ChaCha8Rng::seed_from_u64(seed);
         phase_rng.set_stream(1);
@@ -149,15 +161,11 @@ impl CosineFeaturesConfig {
             (0..outputs).for_each(|at| kept[at * outputs + at] = gain);
             layer.mixing = Some(fixed(tensor(kept, [features, outputs], device)));
         }
-        match self.units {
-            Some(true) => layer.with_units(),
-            _ => layer,
+        if self.units == Some(true) {
+            layer = layer.with_units();
         }
+        frozen_at(layer, self.frozen.as_deref().unwrap_or_default())
     }
-}
-
-fn fixed<const D: usize>(value: Tensor<D>) -> Param<Tensor<D>> {
-    Param::from_tensor(value).set_require_grad(false)
 }
 
 impl Envelope {
@@ -170,9 +178,9 @@ impl Envelope {
     ) -> Self {
         Self {
             origin: fixed(origin),
-            centres: centres.map(Param::from_tensor),
-            log_decay: Param::from_tensor(log_decay),
-            chirp: Param::from_tensor(chirp),
+            centres: centres.map(trained),
+            log_decay: trained(log_decay),
+            chirp: trained(chirp),
         }
     }
 }
@@ -187,10 +195,16 @@ fn draw_seed(device: &Device) -> u64 {
 impl CosineFeatures {
     /// A layer of pure cosines with these `[d_input, d_output]` frequencies and `[d_output]`
     /// phases. Its other parts can then be set.
+    ///
+    /// # Panics
+    ///
+    /// Panics if the two do not have the same number of features.
     pub fn new(weight: Tensor<2>, phase: Tensor<1>) -> Self {
+        let [_, features] = weight.dims();
+        assert_shape!(phase, [features]);
         Self {
-            weight: Param::from_tensor(weight),
-            phase: Param::from_tensor(phase),
+            weight: trained(weight),
+            phase: trained(phase),
             amplitude: None,
             envelope: None,
             mixing: None,
@@ -248,6 +262,8 @@ impl CosineFeatures {
         if let Some(features) = on_gpu(self, &rows) {
             return features;
         }
+        #[cfg(not(any(feature = "wgpu", feature = "cuda")))]
+        crate::ops::fused::tell_of_missing_kernels(&rows.device());
         self.tensors().forward(rows)
     }
 
@@ -266,7 +282,7 @@ impl CosineFeatures {
         self.weight.dims()[1]
     }
 
-    /// A configuration with this layer's shape, parts and kernel, to load its record into.
+    /// A configuration with this layer's shape, parts, kernel and frozen parameters, to load its record into.
     pub fn config(&self) -> CosineFeaturesConfig {
         let envelope = self
             .envelope
@@ -282,12 +298,8 @@ impl CosineFeatures {
             .with_units(self.units.as_ref().map(|_| true))
             .with_basis(Some(self.basis()).filter(|&basis| basis > self.d_output()))
             .with_kernel(self.kernel)
+            .with_frozen(Some(frozen_places(self)).filter(|places| !places.is_empty()))
     }
-}
-
-/// `unfreeze` reaches every parameter, so those that are never trained are read as constants.
-fn constant<const D: usize>(param: &Param<Tensor<D>>) -> Tensor<D> {
-    param.val().without_autodiff()
 }
 
 fn in_unit<const D: usize>(

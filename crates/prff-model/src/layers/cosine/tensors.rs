@@ -93,7 +93,7 @@ impl CosineTensors {
         let tiles = map.transform_keeping(rows.values(), &mut output);
         let kept_rows = rows.clone().detach();
         let features = record(inputs, output, shape, move |upstream, wanted| {
-            let by = map.backward(kept_rows.values(), &tiles, upstream, wanted[0]);
+            let by = map.backward(kept_rows.values(), tiles, upstream, wanted[0]);
             [
                 by.input,
                 by.weight,

@@ -7,6 +7,7 @@ use burn::config::Config;
 use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor, assert_shape};
 
+use super::params::{expect_positive, trained};
 use crate::ops::fused::tensor;
 use crate::ops::matrix::{over_rows, product};
 use crate::{CosineFeatures, CosineFeaturesConfig};
@@ -73,7 +74,12 @@ pub struct LearnedMember {
 impl LearnedFeaturesConfig {
     /// Initializes a new [`LearnedFeatures`] layer for standardised columns. Scales start at one,
     /// and a projection starts as a sum of columns.
+    ///
+    /// # Panics
+    ///
+    /// Panics if a size is 0.
     pub fn init(&self, device: &Device) -> LearnedFeatures {
+        expect_positive(&[("d_input", self.d_input), ("pieces", self.pieces)]);
         let width = self.d_input;
         let member = |(layer, projects): &(CosineFeaturesConfig, bool)| {
             let inner = layer.d_input;
@@ -107,8 +113,8 @@ impl LearnedMember {
         layer: CosineFeatures,
     ) -> Self {
         Self {
-            log_scales: Param::from_tensor(log_scales),
-            projection: projection.map(Param::from_tensor),
+            log_scales: trained(log_scales),
+            projection: projection.map(trained),
             layer,
         }
     }

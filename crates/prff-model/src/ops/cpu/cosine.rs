@@ -49,7 +49,7 @@ pub(crate) struct EnvelopeValues<'a> {
 /// What the backward pass needs of one block of rows and one panel.
 #[derive(Debug)]
 pub(crate) struct Tile {
-    pub(super) panel: usize,
+    pub(super) first_row: usize,
     pub(super) projections: Vec<Line>,
     pub(super) distances: Vec<Line>,
 }
@@ -113,7 +113,12 @@ impl CosineMap {
 
     /// Writes the features, and keeps the tiles, in row order, for a backward pass.
     pub(crate) fn transform_keeping(&self, rows: &[f32], output: &mut [f32]) -> Vec<Tile> {
-        self.run(rows, output, true).1
+        let (mut tiles, mut first) = (self.run(rows, output, true).1, 0);
+        for block in tiles.chunks_mut(self.weight.count()) {
+            block.iter_mut().for_each(|tile| tile.first_row = first);
+            first += block[0].projections.len();
+        }
+        tiles
     }
 
     fn run(&self, rows: &[f32], output: &mut [f32], keep: bool) -> (bool, Vec<Tile>) {
@@ -201,7 +206,7 @@ impl CosineMap {
             if let Some(kept) = kept {
                 let (projections, distances) = (projections.clone(), distances.clone());
                 kept.push(Tile {
-                    panel,
+                    first_row: 0,
                     projections,
                     distances,
                 });

@@ -6,7 +6,8 @@
 use pulp::Simd;
 
 use super::cosine::{CosineMap, FINISH_WORK, Tile, at, parameter};
-use super::product::{Line, Metric, PANEL, Panels, View, copy_tile, fill_tile, multiply};
+use super::memory::prefetch;
+use super::product::{Line, Metric, PANEL, Panels, View, copy_tile, fill_tile};
 use super::simd::{Lanes, vectorised};
 use super::tasks::run_all;
 
@@ -22,134 +23,151 @@ pub(crate) struct CosineGradients {
     pub chirp: Vec<f32>,
 }
 
-/// One panel's share of the gradients.
-struct PanelGradients {
-    by_angle: Vec<Line>,
-    by_distance: Vec<Line>,
-    /// Column sums for the phase, amplitude, log decay, chirp and distance.
-    sums: [Line; 5],
-    weight: Vec<Line>,
-    centres: Vec<Line>,
-}
+/// A panel's column sums, for the phase, amplitude, log decay, chirp and distance.
+type Sums = [Line; 5];
 
 impl CosineMap {
+    /// The gradients by θ and D take the place of the tiles' projections and distances. Blocks of rows
+    /// make them and the input's gradient, and then panels sum the parameters' over all rows.
     pub(crate) fn backward(
         &self,
         rows: &[f32],
-        tiles: &[Tile],
+        mut tiles: Vec<Tile>,
         upstream: &[f32],
         with_input: bool,
     ) -> CosineGradients {
-        let (width, features) = (self.weight.depth(), self.weight.columns());
+        let (width, features, panels) = (
+            self.weight.depth(),
+            self.weight.columns(),
+            self.weight.count(),
+        );
         let mut buffer = Vec::new();
         let rows = self.centre(rows, &mut buffer);
         let work = upstream.len() * (width + FINISH_WORK);
-        let panels = run_all((0..self.weight.count()).collect(), work, |panel| {
-            self.backward_panel(rows, tiles, upstream, panel)
-        });
-        let gather = |part: &dyn Fn(&PanelGradients) -> &[Line]| {
-            join(panels.iter().map(part).collect(), features)
+        let turned = |matrix: &Panels| {
+            let matrix = join((0..panels).map(|p| matrix.lines(p)).collect(), features);
+            Panels::new(View::new(&matrix, features).t())
         };
-        let input = match with_input {
-            true => {
-                let by_distance = gather(&|panel| &panel.by_distance);
-                self.input_gradient(rows, &gather(&|panel| &panel.by_angle), &by_distance)
+        let turned = with_input.then(|| (turned(&self.weight), self.centres().map(turned)));
+        let mut input = vec![0.0; if with_input { rows.len() } else { 0 }];
+        let (mut blocks, mut rest) = (Vec::new(), &mut input[..]);
+        for block in tiles.chunks_mut(panels) {
+            let size = block[0].projections.len() * width;
+            blocks.push((block, rest.split_off_mut(..size).unwrap_or_default()));
+        }
+        let sums = run_all(blocks, work, |(block, input): (&mut [Tile], &mut [f32])| {
+            let (first, mut sums) = (block[0].first_row, Vec::with_capacity(panels));
+            let upstream = &upstream[first * features..][..block[0].projections.len() * features];
+            for (panel, tile) in block.iter_mut().enumerate() {
+                sums.push(vectorised!(differentiate(self, panel, tile, upstream)));
             }
-            false => Vec::new(),
+            if let Some((weight, centres)) = &turned {
+                input_gradient(
+                    block,
+                    &rows[first * width..],
+                    weight,
+                    centres.as_ref(),
+                    input,
+                );
+            }
+            sums
+        });
+
+        let found = run_all((0..panels).collect(), work, |panel| {
+            let mut total = [Line::ZERO; 5];
+            sums.iter()
+                .for_each(|block| vectorised!(add(&mut total, &block[panel])));
+            let over_rows = |part: fn(&Tile) -> &[Line]| {
+                let (mut sum, mut term) = (vec![Line::ZERO; width], vec![Line::ZERO; width]);
+                for tile in tiles[panel..].iter().step_by(panels) {
+                    let own = View::new(rows, width).slice(tile.first_row, part(tile).len());
+                    fill_tile(
+                        Metric::Dot,
+                        own.t(),
+                        part(tile),
+                        self.weight.width(panel),
+                        &mut term,
+                    );
+                    vectorised!(add(&mut sum, &term));
+                }
+                sum
+            };
+            let by_centres = self.centres().map_or_else(Vec::new, |centres| {
+                let mut pulls = over_rows(|tile| &tile.distances);
+                for (line, centre) in pulls.iter_mut().zip(centres.lines(panel)) {
+                    for ((pull, centre), total) in line.0.iter_mut().zip(centre.0).zip(total[4].0) {
+                        *pull = 2.0 * (centre * total - *pull);
+                    }
+                }
+                pulls
+            });
+            (total, over_rows(|tile| &tile.projections), by_centres)
+        });
+        let sum = |part: usize| {
+            join(
+                found.iter().map(|it| &it.0[part..=part]).collect(),
+                features,
+            )
         };
         CosineGradients {
             input,
-            weight: gather(&|panel| &panel.weight),
-            phase: gather(&|panel| &panel.sums[0..1]),
-            amplitude: gather(&|panel| &panel.sums[1..2]),
-            centres: gather(&|panel| &panel.centres),
-            log_decay: gather(&|panel| &panel.sums[2..3]),
-            chirp: gather(&|panel| &panel.sums[3..4]),
+            weight: join(found.iter().map(|it| &it.1[..]).collect(), features),
+            centres: join(found.iter().map(|it| &it.2[..]).collect(), features),
+            phase: sum(0),
+            amplitude: sum(1),
+            log_decay: sum(2),
+            chirp: sum(3),
         }
-    }
-
-    fn backward_panel(
-        &self,
-        rows: &[f32],
-        tiles: &[Tile],
-        upstream: &[f32],
-        panel: usize,
-    ) -> PanelGradients {
-        let (width, features) = (self.weight.depth(), self.weight.columns());
-        let count = rows.len() / width;
-        let mut result = PanelGradients {
-            by_angle: vec![Line::ZERO; count],
-            by_distance: vec![Line::ZERO; if self.envelope.is_some() { count } else { 0 }],
-            sums: [Line::ZERO; 5],
-            weight: vec![Line::ZERO; width],
-            centres: Vec::new(),
-        };
-        let mut first = 0;
-        for tile in tiles.iter().filter(|tile| tile.panel == panel) {
-            let upstream = &upstream[first * features..];
-            vectorised!(differentiate(self, tile, upstream, first, &mut result));
-            first += tile.projections.len();
-        }
-        let (columns, transposed) = (self.weight.width(panel), View::new(rows, width).t());
-        fill_tile(
-            Metric::Dot,
-            transposed,
-            &result.by_angle,
-            columns,
-            &mut result.weight,
-        );
-        if let Some(centres) = self.centres() {
-            result.centres = vec![Line::ZERO; width];
-            fill_tile(
-                Metric::Dot,
-                transposed,
-                &result.by_distance,
-                columns,
-                &mut result.centres,
-            );
-            for (line, centre) in result.centres.iter_mut().zip(centres.lines(panel)) {
-                for ((pull, centre), total) in line.0.iter_mut().zip(centre.0).zip(result.sums[4].0)
-                {
-                    *pull = 2.0 * (centre * total - *pull);
-                }
-            }
-        }
-        result
     }
 
     fn centres(&self) -> Option<&Panels> {
         self.envelope.as_ref()?.centres.as_ref()
     }
+}
 
-    fn input_gradient(&self, rows: &[f32], by_angle: &[f32], by_distance: &[f32]) -> Vec<f32> {
-        let (width, features) = (self.weight.depth(), self.weight.columns());
-        let through = |gradient: &[f32], matrix: &Panels| {
-            let matrix = join(
-                (0..matrix.count()).map(|p| matrix.lines(p)).collect(),
-                features,
-            );
-            multiply(
-                View::new(gradient, features),
-                View::new(&matrix, features).t(),
-            )
-        };
-        let mut input = through(by_angle, &self.weight);
-        let pairs = input.chunks_exact_mut(width).zip(rows.chunks_exact(width));
-        for ((input, row), by_distance) in pairs.zip(by_distance.chunks_exact(features)) {
-            let total: f32 = by_distance.iter().sum();
-            input
-                .iter_mut()
-                .zip(row)
-                .for_each(|(input, x)| *input += 2.0 * total * x);
-        }
-        if let Some(centres) = self.centres() {
-            let pulls = through(by_distance, centres);
-            input
-                .iter_mut()
-                .zip(pulls)
-                .for_each(|(input, pull)| *input -= 2.0 * pull);
-        }
+/// Writes the gradient of one block's rows. The weight and the centres are transposed.
+fn input_gradient(
+    block: &[Tile],
+    rows: &[f32],
+    weight: &Panels,
+    centres: Option<&Panels>,
+    input: &mut [f32],
+) {
+    let (features, width) = (weight.depth(), weight.columns());
+    let by_angle = join(
+        block.iter().map(|tile| &tile.projections[..]).collect(),
+        features,
+    );
+    weight.fill_rows(
+        Metric::Dot,
+        View::new(&by_angle, features),
+        weight.count(),
+        input,
+    );
+    let by_distance = join(
+        block.iter().map(|tile| &tile.distances[..]).collect(),
+        features,
+    );
+    let pairs = input.chunks_exact_mut(width).zip(rows.chunks_exact(width));
+    for ((input, row), by_distance) in pairs.zip(by_distance.chunks_exact(features)) {
+        let total: f32 = by_distance.iter().sum();
         input
+            .iter_mut()
+            .zip(row)
+            .for_each(|(input, x)| *input += 2.0 * total * x);
+    }
+    if let Some(centres) = centres {
+        let mut pulls = vec![0.0; input.len()];
+        centres.fill_rows(
+            Metric::Dot,
+            View::new(&by_distance, features),
+            centres.count(),
+            &mut pulls,
+        );
+        input
+            .iter_mut()
+            .zip(pulls)
+            .for_each(|(input, pull)| *input -= 2.0 * pull);
     }
 }
 
@@ -163,16 +181,27 @@ fn join(panels: Vec<&[Line]>, columns: usize) -> Vec<f32> {
 }
 
 #[inline(always)]
+fn add<S: Simd>(_: S, sums: &mut [Line], terms: &[Line]) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        (0..PANEL).for_each(|at| sum.0[at] += term.0[at]);
+    }
+}
+
+#[inline(always)]
 fn differentiate<S: Simd>(
     simd: S,
     map: &CosineMap,
-    tile: &Tile,
+    panel: usize,
+    tile: &mut Tile,
     upstream: &[f32],
-    first_row: usize,
-    result: &mut PanelGradients,
-) {
-    let (panel, features) = (tile.panel, map.weight.columns());
-    let zero = Lanes::splat(simd, 0.0);
+) -> Sums {
+    let (features, zero) = (map.weight.columns(), Lanes::splat(simd, 0.0));
+    let mut result = [Line::ZERO; 5];
+    // As in the forward pass, each load asks for part of the next block.
+    let (next_block, mut ahead) = (
+        upstream.as_ptr_range().end,
+        panel * PANEL * tile.projections.len(),
+    );
     for column in (0..map.weight.width(panel)).step_by(Lanes::<S>::COUNT) {
         let phase = parameter(simd, &map.phase, panel, column);
         let minus_amplitude = zero - parameter(simd, &map.amplitude, panel, column);
@@ -184,9 +213,14 @@ fn differentiate<S: Simd>(
             None => (zero, zero),
         };
         let mut sums = [zero; 5];
-        let rows = tile.projections.iter().zip(upstream.chunks_exact(features));
+        let rows = tile
+            .projections
+            .iter_mut()
+            .zip(upstream.chunks_exact(features));
         for (row, (projection, upstream)) in rows.enumerate() {
             let mut pull = Lanes::load(simd, &upstream[panel * PANEL + column..]);
+            prefetch(next_block, ahead);
+            ahead += Lanes::<S>::COUNT;
             let mut angle = at(simd, projection, column) + phase;
             let mut distance = zero;
             if let Some(line) = tile.distances.get(row) {
@@ -196,10 +230,10 @@ fn differentiate<S: Simd>(
             }
             let (sin, cos) = angle.sin_cos();
             let (by_angle, by_amplitude) = (pull * minus_amplitude * sin, pull * cos);
-            by_angle.store(&mut result.by_angle[first_row + row].0[column..]);
+            by_angle.store(&mut projection.0[column..]);
             sums[0] = sums[0] + by_angle;
             sums[1] = sums[1] + by_amplitude;
-            if let Some(line) = result.by_distance.get_mut(first_row + row) {
+            if let Some(line) = tile.distances.get_mut(row) {
                 let fading = by_amplitude * minus_amplitude * decay;
                 let by_distance = chirp.mul_add(by_angle, fading);
                 by_distance.store(&mut line.0[column..]);
@@ -208,8 +242,9 @@ fn differentiate<S: Simd>(
                 sums[4] = sums[4] + by_distance;
             }
         }
-        for (line, sum) in result.sums.iter_mut().zip(sums) {
-            (at(simd, line, column) + sum).store(&mut line.0[column..]);
+        for (line, sum) in result.iter_mut().zip(sums) {
+            sum.store(&mut line.0[column..]);
         }
     }
+    result
 }

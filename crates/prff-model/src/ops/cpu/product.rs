@@ -177,7 +177,13 @@ impl Panels {
     }
 
     /// Fills the columns of the first `panels` panels, in one row of `output` for each of `left`.
-    fn fill_rows(&self, metric: Metric, left: View<'_>, panels: usize, output: &mut [f32]) {
+    pub(super) fn fill_rows(
+        &self,
+        metric: Metric,
+        left: View<'_>,
+        panels: usize,
+        output: &mut [f32],
+    ) {
         let (mut tile, mut gathered) = (vec![Line::ZERO; left.rows], Vec::new());
         let run = self.depth.div_ceil(self.depth.div_ceil(RUN).max(1)).max(1);
         for first in (0..self.depth).step_by(run) {

@@ -31,6 +31,7 @@ pub(super) fn all_finite(values: &[f32]) -> bool {
 }
 
 /// A dot product in sixteen running sums, which the compiler can vectorise.
+#[inline]
 pub(crate) fn dot(left: &[f32], right: &[f32]) -> f32 {
     let ((left, left_tail), (right, right_tail)) =
         (left.as_chunks::<16>(), right.as_chunks::<16>());

@@ -10,6 +10,7 @@ mod linear;
 mod mapped;
 mod network;
 mod ridge;
+mod running_norm;
 mod search;
 mod stack;
 mod work;

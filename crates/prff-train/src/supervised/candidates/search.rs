@@ -18,7 +18,7 @@ use super::lengths::{Lengths, scalar};
 use crate::numeric::batches::Batches;
 use crate::numeric::descent::{Descent, Member, Plan};
 use crate::numeric::linalg::{Ridged, from_rows, from_tensor, to_tensor};
-use crate::numeric::tensors::{distances, product, values};
+use crate::numeric::tensors::{distances, values};
 use crate::progress::Reporter;
 use crate::supervised::examples::Examples;
 use crate::supervised::problem::Problem;
@@ -159,14 +159,7 @@ impl<'a> Search<'a> {
         let (all, problem) = (self.all, self.problem);
         let path = problem.warp.path(all, rows);
         let measured = lengths.measure(problem, &path);
-        let exact = distances(Gaussian, measured.clone(), measured.clone());
-        // The expansion has the gradient of the distances, but cancels too much to be their value.
-        let centred = measured.clone() - measured.detach().mean_dim(0);
-        let norms = centred.clone().square().sum_dim(1);
-        let expanded = product(centred.clone() * -2.0, centred.transpose())
-            + norms.clone()
-            + norms.transpose();
-        let gaussians = lengths.at(expanded.clone() - expanded.without_autodiff() + exact);
+        let gaussians = lengths.at(distances(Gaussian, measured.clone(), measured));
 
         let bounded = from_rows(&problem.warp.bounded(&path), all.width);
         let mut matrix = &bounded * bounded.transpose() * scalar(lengths.linear());

@@ -10,12 +10,12 @@ use rand::Rng;
 use super::ensemble::{Form, Start};
 use super::feed::Path;
 use super::fitted::{Fitted, add_scaled};
+use super::running_norm::RunningNorm;
 use crate::numeric::descent::Part;
 use crate::numeric::random::Random;
 use crate::numeric::tensors::{product, tensor, values};
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
-use crate::{AdaptiveFeatures, AdaptiveFeaturesConfig};
 
 const SAMPLE_ROWS: usize = 2048;
 /// A piece is scaled as if its deviation were at least this share of its range.
@@ -59,7 +59,8 @@ pub(super) struct Stack {
     #[module(skip)]
     inputs: Arc<Inputs>,
     first: CosineFeatures,
-    second: AdaptiveFeatures,
+    norm: RunningNorm,
+    second: CosineFeatures,
     /// The head reads both layers, so that the second is used only where it helps.
     first_head: Param<Tensor<2>>,
     second_head: Param<Tensor<2>>,
@@ -100,14 +101,15 @@ impl Form for Stacks {
         if inputs.is_empty() {
             inputs.push((warp.width, 1.0));
         }
-        let kernel = StandardKernel::gaussian(STACK_LENGTH * (inputs.len() as f64).sqrt());
-        let first = CosineFeaturesConfig::new(inputs.len(), features)
-            .with_kernel(kernel.unwrap_or_default());
-        let second = AdaptiveFeaturesConfig::new(features, features).with_length(STACK_LENGTH);
+        let [first, second] = [inputs.len(), features].map(|width| {
+            let kernel = StandardKernel::gaussian(STACK_LENGTH * (width as f64).sqrt());
+            CosineFeaturesConfig::new(width, features).with_kernel(kernel.unwrap_or_default())
+        });
         let zeros = || Param::from_tensor(Tensor::zeros([features, problem.outputs], device));
         let stack = Stack {
             inputs: Inputs::new(inputs, device).into(),
             first: first.with_seed(Some(random.0.next_u64())).init(device),
+            norm: RunningNorm::new(features, device),
             second: second.with_seed(Some(random.0.next_u64())).init(device),
             first_head: zeros(),
             second_head: zeros(),
@@ -119,7 +121,7 @@ impl Form for Stacks {
         let mut parts = vec![(stack.bias.id, rate, 0.0)];
         for (layer, head) in [
             (&stack.first, &stack.first_head),
-            (&stack.second.layer, &stack.second_head),
+            (&stack.second, &stack.second_head),
         ] {
             parts.extend([(layer.weight.id, rate, decay), (layer.phase.id, rate, 0.0)]);
             parts.push((head.id, rate / amplitude, decay * amplitude));
@@ -131,7 +133,7 @@ impl Form for Stacks {
         let first = stack
             .first
             .forward(stack.inputs.of(path, problem.warp.path_width()));
-        let second = stack.second.forward(first.clone());
+        let second = stack.second.forward(stack.norm.forward(first.clone()));
         product(first, stack.first_head.val())
             + product(second, stack.second_head.val())
             + stack.bias.val()
@@ -165,7 +167,7 @@ impl Form for Stacks {
             &problem.device,
         );
         let first = CosineFeatures::new(weight, stack.first.phase.val());
-        let (layer, [means, gains]) = (&stack.second.layer, stack.second.standardisation());
+        let (layer, [means, gains]) = (&stack.second, stack.norm.running());
         let weight = layer.weight.val() * gains.transpose();
         let phase = layer.phase.val() - product(means, weight.clone()).flatten(0, 1);
         let head = [&stack.first_head, &stack.second_head].map(|head| in_units(head.val()));
