@@ -67,8 +67,6 @@ fn logits_shrink_where_the_head_has_seen_little() {
 #[test]
 fn bad_settings_and_batches_are_named() {
     let config = GaussianProcessConfig::new(2, 1);
-    let silent = config.clone().with_noise(0.0).init(&cpu());
-    assert_refused(silent.statistics(), &["noise", "positive"]);
     let mut statistics = config.init(&cpu()).statistics().unwrap();
     let mut add = |features: &[f32], width, targets: &[f32]| {
         statistics.add_targets(matrix(features, width, &cpu()), matrix(targets, 1, &cpu()))

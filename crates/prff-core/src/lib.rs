@@ -40,7 +40,7 @@ pub use prff_model::{
 pub use prff_train::{
     Bandwidth, Error as FitError, FeatureMap, Finetuned, Finetuning, Fit, FitConfig, FitReport,
     GaussianProcess, GaussianProcessConfig, Head, Landmarks, LearnConfig, MapLayer, Method,
-    OnlineRidge, PaperConfig, ProcessStatistics, Progress, RidgeStatistics, Rows, Score,
-    Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport, gram_error,
-    limits,
+    OnlineRidge, PaperConfig, PosteriorFunctions, ProcessStatistics, Progress, RidgeStatistics,
+    Rows, Score, Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport,
+    gram_error, limits,
 };

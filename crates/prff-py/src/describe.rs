@@ -7,20 +7,15 @@ pub fn facts(pipeline: &Pipeline) -> Value {
     let (schema, report) = (json!(pipeline.schema()), pipeline.report());
     // Unnamed columns may be billions.
     let names = (schema.get("columns")).map(|_| pipeline.schema().feature_names());
-    let (about, predictor) = (
-        &pipeline.fitted().about,
-        pipeline.fitted().predictor.as_ref(),
-    );
-    let process = predictor.and_then(|it| it.process.as_ref()).map(|scaled| {
-        let is_scaled = scaled.scales.iter().any(|&scale| scale != 1.0);
-        let is_shifted = pipeline
-            .head()
-            .is_some_and(|head| head.bias().iter().any(|&b| b != 0.0));
+    let about = &pipeline.fitted().about;
+    let process = pipeline.noise_variances().map(|noises| {
+        let kernel = pipeline.learned_kernel();
         json!({
-            "variances": prff::values(scaled.process.variances.val()),
-            "noises": pipeline.noise_variances(),
-            "evidence": about.evidence,
-            "normalised": is_scaled || is_shifted,
+            "noises": noises,
+            "priors": pipeline.prior_variances(),
+            "log_likelihood": pipeline.log_marginal_likelihood(),
+            "kernel": kernel.as_ref().map(ToString::to_string),
+            "values": kernel.map(|kernel| kernel.values_and_shapes()),
         })
     });
     json!({

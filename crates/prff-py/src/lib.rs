@@ -4,6 +4,7 @@ mod data;
 mod describe;
 mod error;
 mod features;
+mod functions;
 mod model;
 mod pool;
 mod settings;

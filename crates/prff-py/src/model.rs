@@ -5,15 +5,16 @@ use std::path::PathBuf;
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use prff::burn::tensor::Device;
-use prff::{Labels, Pipeline, ProcessConfig, Source, Units};
+use prff::{Labels, Pipeline, Source};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 use crate::data::{LabelArray, Table, View, slice};
 use crate::features::{self, Output};
+use crate::functions::Functions;
 use crate::pool::{self, Stop};
-use crate::settings::{self, ProcessSettings, Settings};
+use crate::settings::{self, Settings};
 use crate::statistics::Statistics;
 use crate::{describe, error::python_error};
 
@@ -64,11 +65,11 @@ impl Model {
                 source = source.with_column_names(names);
             }
             let config = settings.config()?;
-            match settings.process {
-                true => {
-                    ProcessConfig::from(config).fit_with_progress(&source, device, stop.watch())
-                }
-                false => config.fit_with_progress(&source, device, stop.watch()),
+            match &settings.process {
+                Some(given) => given
+                    .on(config)
+                    .fit_with_progress(&source, device, stop.watch()),
+                None => config.fit_with_progress(&source, device, stop.watch()),
             }
         })
     }
@@ -186,25 +187,15 @@ impl Model {
         })
     }
 
-    fn with_process(
-        &self,
-        py: Python<'_>,
-        table: Table<'_>,
-        labels: LabelArray<'_>,
-        settings: ProcessSettings,
-        stop: &Stop,
-    ) -> PyResult<Self> {
-        let (table, labels) = (table.view()?, Labels::from(labels));
-        let ProcessSettings {
-            noises,
-            prior_variance,
-            offsets,
-            scales,
-        } = settings;
-        let (variances, units) = ((&noises[..], prior_variance), Units { offsets, scales });
-        Self::made(py, self.device.clone(), |_| {
-            let source = table.source()?.with_labels(&labels);
-            (self.pipeline).with_given_process(&source, variances, units, &mut stop.watch())
+    fn functions(&self, py: Python<'_>, count: usize, seed: u64) -> PyResult<Functions> {
+        pool::run(py, || {
+            let device = settings::device(self.device.as_deref())?;
+            let module = Box::new(self.pipeline.functions(count, seed, &device)?);
+            Ok(Functions {
+                module,
+                device: Box::new(device),
+                pipeline: self.pipeline.clone(),
+            })
         })
     }
 

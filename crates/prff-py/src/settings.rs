@@ -1,7 +1,7 @@
 //! An estimator's parameters, as a pipeline's settings.
 
 use prff::burn::tensor::Device;
-use prff::{Bandwidth, ComposedKernel, FitConfig, Landmarks, PipelineConfig};
+use prff::{Bandwidth, ComposedKernel, FitConfig, Landmarks, PipelineConfig, ProcessConfig};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -21,8 +21,7 @@ pub struct Settings {
     scale: bool,
     task: Option<String>,
     finetune: bool,
-    /// Whether the model is a Gaussian process that learns its kernel.
-    pub process: bool,
+    pub process: Option<ProcessSettings>,
 }
 
 impl Settings {
@@ -66,14 +65,31 @@ pub fn device(name: Option<&str>) -> prff::Result<Device> {
     }
 }
 
-/// Those of a Gaussian process whose variances are given.
+/// What a Gaussian process is given.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct ProcessSettings {
-    /// One, or one for each row.
-    pub noises: Vec<f64>,
-    pub prior_variance: f64,
-    /// What is taken from each target, and what the rest is divided by.
-    pub offsets: Vec<f64>,
-    pub scales: Vec<f64>,
+    noises: Option<Vec<f64>>,
+    prior_variance: Option<f64>,
+    bounds: Option<Vec<[f64; 2]>>,
+    normalize_y: bool,
+}
+
+impl ProcessSettings {
+    pub fn on(&self, config: PipelineConfig) -> ProcessConfig {
+        let config = ProcessConfig::from(config).with_normalized_targets(self.normalize_y);
+        let config = self
+            .noises
+            .iter()
+            .cloned()
+            .fold(config, ProcessConfig::with_noise);
+        let config = self
+            .bounds
+            .iter()
+            .cloned()
+            .fold(config, ProcessConfig::with_bounds);
+        self.prior_variance
+            .into_iter()
+            .fold(config, ProcessConfig::with_prior_variance)
+    }
 }

@@ -24,7 +24,9 @@ pub use error::{Error, Result};
 pub use fit::{Bandwidth, Fit, FitConfig, FitReport, Landmarks, Method};
 pub use heads::finetune::{Finetuned, Finetuning};
 pub use heads::online::OnlineRidge;
-pub use heads::process::{GaussianProcess, GaussianProcessConfig, ProcessStatistics};
+pub use heads::process::{
+    GaussianProcess, GaussianProcessConfig, PosteriorFunctions, ProcessStatistics,
+};
 pub use heads::ridge::{Head, RidgeStatistics, Targets};
 pub use map::{FeatureMap, MapLayer, gram_error};
 pub use progress::{Progress, Stage};
@@ -35,7 +37,7 @@ pub use supervised::{LearnConfig, Score, TrainReport};
 #[doc(hidden)]
 pub use {
     error::expect_size,
-    heads::process::{LearnedKernel, ProcessEvidence},
+    heads::process::{Basis, Given, LearnedKernel, Posterior, ProcessEvidence, Variances},
     heads::ridge::ensure_ridge_fits,
     heads::scorer::Scorer,
     numeric::guard::guarded,

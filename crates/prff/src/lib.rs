@@ -42,7 +42,6 @@ pub use source::Source;
 // Shared with the Python package, which pins this crate's version. Not a supported API.
 #[doc(hidden)]
 pub use {
-    pipeline::Units,
     prff_model::internal::is_gpu,
     prff_train::{SparseRows, guarded, tensor, values},
 };

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use burn::module::Param;
 use burn::tensor::Device;
 use prff_model::ComposedKernel;
-use prff_train::{GaussianProcessConfig, Head};
+use prff_train::Head;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -14,11 +13,7 @@ use super::parts::{MEAN, SCALE};
 use super::problem::{Outcome, damaged};
 use super::tensors::Tensors;
 use super::{checksum, migrate};
-use crate::fitted::{About, Classes, ColumnScaling, Columns, Fitted, Predictor, ScaledProcess};
-
-const COVARIANCE_ROOT: &str = "process.covariance_root";
-const VARIANCES: &str = "process.variances";
-const TARGET_SCALES: &str = "process.scales";
+use crate::fitted::{About, Classes, ColumnScaling, Columns, Fitted, Predictor};
 
 #[derive(Serialize, Deserialize)]
 struct Header<S> {
@@ -57,10 +52,8 @@ pub fn encode(schema: &impl Serialize, fitted: &Fitted) -> Outcome<Vec<u8>> {
         if let Some(intervals) = &predictor.intervals {
             tensors.put_intervals(intervals);
         }
-        if let Some(ScaledProcess { process, scales }) = &predictor.process {
-            tensors.put_param(COVARIANCE_ROOT, &process.covariance_root);
-            tensors.put_param(VARIANCES, &process.variances);
-            tensors.put_doubles(TARGET_SCALES, scales, &[scales.len()]);
+        if let Some(process) = &predictor.process {
+            tensors.put_process(process);
         }
     }
     let header = Header {
@@ -127,13 +120,10 @@ pub fn decode<S: DeserializeOwned>(bytes: &[u8], device: &Device) -> Outcome<(S,
         {
             return Err(damaged("its classes are not as many as its head's outputs"));
         }
-        let has_process = tensors.has(COVARIANCE_ROOT);
         fitted.predictor = Some(Predictor {
             classes,
             intervals: tensors.intervals(&head, width)?.map(Arc::new),
-            process: has_process
-                .then(|| process(&tensors, &head, device))
-                .transpose()?,
+            process: tensors.process(&fitted, &head)?.map(Arc::new),
             head: head.with_penalty(penalty),
         });
     }
@@ -149,13 +139,4 @@ fn scaling(tensors: &Tensors, width: usize) -> Outcome<ColumnScaling> {
         true => Ok(ColumnScaling { mean, scale }),
         false => Err(damaged("a column's scale is not positive")),
     }
-}
-
-fn process(tensors: &Tensors, head: &Head, device: &Device) -> Outcome<ScaledProcess> {
-    let root = tensors.tensor(COVARIANCE_ROOT, [head.d_input(); 2], device)?;
-    let mut process = GaussianProcessConfig::new(head.d_input(), head.d_output()).init(device);
-    process.covariance_root = Param::from_tensor(root);
-    process.variances = Param::from_tensor(tensors.tensor(VARIANCES, [2], device)?);
-    let scales = tensors.doubles(TARGET_SCALES, &[head.d_output()])?;
-    Ok(ScaledProcess { process, scales })
 }

@@ -10,6 +10,7 @@ mod learned;
 mod migrate;
 mod parts;
 mod problem;
+mod process;
 mod sparse;
 mod tensors;
 

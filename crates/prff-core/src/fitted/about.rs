@@ -49,11 +49,12 @@ pub enum Change {
 }
 
 /// What the fit of a Gaussian process found.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Evidence {
     pub log_likelihood: f64,
-    /// Whether the kernel and the noise were learned from the targets.
-    pub learned: bool,
+    /// The learned kernel with its white parts, which the map leaves out.
+    #[serde(default)]
+    pub kernel: Option<ComposedKernel>,
 }
 
 /// How a model was made, and what was measured.

@@ -9,5 +9,5 @@ mod record;
 
 pub use about::{About, Change, Evidence, Settings};
 pub use columns::{Classes, Columns};
-pub use predictor::{Predictor, ScaledProcess};
+pub use predictor::Predictor;
 pub use record::{ColumnScaling, Fitted};

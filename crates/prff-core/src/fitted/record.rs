@@ -91,6 +91,17 @@ impl Fitted {
             .map_or(self.d_dense(), FeatureMap::d_output)
     }
 
+    /// Each column's mean and scale, which are 0 and 1 without a scaling.
+    pub fn wide_scaling(&self) -> [Vec<f64>; 2] {
+        match &self.scaling {
+            Some(it) => [
+                it.mean.clone(),
+                it.scale.iter().copied().map(f64::from).collect(),
+            ],
+            None => [0.0, 1.0].map(|value| vec![value; self.d_dense()]),
+        }
+    }
+
     pub fn head(&self) -> Option<&Head> {
         Some(&self.predictor.as_ref()?.head)
     }

@@ -1,11 +1,11 @@
 //! A whole fitted model as one Burn module.
 
 mod config;
-mod deviations;
 mod fitting;
 mod head;
 mod learning;
 mod module;
+mod posterior;
 mod present;
 mod refitting;
 mod saving;

@@ -1,5 +1,6 @@
 //! Kernels as values that add and multiply.
 
+use std::cell::Cell;
 use std::fmt;
 use std::ops::{Add, Mul};
 use std::str::FromStr;
@@ -8,7 +9,9 @@ use std::sync::Arc;
 use burn::tensor::{Tensor, assert_shape};
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::pairs::{Numbers, Tensors};
+use super::doubles::Doubles;
+use super::pairs::Tensors;
+use super::random::RandomFeatures;
 use super::term::{Pairs, Term};
 use super::{Kernel, KernelKind, StandardKernel, expression};
 use crate::KernelError;
@@ -143,7 +146,39 @@ impl ComposedKernel {
         values
     }
 
-    /// The same form with other [`values`](Self::values).
+    /// The kind of each part that goes by a distance, in the order of its expression.
+    pub fn kinds(&self) -> Vec<KernelKind> {
+        let mut kinds = Vec::new();
+        self.0.clone().each_leaf(&mut |leaf| {
+            if let Term::Radial(kind, _) = leaf {
+                kinds.push(*kind);
+            }
+        });
+        kinds
+    }
+
+    /// Its [`values`](Self::values), and then the shape α of each rational quadratic part.
+    pub fn values_and_shapes(&self) -> Vec<f64> {
+        let shapes = self.kinds().into_iter().filter_map(|kind| match kind {
+            KernelKind::RationalQuadratic { alpha } => Some(alpha),
+            _ => None,
+        });
+        self.values().into_iter().chain(shapes).collect()
+    }
+
+    /// Whether it depends on the difference of two rows alone, as far as it can tell.
+    pub fn is_stationary(&self) -> bool {
+        !self
+            .0
+            .any(&|term| matches!(term, Term::Linear | Term::Own(_)))
+    }
+
+    /// Whether it has a constant, and so a scale of its own.
+    pub fn has_constant(&self) -> bool {
+        self.0.any(&|term| matches!(term, Term::Constant(_)))
+    }
+
+    /// The same form with other [`values`](Self::values), which the shapes may follow.
     #[must_use]
     pub fn with_values(mut self, values: &[f64]) -> Self {
         let mut values = values.iter();
@@ -153,11 +188,16 @@ impl ComposedKernel {
                 .zip(&mut values)
                 .for_each(|(old, new)| *old = *new);
         });
+        self.0.each_leaf(&mut |leaf| {
+            if let Term::Radial(KernelKind::RationalQuadratic { alpha }, _) = leaf {
+                *alpha = values.next().copied().unwrap_or(*alpha);
+            }
+        });
         self
     }
 
-    /// As [`Kernel::matrix`], with a tensor in place of the [`values`](Self::values), so that
-    /// autodiff can learn them.
+    /// As [`Kernel::matrix`], with a tensor in place of the [`values`](Self::values) or the
+    /// [`values_and_shapes`](Self::values_and_shapes), so that autodiff can learn them.
     pub fn matrix_with(&self, x: Tensor<2>, y: Tensor<2>, values: Tensor<1>) -> Tensor<2> {
         self.of_tensors(x, Some(y), Some(values))
     }
@@ -165,6 +205,26 @@ impl ComposedKernel {
     /// As [`Kernel::diagonal`], with such a tensor.
     pub fn diagonal_with(&self, x: Tensor<2>, values: Tensor<1>) -> Tensor<2> {
         self.of_tensors(x, None, Some(values))
+    }
+
+    /// As [`Kernel::matrix`], in f64 and on the host. The rows and the result are row-major.
+    pub fn matrix_f64(&self, x: &[f64], y: &[f64], width: usize) -> Vec<f64> {
+        let rows = [x.to_vec(), y.to_vec()];
+        self.checked_value(&Doubles { rows, width }, width)
+    }
+
+    /// `count` random features of each row, whose dot products have the kernel as their mean. The
+    /// same seed gives the same features. `None` for a kernel with a white part, or one of your own.
+    pub fn random_features(&self, x: Tensor<2>, count: usize, seed: u64) -> Option<Tensor<2>> {
+        let rows = Tensors {
+            x,
+            y: None,
+            values: None,
+            shapes: Vec::new(),
+            divided_by: None,
+        };
+        let seed = &Cell::new(seed);
+        Some(self.evaluate(&RandomFeatures { rows, count, seed })? / (count as f64).sqrt())
     }
 
     /// The formula in another number type, such as the nodes of a graph.
@@ -183,7 +243,25 @@ impl ComposedKernel {
         if let Some(y) = &y {
             assert_shape!(y, [_, width]);
         }
-        self.checked_value(&Tensors { x, y, values }, width)
+        let (mut shapes, mut count) = (Vec::new(), 0);
+        self.0.clone().each_leaf(&mut |leaf| {
+            if let Term::Radial(KernelKind::RationalQuadratic { .. }, _) = leaf {
+                shapes.push([count, shapes.len()]);
+            }
+            count += leaf.own_values().len();
+        });
+        shapes.iter_mut().for_each(|[_, shape]| *shape += count);
+        shapes.retain(|&[_, shape]| values.as_ref().is_some_and(|all| shape < all.dims()[0]));
+        self.checked_value(
+            &Tensors {
+                x,
+                y,
+                values,
+                shapes,
+                divided_by: None,
+            },
+            width,
+        )
     }
 
     fn checked_value<P: Pairs>(&self, pairs: &P, width: usize) -> P::Matrix {
@@ -233,8 +311,8 @@ fn check(term: &Term, mut width: Option<usize>) -> Result<(), KernelError> {
 
 impl Kernel for ComposedKernel {
     fn value(&self, x: &[f32], y: &[f32]) -> f32 {
-        let pair = [x, y].map(|row| row.iter().copied().map(f64::from).collect());
-        self.checked_value(&Numbers(pair), x.len()) as f32
+        let [x, y] = [x, y].map(|row| Vec::from_iter(row.iter().copied().map(f64::from)));
+        self.matrix_f64(&x, &y, x.len())[0] as f32
     }
 
     fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {

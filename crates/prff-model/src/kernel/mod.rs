@@ -2,9 +2,11 @@
 
 mod composed;
 mod definition;
+mod doubles;
 mod expression;
 mod kind;
 mod pairs;
+mod random;
 mod real;
 mod spectrum;
 mod standard;

@@ -1,4 +1,4 @@
-//! Pairs of rows as numbers in f64, and as tensors.
+//! Pairs of rows as tensors.
 
 use std::f64::consts::TAU;
 
@@ -11,80 +11,16 @@ use crate::ops::distance::distances;
 use crate::ops::fused::is_fused;
 use crate::ops::matrix::product;
 
-/// One pair.
-pub(super) struct Numbers(pub [Vec<f64>; 2]);
-
-impl Numbers {
-    fn each(&self, change: impl Fn(&[f64]) -> Vec<f64>) -> Self {
-        Self([change(&self.0[0]), change(&self.0[1])])
-    }
-
-    fn sum(&self, term: impl Fn(f64, f64) -> f64) -> f64 {
-        self.0[0]
-            .iter()
-            .zip(&self.0[1])
-            .map(|(&x, &y)| term(x, y))
-            .sum()
-    }
-}
-
-impl Pairs for Numbers {
-    type Matrix = f64;
-
-    fn columns(&self, columns: &[usize]) -> Self {
-        self.each(|row| columns.iter().map(|&at| row[at]).collect())
-    }
-
-    fn divided(&self, lengths: Values<'_>) -> Self {
-        self.each(|row| {
-            row.iter()
-                .zip(lengths.numbers)
-                .map(|(x, length)| x / length)
-                .collect()
-        })
-    }
-
-    fn circled(&self, period: Values<'_>) -> Self {
-        let point = |x: &f64| <[f64; 2]>::from((TAU * x / period.numbers[0]).sin_cos());
-        self.each(|row| row.iter().flat_map(point).collect())
-    }
-
-    fn radial(&self, kind: KernelKind, sigma: Option<Values<'_>>) -> f64 {
-        let profile = Profile::new(kind, sigma.map_or(1.0, |sigma| sigma.numbers[0]));
-        profile.at(profile.rate
-            * match kind.metric() {
-                Metric::Absolute => self.sum(|x, y| (x - y).abs()),
-                _ => self.sum(|x, y| (x - y).powi(2)),
-            })
-    }
-
-    fn dots(&self) -> f64 {
-        self.sum(|x, y| x * y)
-    }
-
-    fn constant(&self, value: Values<'_>) -> f64 {
-        value.numbers[0]
-    }
-
-    fn identical(&self) -> Option<f64> {
-        Some(f64::from(self.0[0] == self.0[1]))
-    }
-
-    fn own(&self, kernel: &dyn Kernel) -> Option<f64> {
-        let [x, y] = self
-            .0
-            .each_ref()
-            .map(|row| Vec::from_iter(row.iter().map(|&x| x as f32)));
-        Some(kernel.value(&x, &y).into())
-    }
-}
-
 /// Each row of `x` with each row of `y`, or without those, with itself.
 pub(super) struct Tensors {
     pub x: Tensor<2>,
     pub y: Option<Tensor<2>>,
     /// What stands in for the kernel's own values.
     pub values: Option<Tensor<1>>,
+    /// If those have the shapes too: the place of each rational quadratic part's length, and of its shape.
+    pub shapes: Vec<[usize; 2]>,
+    /// The place of the lengths that the rows were just divided by.
+    pub divided_by: Option<usize>,
 }
 
 impl Tensors {
@@ -93,6 +29,8 @@ impl Tensors {
             x: change(self.x.clone()),
             y: self.y.clone().map(change),
             values: self.values.clone(),
+            shapes: self.shapes.clone(),
+            divided_by: None,
         }
     }
 
@@ -124,7 +62,10 @@ impl Pairs for Tensors {
     }
 
     fn divided(&self, lengths: Values<'_>) -> Self {
-        self.each(|rows| rows / self.row(lengths))
+        Self {
+            divided_by: Some(lengths.first),
+            ..self.each(|rows| rows / self.row(lengths))
+        }
     }
 
     fn circled(&self, period: Values<'_>) -> Self {
@@ -149,6 +90,18 @@ impl Pairs for Tensors {
         let Some(y) = self.y.clone() else {
             return self.ones();
         };
+        let place = sigma.map_or(self.divided_by, |sigma| Some(sigma.first));
+        if let Some(&[_, first]) = self.shapes.iter().find(|places| Some(places[0]) == place) {
+            let alpha = self.row(Values {
+                first,
+                numbers: &[0.0],
+            });
+            let unit = sigma.iter().fold(alpha.clone() * 2.0, |unit, it| {
+                unit * self.row(*it).square()
+            });
+            return ((distances(Metric::Squared, self.x.clone(), y) / unit).log1p() * alpha.neg())
+                .exp();
+        }
         let Some(sigma) = sigma.filter(|_| self.values.is_some()) else {
             let sigma = sigma.map_or(1.0, |sigma| sigma.numbers[0]);
             return StandardKernel::unchecked(kind, sigma).matrix(self.x.clone(), y);

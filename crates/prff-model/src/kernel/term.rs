@@ -94,8 +94,13 @@ impl Term {
                     .reduce(join)?
             }
             Self::Power(term, degree) => {
-                let base = term.evaluate(pairs, next)?;
-                (1..*degree).fold(base.clone(), |power, _| power.times(base.clone()))
+                // Each factor by itself, since random features must be independent.
+                let first = *next;
+                let factors = (0..*degree).map(|_| {
+                    *next = first;
+                    term.evaluate(pairs, next)
+                });
+                factors.reduce(|power, factor| Some(power?.times(factor?)))??
             }
             Self::Own(kernel) => pairs.own(&**kernel)?,
         })

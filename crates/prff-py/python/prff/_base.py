@@ -38,6 +38,7 @@ _FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
 _NAME = (lambda value: isinstance(value, str), "a name")
 _NUMBER = (lambda value: isinstance(value, Real), "a positive number")
 _POSITIVE = (lambda value: isinstance(value, Real) and 0 < float(value) < np.inf, _NUMBER[1])
+_POSITIVE_OR_NONE = (lambda value: value is None or _POSITIVE[0](value), "a positive number, or None")
 _COUNT_OR_NONE = (
     lambda value: value is None or (isinstance(value, Integral) and 0 < int(value) < 2**63),
     "a positive whole number, or None",
@@ -63,7 +64,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
         lambda value: np.ndim(value) == 2 or str(value) in ("uniform", "kmeans"),
         '"uniform" or "kmeans", or an array of rows',
     ),
-    "max_error": (lambda value: value is None or _POSITIVE[0](value), "a positive number, or None"),
+    "max_error": _POSITIVE_OR_NONE,
     "max_components": _COUNT_OR_NONE,
     "basis": _COUNT_OR_NONE,
     "class_weight": (
@@ -77,10 +78,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "ignore": _COLUMNS,
     "effort": _NUMBER,
     "alpha": (
-        lambda value: value is None or all(map(_POSITIVE[0], np.ravel(value))),
-        "a positive number, one for each row, or None",
+        lambda value: value is None or all(it == 0 or _POSITIVE[0](it) for it in np.ravel(value)),
+        "0 or a positive number, one for each row, or None",
     ),
-    "prior_variance": _POSITIVE,
+    "prior_variance": _POSITIVE_OR_NONE,
     "normalize_y": _FLAG,
     "method": _NAME,
     "kernel": (

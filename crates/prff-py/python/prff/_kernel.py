@@ -94,7 +94,7 @@ class KernelEstimator(PRFFBase):
             "scale": bool(self.scale),
             "task": None if labels is None else self._task,
             "finetune": False,
-            "process": False,
+            "process": None,
             **overrides,
         }
         names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None

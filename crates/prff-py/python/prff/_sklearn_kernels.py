@@ -51,6 +51,54 @@ def expression(kernel: Any, columns: int) -> str:
     raise ValueError(f"kernel cannot hold {kernel!r}: {fix}")
 
 
+def _entries(kernel: Any) -> list[tuple[Any, str]]:
+    """The part and the name of each parameter, in the order of the expression, the shapes last."""
+
+    def leaves(part: Any) -> list[Any]:
+        if isinstance(part, kernels.KernelOperator):
+            return leaves(part.k1) + leaves(part.k2)
+        return leaves(part.kernel) if isinstance(part, kernels.Exponentiation) else [part]
+
+    entries = [(leaf, it.name) for leaf in leaves(kernel) for it in leaf.hyperparameters]
+    return sorted(entries, key=lambda entry: entry[1] == "alpha")
+
+
+def _power(name: str) -> int:
+    """An expression has the square of a dot product's `sigma_0`."""
+    return 2 if name == "sigma_0" else 1
+
+
+def bounds(kernel: Any) -> list[list[float]]:
+    """The least and the most for each value of the expression."""
+    pairs = []
+    for leaf, name in _entries(kernel):
+        values, given = np.ravel(getattr(leaf, name)), getattr(leaf, f"hyperparameter_{name}")
+        both = np.c_[values, values] if given.fixed else given.bounds
+        pairs += (np.broadcast_to(both, (len(values), 2)).astype(float) ** _power(name)).tolist()
+    return pairs
+
+
+def with_values(kernel: Any, values: list[float]) -> Any:
+    """A copy that has these values of the expression."""
+    # A part that stands twice in the kernel has two sets of values.
+    kernel, rest = from_json(to_json(kernel)), iter(values)
+    for leaf, name in _entries(kernel):
+        old = getattr(leaf, name)
+        new = [next(rest) ** (1 / _power(name)) for _ in np.ravel(old)]
+        setattr(leaf, name, np.array(new) if np.ndim(old) else new[0])
+    return kernel
+
+
+def of_lengths(expression: str, lengths: list[float]) -> Any:
+    """The object for one built-in kernel, or the expression if scikit-learn has none."""
+    shapes = {name: nu for nu, name in _MATERN.items()}
+    name, _, rest = expression.partition("(")
+    if name not in shapes or rest.count(")") > 1 or not rest.endswith(")"):
+        return expression
+    scale = np.array(lengths) if len(lengths) > 1 else lengths[0]
+    return kernels.RBF(scale) if name == "gaussian" else kernels.Matern(scale, nu=shapes[name])
+
+
 def to_json(kernel: Any) -> Any:
     """The object with its bounds, which an expression leaves out."""
     if not isinstance(kernel, kernels.Kernel):

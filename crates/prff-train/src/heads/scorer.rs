@@ -1,8 +1,11 @@
 //! From scaled rows to a head's outputs, by the cheapest way that the device has.
 
+use std::sync::Arc;
+
 use burn::tensor::Tensor;
 use prff_model::internal::{LearnedScorer, packed_scorer};
 
+use super::process::Posterior;
 use crate::error::expect_size;
 use crate::numeric::tensors::{is_fused, product, tensor};
 use crate::{FeatureMap, Head, Result, Rows};
@@ -27,6 +30,8 @@ enum Way {
     Fused(Box<LearnedScorer>),
     /// With the head's weight on the device, so that only scores come back.
     OnDevice(Box<Tensor<2>>),
+    /// The mean of a process, in f64 throughout.
+    Process(Arc<Posterior>),
 }
 
 impl Scorer {
@@ -66,6 +71,14 @@ impl Scorer {
         }
     }
 
+    /// The mean of a process, for which this head stands on a map's features.
+    pub fn of_process(process: Arc<Posterior>, head: &Head) -> Self {
+        Self {
+            way: Way::Process(process),
+            ..Self::new(None, head)
+        }
+    }
+
     /// The number of outputs.
     pub fn d_output(&self) -> usize {
         self.head.d_output()
@@ -73,13 +86,23 @@ impl Scorer {
 
     /// The outputs of the head, one row after the other.
     pub fn scores(&self, rows: Rows<'_>) -> Result<Vec<f64>> {
+        if let Way::Process(process) = &self.way {
+            let size = (BLOCK_VALUES / process.size()).max(1);
+            let means = rows.blocks(size).enumerate().map(|(at, rows)| {
+                let rows = Vec::from_iter(rows.values().iter().copied().map(f64::from));
+                process
+                    .means_of(&rows)
+                    .map_err(|error| error.after_rows(at * size))
+            });
+            return Ok(means.collect::<Result<Vec<_>>>()?.concat());
+        }
         let Some(map) = &self.map else {
             return self.head.predict(rows);
         };
         expect_size("columns in a row", map.d_input(), rows.width())?;
         let mut sums = Vec::new();
         match &self.way {
-            Way::Apart => return self.scores_of_features(map, rows),
+            Way::Apart | Way::Process(_) => return self.scores_of_features(map, rows),
             Way::Fused(scorer) => {
                 map.expect_usable(rows)?;
                 sums.resize(rows.len() * self.d_output(), 0.0);

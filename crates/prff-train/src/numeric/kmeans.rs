@@ -1,12 +1,14 @@
 //! k-means centres, for landmarks and envelopes.
 
 use burn::tensor::{Device, Tensor};
+use prff_model::KernelKind;
 use prff_model::internal::nearest;
 use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
 
 use crate::Rows;
 use crate::numeric::random::{Purpose, Random};
+use crate::numeric::tensors::{distances, tensor, values};
 
 const SAMPLE_ROWS: usize = 8192;
 const SEEDING_ROUNDS: usize = 16;
@@ -93,4 +95,39 @@ pub(crate) fn assigned(rows: &Tensor<2>, centres: Tensor<2>) -> Vec<(usize, f32)
     let part = |first: usize| rows.clone().narrow(0, first, block.min(count - first));
     let parts = (0..count).step_by(block).map(part);
     Vec::from_iter(parts.flat_map(|part| nearest(part, centres.clone())))
+}
+
+/// Moves each centre that lies on a single row towards the next, so that it gives neither away.
+pub(crate) fn apart_from_rows(centres: Tensor<2>, rows: Rows<'_>) -> Tensor<2> {
+    /// No centre is nearer to a row than this share of the way to the next.
+    const GAP: f32 = 0.25;
+    let (rows, shape, device) = (rows.head(SAMPLE_ROWS), centres.dims(), centres.device());
+    let gaps = values(distances(
+        KernelKind::Gaussian,
+        centres.clone(),
+        rows.to_tensor(&device),
+    ));
+    let mut centres = values(centres);
+    for (centre, gaps) in centres
+        .chunks_exact_mut(rows.width())
+        .zip(gaps.chunks_exact(rows.len()))
+    {
+        let mut nearest = [(f32::INFINITY, 0); 2];
+        for (row, &gap) in gaps.iter().enumerate() {
+            if gap < nearest[0].0 {
+                nearest = [(gap, row), nearest[0]];
+            } else if gap < nearest[1].0 {
+                nearest[1] = (gap, row);
+            }
+        }
+        let [own, next] = nearest.map(|(gap, _)| gap.sqrt());
+        let lacking = GAP - own / (own + next);
+        if lacking > 0.0 && next.is_finite() {
+            let [own, next] = nearest.map(|(_, row)| rows.row(row));
+            for ((centre, own), next) in centre.iter_mut().zip(own).zip(next) {
+                *centre += lacking * (next - own);
+            }
+        }
+    }
+    tensor(centres, shape, &device)
 }

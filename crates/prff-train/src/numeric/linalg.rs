@@ -1,11 +1,12 @@
 //! The decompositions that Burn lacks, on the host and in f64. Work is cut into pieces of a fixed
 //! size, so that results do not depend on the number of threads.
 
-use burn::tensor::{Device, Tensor};
+use burn::tensor::{DType, Device, Tensor, TensorData};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use prff_model::internal::is_gpu;
 use rayon::prelude::*;
 
 use crate::numeric::random::{Purpose, Random};
@@ -275,4 +276,32 @@ pub(crate) fn leading_axes(matrix: MatRef<'_, f64>, count: usize) -> Result<Mat<
         axes.as_ref(),
         eigen(reduced.as_ref())?.1.subcols(0, count),
     ))
+}
+
+/// Row-major values as a matrix, without a copy.
+pub(crate) fn view(values: &[f64], columns: usize) -> MatRef<'_, f64> {
+    MatRef::from_row_major_slice(values, values.len() / columns, columns)
+}
+
+/// A matrix's values, row-major, with all their digits.
+pub(crate) fn to_doubles(matrix: MatRef<'_, f64>) -> Vec<f64> {
+    matrix
+        .row_iter()
+        .flat_map(|row| row.iter().copied())
+        .collect()
+}
+
+/// The f64 type, unless the device is a GPU.
+pub(crate) fn widest_type(device: &Device) -> DType {
+    if is_gpu(device) {
+        DType::F32
+    } else {
+        DType::F64
+    }
+}
+
+/// A matrix as a tensor of that type.
+pub(crate) fn to_wide_tensor(matrix: MatRef<'_, f64>, device: &Device) -> Tensor<2> {
+    let data = TensorData::new(to_doubles(matrix), [matrix.nrows(), matrix.ncols()]);
+    Tensor::from_data(data, (device, widest_type(device)))
 }

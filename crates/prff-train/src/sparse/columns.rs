@@ -83,7 +83,9 @@ impl Columns {
             let squares = (moments.squares + zeros * moments.first.powi(2)) / total;
             let (mean, deviation) = (moments.first + offset, (squares - offset * offset).sqrt());
             let is_far = zeros == 0.0 && total > 1.0 && mean.abs() > FAR * deviation.max(0.0);
-            let is_scaled = scaled_above.is_some_and(|least| deviation > least)
+            // The scale of a column that one row has would give that row away.
+            let is_scaled = moments.count > 1.0
+                && scaled_above.is_some_and(|least| deviation > least)
                 && (deviation as f32).is_normal();
             (is_far || is_scaled).then_some(ColumnScale {
                 column,

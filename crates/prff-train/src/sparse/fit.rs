@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 use burn::tensor::Device;
 use prff_model::{KernelKind, StandardKernel};
 
-use super::landmarks::{Nearest, ROW_LENGTHS, centres, pruned, row_length};
+use super::landmarks::{Nearest, ROW_LENGTHS, blended, centres, pruned, row_length};
 use super::mixing::{Candidate, Pairs};
 use super::{Columns, Row, SparseLandmarks, SparseMap};
-use crate::fit::bandwidth::{RULE_ROWS, kernel_warning, of_distances, settle_kernel};
-use crate::fit::split::set_aside;
+use crate::fit::bandwidth::{RULE_ROWS, kernel_warning, miss_warning, of_distances, settle_kernel};
+use crate::fit::split::{reported_rows, set_aside};
 use crate::numeric::batches::on_pool;
 use crate::numeric::linalg::to_rows;
 use crate::numeric::memory::{FEWER_FEATURES, ensure};
@@ -118,23 +118,31 @@ fn fit(
         _ => {
             if train.len() < config.features {
                 report.warnings.push(format!(
-                    "sparse rows are their own landmarks, and there are only {} for {} features: \
+                    "sparse rows give one landmark each, and there are only {} for {} features: \
                      fit on more rows",
                     train.len(),
                     config.features
                 ));
             }
             let first = train[..train.len().min(config.features - 1)].to_vec();
-            Candidate::whitened(kernel, with_origins(first, config.features))?
+            Candidate::whitened(
+                kernel,
+                with_origins(blended(kernel, first, train), config.features),
+            )?
         }
     };
     if aside > 0 {
-        report.gram_error = Some(Pairs::new(kernel, held_out, device).errors(&best.index).1);
+        let pairs = Pairs::new(kernel, held_out, device);
+        let [own, of_zeros] = pairs.errors_among(&best.index, reported_rows(rows.len()));
+        report.gram_error = Some(own);
+        if report.warnings.len() == warned {
+            report.warnings.extend(miss_warning(own / of_zeros));
+        }
     }
     Ok((kernel, best, report))
 }
 
-/// The best of rows and two kinds of centres as landmarks, with a corrected mixing.
+/// The best of blended rows and two kinds of centres as landmarks, with a corrected mixing.
 fn span(
     config: &FitConfig,
     train: &[Row],
@@ -150,17 +158,14 @@ fn span(
     };
     let judged = |landmarks: Vec<Row>| -> Result<(f64, Candidate)> {
         let candidate = Candidate::whitened(kernel, with_origins(landmarks, features))?;
-        Ok((validation.errors(&candidate.index).0, candidate))
+        Ok((validation.error_of(&candidate.index), candidate))
     };
     let mut clustered = |nearest| {
-        judged(centres(
+        judged(blended(
             kernel,
+            centres(kernel, train, count, nearest, rounds, &mut each_round)?,
             train,
-            count,
-            nearest,
-            rounds,
-            &mut each_round,
-        )?)
+        ))
     };
     let (by_distance, by_angle) = (clustered(Nearest::Distance)?, clustered(Nearest::Angle)?);
     let longest = if by_angle.0 < by_distance.0 {
@@ -176,10 +181,12 @@ fn span(
         judged(full.map(|centre| pruned(centre, kept)).collect())
     };
     let shorter = [shortened(ROW_LENGTHS / 4)?, shortened(ROW_LENGTHS / 2)?];
-    let (mut lowest, mut best) = judged(train[..count].to_vec())?;
+    let plain = SparseLandmarks::new(kernel, &train[..count]);
     // No slower than Nyström: its sparse product, and its few passes over each feature.
     let probe = &train[train.len().saturating_sub(PROBE_ROWS)..];
-    let affordable = best.index.work(probe)[1] + 4 * features * probe.len();
+    let affordable = plain.work(probe)[1] + 4 * features * probe.len();
+    let blends = blended(kernel, train[..count].to_vec(), train).into_iter();
+    let (mut lowest, mut best) = judged(blends.map(|it| pruned(it, row_length(train))).collect())?;
     for (error, candidate) in shorter.into_iter().chain([longest]) {
         if error < WORTH * lowest && candidate.index.work(probe)[0] <= affordable {
             (lowest, best) = (error, candidate);

@@ -59,24 +59,67 @@ pub(super) fn pruned(mut row: Row, kept: usize) -> Row {
 }
 
 fn assigned(index: &SparseLandmarks, rows: &[Row], nearest: Nearest) -> Vec<usize> {
-    let score = |&mass: &f32| match nearest {
-        Nearest::Distance => (2.0, mass),
-        Nearest::Angle => (mass.max(f32::MIN_POSITIVE).sqrt().recip(), 0.0),
-    };
-    let lines: Vec<(f32, f32)> = index.masses().iter().map(score).collect();
-    let best = |overlaps: &mut Vec<f32>, (at, row): (usize, &Row)| {
-        index.overlaps(row, overlaps);
-        let pairs = overlaps.iter().zip(&lines);
-        let scores = pairs.map(|(overlap, (slope, cost))| overlap * slope - cost);
+    let gains = Vec::from_iter(
+        index
+            .masses()
+            .iter()
+            .map(|mass| -mass.max(f32::MIN_POSITIVE).sqrt().recip()),
+    );
+    let best = |costs: &mut Vec<f32>, (at, row): (usize, &Row)| {
+        match nearest {
+            Nearest::Distance => index.distances(row, costs),
+            Nearest::Angle => {
+                index.overlaps(row, costs);
+                costs
+                    .iter_mut()
+                    .zip(&gains)
+                    .for_each(|(cost, gain)| *cost *= gain);
+            }
+        }
         // Rows that share no column with any centre are spread over all of them.
-        let own = at % lines.len();
-        let start = (own, overlaps[own] * lines[own].0 - lines[own].1);
-        let better =
-            |best: (usize, f32), next: (usize, f32)| if next.1 > best.1 { next } else { best };
-        scores.enumerate().fold(start, better).0
+        let better = |best: usize, next: usize| {
+            if costs[next] < costs[best] {
+                next
+            } else {
+                best
+            }
+        };
+        (0..gains.len()).fold(at % gains.len(), better)
     };
     let rows = rows.par_iter().enumerate();
-    rows.map_init(|| vec![0.0; lines.len()], best).collect()
+    rows.map_init(|| vec![0.0; gains.len()], best).collect()
+}
+
+/// Landmarks that give no row away: one that is nearly a single row is blended with the next two,
+/// and none keeps a column that only one row has.
+pub(super) fn blended(kernel: StandardKernel, landmarks: Vec<Row>, rows: &[Row]) -> Vec<Row> {
+    let (index, kept) = (
+        SparseLandmarks::new(kernel, rows),
+        ROW_LENGTHS * row_length(rows),
+    );
+    let mut columns = Vec::from_iter(rows.iter().flatten().map(|entry| entry.0));
+    columns.par_sort_unstable();
+    let is_shared =
+        |column: u32| columns.get(columns.partition_point(|&it| it < column) + 1) == Some(&column);
+    let blend = |gaps: &mut Vec<f32>, mut landmark: Row| {
+        index.distances(&landmark, gaps);
+        let mut order = Vec::from_iter(0..rows.len());
+        let by_gap = |a: &usize, b: &usize| gaps[*a].total_cmp(&gaps[*b]);
+        if rows.len() > 2 {
+            order.select_nth_unstable_by(2, by_gap).0.sort_by(by_gap);
+        }
+        if let [own, second, third, ..] = order[..]
+            && gaps[own] < 0.1 * gaps[second]
+        {
+            landmark = pruned_mean(&[own, own, second, third].map(|at| &rows[at]), kept);
+        }
+        landmark.retain(|entry| is_shared(entry.0));
+        landmark
+    };
+    landmarks
+        .into_par_iter()
+        .map_init(|| vec![0.0; rows.len()], blend)
+        .collect()
 }
 
 fn pruned_mean(members: &[&Row], kept: usize) -> Row {

@@ -10,8 +10,10 @@ use prff_model::internal::SparseLandmarks;
 use rayon::prelude::*;
 
 use super::columns::Row;
+use crate::limits::MOST_GAIN;
+use crate::map::gram::among;
 use crate::numeric::linalg::{
-    Ridged, from_rows, from_tensor, root, squares, to_rows, upper_triangular,
+    Ridged, bounded_root, from_rows, from_tensor, squares, to_rows, upper_triangular,
 };
 use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
@@ -96,7 +98,8 @@ impl Candidate {
         };
         let half = system.solve(left_over.as_ref());
         let core = Mat::<f64>::identity(size, size) + system.solve(half.transpose());
-        let mixing = upper_triangular((&self.mixing * root(core.as_ref())?).as_ref());
+        let mixing =
+            upper_triangular((&self.mixing * bounded_root(core.as_ref(), MOST_GAIN)?).as_ref());
         Ok(Self::new(self.landmarks, mixing, self.index))
     }
 }
@@ -131,12 +134,25 @@ impl<'a> Pairs<'a> {
         (self.exact.sum() - count) / (count * (count - 1.0))
     }
 
-    /// The mean squared error between different rows, and with each row and itself as well.
-    pub fn errors(&self, map: &SparseLandmarks) -> (f64, f64) {
+    fn gram(&self, map: &SparseLandmarks) -> Mat<f64> {
         let features = feature_tensor(map, self.rows, self.device);
-        let found = from_tensor(product(features.clone(), features.transpose()));
-        let all = (&self.exact - &found).squared_norm_l2() / self.rows.len().pow(2) as f64;
-        (self.error_between(found.as_ref()), all)
+        from_tensor(product(features.clone(), features.transpose()))
+    }
+
+    /// The mean squared error between different rows.
+    pub fn error_of(&self, map: &SparseLandmarks) -> f64 {
+        self.error_between(self.gram(map).as_ref())
+    }
+
+    /// The Gram error of `count` rows like these, and that of zeros.
+    pub fn errors_among(&self, map: &SparseLandmarks, count: usize) -> [f64; 2] {
+        [&self.exact - self.gram(map), self.exact.clone()].map(|misses| {
+            let sums = [
+                misses.squared_norm_l2(),
+                misses.diagonal().column_vector().squared_norm_l2(),
+            ];
+            among(count as f64, self.rows.len() as f64, sums)
+        })
     }
 
     fn error_between(&self, found: MatRef<'_, f64>) -> f64 {

@@ -185,7 +185,7 @@ impl SparseMap {
     /// As [`gram_error`](crate::gram_error), for a few thousand rows with sorted columns.
     pub fn gram_error(&self, rows: Vec<Vec<(u32, f64)>>, device: &Device) -> Result<f64> {
         let rows = self.columns.prepare_all(rows)?;
-        Ok(Pairs::new(self.kernel, &rows, device).errors(&self.index).1)
+        Ok(Pairs::new(self.kernel, &rows, device).errors_among(&self.index, rows.len())[0])
     }
 
     /// Writes the features of `rows`, as f32 or f64.

@@ -21,10 +21,8 @@ pub enum Type {
     Double = 11,
 }
 
-pub enum Attribute {
-    Int(&'static str, i64),
-    Ints(&'static str, &'static [i64]),
-}
+/// An operator's setting, with its name.
+pub struct Attribute(pub &'static str, pub i64);
 
 #[derive(Default)]
 pub struct Graph {
@@ -141,16 +139,8 @@ impl Value<'_> {
         let inputs = Vec::from_iter([self].iter().chain(others).map(|input| input.name()));
         let output = self.graph.value(self.kind);
         let mut node = node(operator, &inputs, &output.name());
-        for attribute in attributes {
-            let encoded = match *attribute {
-                Attribute::Int(name, value) => {
-                    message().bytes(1, name).number(3, value).number(20, 2)
-                }
-                Attribute::Ints(name, values) => (values.iter())
-                    .fold(message().bytes(1, name), |all, &value| all.number(8, value))
-                    .number(20, 7),
-            };
-            node = node.bytes(5, encoded);
+        for &Attribute(name, value) in attributes {
+            node = node.bytes(5, message().bytes(1, name).number(3, value).number(20, 2));
         }
         self.graph.add(1, node);
         output
@@ -173,7 +163,7 @@ impl Value<'_> {
         if kind == self.kind {
             return self;
         }
-        let cast = self.apply("Cast", &[], &[Attribute::Int("to", kind as i64)]);
+        let cast = self.apply("Cast", &[], &[Attribute("to", kind as i64)]);
         Self { kind, ..cast }
     }
 
@@ -197,7 +187,7 @@ impl Value<'_> {
 
     /// This value's columns, and then those of the others.
     pub fn beside(self, others: &[Self]) -> Self {
-        self.apply("Concat", others, &[Attribute::Int("axis", 1)])
+        self.apply("Concat", others, &[Attribute("axis", 1)])
     }
 
     fn name(self) -> String {

@@ -2,68 +2,94 @@
 
 use std::f64::consts::TAU;
 
-use burn::tensor::{Int, Tensor};
 use prff_model::internal::{Pairs, Profile, Real, Values};
 use prff_model::{Kernel, KernelKind};
-use prff_train::{tensor, values};
 
 use super::distance;
 use super::graph::{Attribute, Type, Value};
 
+/// It computes in the type of the rows. Without landmarks, each row is paired with itself.
 pub struct WithLandmarks<'g> {
     pub rows: Value<'g>,
-    /// One in each row.
-    pub landmarks: Tensor<2>,
+    /// One after the other.
+    pub landmarks: Vec<f64>,
+    pub width: usize,
+}
+
+impl<'g> WithLandmarks<'g> {
+    fn each(&self, rows: Value<'g>, width: usize, change: impl Fn(&[f64]) -> Vec<f64>) -> Self {
+        let landmarks = self
+            .landmarks
+            .chunks_exact(self.width)
+            .flat_map(change)
+            .collect();
+        Self {
+            rows,
+            landmarks,
+            width,
+        }
+    }
+
+    fn numbers(&self, values: &[f64], shape: &[usize]) -> Value<'g> {
+        self.rows.graph.numbers(self.rows.kind, values, shape)
+    }
+
+    fn count(&self) -> usize {
+        self.landmarks.len() / self.width
+    }
+
+    fn zeros(&self) -> Value<'g> {
+        (self.rows * 0.0).squared_norms()
+    }
 }
 
 impl<'g> Pairs for WithLandmarks<'g> {
     type Matrix = Value<'g>;
 
     fn columns(&self, columns: &[usize]) -> Self {
-        let places = Vec::from_iter(columns.iter().map(|&at| at as i32));
-        let places = Tensor::<1, Int>::from_data(&places[..], &self.landmarks.device());
-        let over_columns = [Attribute::Int("axis", 1)];
-        Self {
-            rows: self
-                .rows
-                .apply("Gather", &[self.rows.graph.wholes(columns)], &over_columns),
-            landmarks: self.landmarks.clone().select(1, places),
-        }
+        let rows = self.rows.apply(
+            "Gather",
+            &[self.rows.graph.wholes(columns)],
+            &[Attribute("axis", 1)],
+        );
+        self.each(rows, columns.len(), |row| {
+            columns.iter().map(|&at| row[at]).collect()
+        })
     }
 
     fn divided(&self, lengths: Values<'_>) -> Self {
-        let lengths = Vec::from_iter(lengths.numbers.iter().map(|&length| length as f32));
-        let lengths = tensor(
-            lengths,
-            [1, self.landmarks.dims()[1]],
-            &self.landmarks.device(),
-        );
-        Self {
-            rows: self.rows / self.rows.graph.tensor(lengths.clone()),
-            landmarks: self.landmarks.clone() / lengths,
-        }
+        let divided = |row: &[f64]| {
+            row.iter()
+                .zip(lengths.numbers)
+                .map(|(x, length)| x / length)
+                .collect()
+        };
+        self.each(
+            self.rows / self.numbers(lengths.numbers, &[self.width]),
+            self.width,
+            divided,
+        )
     }
 
     fn circled(&self, period: Values<'_>) -> Self {
-        let (period, shape) = (period.numbers[0], self.landmarks.dims());
-        let turns = self.rows.cast(Type::Double) / period;
-        let angles = (turns - turns.unary("Round")).cast(Type::Single) * TAU;
-        let angle = |value: f32| ((f64::from(value) / period).fract() * TAU) as f32;
-        let own = values(self.landmarks.clone())
-            .into_iter()
-            .map(angle)
-            .collect();
-        let own = tensor(own, shape, &self.landmarks.device());
-        Self {
-            rows: angles.unary("Sin").beside(&[angles.unary("Cos")]),
-            landmarks: Tensor::cat(vec![own.clone().sin(), own.cos()], 1),
-        }
+        let turns = self.rows.cast(Type::Double) / period.numbers[0];
+        let angles = (turns - turns.unary("Round")).cast(self.rows.kind) * TAU;
+        // ONNX Runtime has no cosine in f64.
+        let rows = angles
+            .unary("Sin")
+            .beside(&[(angles + TAU / 4.0).unary("Sin")]);
+        self.each(rows, 2 * self.width, |row| {
+            let wave =
+                |wave: fn(f64) -> f64| row.iter().map(move |x| wave(TAU * x / period.numbers[0]));
+            wave(f64::sin).chain(wave(f64::cos)).collect()
+        })
     }
 
     fn radial(&self, kind: KernelKind, sigma: Option<Values<'_>>) -> Value<'g> {
         let profile = Profile::new(kind, sigma.map_or(1.0, |sigma| sigma.numbers[0]));
-        let landmarks = self.landmarks.clone().transpose();
+        let landmarks = (&self.landmarks[..], self.width);
         let metric = match kind {
+            _ if self.landmarks.is_empty() => return self.zeros() + 1.0,
             KernelKind::Laplacian => distance::absolute(self.rows, landmarks),
             // The mixing magnifies rounding, and so does the cusp of a Matérn kernel.
             _ => distance::squared(self.rows, landmarks, f64::INFINITY),
@@ -72,18 +98,18 @@ impl<'g> Pairs for WithLandmarks<'g> {
     }
 
     fn dots(&self) -> Value<'g> {
-        self.rows
-            .matmul(self.rows.graph.tensor(self.landmarks.clone().transpose()))
+        if self.landmarks.is_empty() {
+            return self.rows.squared_norms();
+        }
+        self.rows.matmul(self.numbers(
+            &distance::transposed(&self.landmarks, self.width),
+            &[self.width, self.count()],
+        ))
     }
 
     fn constant(&self, value: Values<'_>) -> Value<'g> {
-        let count = self.landmarks.dims()[0];
-        let zeros = (self.rows * 0.0).squared_norms();
-        zeros
-            + self
-                .rows
-                .graph
-                .numbers(Type::Single, &vec![value.numbers[0]; count], &[count])
+        let count = self.count().max(1);
+        self.zeros() + self.numbers(&vec![value.numbers[0]; count], &[count])
     }
 
     fn identical(&self) -> Option<Value<'g>> {

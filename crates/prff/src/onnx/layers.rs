@@ -1,10 +1,11 @@
 //! Each kind of layer, as a function on a graph's rows that follows the layer's own formula.
 
+use burn::tensor::Tensor;
 use prff_model::{ColumnWarp, CosineFeatures, LearnedFeatures, LearnedMember, Nystroem};
-use prff_train::{GaussianProcess, MapLayer, values};
+use prff_train::{Basis, MapLayer, Posterior, values};
 
 use super::distance;
-use super::graph::{Attribute, Value};
+use super::graph::{Attribute, Type, Value};
 use super::kernel::WithLandmarks;
 
 /// `None` for a layer that has no graph.
@@ -29,7 +30,11 @@ fn cosine<'g>(layer: &CosineFeatures, mut rows: Value<'g>) -> Value<'g> {
         let (decay, chirp) = (envelope.log_decay.val().exp(), envelope.chirp.val());
         let rate = values((decay.clone() + chirp.clone().abs()).max())[0];
         let distances = match &envelope.centres {
-            Some(centres) => distance::squared(rows, centres.val(), rate.into()),
+            Some(centres) => distance::squared(
+                rows,
+                (&doubles(centres.val().transpose()), layer.d_input()),
+                rate.into(),
+            ),
             None => rows.squared_norms(),
         };
         factors = factors * (distances * graph.tensor(decay.neg())).unary("Exp");
@@ -45,6 +50,10 @@ fn cosine<'g>(layer: &CosineFeatures, mut rows: Value<'g>) -> Value<'g> {
     (layer.mixing.iter()).fold(features, |rows, mixing| rows.matmul(graph.param(mixing)))
 }
 
+fn doubles(matrix: Tensor<2>) -> Vec<f64> {
+    values(matrix).into_iter().map(f64::from).collect()
+}
+
 fn is_zero(values: Vec<f32>) -> bool {
     values.iter().all(|&value| value == 0.0)
 }
@@ -52,7 +61,8 @@ fn is_zero(values: Vec<f32>) -> bool {
 fn nystroem<'g>(layer: &Nystroem, rows: Value<'g>) -> Option<Value<'g>> {
     let pairs = WithLandmarks {
         rows,
-        landmarks: layer.landmarks.val(),
+        landmarks: doubles(layer.landmarks.val()),
+        width: layer.landmarks.dims()[1],
     };
     Some(
         layer
@@ -97,17 +107,43 @@ fn member<'g>(member: &LearnedMember, pieces: Value<'g>) -> Value<'g> {
     let (graph, [_, width]) = (pieces.graph, member.log_scales.dims());
     let scaled = pieces * graph.tensor(member.log_scales.val().exp());
     let over_pieces = [graph.wholes(&[1])];
-    let mut rows = scaled.apply("ReduceSum", &over_pieces, &[Attribute::Int("keepdims", 0)]);
+    let mut rows = scaled.apply("ReduceSum", &over_pieces, &[Attribute("keepdims", 0)]);
     if let Some(projection) = &member.projection {
         rows = rows.matmul(graph.tensor(projection.val() / (width as f64).sqrt()));
     }
     cosine(&member.layer, rows)
 }
 
-/// A column of variances without the noise, none above the prior's.
-pub fn variance<'g>(process: &GaussianProcess, features: Value<'g>) -> Value<'g> {
-    let prior = features.scalar(values(process.variances.val())[1].into());
-    let missed = (features.scalar(1.0) - features.squared_norms()).unary("Relu");
-    let spread = features.matmul(features.graph.param(&process.covariance_root));
-    (spread.squared_norms() + missed * prior).binary("Min", prior)
+/// The means and the variances, in f64, of rows in f64.
+pub fn process<'g>(process: &Posterior, rows: Value<'g>) -> Option<[Value<'g>; 2]> {
+    let (size, outputs, width) = (process.size(), process.means.len(), process.width);
+    let numbers = |values: &[f64], shape: &[usize]| rows.graph.numbers(Type::Double, values, shape);
+    let with = |landmarks| {
+        process.kernel.as_ref()?.evaluate(&WithLandmarks {
+            rows,
+            landmarks,
+            width,
+        })
+    };
+    let basis = match &process.basis {
+        Basis::Landmarks(landmarks) => with(landmarks.clone())?,
+        Basis::Features(features) => {
+            map(features.as_ref()?.layer(), rows.cast(Type::Single))?.cast(Type::Double)
+        }
+    };
+    let along = basis.matmul(numbers(&process.axes, &[size, size]));
+    let own = with(Vec::new()).unwrap_or_else(|| rows.scalar(1.0));
+    let kept = if process.has_landmarks() {
+        along
+    } else {
+        basis
+    }
+    .squared_norms();
+    let spread = (along * along).matmul(numbers(&process.shares, &[size, outputs]));
+    let variances = (spread + (own - kept).binary("Max", rows.scalar(0.0))).binary("Min", own);
+    Some([
+        basis.matmul(numbers(&process.weights, &[size, outputs]))
+            + numbers(&process.means, &[outputs]),
+        variances * numbers(&process.priors, &[outputs]),
+    ])
 }

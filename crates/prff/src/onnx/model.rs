@@ -3,7 +3,6 @@
 use std::io::Write;
 use std::path::Path;
 
-use prff_core::fitted::ScaledProcess;
 use prff_data::{AtomicFile, Labels};
 use prff_train::supervised::Loss;
 use prff_train::{FeatureMap, Head, Rows, values};
@@ -34,16 +33,34 @@ impl Pipeline {
             ));
         };
         let graph = Graph::default();
-        let rows = self.scaled_input(&graph);
+        let input = graph.input(
+            "input",
+            precision(self.has_far_column()),
+            self.schema.width(),
+        );
+        let no_graph = || refused("its layer has no graph");
         let features_by = |map: &FeatureMap| {
-            layers::map(map.layer(), rows).ok_or_else(|| refused("its layer has no graph"))
+            layers::map(map.layer(), self.scaled(input, Type::Single)).ok_or_else(no_graph)
         };
         match (self.head(), self.process()) {
             (None, _) => graph.output("features", features_by(map)?, self.d_output()),
             (Some(head), Some(process)) => {
-                let features = features_by(map)?;
-                self.add_scores(map, head, features)?;
-                add_variance(process, features);
+                let rows = self.scaled(input, Type::Double);
+                let [means, variances] = layers::process(process, rows).ok_or_else(no_graph)?;
+                let is_extreme = process
+                    .priors
+                    .iter()
+                    .any(|prior| !(1e-24..1e24).contains(prior));
+                graph.output(
+                    "scores",
+                    means.cast(head_precision(map, head)?[1]),
+                    head.d_output(),
+                );
+                graph.output(
+                    "variance",
+                    variances.cast(precision(is_extreme)),
+                    head.d_output(),
+                );
             }
             (Some(head), None) => {
                 let folded = map.folded(head);
@@ -80,17 +97,16 @@ impl Pipeline {
         columns.any(|(mean, &scale)| f64::from(mean.abs()) > far * f64::from(scale))
     }
 
-    fn scaled_input<'g>(&self, graph: &'g Graph) -> Value<'g> {
-        let (kind, width) = (precision(self.has_far_column()), self.schema.width());
-        let rows = graph.input("input", kind, width);
-        let Some(scaling) = &self.scaling else {
-            return rows;
-        };
-        let mean = match scaling.exact_mean() {
-            Some(exact) => graph.numbers(kind, exact, &[width]),
-            None => graph.singles(scaling.mean(), &[width]).cast(kind),
-        };
-        (rows - mean).cast(Type::Single) / graph.singles(scaling.scale(), &[width])
+    fn scaled<'g>(&self, input: Value<'g>, kind: Type) -> Value<'g> {
+        if self.scaling.is_none() {
+            return input.cast(kind);
+        }
+        let (input, [means, scales]) = (
+            input.cast(precision(kind != input.kind || kind == Type::Double)),
+            self.fitted.wide_scaling(),
+        );
+        let row = |kind, values: &[f64]| input.graph.numbers(kind, values, &[values.len()]);
+        (input - row(input.kind, &means)).cast(kind) / row(kind, &scales)
     }
 
     fn add_scores(&self, map: &FeatureMap, head: &Head, features: Value<'_>) -> Result<()> {
@@ -140,18 +156,6 @@ impl Pipeline {
             .filter_map(|(key, value)| Some((key, value?.to_string())));
         given.collect()
     }
-}
-
-fn add_variance(ScaledProcess { process, scales }: &ScaledProcess, features: Value<'_>) {
-    let (graph, outputs) = (features.graph, scales.len());
-    let squares = Vec::from_iter(scales.iter().map(|scale| scale * scale));
-    let kind = precision(squares.iter().any(|square| !(1e-24..1e24).contains(square)));
-    let variance = layers::variance(process, features).cast(kind);
-    graph.output(
-        "variance",
-        variance * graph.numbers(kind, &squares, &[outputs]),
-        outputs,
-    );
 }
 
 /// The type in which a head must sum, since its terms may cancel, and that which holds its scores.

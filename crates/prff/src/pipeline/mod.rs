@@ -11,7 +11,6 @@ mod task;
 pub use apply::{evaluate::Evaluation, metrics::ClassScore};
 pub use fit::{
     map::PipelineConfig, process::ProcessConfig, shards::ClassWeight, train::TrainConfig,
-    units::Units,
 };
 pub use model::Pipeline;
 pub use task::Task;

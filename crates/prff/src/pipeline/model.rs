@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use prff_core::fitted::{About, Classes, ColumnScaling, Fitted, ScaledProcess};
+use prff_core::fitted::{About, Classes, ColumnScaling, Fitted};
 use prff_data::{Labels, Scaling, Schema, Values};
 use prff_model::ComposedKernel;
 use prff_model::internal::zeroed;
 use prff_train::{
-    DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Rows, Score, Scorer,
+    DenseRows, FeatureMap, Finetuning, FitConfig, FitReport, Head, Posterior, Rows, Score, Scorer,
 };
 
 use super::decoder::Decoder;
@@ -242,6 +242,9 @@ impl Pipeline {
     /// As [`scores`](Self::scores), for rows of f64.
     pub fn scores_wide(&self, values: &[f64], width: usize) -> Result<Vec<f64>> {
         expect_whole_rows(values, width)?;
+        if let Some(process) = self.process().filter(|it| it.has_landmarks()) {
+            return self.scaled_in_f64(values, width, |rows| process.means_of(rows));
+        }
         self.expect_width(width)?;
         self.scores_in_memory(&Values::Wide(Cow::Borrowed(values)))
     }
@@ -299,18 +302,16 @@ impl Pipeline {
 
     pub(super) fn scorer(&self) -> Result<&Scorer> {
         let head = self.decoder()?.head;
-        Ok(self.scorer.get_or_init(|| Scorer::new(self.map(), head)))
-    }
-
-    pub(crate) fn process(&self) -> Option<&ScaledProcess> {
-        self.fitted.predictor.as_ref()?.process.as_ref()
-    }
-
-    /// The features of rows that have been scaled.
-    pub(super) fn features(&self, rows: Rows<'_>) -> Result<Vec<f32>> {
         Ok(self
-            .map()
-            .map_or_else(|| Ok(rows.values().to_vec()), |map| map.transform(rows))?)
+            .scorer
+            .get_or_init(|| match self.process().filter(|it| it.has_landmarks()) {
+                Some(process) => Scorer::of_process(process.clone(), head),
+                None => Scorer::new(self.map(), head),
+            }))
+    }
+
+    pub(crate) fn process(&self) -> Option<&Arc<Posterior>> {
+        self.fitted.predictor.as_ref()?.process.as_ref()
     }
 
     pub(super) fn expect_width(&self, width: usize) -> Result<()> {
@@ -335,6 +336,31 @@ impl Pipeline {
             .d_dense()
             .max(self.head().map_or(0, Head::d_output));
         (BLOCK_VALUES / widest).min(1 << 13).max(self.block_rows())
+    }
+
+    /// What `work` makes of rows that keep all their digits, so that it is smooth enough to descend.
+    pub(super) fn scaled_in_f64(
+        &self,
+        values: &[f64],
+        width: usize,
+        work: impl Fn(&[f64]) -> prff_train::Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        self.expect_width(width)?;
+        let ([means, scales], mut found) = (self.fitted.wide_scaling(), Vec::new());
+        for (at, raw) in values.chunks(self.block_rows() * width).enumerate() {
+            let lines = means.iter().zip(&scales).cycle();
+            let rows = Vec::from_iter(
+                raw.iter()
+                    .zip(lines)
+                    .map(|(x, (mean, scale))| (x - mean) / scale),
+            );
+            let located = |error| {
+                with_raw_value(error, &Values::Wide(raw.into()), width)
+                    .after_rows(at * self.block_rows())
+            };
+            found.extend(work(&rows).map_err(located)?);
+        }
+        Ok(found)
     }
 
     fn features_of(&self, values: &Values<'_>, output: &mut [f32]) -> Result<()> {

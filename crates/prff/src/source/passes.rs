@@ -301,6 +301,33 @@ impl<'a> Source<'a> {
         Ok(survey)
     }
 
+    /// A sample of scaled, labelled rows. Each has its place among those, from 1, as its weight.
+    pub(crate) fn sample_with_places(
+        &self,
+        schema: &Schema,
+        scaling: &Scaling,
+        sample: &SampleOptions,
+    ) -> Result<Chunk> {
+        let (mut reading, mut seen) = (self.read(schema, Some(scaling), true)?, 0);
+        let mut surveyor = Surveyor::new(&sample.clone().with_scaling(false));
+        while let Some(mut batch) = reading.next_batch()? {
+            let count = batch.values.count() / schema.width();
+            batch.values = Values::Narrow(batch.values.scaled(Some(scaling)));
+            batch.targets.weights = Some((1..=count).map(|at| (seen + at) as f64).collect());
+            seen += count;
+            surveyor.add(batch)?;
+        }
+        Ok(surveyor.finish()?.sample)
+    }
+
+    /// The values and the width, if the rows are f64 in memory.
+    pub(crate) fn as_wide(&self) -> Option<(&[f64], usize)> {
+        match &self.kind {
+            Kind::Memory(Values::Wide(values), width) => Some((values, *width)),
+            _ => None,
+        }
+    }
+
     /// Starts a reading with a model's columns and scaling.
     pub(crate) fn read<'r>(
         &'r self,

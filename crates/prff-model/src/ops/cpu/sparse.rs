@@ -18,6 +18,10 @@ const FULL_SHARE: usize = 12;
 const HELD: usize = 4;
 /// The entries of a row that are looked up at a time.
 const RUN: usize = 64;
+/// A column whose values alone lie this many units of the kernel's metric from zero, such as a year,
+/// would drown the others in the masses.
+const HEAVY: f32 = 256.0;
+const MOST_HEAVY: usize = 32;
 
 /// Sparse landmarks, by column. A row is its `(column, value)` pairs, with no column twice.
 ///
@@ -33,6 +37,8 @@ pub struct SparseLandmarks {
     listed: Vec<(u32, f32)>,
     /// For each common column, a value for every landmark.
     full: Vec<f32>,
+    /// Each heavy column with every landmark's value. They count by differences, not in the masses.
+    heavy: Vec<(u32, Vec<f32>)>,
     mixing: Option<Mixing>,
 }
 
@@ -55,16 +61,32 @@ impl SparseLandmarks {
             spans: HashMap::default(),
             listed: Vec::new(),
             full: Vec::new(),
+            heavy: Vec::new(),
             mixing: None,
         };
-        index.masses = landmarks.iter().map(|row| index.mass(row)).collect();
         let mut entries: Vec<(u32, u32, f32)> = (0..)
             .zip(landmarks)
             .flat_map(|(at, row)| row.iter().map(move |&(column, value)| (column, at, value)))
             .collect();
         entries.sort_unstable_by_key(|&(column, at, _)| (column, at));
         let count = landmarks.len();
-        for group in entries.chunk_by(|a, b| a.0 == b.0) {
+        let size =
+            |group: &[(u32, u32, f32)]| group.iter().map(|it| index.term(it.2)).fold(0.0, f32::max);
+        let mut groups =
+            Vec::from_iter(entries.chunk_by(|a, b| a.0 == b.0).map(|it| (size(it), it)));
+        let least = HEAVY * index.term(kernel.sigma() as f32);
+        let mut heavy = Vec::from_iter(groups.extract_if(.., |(size, _)| *size > least));
+        heavy.sort_by(|a, b| b.0.total_cmp(&a.0));
+        groups.extend(heavy.split_off(heavy.len().min(MOST_HEAVY)));
+        for (_, group) in heavy {
+            let mut values = vec![0.0; count];
+            group
+                .iter()
+                .for_each(|&(_, at, value)| values[at as usize] = value);
+            index.heavy.push((group[0].0, values));
+        }
+        index.masses = landmarks.iter().map(|row| index.mass(row)).collect();
+        for (_, group) in groups {
             let (start, listed) = if group.len() > 1 && group.len() * FULL_SHARE >= count {
                 let start = index.full.len();
                 index.full.resize(start + count, 0.0);
@@ -112,13 +134,24 @@ impl SparseLandmarks {
         &self.masses
     }
 
-    /// A row's distance from the origin.
+    /// What a difference in one column adds to a distance.
+    fn term(&self, difference: f32) -> f32 {
+        match self.kernel.kind().metric() {
+            Metric::Absolute => difference.abs(),
+            _ => difference * difference,
+        }
+    }
+
+    /// A row's distance from the origin, without the heavy columns.
     pub fn mass(&self, row: &[(u32, f32)]) -> f32 {
         let is_absolute = self.kernel.kind().metric() == Metric::Absolute;
         // Four sums, so that an addition does not wait for the one before.
         let mut sums = [0.0; 4];
         for entries in row.chunks(4) {
-            for (sum, &(_, value)) in sums.iter_mut().zip(entries) {
+            let light = entries
+                .iter()
+                .filter(|entry| self.heavy.iter().all(|it| it.0 != entry.0));
+            for (sum, &(_, value)) in sums.iter_mut().zip(light) {
                 let value = f64::from(value);
                 *sum += if is_absolute {
                     value.abs()
@@ -145,6 +178,16 @@ impl SparseLandmarks {
         let own = self.mass(row);
         for (value, mass) in output.iter_mut().zip(&self.masses) {
             *value = (own + mass - 2.0 * *value).max(0.0);
+        }
+        for (column, values) in &self.heavy {
+            let own = row
+                .iter()
+                .find(|entry| entry.0 == *column)
+                .map_or(0.0, |entry| entry.1);
+            output
+                .iter_mut()
+                .zip(values)
+                .for_each(|(sum, value)| *sum += self.term(own - value));
         }
     }
 

@@ -1,8 +1,8 @@
-//! The objectives of a kernel, for one batch: the marginal likelihood, and Titsias's (2009) bound.
+//! Titsias's (2009) bound on the marginal likelihood, for one batch.
 //!
-//! Burn has no solve, so each gives its gradient by the kernel's matrices, and autodiff takes it from
+//! Burn has no solve, so this gives its gradient by the kernel's matrices, and autodiff takes it from
 //! there. The noise has its best value at each step, which leaves `ratio`: the noise over the prior's
-//! variance. Both are negative logarithms, per row and output, up to a constant.
+//! variance. The value is a negative logarithm, per row and output, up to a constant.
 
 use burn::tensor::Tensor;
 use faer::Mat;
@@ -20,55 +20,11 @@ pub(super) struct Pull {
     /// By the matrix between the rows and the landmarks.
     pub across: Mat<f64>,
     /// By the matrix among the landmarks.
-    pub within: Option<Mat<f64>>,
+    pub within: Mat<f64>,
     pub ratio: f64,
-    pub targets: Mat<f64>,
 }
 
-/// The process whose rows are their own landmarks.
-pub(super) struct Solved {
-    system: Ridged,
-    dual: Mat<f64>,
-    prior: f64,
-    pub value: f64,
-}
-
-impl Solved {
-    pub fn new(kernel: Tensor<2>, targets: &Mat<f64>, ratio: f64) -> Option<Self> {
-        let (mut matrix, (rows, outputs)) = (from_tensor(kernel), targets.shape());
-        (0..rows).for_each(|i| matrix[(i, i)] += ratio);
-        let system = Ridged::at_least(matrix.as_ref(), 1e-12)?;
-        let dual = system.solve(targets.as_ref());
-        let prior = inner(&dual, targets) / (rows * outputs) as f64 + 1e-12;
-        let value = 0.5 * (prior.ln() + log_determinant(&system) / rows as f64);
-        Some(Self {
-            system,
-            dual,
-            prior,
-            value,
-        })
-    }
-}
-
-pub(super) fn exact(kernel: Tensor<2>, targets: &Mat<f64>, ratio: f64) -> Option<Pull> {
-    let Solved {
-        system,
-        dual,
-        prior,
-        value,
-    } = Solved::new(kernel, targets, ratio)?;
-    let (count, unit) = (dual.nrows() as f64, (prior * dual.ncols() as f64).recip());
-    let across = (system.inverse() - &dual * dual.transpose() * unit) * (0.5 / count);
-    Some(Pull {
-        value,
-        ratio: across.diagonal().column_vector().sum(),
-        targets: dual * (unit / count),
-        within: None,
-        across,
-    })
-}
-
-/// The batch stands for `total` rows. It gives no gradient by the targets.
+/// The batch stands for `total` rows.
 pub(super) fn variational(
     [across, within]: [Tensor<2>; 2],
     targets: &Mat<f64>,
@@ -105,9 +61,8 @@ pub(super) fn variational(
     Some(Pull {
         value: 0.5 * (noise.ln() + (volume + missed) / total),
         across: (by_across - targets * mean.transpose() * unit) / rows as f64,
-        within: Some(by_within * (0.5 / total)),
+        within: by_within * (0.5 / total),
         ratio: 0.5 * (inner(&moment, &within) - (size as f64 + missed) / ratio) / total,
-        targets: Mat::zeros(rows, outputs),
     })
 }
 
@@ -122,33 +77,27 @@ mod tests {
     use crate::numeric::tensors::tensor;
 
     #[test]
-    fn both_gradients_equal_finite_differences() {
+    fn the_gradient_equals_finite_differences() {
         let (device, mut random) = (Device::flex(), Random::new(0, Purpose::Start));
         let rows = tensor(random.normals(60, 1.0), [20, 3], &device);
         let landmarks = tensor(random.normals(18, 1.0), [6, 3], &device);
         let targets = from_rows(&random.normals(40, 1.0), 2);
-        for has_landmarks in [false, true] {
-            // Along a line on which the bandwidth and the ratio both change.
-            let at = |step: f64| {
-                let kernel = StandardKernel::gaussian(1.0 + step).unwrap();
-                let others = if has_landmarks { &landmarks } else { &rows };
-                let pair = [&rows, others].map(|it| kernel.matrix(it.clone(), others.clone()));
-                let pull = match has_landmarks {
-                    true => variational(pair.clone(), &targets, 0.7 + step, 50.0),
-                    false => exact(pair[0].clone(), &targets, 0.7 + step),
-                };
-                (pull.unwrap(), pair.map(from_tensor))
-            };
-            let [(below, low), (pull, _), (above, high)] = [-0.01, 0.0, 0.01].map(at);
-            let within = pull
-                .within
-                .map_or(0.0, |by| inner(&by, &(&high[1] - &low[1])));
-            let change = inner(&pull.across, &(&high[0] - &low[0])) + within + 0.02 * pull.ratio;
-            let found = above.value - below.value;
-            assert!(
-                (change / found - 1.0).abs() < 0.01,
-                "{change} against {found}"
-            );
-        }
+        // Along a line on which the bandwidth and the ratio both change.
+        let at = |step: f64| {
+            let kernel = StandardKernel::gaussian(1.0 + step).unwrap();
+            let pair = [&rows, &landmarks].map(|it| kernel.matrix(it.clone(), landmarks.clone()));
+            (
+                variational(pair.clone(), &targets, 0.7 + step, 50.0).unwrap(),
+                pair.map(from_tensor),
+            )
+        };
+        let [(below, low), (pull, _), (above, high)] = [-0.01, 0.0, 0.01].map(at);
+        let within = inner(&pull.within, &(&high[1] - &low[1]));
+        let change = inner(&pull.across, &(&high[0] - &low[0])) + within + 0.02 * pull.ratio;
+        let found = above.value - below.value;
+        assert!(
+            (change / found - 1.0).abs() < 0.01,
+            "{change} against {found}"
+        );
     }
 }

@@ -7,13 +7,17 @@ use burn::module::{Module, Param};
 use burn::tensor::{Device, Tensor, assert_shape};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
+use prff_model::ComposedKernel;
+use prff_model::internal::in_own_precision;
 
+use super::functions::PosteriorFunctions;
+use super::posterior::{Basis, Posterior};
 use super::statistics::{ProcessStatistics, factored};
-use crate::Error;
 use crate::error::expect_size;
 use crate::limits::MAX_DECOMPOSED_FEATURES;
-use crate::numeric::linalg::{from_tensor, to_tensor};
-use crate::numeric::tensors::{over_rows, placed, product, values};
+use crate::numeric::linalg::{from_tensor, to_doubles, to_tensor};
+use crate::numeric::tensors::{over_rows, placed, product, tensor, values};
+use crate::{Error, MapLayer, Rows};
 
 /// Configuration to create a [`GaussianProcess`] head with [`init`](Self::init).
 #[derive(Config, Debug)]
@@ -33,7 +37,24 @@ pub struct GaussianProcessConfig {
 
 impl GaussianProcessConfig {
     /// Initializes a [`GaussianProcess`] head that has seen no rows, and so gives the prior.
+    ///
+    /// # Panics
+    ///
+    /// Panics if a size or a variance is not positive.
     pub fn init(&self, device: &Device) -> GaussianProcess {
+        let sizes = [
+            ("d_input", self.d_input as f64),
+            ("d_output", self.d_output as f64),
+        ];
+        for (name, value) in sizes.into_iter().chain([
+            ("noise", self.noise),
+            ("prior_variance", self.prior_variance),
+        ]) {
+            assert!(
+                (1e-37..=1e37).contains(&value),
+                "{name} is {value}: give a positive number"
+            );
+        }
         let fixed = Tensor::eye(self.d_input, device) * self.prior_variance.sqrt();
         let variances = [self.noise as f32, self.prior_variance as f32];
         GaussianProcess {
@@ -46,8 +67,8 @@ impl GaussianProcessConfig {
 
 /// A head with a mean and a variance, for features of a kernel with k(x, x) = 1.
 ///
-/// The variance is `‖z·R‖² + prior_variance · max(0, 1 − ‖z‖²)`. The first term is the doubt about
-/// the weight. The second is what the features miss of the kernel, and brings the variance back to
+/// The variance is `‖z·R‖² + prior_variance · max(0, 1 − ‖z‖²)`. The first term comes from
+/// the weight's covariance. The second is what the features miss of the kernel, and brings the variance back to
 /// the prior's far from the data.
 ///
 /// For regression, gather [`ProcessStatistics`] of features and targets, and [`fit`](Self::fit)
@@ -104,21 +125,23 @@ impl GaussianProcess {
         let variance = |rows: Tensor<2>| {
             let prior = self.variances.val().without_autodiff().narrow(0, 1, 1);
             let missed = (rows.clone().square().sum_dim(1).neg() + 1.0).clamp_min(0.0);
-            let doubt = product(rows, self.covariance_root.val().without_autodiff());
-            doubt.square().sum_dim(1) + missed * prior.unsqueeze()
+            let spread = product(rows, self.covariance_root.val().without_autodiff());
+            spread.square().sum_dim(1) + missed * prior.unsqueeze()
         };
         over_rows(features, 1, || self.weight.val(), variance)
     }
 
     /// The logits divided by √(1 + π·variance/8), so that their softmax is about the mean
-    /// probability under the head's doubt.
+    /// probability under the head's variance.
     ///
     /// # Panics
     ///
     /// As [`forward`](Self::forward).
     pub fn calibrated_logits<const D: usize>(&self, features: Tensor<D>) -> Tensor<D> {
-        let spread = (self.variance(features.clone()) * (PI / 8.0) + 1.0).sqrt();
-        self.forward(features) / spread
+        in_own_precision(features, self.weight.val().dtype(), |features| {
+            let spread = (self.variance(features.clone()) * (PI / 8.0) + 1.0).sqrt();
+            self.forward(features) / spread
+        })
     }
 
     /// Empty statistics, for a fit from the prior. A fit to them forgets what the head has seen.
@@ -174,6 +197,96 @@ impl GaussianProcess {
             self.weight = (self.weight).map(|old| mean.set_require_grad(old.is_require_grad()));
         }
         Ok(self)
+    }
+
+    /// The `[rows, rows]` covariance of each output, without the noise.
+    ///
+    /// `kernel` is the `[rows, rows]` matrix that the `[rows, d_input]` features approximate, as
+    /// `Kernel::matrix` gives it. What they miss of it returns the covariance to the prior's far
+    /// from the data. The diagonal is the [`variance`](Self::variance), at most the prior's.
+    pub fn covariance(&self, features: Tensor<2>, kernel: Tensor<2>) -> crate::Result<Tensor<2>> {
+        let (device, (posterior, rows, kernel)) = (features.device(), self.at(features, kernel)?);
+        Ok(to_tensor(
+            posterior.joint(&rows, kernel.as_ref())?[0].as_ref(),
+            &device,
+        ))
+    }
+
+    /// Draws from the posterior at these rows: `[count, rows, d_output]`. The arguments are those of
+    /// [`covariance`](Self::covariance).
+    pub fn draws(
+        &self,
+        features: Tensor<2>,
+        kernel: Tensor<2>,
+        count: usize,
+        seed: u64,
+    ) -> crate::Result<Tensor<3>> {
+        let (device, (posterior, rows, kernel)) = (features.device(), self.at(features, kernel)?);
+        let draws = posterior.draws_with(&rows, kernel.as_ref(), count, seed)?;
+        let shape = [count, kernel.nrows(), posterior.means.len()];
+        Ok(tensor(
+            draws.into_iter().map(|value| value as f32).collect(),
+            shape,
+            &device,
+        ))
+    }
+
+    /// `count` functions from the posterior, for a head on the features that `map` gives of `kernel`.
+    pub fn functions(
+        &self,
+        map: &MapLayer,
+        kernel: impl Into<ComposedKernel>,
+        count: usize,
+        seed: u64,
+    ) -> crate::Result<PosteriorFunctions> {
+        let ([width, features], kernel) = (map.dims(), kernel.into());
+        expect_size("features of the map", self.weight.dims()[0], features)?;
+        kernel.check(Some(width))?;
+        let device = self.weight.val().device();
+        let basis = Basis::Features(Some(placed(map, &device.clone().without_autodiff()).into()));
+        let posterior = Posterior {
+            kernel: Some(kernel),
+            width,
+            basis,
+            ..self.posterior()
+        };
+        posterior.functions([vec![0.0; width], vec![1.0; width]], count, seed, &device)
+    }
+
+    /// The same process in f64, with features as its rows.
+    fn posterior(&self) -> Posterior {
+        let ([width, outputs], variances) = (self.weight.dims(), values(self.variances.val()));
+        let [noise, prior] = [0, 1].map(|at| f64::from(variances[at]));
+        Posterior {
+            kernel: None,
+            width,
+            basis: Basis::Features(None),
+            axes: to_doubles((from_tensor(self.covariance_root.val()) / prior.sqrt()).as_ref()),
+            weights: to_doubles(from_tensor(self.weight.val()).as_ref()),
+            shares: vec![1.0; width * outputs],
+            means: vec![0.0; outputs],
+            priors: vec![prior; outputs],
+            noises: vec![noise; outputs],
+        }
+    }
+
+    fn at(
+        &self,
+        features: Tensor<2>,
+        kernel: Tensor<2>,
+    ) -> crate::Result<(Posterior, Vec<f64>, Mat<f64>)> {
+        let ([rows, width], posterior) = (features.dims(), self.posterior());
+        expect_size("features in a row", posterior.width, width)?;
+        for size in kernel.dims() {
+            expect_size("rows and columns of the kernel's matrix", rows, size)?;
+        }
+        Rows::new(&values(kernel.clone()), rows)?.check()?;
+        posterior.ensure_joint_fits(rows)?;
+        Ok((
+            posterior,
+            to_doubles(from_tensor(features).as_ref()),
+            from_tensor(kernel),
+        ))
     }
 }
 

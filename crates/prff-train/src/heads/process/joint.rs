@@ -1,85 +1,94 @@
 //! The posterior of several rows together.
 
-use burn::tensor::Tensor;
-use faer::Mat;
+use faer::{Mat, MatRef};
 
-use super::head::GaussianProcess;
-use crate::error::expect_size;
-use crate::numeric::linalg::{Ridged, eigen, from_tensor, root, to_rows, to_tensor};
+use super::posterior::{Posterior, between};
+use crate::numeric::linalg::{Ridged, eigen, root, view};
 use crate::numeric::memory::ensure;
 use crate::numeric::random::{Purpose, Random};
-use crate::numeric::tensors::{tensor, values};
-use crate::{Result, Rows};
+use crate::{Error, Result};
 
-impl GaussianProcess {
-    /// The `[rows, rows]` covariance of each output, without the noise.
-    ///
-    /// `kernel` is the `[rows, rows]` matrix that the `[rows, d_input]` features approximate, as
-    /// `Kernel::matrix` gives it. What they miss of it returns the covariance to the prior's far
-    /// from the data. The diagonal is the [`variance`](Self::variance), at most the prior's.
-    pub fn covariance(&self, features: Tensor<2>, kernel: Tensor<2>) -> Result<Tensor<2>> {
-        let device = features.device();
-        Ok(to_tensor(self.joint(features, kernel)?.as_ref(), &device))
+impl Posterior {
+    /// The covariance of each two rows, without the noise: `[rows, rows, targets]`.
+    pub fn covariances_of(&self, rows: &[f64]) -> Result<Vec<f64>> {
+        let (all, count) = (
+            self.joint(rows, self.kernel_among(rows)?.as_ref())?,
+            rows.len() / self.width,
+        );
+        Ok((0..count * count)
+            .flat_map(|at| all.iter().map(move |it| it[(at / count, at % count)]))
+            .collect())
     }
 
-    /// Functions drawn from the posterior, at these rows: `[count, rows, d_output]`. The arguments
-    /// are those of [`covariance`](Self::covariance).
-    pub fn draws(
-        &self,
-        features: Tensor<2>,
-        kernel: Tensor<2>,
-        count: usize,
-        seed: u64,
-    ) -> Result<Tensor<3>> {
-        let ([rows, _], [_, outputs]) = (features.dims(), self.weight.dims());
-        ensure("the draws", &[[32 * outputs, rows, count]], "ask for fewer")?;
-        let factor = root(self.joint(features.clone(), kernel)?.as_ref())?;
-        let normals = Random::new(seed, Purpose::Start).normals(count * outputs * rows, 1.0);
-        let normals = Mat::from_fn(count * outputs, rows, |i, j| {
-            f64::from(normals[i * rows + j])
-        });
-        let offsets = to_rows((normals * factor.transpose()).as_ref());
-        let means = values(self.forward(features.clone()));
-        let draw = |at: usize| {
-            let (draw, row, output) = (at / (rows * outputs), at / outputs % rows, at % outputs);
-            means[row * outputs + output] + offsets[(draw * outputs + output) * rows + row]
-        };
-        let draws = (0..count * rows * outputs).map(draw).collect();
-        Ok(tensor(draws, [count, rows, outputs], &features.device()))
+    /// Draws at these rows: `[count, rows, targets]`.
+    pub fn draws_at(&self, rows: &[f64], count: usize, seed: u64) -> Result<Vec<f64>> {
+        self.draws_with(rows, self.kernel_among(rows)?.as_ref(), count, seed)
     }
 
-    fn joint(&self, features: Tensor<2>, kernel: Tensor<2>) -> Result<Mat<f64>> {
-        let [rows, width] = features.dims();
-        expect_size("features in a row", self.weight.dims()[0], width)?;
-        for size in kernel.dims() {
-            expect_size("rows and columns of the kernel's matrix", rows, size)?;
-        }
-        Rows::new(&values(features.clone()), width)?.check()?;
-        Rows::new(&values(kernel.clone()), rows)?.check()?;
+    fn kernel_among(&self, rows: &[f64]) -> Result<Mat<f64>> {
+        let kernel = self.kernel.as_ref().ok_or_else(|| {
+            Error::Unsupported(
+                "a model of sparse rows gives only each row's own deviation: ask for that"
+                    .to_owned(),
+            )
+        })?;
+        self.ensure_joint_fits(rows.len() / self.width)?;
+        Ok(between(kernel, rows, rows, self.width))
+    }
+
+    pub(super) fn ensure_joint_fits(&self, count: usize) -> Result<()> {
         ensure(
             "the covariance",
-            &[[64, rows, rows]],
+            &[[56 + 16 * self.means.len(), count, count]],
             "give fewer rows at once",
-        )?;
-        let prior = f64::from(values(self.variances.val())[1]);
-        let z = from_tensor(features);
-        let mut missed = from_tensor(kernel) - &z * z.transpose();
+        )
+    }
+
+    pub(super) fn draws_with(
+        &self,
+        rows: &[f64],
+        kernel: MatRef<'_, f64>,
+        count: usize,
+        seed: u64,
+    ) -> Result<Vec<f64>> {
+        let (size, outputs) = (kernel.nrows(), self.means.len());
+        ensure("the draws", &[[32 * outputs, size, count]], "ask for fewer")?;
+        let (mut draws, mut random) = (
+            self.means_of(rows)?.repeat(count),
+            Random::new(seed, Purpose::Start),
+        );
+        for (target, covariance) in self.joint(rows, kernel)?.iter().enumerate() {
+            let normals =
+                Vec::from_iter(random.normals(count * size, 1.0).into_iter().map(f64::from));
+            let offsets = view(&normals, size) * root(covariance.as_ref())?.transpose();
+            for (at, draw) in draws[target..].iter_mut().step_by(outputs).enumerate() {
+                *draw += offsets[(at / size, at % size)];
+            }
+        }
+        Ok(draws)
+    }
+
+    /// Each target's covariance, from the kernel's matrix among the rows.
+    pub(super) fn joint(&self, rows: &[f64], kernel: MatRef<'_, f64>) -> Result<Vec<Mat<f64>>> {
+        let ([features, along], count) = (self.projections(rows)?, kernel.nrows());
+        let mut missed = kernel - &features * features.transpose();
         // Features can overshoot the kernel in some direction, and no variance is negative.
         if Ridged::new(missed.as_ref(), 1e-9).is_none() {
             let (sizes, axes) = eigen(missed.as_ref())?;
-            let factor = Mat::from_fn(rows, rows, |i, j| axes[(i, j)] * sizes[j].sqrt());
+            let factor = Mat::from_fn(count, count, |i, j| axes[(i, j)] * sizes[j].sqrt());
             missed = &factor * factor.transpose();
         }
-        let doubt = &z * from_tensor(self.covariance_root.val());
-        let sum = &doubt * doubt.transpose() + missed * prior;
-        let gain = |i: usize| {
-            let own = (1.0 - z.row(i).squared_norm_l2()).max(0.0);
-            let variance = (doubt.row(i).squared_norm_l2() + prior * own).min(prior);
-            (variance / sum[(i, i)].max(f64::MIN_POSITIVE)).sqrt()
+        let (variances, outputs) = (self.variances_of(rows)?, self.means.len());
+        let of_target = |target: usize| {
+            let spread = Mat::from_fn(count, self.size(), |i, j| {
+                along[(i, j)] * self.shares[j * outputs + target].sqrt()
+            });
+            let sum = &spread * spread.transpose() + &missed;
+            let gain =
+                |i: usize| (variances[i * outputs + target] / sum[(i, i)].max(1e-200)).sqrt();
+            let gains = Vec::from_iter((0..count).map(gain));
+            Mat::from_fn(count, count, |i, j| sum[(i, j)] * gains[i] * gains[j])
         };
-        let gains = Vec::from_iter((0..rows).map(gain));
-        Ok(Mat::from_fn(rows, rows, |i, j| {
-            sum[(i, j)] * gains[i] * gains[j]
-        }))
+        Ok((0..outputs).map(of_target).collect())
     }
 }

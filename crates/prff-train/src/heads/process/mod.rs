@@ -2,12 +2,20 @@
 
 mod bound;
 mod evidence;
+mod functions;
 mod head;
+mod inducing;
 mod joint;
-mod lengths;
+mod learning;
+mod likelihood;
+mod posterior;
+mod prior;
 mod statistics;
 
 pub use evidence::ProcessEvidence;
+pub use functions::PosteriorFunctions;
 pub use head::{GaussianProcess, GaussianProcessConfig};
-pub use lengths::LearnedKernel;
+pub use learning::LearnedKernel;
+pub use posterior::{Basis, Posterior};
+pub use prior::{Given, Variances};
 pub use statistics::ProcessStatistics;

@@ -5,7 +5,6 @@ use burn::tensor::Tensor;
 use prff_model::{ComposedKernel, CosineFeatures, Envelope, Nystroem};
 
 use super::budget::Budget;
-use super::likeness::Likeness;
 use super::pool::Pool;
 use super::rows::Sample;
 use super::{bounded, descent, landmarks, mixing, sample};
@@ -15,6 +14,7 @@ use crate::knob::knob;
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::map::parts::centred_on;
 use crate::methods::{refined, rff};
+use crate::numeric::likeness::Likeness;
 use crate::numeric::memory::{FEWER_FEATURES, ensure, keep_freed_buffers};
 use crate::numeric::tensors::tensor;
 use crate::progress::Reporter;

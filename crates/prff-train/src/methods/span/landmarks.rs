@@ -6,13 +6,13 @@ use prff_model::{ComposedKernel, Kernel};
 
 use super::bounded::error_of_nystroem;
 use super::budget::Budget;
-use super::likeness::Likeness;
 use super::rows::{Sample, may_leave_rows};
 use crate::fit::problem::Problem;
 use crate::knob::knob;
 use crate::numeric::batches::Batches;
 use crate::numeric::descent::{Descent, Plan};
 use crate::numeric::kmeans;
+use crate::numeric::likeness::Likeness;
 use crate::numeric::linalg::{Ridged, from_tensor, squares, to_tensor};
 use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;

@@ -7,7 +7,6 @@ mod descent;
 mod inclusion;
 mod landmarks;
 mod least_squares;
-mod likeness;
 mod mixing;
 mod peaks;
 mod pool;

@@ -13,8 +13,9 @@ use rayon::prelude::*;
 use crate::Rows;
 use crate::fit::problem::Problem;
 use crate::knob::knob;
+use crate::numeric::kmeans;
 use crate::numeric::random::{Purpose, Random};
-use crate::numeric::tensors::{distances, tensor, values};
+use crate::numeric::tensors::{distances, values};
 
 const ROWS_PER_FEATURE: usize = 40;
 const MOST_ROWS: usize = 20_480;
@@ -36,9 +37,6 @@ const NEAR: f32 = 3.0;
 const MOST_FAR_ROWS: usize = 2048;
 /// One row in so many of the pool is moved off the data, by at most `NEAR` lengths.
 const MOVED_EVERY: usize = 9;
-/// No centre is nearer to a row than this share of the way to the next.
-const PRIVATE_GAP: f32 = 0.25;
-const COMPARED_ROWS: usize = 8192;
 
 /// Real rows in random order, and after them padding if those are too few.
 pub(super) struct Sample<'a> {
@@ -147,43 +145,9 @@ impl<'a> Sample<'a> {
         Cow::Owned(values)
     }
 
-    /// Moves each centre that lies on a single row towards the next, so that it gives neither away.
+    /// Moves each centre that lies on a single real row.
     pub fn apart_from_rows(&self, centres: Tensor<2>) -> Tensor<2> {
-        let (rows, shape, device) = (
-            self.real.head(COMPARED_ROWS),
-            centres.dims(),
-            centres.device(),
-        );
-        let gaps = values(distances(
-            KernelKind::Gaussian,
-            centres.clone(),
-            rows.to_tensor(&device),
-        ));
-        let mut centres = values(centres);
-        for (centre, gaps) in centres
-            .chunks_exact_mut(rows.width())
-            .zip(gaps.chunks_exact(rows.len()))
-        {
-            let mut nearest = [(f32::INFINITY, 0); 2];
-            for (row, &gap) in gaps.iter().enumerate() {
-                if gap < nearest[1].0 {
-                    nearest = if gap < nearest[0].0 {
-                        [(gap, row), nearest[0]]
-                    } else {
-                        [nearest[0], (gap, row)]
-                    };
-                }
-            }
-            let [own, next] = nearest.map(|(gap, _)| gap.sqrt());
-            let lacking = knob("GAP", PRIVATE_GAP as f64) as f32 - own / (own + next);
-            if lacking > 0.0 && next.is_finite() {
-                let [own, next] = nearest.map(|(_, row)| rows.row(row));
-                for ((centre, own), next) in centre.iter_mut().zip(own).zip(next) {
-                    *centre += lacking * (next - own);
-                }
-            }
-        }
-        tensor(centres, shape, &device)
+        kmeans::apart_from_rows(centres, self.real)
     }
 }
 

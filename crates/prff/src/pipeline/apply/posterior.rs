@@ -1,104 +1,124 @@
-//! How sure a pipeline's Gaussian process is.
+//! What a pipeline's Gaussian process tells beside its mean.
 
-use burn::tensor::Tensor;
-use prff_core::fitted::ScaledProcess;
-use prff_model::Kernel;
-use prff_train::memory::ensure;
-use prff_train::{Rows, tensor, values};
+use burn::tensor::Device;
+use prff_train::{Posterior, PosteriorFunctions};
 
+use super::stream::Work;
 use crate::pipeline::model::Pipeline;
-use crate::{Error, Result, Source};
+use crate::{ComposedKernel, Error, Result, Source};
+
+pub(crate) fn widened(values: &[f32]) -> Vec<f64> {
+    values.iter().copied().map(f64::from).collect()
+}
 
 impl Pipeline {
     /// The standard deviation of each prediction of a Gaussian process, without the noise, one row
     /// after the other.
     pub fn deviations(&self, source: &Source<'_>) -> Result<Vec<f64>> {
-        let (process, device) = (self.expect_process()?, self.fitted.device.clone());
-        let mut deviations = Vec::new();
-        self.transform_each(source, |block| {
-            let shape = [block.len(), block.width()];
-            let features = tensor(block.values().to_vec(), shape, &device);
-            for deviation in values(process.deviations(features)) {
-                deviations.extend(process.scales.iter().map(|it| it * f64::from(deviation)));
-            }
-            Ok(())
-        })?;
-        Ok(deviations)
+        let process = self.expect_process()?;
+        let variances = self.of_wide_rows(source, |rows| process.variances_of(rows))?;
+        Ok(variances.into_iter().map(f64::sqrt).collect())
     }
 
     /// The covariance between each two rows' predictions, without the noise:
     /// `[rows, rows, targets]`, row-major.
     pub fn covariances(&self, source: &Source<'_>) -> Result<Vec<f64>> {
-        let ScaledProcess { process, scales } = self.expect_process()?;
-        let [features, kernel] = self.features_and_kernel(source)?;
-        let shared = values(process.covariance(features, kernel)?).into_iter();
-        let of_targets = |value: f32| scales.iter().map(move |it| it * it * f64::from(value));
-        Ok(shared.flat_map(of_targets).collect())
+        Ok(self
+            .expect_process()?
+            .covariances_of(&self.of_wide_rows(source, |rows| Ok(rows.to_vec()))?)?)
     }
 
-    /// Functions drawn from the posterior, at these rows: `[count, rows, targets]`, row-major.
+    /// Draws from the posterior at these rows: `[count, rows, targets]`, row-major.
     pub fn draws(&self, source: &Source<'_>, count: usize, seed: u64) -> Result<Vec<f64>> {
-        let ScaledProcess { process, scales } = self.expect_process()?;
-        let [features, kernel] = self.features_and_kernel(source)?;
-        // A process that was opened from a file has its mean in the head alone.
-        let own_means = process.forward(features.clone()).unsqueeze::<3>();
-        let (head, rows) = (self.decoder()?.head, values(features.clone()));
-        let means = head.predict(Rows::new(&rows, head.d_input())?)?;
-        let offsets = values(process.draws(features, kernel, count, seed)? - own_means).into_iter();
-        let lines = scales.iter().cycle().zip(means.iter().cycle());
-        let in_units =
-            |(offset, (scale, mean)): (f32, (&f64, &f64))| f64::from(offset) * scale + mean;
-        Ok(offsets.zip(lines).map(in_units).collect())
+        Ok(self.expect_process()?.draws_at(
+            &self.of_wide_rows(source, |rows| Ok(rows.to_vec()))?,
+            count,
+            seed,
+        )?)
+    }
+
+    /// `count` functions of unscaled rows, drawn from the posterior, as a module on `device`.
+    pub fn functions(
+        &self,
+        count: usize,
+        seed: u64,
+        device: &Device,
+    ) -> Result<PosteriorFunctions> {
+        Ok(self
+            .expect_process()?
+            .functions(self.fitted.wide_scaling(), count, seed, device)?)
     }
 
     /// The variance of each target's noise, in its own units, if the model is a Gaussian process.
     pub fn noise_variances(&self) -> Option<Vec<f64>> {
-        let ScaledProcess { process, scales } = self.process()?;
-        let noise = f64::from(values(process.variances.val())[0]);
-        Some(scales.iter().map(|scale| noise * scale * scale).collect())
+        Some(self.process()?.noises.clone())
+    }
+
+    /// Each target's factor on the [`learned_kernel`](Self::learned_kernel).
+    pub fn prior_variances(&self) -> Option<Vec<f64>> {
+        Some(self.process()?.priors.clone())
+    }
+
+    /// The kernel that a Gaussian process has learned. One built-in kernel has its lengths in the
+    /// units of the rows. Any other has the form that was given, on rows after the
+    /// [`scaling`](Self::scaling), which only centres them if it had its own lengths.
+    pub fn learned_kernel(&self) -> Option<ComposedKernel> {
+        let found = self.process()?.kernel.as_ref();
+        let kernel = self
+            .fitted
+            .about
+            .evidence
+            .as_ref()
+            .and_then(|it| it.kernel.as_ref())
+            .or(found)?;
+        let [_, scales] = self.fitted.wide_scaling();
+        Some(
+            match kernel
+                .as_standard()
+                .filter(|_| scales.iter().any(|&scale| scale != 1.0))
+            {
+                Some(it) => ComposedKernel::radial(
+                    it.kind(),
+                    Vec::from_iter(scales.iter().map(|scale| scale * it.sigma())),
+                ),
+                None => kernel.clone(),
+            },
+        )
     }
 
     /// The log of the probability density of the training targets, if the model is a Gaussian
     /// process and its file holds that.
     pub fn log_marginal_likelihood(&self) -> Option<f64> {
-        self.fitted
-            .about
-            .evidence
-            .map(|evidence| evidence.log_likelihood)
+        Some(self.fitted.about.evidence.as_ref()?.log_likelihood)
     }
 
-    fn expect_process(&self) -> Result<&ScaledProcess> {
-        self.process().ok_or_else(|| {
+    fn expect_process(&self) -> Result<&Posterior> {
+        self.process().map(|process| &**process).ok_or_else(|| {
             let cause = "the model is no Gaussian process: fit it with ProcessConfig, or with \
                          PRFFGaussianProcess in Python";
             Error::Invalid(cause.to_owned())
         })
     }
 
-    fn features_and_kernel(&self, source: &Source<'_>) -> Result<[Tensor<2>; 2]> {
-        if self.is_sparse() {
-            let cause = "a model of sparse rows gives only each row's own deviation: ask for that";
-            return Err(Error::Invalid(cause.to_owned()));
+    fn of_wide_rows(
+        &self,
+        source: &Source<'_>,
+        work: impl Fn(&[f64]) -> prff_train::Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<f64>> {
+        match source.as_wide().filter(|_| !self.is_sparse()) {
+            Some((values, width)) => self.scaled_in_f64(values, width, work),
+            None => {
+                let block = self.block_rows() * self.fitted.d_dense();
+                let in_blocks = |rows: &[f32]| {
+                    rows.chunks(block)
+                        .map(|rows| work(&widened(rows)))
+                        .collect::<prff_train::Result<Vec<_>>>()
+                };
+                self.gather(
+                    Work::Numbers(&|rows| Ok(in_blocks(rows.values())?.concat())),
+                    source,
+                )
+            }
         }
-        let (_, _, kernel) = self.kernel_map()?;
-        let (mut reading, mut rows) = (self.read(source, false)?, Vec::new());
-        let (width, device) = (self.fitted.d_dense(), self.fitted.device.clone());
-        while let Some(chunk) = reading.next_chunk()? {
-            rows.extend_from_slice(chunk.values());
-            let count = rows.len() / width;
-            ensure(
-                "the covariance",
-                &[[72, count, count]],
-                "give fewer rows at once",
-            )?;
-        }
-        source.finish(&reading);
-        self.expect_usable(source, Rows::new(&rows, width)?)?;
-        let (features, count) = (self.features(Rows::new(&rows, width)?)?, rows.len() / width);
-        let rows = tensor(rows, [count, width], &device);
-        Ok([
-            tensor(features, [count, self.d_output()], &device),
-            kernel.matrix(rows.clone(), rows),
-        ])
     }
 }

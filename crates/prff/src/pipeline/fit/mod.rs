@@ -7,5 +7,5 @@ pub(super) mod probe;
 pub(super) mod process;
 pub(super) mod shards;
 pub(super) mod sparse;
+mod spreads;
 pub(super) mod train;
-pub(super) mod units;

@@ -3,29 +3,31 @@
 use std::ops::ControlFlow;
 
 use burn::tensor::Device;
-use prff_core::fitted::{About, ColumnScaling, Evidence, Fitted, ScaledProcess};
-use prff_data::{Labels, SampleOptions, Survey};
-use prff_train::memory::{FEWER_FEATURES, MAP_SAMPLE, ensure};
+use prff_core::fitted::{About, ColumnScaling, Evidence, Fitted};
+use prff_data::{Labels, SampleOptions, Scaling};
+use prff_train::memory::MAP_SAMPLE;
 use prff_train::{
-    FitConfig, GaussianProcess, GaussianProcessConfig, Head, LearnedKernel, ProcessEvidence,
-    Progress, Rows, Stage, Targets, tensor, values,
+    FitConfig, Given, Landmarks, LearnedKernel, ProcessEvidence, Progress, Rows, Stage, Targets,
+    Variances,
 };
 
 use super::map::PipelineConfig;
-use super::units::Units;
+use super::spreads::{WILD, robust_spreads};
 use crate::limits::MAX_DECOMPOSED_FEATURES;
+use crate::pipeline::apply::posterior::widened;
 use crate::pipeline::apply::stream::Work;
 use crate::pipeline::model::{Pipeline, recorded};
-use crate::{Error, Result, Source};
+use crate::{Bandwidth, Error, Result, Source};
 
 const TYPICAL_ROWS: usize = 1024;
 
 type Watch<'a> = &'a mut (dyn FnMut(Progress) -> ControlFlow<()> + Send);
 
-/// The settings of a [`Pipeline`] that is a Gaussian process, and learns what it needs: a length for
-/// each column, the noise, the prior's variance and its mean.
+/// The settings of a [`Pipeline`] that is a Gaussian process. What is given is held, and the rest is
+/// learned: a length for each column, and each target's noise and prior variance.
 ///
-/// With no more rows than features it is the exact process. Memory does not grow with the rows.
+/// The values of a composed kernel are where its learning starts. With no more distinct rows than
+/// features it is the exact process, and keeps those rows. Memory does not grow with the rows.
 ///
 /// ```
 /// use prff::{FitConfig, Labels, ProcessConfig, Rows, Source};
@@ -41,20 +43,63 @@ type Watch<'a> = &'a mut (dyn FnMut(Progress) -> ControlFlow<()> + Send);
 /// # Ok::<(), prff::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
-pub struct ProcessConfig(PipelineConfig);
+pub struct ProcessConfig {
+    pipeline: PipelineConfig,
+    given: Given,
+    normalize_targets: bool,
+}
 
-/// Only the map and, for wide, sparse rows, the scaling are taken.
+/// Only the map and the scaling are taken. The scaling matters only to a kernel with given lengths.
 impl From<PipelineConfig> for ProcessConfig {
     fn from(config: PipelineConfig) -> Self {
-        Self(config.with_head(false).with_task(None).with_finetune(false))
+        let pipeline = config.with_head(false).with_task(None).with_finetune(false);
+        Self {
+            pipeline,
+            given: Given::default(),
+            normalize_targets: false,
+        }
     }
 }
 
 impl ProcessConfig {
-    /// With the features, the kind of kernel, the seed and the effort of `map`. Its bandwidth is not
-    /// used. The default method and `Nystroem` give landmarks, which are learned too.
+    /// With the features, the kernel, the seed and the effort of `map`. A bandwidth is held, in the
+    /// units of the rows. The default method and `Nystroem` give landmarks, which are learned too.
     pub fn new(map: FitConfig) -> Self {
         PipelineConfig::new(map).into()
+    }
+
+    /// Holds the variance of the noise, which may be 0: one for all rows, or one for each. Without
+    /// it, the white parts of the kernel are the noise if it has any.
+    #[must_use]
+    pub fn with_noise(mut self, variances: impl Into<Vec<f64>>) -> Self {
+        self.given.noise = Some(variances.into());
+        self
+    }
+
+    /// Holds the factor on the kernel. A kernel with a constant has a factor of 1 unless this is given.
+    /// Where the factor is not learned, the prior's mean is 0, and else the mean of the targets.
+    #[must_use]
+    pub fn with_prior_variance(mut self, variance: f64) -> Self {
+        self.given.prior_variance = Some(variance);
+        self
+    }
+
+    /// The least and the most for each of the kernel's
+    /// [`values_and_shapes`](crate::ComposedKernel::values_and_shapes). Two equal bounds hold one. By
+    /// default each may change by a factor of 10⁵.
+    #[must_use]
+    pub fn with_bounds(mut self, bounds: impl Into<Vec<[f64; 2]>>) -> Self {
+        self.given.bounds = Some(bounds.into());
+        self
+    }
+
+    /// Whether given variances are shares of each target's own, and the prior's mean is always its mean.
+    #[must_use]
+    pub fn with_normalized_targets(self, normalize_targets: bool) -> Self {
+        Self {
+            normalize_targets,
+            ..self
+        }
     }
 
     /// Fits a process to the rows of `source` and their numeric labels.
@@ -69,8 +114,9 @@ impl ProcessConfig {
         device: &Device,
         mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<Pipeline> {
-        let config = &self.0.map;
-        self.0.validate()?;
+        let config = &self.pipeline.map;
+        self.pipeline.validate()?;
+        self.given.validate(&config.kernel)?;
         if config.features > MAX_DECOMPOSED_FEATURES {
             return Err(Error::Invalid(format!(
                 "the number of features is {}: give a process 1 to {MAX_DECOMPOSED_FEATURES}",
@@ -83,55 +129,180 @@ impl ProcessConfig {
             .with_classes(Some(false));
         // Too many columns to learn a length for each.
         if config.fits_sparse_rows() && source.wide_and_sparse(Some(false))?.is_some() {
-            let pipeline = self.0.fit_with_progress(source, device, &mut progress)?;
+            let pipeline = self
+                .pipeline
+                .fit_with_progress(source, device, &mut progress)?;
             let survey = pipeline.survey(source, &options, true)?;
-            let (units, rows) = (standardised(&survey)?.0, survey.sample.values());
-            let typical = &rows[..rows.len().min(TYPICAL_ROWS * pipeline.fitted.d_dense())];
-            return pipeline.with_likeliest(source, typical, units, 0.1, &mut progress);
+            let (shares, (means, variances)) = (
+                self.noise_shares(survey.labelled_rows)?,
+                self.start(survey.sample.labels())?,
+            );
+            return pipeline.with_process(
+                source,
+                survey.sample.values(),
+                (means, &variances, &shares),
+                &mut progress,
+            );
         }
-        let survey = source.survey(&options.with_scaling(true).with_unlabelled(false))?;
-        let (mut units, targets) = standardised(&survey)?;
-        let rows = Rows::new(survey.sample.values(), survey.sample.width())?;
-        let standard = survey.scaling.as_ref().filter(|_| rows.check().is_ok());
-        let standard =
-            standard.ok_or_else(|| source.unusable(&survey.schema, survey.scaling.as_ref()))?;
-        let learned = LearnedKernel::fit(config, rows, &targets, device, &mut progress)?;
 
-        let lengths = || learned.lengths.iter().cycle();
-        let typical = rows
-            .values()
-            .iter()
-            .zip(lengths())
-            .take(TYPICAL_ROWS * rows.width());
-        let typical = Vec::from_iter(typical.map(|(value, length)| value / length));
-        let scales = standard.scale().iter().zip(lengths());
-        let scales =
-            scales.map(|(scale, length)| (scale * length).clamp(f32::MIN_POSITIVE, f32::MAX));
-        let scaling = ColumnScaling {
-            scale: scales.collect(),
-            ..recorded(standard)
-        };
-        for (at, mean) in learned.means.iter().enumerate() {
-            units.offsets[at] += mean * units.scales[at];
+        let survey = source.survey(&options.clone().with_scaling(false).with_unlabelled(false))?;
+        if survey.sample.weights().is_some() {
+            let cause = "a process takes no weights: leave them out, and give a noise for each row";
+            return Err(Error::Invalid(cause.to_owned()));
         }
-        let (fit, count) = (learned.fit, survey.labelled_rows);
-        let about = About::of_fit(&learned.settings, fit.composed, fit.report, count);
-        let pipeline = Pipeline::new(survey.schema, Fitted::new(Some(scaling), fit.map, about))?;
+        let (width, count, shares) = (
+            survey.sample.width(),
+            survey.labelled_rows,
+            self.noise_shares(survey.labelled_rows)?,
+        );
+        let rows = Rows::new(survey.sample.values(), width)?;
+        rows.check()
+            .map_err(|_| source.unusable(&survey.schema, survey.scaling.as_ref()))?;
+        let (scaling, spreads) = self.scaling(rows, survey.scaling.as_ref())?;
         drop(survey.sample);
-        pipeline.with_likeliest(source, &typical, units, learned.ratio, &mut progress)
-    }
-}
+        let sample = source.sample_with_places(&survey.schema, &scaling, &options)?;
+        let (means, variances) = self.start(sample.labels())?;
 
-/// The units that standardise the sample's targets, and the targets in them.
-fn standardised(survey: &Survey) -> Result<(Units, Vec<f64>)> {
-    if survey.sample.weights().is_some() {
-        let cause = "a process that learns its noise takes no weights: leave them out";
-        return Err(Error::Invalid(cause.to_owned()));
+        // A wild cell tells nothing of the lengths, and would take a landmark for itself.
+        let (mut rows, mut targets, mut noises) = (Vec::new(), Vec::new(), Vec::new());
+        let labels = numbers(sample.labels())?.0.chunks_exact(means.len());
+        for ((row, labels), place) in sample
+            .values()
+            .chunks_exact(width)
+            .zip(labels)
+            .zip(sample.weights().unwrap_or_default())
+        {
+            if row
+                .iter()
+                .zip(&spreads)
+                .all(|(x, [centre, spread])| (x - centre).abs() <= WILD * spread)
+            {
+                rows.extend_from_slice(row);
+                targets.extend(labels.iter().zip(&means).map(|(label, mean)| label - mean));
+                noises.push(shares[(*place as usize - 1).min(shares.len() - 1)]);
+            }
+        }
+        let mut config = config.clone();
+        if let Landmarks::Given(landmarks) = &mut config.landmarks {
+            let lines = || scaling.mean().iter().zip(scaling.scale());
+            landmarks
+                .iter_mut()
+                .flat_map(|row| row.iter_mut().zip(lines()))
+                .for_each(|(x, (mean, scale))| *x = (*x - mean) / scale);
+        }
+        let data = (Rows::new(&rows, width)?, &targets[..], &noises[..]);
+        let learned = LearnedKernel::fit(
+            (&config, &self.given),
+            data,
+            variances,
+            device,
+            &mut progress,
+        )?;
+
+        rows.iter_mut()
+            .zip(learned.lengths.iter().cycle())
+            .for_each(|(x, length)| *x /= length);
+        let scales = scaling.scale().iter().zip(&learned.lengths);
+        let scale = scales
+            .map(|(scale, length)| (scale * length).clamp(f32::MIN_POSITIVE, f32::MAX))
+            .collect();
+        let scaling = ColumnScaling {
+            scale,
+            ..recorded(&scaling)
+        };
+        let about = About::of_fit(
+            &learned.settings,
+            learned.fit.composed,
+            learned.fit.report,
+            count,
+        );
+        let pipeline = Pipeline::new(
+            survey.schema,
+            Fitted::new(Some(scaling), learned.fit.map, about),
+        )?;
+        let mut pipeline = pipeline.with_process(
+            source,
+            &rows,
+            (means, &learned.variances, &shares),
+            &mut progress,
+        )?;
+        pipeline
+            .fitted
+            .about
+            .evidence
+            .iter_mut()
+            .for_each(|it| it.kernel = Some(learned.kernel.clone()));
+        Ok(pipeline)
     }
-    let (targets, width) = numbers(survey.sample.labels())?;
-    let units = Units::standardising(targets, width);
-    let targets = units.apply(targets);
-    Ok((units, targets))
+
+    /// The scaling of the columns, and the centre and spread of each after it. `rows` have had `first`.
+    fn scaling(&self, rows: Rows<'_>, first: Option<&Scaling>) -> Result<(Scaling, Vec<[f32; 2]>)> {
+        let FitConfig {
+            kernel, bandwidth, ..
+        } = &self.pipeline.map;
+        let is_given = !kernel.lacks_length()
+            || matches!(bandwidth, Bandwidth::Sigma(_) | Bandwidth::Gamma(_));
+        let is_scaled = !is_given || self.pipeline.scale == Some(true);
+        let (first, mut lines, mut spreads) = (first.map(recorded), Vec::new(), Vec::new());
+        for (at, [centre, spread]) in robust_spreads(rows).into_iter().enumerate() {
+            let centre = centre + first.as_ref().map_or(0.0, |it| it.mean[at]);
+            let mean = if is_scaled || kernel.is_stationary() {
+                centre
+            } else {
+                0.0
+            };
+            let scale = if is_scaled { spread } else { 1.0 };
+            lines.push((mean, scale as f32));
+            spreads.push([(centre - mean) / scale, spread / scale].map(|it| it as f32));
+        }
+        let (mean, scale) = lines.into_iter().unzip();
+        Ok((Scaling::from_exact(mean, scale)?, spreads))
+    }
+
+    /// Each target's prior mean, and the variances to start from.
+    fn start(&self, labels: Option<&Labels>) -> Result<(Vec<f64>, Vec<Variances>)> {
+        let (targets, width) = numbers(labels)?;
+        let of_target = |at: usize| {
+            let own = || targets[at..].iter().step_by(width);
+            let mean =
+                targets[at] + own().map(|y| y - targets[at]).sum::<f64>() / own().len() as f64;
+            let spread = own().map(|y| (y - mean).powi(2)).sum::<f64>() / own().len() as f64;
+            let spread = if spread.is_normal() { spread } else { 1.0 };
+            let unit = if self.normalize_targets { spread } else { 1.0 };
+            let start = self.given.start(&self.pipeline.map.kernel, spread, unit);
+            (
+                if start.held[0] && !self.normalize_targets {
+                    0.0
+                } else {
+                    mean
+                },
+                start,
+            )
+        };
+        Ok((0..width).map(of_target).unzip())
+    }
+
+    /// Each row's noise over the mean noise, or a 1 for all.
+    fn noise_shares(&self, rows: u64) -> Result<Vec<f64>> {
+        let noises = self.given.noise.as_deref().unwrap_or(&[1.0]);
+        if ![1, rows].contains(&(noises.len() as u64)) {
+            let count = noises.len();
+            return Err(Error::Invalid(format!(
+                "the noise has {count} values: give 1, or {rows}, one for each row"
+            )));
+        }
+        let mean = noises.iter().sum::<f64>() / noises.len() as f64;
+        Ok(noises
+            .iter()
+            .map(|noise| {
+                if mean > 0.0 {
+                    (noise / mean).max(1e-6)
+                } else {
+                    1.0
+                }
+            })
+            .collect())
+    }
 }
 
 fn numbers(labels: Option<&Labels>) -> Result<(&[f64], usize)> {
@@ -144,112 +315,49 @@ fn numbers(labels: Option<&Labels>) -> Result<(&[f64], usize)> {
 }
 
 impl Pipeline {
-    /// The same map with a process whose variances are given. `noises` has one, or one for each row.
-    #[doc(hidden)]
-    pub fn with_given_process(
-        &self,
-        source: &Source<'_>,
-        (noises, prior_variance): (&[f64], f64),
-        units: Units,
-        progress: Watch<'_>,
-    ) -> Result<Self> {
-        let (features, outputs, device) = (
-            self.d_output(),
-            units.scales.len(),
-            self.fitted.device.clone(),
-        );
-        ensure("the process", &[[48, features, features]], FEWER_FEATURES)?;
-        let process = GaussianProcessConfig::new(features, outputs)
-            .with_noise(noises.iter().sum::<f64>() / noises.len() as f64)
-            .with_prior_variance(prior_variance)
-            .init(&device);
-        let mut statistics = process.statistics()?;
-        let narrow = |values: &[f64]| values.iter().map(|&value| value as f32).collect();
-        self.each_labelled(source, &units, progress, |first, z, y| {
-            let rows = z.len();
-            let z = tensor(z.values().to_vec(), [rows, features], &device);
-            let y = tensor(narrow(y), [rows, outputs], &device);
-            let own = noises.get(first..first + rows).filter(|_| noises.len() > 1);
-            let added = match own {
-                Some(own) => {
-                    statistics.add_noisy_targets(z, y, tensor(narrow(own), [rows], &device))
-                }
-                None => statistics.add_targets(z, y),
-            };
-            Ok(added.map_err(|error| error.after_rows(first))?)
-        })?;
-        let evidence = Evidence {
-            log_likelihood: statistics.log_marginal_likelihood()?,
-            learned: false,
-        };
-        self.with_process(process.fit(&statistics)?, units, evidence)
-    }
-
-    /// `typical` has some rows as the map takes them.
-    fn with_likeliest(
+    /// The same map with the process that all rows give. `typical` has some as the map takes them.
+    fn with_process(
         &self,
         source: &Source<'_>,
         typical: &[f32],
-        units: Units,
-        ratio: f64,
+        (means, variances, shares): (Vec<f64>, &[Variances], &[f64]),
         progress: Watch<'_>,
     ) -> Result<Self> {
-        let typical = self.features(Rows::new(typical, self.fitted.d_dense())?)?;
-        let typical = Rows::new(&typical, self.d_output())?;
-        let mut evidence = ProcessEvidence::new(typical, units.scales.len(), &self.fitted.device)?;
-        let rows = self.each_labelled(source, &units, progress, |_, features, targets| {
-            evidence.add(features, targets);
+        let (width, kernel) = (
+            self.fitted.d_dense(),
+            self.kernel().filter(|_| !self.is_sparse()).cloned(),
+        );
+        let typical = widened(&typical[..typical.len().min(TYPICAL_ROWS * width)]);
+        let mut evidence = ProcessEvidence::new(self.map(), kernel, (&typical, width), means)?;
+        let rows = Work::Numbers(&|rows| Ok(widened(rows.values())));
+        self.stream(rows, source, &mut self.read(source, true)?, |block| {
+            let targets = numbers(block.labels.as_ref())?;
+            let parts = block
+                .scores
+                .chunks(TYPICAL_ROWS * width)
+                .zip(targets.0.chunks(TYPICAL_ROWS * targets.1));
+            for (part, (rows, targets)) in parts.enumerate() {
+                let first = block.first_row + part * TYPICAL_ROWS;
+                if progress(Progress::new(Stage::Ridge, first as u64, self.rows())).is_break() {
+                    return Err(prff_train::Error::Cancelled.into());
+                }
+                let shares =
+                    (first..first + rows.len() / width).map(|at| shares[at.min(shares.len() - 1)]);
+                evidence
+                    .add(rows, targets, &Vec::from_iter(shares))
+                    .map_err(|error| error.after_rows(first))?;
+            }
             Ok(())
         })?;
-        let (process, likelihood) = evidence.solve(ratio)?;
-        let volume: f64 = units.scales.iter().map(|scale| scale.ln()).sum();
-        let evidence = Evidence {
-            log_likelihood: likelihood - rows as f64 * volume,
-            learned: true,
-        };
-        self.with_process(process, units, evidence)
-    }
-
-    /// Gives each block's first row, its features and its targets in `units`.
-    fn each_labelled(
-        &self,
-        source: &Source<'_>,
-        units: &Units,
-        progress: Watch<'_>,
-        mut sink: impl FnMut(usize, Rows<'_>, &[f64]) -> Result<()> + Send,
-    ) -> Result<u64> {
-        let mut reading = self.read(source, true)?;
-        self.stream(Work::Features, source, &mut reading, |block| {
-            if progress(Progress::new(
-                Stage::Ridge,
-                block.first_row as u64,
-                self.rows(),
-            ))
-            .is_break()
-            {
-                return Err(prff_train::Error::Cancelled.into());
-            }
-            let targets = units.apply(numbers(block.labels.as_ref())?.0);
-            let features = Rows::new(&block.features, self.d_output())?;
-            sink(block.first_row, features, &targets)
-        })
-    }
-
-    /// The same map with the process's mean as its head.
-    fn with_process(
-        &self,
-        process: GaussianProcess,
-        units: Units,
-        evidence: Evidence,
-    ) -> Result<Self> {
-        let Units { offsets, scales } = units;
-        let weight = values(process.weight.val()).into_iter();
-        let weight = (weight.zip(scales.iter().cycle())).map(|(w, s)| f64::from(w) * s);
-        let mut pipeline = self.with_head(Head::new(weight.collect(), offsets)?, None)?;
+        let (process, head, log_likelihood) = evidence.solve(variances)?;
+        let mut pipeline = self.with_head(head, None)?;
         if let Some(predictor) = &mut pipeline.fitted.predictor {
-            predictor.process = Some(ScaledProcess { process, scales });
+            predictor.process = Some(process.into());
         }
-        pipeline.fitted.about.evidence = Some(evidence).filter(|it| it.log_likelihood.is_finite());
+        pipeline.fitted.about.evidence = log_likelihood.is_finite().then_some(Evidence {
+            log_likelihood,
+            kernel: None,
+        });
         Ok(pipeline)
     }
 }

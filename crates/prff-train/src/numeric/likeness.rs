@@ -11,7 +11,7 @@ const RETURNED: f64 = 0.5;
 /// Lengths that are within this factor of each other count as one.
 const ROUND: f64 = 1.5;
 
-pub(super) struct Likeness {
+pub(crate) struct Likeness {
     /// How far a row moves along each column until its correlation is that of a Gaussian at σ.
     pub lengths: Vec<f64>,
     /// For a column that has one: the period, and the length over which its returns fade.
