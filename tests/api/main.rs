@@ -1,6 +1,7 @@
 //! Tests of the public API. Those that loop over devices run on every backend that is built in.
 
 mod adaptive;
+mod attention;
 mod baselines;
 mod changes;
 mod fixtures;

@@ -10,6 +10,7 @@
 //! | train the layer in your own loop | [`GramLoss`] |
 //! | compare a batch with a reference set | [`MmdLoss`] |
 //! | learn as rows arrive | [`OnlineRidge`], [`Model::refit`] |
+//! | attend in linear time | [`LinearAttention`], [`AttentionFitConfig`] |
 //! | know how sure a prediction is | [`GaussianProcess`] |
 
 mod backend;
@@ -31,16 +32,16 @@ pub use dataset::{Label, sample_dataset};
 pub use error::{Error, Result};
 pub use model::{InputScaling, LinearHead, Model, ModelConfig};
 pub use prff_model::{
-    AdaptiveFeatures, AdaptiveFeaturesConfig, AdaptiveFit, ColumnWarp, ComposedKernel,
-    CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind, GramLoss, GramLossConfig,
-    InputNorm, Kernel, KernelError, KernelKind, LearnedFeatures, LearnedFeaturesConfig,
-    LearnedMember, LearnedStack, MmdLoss, MmdLossConfig, Nystroem, NystroemConfig, StandardKernel,
-    with_plain_ops,
+    AdaptiveFeatures, AdaptiveFeaturesConfig, AdaptiveFit, AttentionFeatures, AttentionState,
+    ColumnWarp, ComposedKernel, CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind,
+    GramLoss, GramLossConfig, InputNorm, Kernel, KernelError, KernelKind, LearnedFeatures,
+    LearnedFeaturesConfig, LearnedMember, LearnedStack, LinearAttention, LinearAttentionConfig,
+    MmdLoss, MmdLossConfig, Nystroem, NystroemConfig, StandardKernel, with_plain_ops,
 };
 pub use prff_train::{
-    Bandwidth, Error as FitError, FeatureMap, Finetuned, Finetuning, Fit, FitConfig, FitReport,
-    GaussianProcess, GaussianProcessConfig, Head, Landmarks, LearnConfig, MapLayer, Method,
-    OnlineRidge, PaperConfig, PosteriorFunctions, ProcessStatistics, Progress, RidgeStatistics,
-    Rows, Score, Sequential, SequentialConfig, SequentialRecord, Stage, Targets, TrainReport,
-    gram_error, limits,
+    AttentionFit, AttentionFitConfig, Bandwidth, Error as FitError, FeatureMap, Finetuned,
+    Finetuning, Fit, FitConfig, FitReport, GaussianProcess, GaussianProcessConfig, Head, Landmarks,
+    LearnConfig, MapLayer, Method, OnlineRidge, PaperConfig, PosteriorFunctions, ProcessStatistics,
+    Progress, RidgeStatistics, Rows, Score, Sequential, SequentialConfig, SequentialRecord, Stage,
+    Targets, TrainReport, gram_error, limits,
 };

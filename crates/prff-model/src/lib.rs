@@ -13,6 +13,9 @@ mod ops;
 pub use error::KernelError;
 pub use kernel::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 pub use layers::adaptive::{AdaptiveFeatures, AdaptiveFeaturesConfig, AdaptiveFit, InputNorm};
+pub use layers::attention::{
+    AttentionFeatures, AttentionState, LinearAttention, LinearAttentionConfig,
+};
 pub use layers::cosine::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 pub use layers::learned::{
     ColumnWarp, LearnedFeatures, LearnedFeaturesConfig, LearnedMember, LearnedStack,

@@ -4,6 +4,7 @@
 //! [`FeatureMap`] by any [`Method`] in one call. [`RidgeStatistics`] fits a [`Head`] in chunks.
 //! Nothing here reads a file or prints.
 
+mod attention;
 mod error;
 mod fit;
 mod heads;
@@ -20,6 +21,7 @@ mod sparse;
 #[doc(hidden)]
 pub mod supervised;
 
+pub use attention::{AttentionFit, AttentionFitConfig};
 pub use error::{Error, Result};
 pub use fit::{Bandwidth, Fit, FitConfig, FitReport, Landmarks, Method};
 pub use heads::finetune::{Finetuned, Finetuning};

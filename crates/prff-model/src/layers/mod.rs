@@ -1,6 +1,7 @@
 //! The modules that a network holds.
 
 pub(crate) mod adaptive;
+pub(crate) mod attention;
 pub(crate) mod cosine;
 mod display;
 pub(crate) mod learned;

@@ -31,7 +31,7 @@ pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap
     {
         return span::fit(problem, log);
     }
-    let wanted = (config.features / 2)
+    let wanted = ((config.features as f64 * knob("SHARE", 0.5)) as usize)
         .min(problem.train.len() / ROWS_PER_FEATURE)
         .max(1);
     // A sine and a cosine of one frequency have less variance than two cosines.

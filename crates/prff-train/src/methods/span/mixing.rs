@@ -29,7 +29,7 @@ const LARGER_RIDGES: [f64; 4] = [1e-5, 1e-4, 1e-3, 1e-2];
 /// A smaller ridge makes larger entries, which magnify rounding, so it has to gain this much.
 const WORTHWHILE: f32 = 0.99;
 
-/// How often rows with too large features are added to GᵀG, before the ridge is raised as well.
+/// How often rows with too large features join the solve, before the ridge is raised as well.
 const GENTLE_ROUNDS: usize = 4;
 const MOST_ROUNDS: usize = 24;
 
@@ -61,23 +61,16 @@ pub(super) fn solve(
     });
     let one_row = total.recip();
     if may_leave_rows(problem) {
-        let roots = Tensor::full(
-            [centres.dims()[0], 1],
-            (one_row * knob("CW", 1.0)).sqrt(),
-            device,
-        );
+        let roots = Tensor::full([centres.dims()[0], 1], one_row.sqrt(), device);
         blocks.push((centres.clone(), roots));
     }
-    let features = for_each(device, &blocks, |(rows, roots)| {
-        basis(rows.clone()) * roots.clone()
-    });
-    let mut products = squares(Tensor::cat(features.clone(), 0));
-    let factor = kernel_root(problem, &blocks, features, &products, reporter)?;
+    let mut sums = Sums::new(problem, basis, blocks, reporter)?;
+    let mut factor = sums.root()?;
 
     let unseen = problem.validation.to_tensor(device);
     let loss = batch_loss(problem.validation.len(), problem.train.len());
     let (found, target) = (basis(unseen.clone()), problem.kernel_matrix(unseen));
-    let solution = |products: &Mat<f64>, ridge: f64| {
+    let solution = |products: &Mat<f64>, factor: &Mat<f64>, ridge: f64| {
         let system = Ridged::new(products.as_ref(), ridge)?;
         let whitened = system.whiten(factor.as_ref());
         let mixing = to_tensor(system.unwhiten(whitened.as_ref()).transpose(), device).transpose();
@@ -90,7 +83,7 @@ pub(super) fn solve(
             error,
         })
     };
-    let mut best = solution(&products, FIRST_RIDGE).ok_or_else(failed)?;
+    let mut best = solution(&sums.products, &factor, FIRST_RIDGE).ok_or_else(failed)?;
     let first = best.error;
     for (ridges, share) in [(&SMALLER_RIDGES[..], WORTHWHILE), (&LARGER_RIDGES, 1.0)] {
         if best.error < first {
@@ -98,31 +91,35 @@ pub(super) fn solve(
         }
         for &ridge in ridges {
             reporter.report(Stage::Mix, 1, 1)?;
-            match solution(&products, ridge) {
+            match solution(&sums.products, &factor, ridge) {
                 Some(next) if next.error < share * best.error => best = next,
                 _ => break,
             }
         }
     }
-    // A row in GᵀG alone is one whose kernel is to be zero, so it damps just the directions in which
-    // the features are too large.
+    // Rows whose features are too large join the solve, each with the weight that lets it count in
+    // its own direction.
     let peaks = Peaks::new(problem, basis, centres);
     for round in 0..MOST_ROUNDS {
-        reporter.report(Stage::Mix, 1, 1)?;
         let Some(high) = peaks.above(&best.mixing) else {
             break;
         };
-        let leverages = best.system.whiten(from_tensor(high.clone()).transpose());
-        let root =
-            |column: faer::ColRef<'_, f64>| (knob("DAMP", 0.5).sqrt() / column.norm_l2()) as f32;
+        let leverages = best
+            .system
+            .whiten(from_tensor(basis(high.clone())).transpose());
+        let root = |column: faer::ColRef<'_, f64>| {
+            (knob("DAMP", 1.0).sqrt() / column.norm_l2()).min(knob("MOSTW", 1.0) * one_row.sqrt())
+                as f32
+        };
         let roots = tensor(
             leverages.col_iter().map(root).collect(),
             [leverages.ncols(), 1],
             device,
         );
-        products += squares(high * roots);
+        sums.add(vec![(high, roots)], reporter)?;
+        factor = sums.root()?;
         let ridge = best.ridge * if round < GENTLE_ROUNDS { 1.0 } else { 5.0 };
-        best = solution(&products, ridge).ok_or_else(failed)?;
+        best = solution(&sums.products, &factor, ridge).ok_or_else(failed)?;
         if knob("SAY", 0.0) > 0.0 {
             eprintln!("round {round} ridge {ridge:e} error {:e}", best.error);
         }
@@ -133,41 +130,103 @@ pub(super) fn solve(
     Ok(to_tensor(mixing.as_ref(), device))
 }
 
-/// An R with RRᵀ = GᵀKG. The products with K are in f32, so they are taken with orthonormal
-/// columns U = GL⁻ᵀ, where rounding does not drown the small directions of G.
-fn kernel_root(
-    problem: &Problem<'_>,
-    blocks: &[(Tensor<2>, Tensor<2>)],
-    features: Vec<Tensor<2>>,
-    products: &Mat<f64>,
-    reporter: &mut Reporter<'_>,
-) -> Result<Mat<f64>> {
-    let (device, size) = (problem.device, products.nrows());
-    let whitener = Ridged::at_least(products.as_ref(), 1e-12).ok_or_else(failed)?;
-    let places = Vec::from_iter(0..blocks.len());
-    let whitened = for_each(device, &places, |&at| {
-        let columns = as_columns(&values(features[at].clone()), size);
-        let columns = whitener.whiten(columns.as_ref());
-        to_tensor(columns.transpose(), device) * blocks[at].1.clone()
-    });
-    drop(features);
-    let mut half = Mat::<f64>::zeros(size, size);
-    for round in places.chunks(ROUND) {
-        reporter.report(Stage::Mix, round[0].pow(2), blocks.len().pow(2))?;
-        let parts = for_each(device, round, |&at| {
-            let (x, own) = (&blocks[at].0, &whitened[at]);
-            let mut sum = product(problem.kernel_matrix(x.clone()), own.clone()) / 2.0;
-            for ((y, _), other) in blocks[..at].iter().zip(&whitened) {
-                sum = sum + product(problem.kernel.matrix(x.clone(), y.clone()), other.clone());
-            }
-            product(own.clone().transpose(), sum)
-        });
-        if let Some(sum) = parts.into_iter().reduce(Tensor::add) {
-            half += as_columns(&values(sum), size);
-        }
+/// Rows, with the root of each one's weight.
+type Block = (Tensor<2>, Tensor<2>);
+
+/// GᵀG and GᵀKG. The products with K are in f32, so they are taken with columns U = GL⁻ᵀ that are
+/// about orthonormal, where rounding does not drown the small directions of G.
+struct Sums<'a> {
+    problem: &'a Problem<'a>,
+    basis: Basis<'a>,
+    /// Its lower triangle.
+    products: Mat<f64>,
+    whitener: Ridged,
+    /// Each block's rows, and their U times the roots of their weights.
+    blocks: Vec<Block>,
+    /// UᵀKU is this plus its transpose.
+    half: Mat<f64>,
+}
+
+impl<'a> Sums<'a> {
+    fn new(
+        problem: &'a Problem<'a>,
+        basis: Basis<'a>,
+        blocks: Vec<Block>,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<Self> {
+        let features = weighted_features(problem, basis, &blocks);
+        let products = squares(Tensor::cat(features.clone(), 0));
+        let mut sums = Self {
+            whitener: Ridged::at_least(products.as_ref(), 1e-12).ok_or_else(failed)?,
+            half: Mat::zeros(products.nrows(), products.nrows()),
+            blocks: Vec::new(),
+            products,
+            problem,
+            basis,
+        };
+        sums.add_to_half(blocks, features, reporter).map(|()| sums)
     }
-    let core = &half + half.transpose();
-    Ok(times(whitener.lower(), root(core.as_ref())?.as_ref()))
+
+    fn add(&mut self, blocks: Vec<Block>, reporter: &mut Reporter<'_>) -> Result<()> {
+        let features = weighted_features(self.problem, self.basis, &blocks);
+        self.products += squares(Tensor::cat(features.clone(), 0));
+        self.add_to_half(blocks, features, reporter)
+    }
+
+    fn add_to_half(
+        &mut self,
+        blocks: Vec<Block>,
+        features: Vec<Tensor<2>>,
+        reporter: &mut Reporter<'_>,
+    ) -> Result<()> {
+        let Problem { device, kernel, .. } = *self.problem;
+        let (size, first) = (self.half.nrows(), self.blocks.len());
+        let whitened = for_each(
+            device,
+            &Vec::from_iter(blocks.into_iter().zip(features)),
+            |((rows, roots), features)| {
+                let columns = self
+                    .whitener
+                    .whiten(as_columns(&values(features.clone()), size).as_ref());
+                (
+                    rows.clone(),
+                    to_tensor(columns.transpose(), device) * roots.clone(),
+                )
+            },
+        );
+        self.blocks.extend(whitened);
+        for round in Vec::from_iter(first..self.blocks.len()).chunks(ROUND) {
+            reporter.report(Stage::Mix, round[0].pow(2), self.blocks.len().pow(2))?;
+            let parts = for_each(device, round, |&at| {
+                let (x, own) = &self.blocks[at];
+                let mut sum = product(kernel.matrix(x.clone(), x.clone()), own.clone()) / 2.0;
+                for (y, other) in &self.blocks[..at] {
+                    sum = sum + product(kernel.matrix(x.clone(), y.clone()), other.clone());
+                }
+                product(own.clone().transpose(), sum)
+            });
+            if let Some(sum) = parts.into_iter().reduce(Tensor::add) {
+                let sum = as_columns(&values(sum), size);
+                // The caller's own kernel need not be finite away from the data.
+                if first == 0 || sum.norm_l2().is_finite() {
+                    self.half += sum;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// An R with RRᵀ = GᵀKG.
+    fn root(&self) -> Result<Mat<f64>> {
+        let core = &self.half + self.half.transpose();
+        Ok(times(self.whitener.lower(), root(core.as_ref())?.as_ref()))
+    }
+}
+
+fn weighted_features(problem: &Problem<'_>, basis: Basis<'_>, blocks: &[Block]) -> Vec<Tensor<2>> {
+    for_each(problem.device, blocks, |(rows, roots)| {
+        basis(rows.clone()) * roots.clone()
+    })
 }
 
 /// The R of this many columns with RRᵀ nearest to `core`, of which the lower triangle is read. A

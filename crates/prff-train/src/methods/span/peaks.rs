@@ -55,7 +55,7 @@ impl<'a> Peaks<'a> {
         }
     }
 
-    /// The unmixed features of the rows that fail under this mixing, if any do.
+    /// The rows that fail under this mixing, if any do.
     pub fn above(&self, mixing: &Tensor<2>) -> Option<Tensor<2>> {
         let norms = |unmixed| product(unmixed, mixing.clone()).square().sum_dim(1);
         let heights = |rows: Tensor<2>, unmixed| {
@@ -88,15 +88,16 @@ impl<'a> Peaks<'a> {
                     .mask_fill(direction.is_finite().bool_not(), 0.0)
                     * stride;
         }
-        let unmixed = (self.basis)(rows.clone());
-        let all = [at_start, heights(rows, unmixed.clone())].concat();
+        let all = [at_start, heights(rows.clone(), (self.basis)(rows.clone()))].concat();
         let highest = knob("HIGH", HIGHEST as f64) as f32;
         if knob("SAY", 0.0) > 0.0 {
             eprintln!("peak {:?}", all.iter().copied().fold(0.0, f32::max));
         }
         all.iter().any(|&height| height > highest).then(|| {
-            let high = Vec::from_iter((0..all.len()).filter(|&at| all[at] > 0.85 * highest));
-            self.some_of(Tensor::cat(vec![self.unmixed.clone(), unmixed], 0), &high)
+            let high = Vec::from_iter(
+                (0..all.len()).filter(|&at| all[at] > knob("LOW", 0.85) as f32 * highest),
+            );
+            self.some_of(Tensor::cat(vec![self.starts.clone(), rows], 0), &high)
         })
     }
 
