@@ -30,8 +30,8 @@ Attend = Callable[[int, Any, Any, Any], Any]
 def blocks(path: str, tokenizer: Any, count: int) -> Any:
     with gzip.open(path, "rt", encoding="utf-8") as file:
         tokens = torch.tensor(tokenizer(file.read(), verbose=False).input_ids)
-    starts = np.linspace(0, len(tokens) - TOKENS, count).astype(int)
-    return torch.stack([tokens[start : start + TOKENS] for start in starts])
+    whole = tokens[: len(tokens) // TOKENS * TOKENS].view(-1, TOKENS)
+    return whole[:: len(whole) // count][:count]
 
 
 def run(model: Any, tokens: Any, attend: Attend) -> Any:

@@ -25,12 +25,21 @@ METHODS = {
 # These choose a setting by the labels, and are measured only by their predictions.
 TUNED = ["paper, tuned", "rff, tuned σ"]
 _BLOCK_ROWS = 500
+# The paper's grids.
+_RATES = [50, 25, 10, 5, 1, 0.5, 0.1, 0.01, 0.001]
+_DECAYS = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1]
+_SEARCHED_FEATURES = 40
+
+
+def _paper_flags(rate: float, decay: float) -> list[str]:
+    return [*METHODS["paper"], "--learning-rate", str(rate), "--l2", str(decay)]
 
 
 class Trials:
     def __init__(self, data: DataSet, command: common.Command, folder: Path) -> None:
         self.data, self.command, self.folder = data, command, folder
         self.model = folder / "model.safetensors"
+        self.tuned_flags: dict[int, list[str]] = {}
         np.save(folder / "gram.npy", data.gram_rows)
         for name in ("train", "validation", "test"):
             if part := getattr(data, name):
@@ -51,19 +60,26 @@ class Trials:
             fixed = ["--learning-rate", "50", "--l2", "0"] if method == "paper" else []
             self._fit(features, seed, self.data.sigma, *flags, *fixed)
             return {"gram": self._gram_error()}
-        if method == "paper":
-            # With labels, `auto` would choose by the prediction.
-            self._fit(features, seed, self.data.sigma, *flags, labelled=False)
-            chosen = self.command.json("inspect", self.model)
-            flags = [*flags, "--learning-rate", chosen["learning_rate"], "--l2", chosen["l2"]]
         self._fit(features, seed, self.data.sigma, *flags)
         return {"gram": self._gram_error(), "test": self._error("test")}
 
     def tuned(self, method: str, features: int, seed: int) -> dict[str, float]:
         if method == "rff, tuned σ":
             return {"test": self._error_at_best_sigma("rff", features, seed)}
-        self._fit(features, seed, self.data.sigma, *METHODS["paper"])
+        if seed not in self.tuned_flags:
+            rate = min(_RATES, key=lambda rate: self._paper_error(seed, rate, _DECAYS[0]))
+            decay = min(_DECAYS, key=lambda decay: self._paper_error(seed, rate, decay))
+            self.tuned_flags[seed] = _paper_flags(rate, decay)
+        self._fit(features, seed, self.data.sigma, *self.tuned_flags[seed])
         return {"test": self._error("test")}
+
+    def _paper_error(self, seed: int, rate: float, decay: float) -> float:
+        """The validation error of a head on a narrow map. A rate may diverge, and is then refused."""
+        try:
+            self._fit(_SEARCHED_FEATURES, seed, self.data.sigma, *_paper_flags(rate, decay))
+        except SystemExit:
+            return np.inf
+        return self._error("validation")
 
     def supervised(self, features: int, seed: int) -> dict[str, float]:
         """Fine-tuning, and two peers that get the same labels."""
@@ -87,11 +103,11 @@ class Trials:
         return [self.folder / f"{part}.npy", "--labels", self.folder / f"{part}-labels.npy"]
 
     def _fit(
-        self, features: int, seed: int, sigma: float, *flags: str, labelled: bool = True
+        self, features: int, seed: int, sigma: float, *flags: str
     ) -> None:
         task = "classify" if self.data.classify else "regress"
         data = self._labelled("train")
-        data = [*data, "--task", task] if self.data.test and labelled else data[:1]
+        data = [*data, "--task", task] if self.data.test else data[:1]
         settings = ["--features", features, "--seed", seed, "--sigma", sigma, "--scale", "none"]
         self.command.run("fit", *data, "-o", self.model, *settings, *flags)
 

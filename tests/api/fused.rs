@@ -1,8 +1,12 @@
 //! Each backend's fused ops against its plain ones.
 
 use burn::module::{Module, ModuleVisitor, Param};
-use burn::tensor::{Gradients, Tensor};
-use prff::{CosineFeaturesConfig, Kernel, LearnedFeaturesConfig, StandardKernel, with_plain_ops};
+use burn::tensor::{Device, Gradients, Tensor};
+use prff::{
+    Bandwidth, CosineFeaturesConfig, FitConfig, Kernel, LearnedFeaturesConfig, Model,
+    StandardKernel, Targets, with_plain_ops,
+};
+use prff_model::internal::{product, with_tf32};
 use prff_tests::*;
 
 /// The output, and the gradients of a weighted sum of it by the inputs and by every parameter.
@@ -39,7 +43,7 @@ fn assert_alike(measure: impl Fn() -> Vec<Vec<f32>>, share: f64) {
 fn the_layer_and_all_its_gradients_agree_at_odd_shapes_and_far_from_the_origin() {
     for device in devices().into_iter().map(|device| device.autodiff()) {
         // The software driver takes another tile for many rows.
-        let cases = [([1, 1, 1], 0.0), ([37, 5, 67], 1e3), ([101, 5, 67], 1e3)];
+        let cases = [([1, 1, 1], 0.0), ([37, 5, 67], 1e3), ([101, 19, 67], 1e3)];
         for ([count, width, features], offset) in cases {
             for envelope in ENVELOPES {
                 let mut layer = busy_layer([width, features], envelope, &device);
@@ -85,6 +89,102 @@ fn kernel_matrices_and_their_gradients_agree_far_from_the_origin() {
                 2e-4,
             );
         }
+    }
+}
+
+#[test]
+fn products_agree_for_long_sums_large_outputs_and_any_transposed_views() {
+    for device in devices() {
+        for [rows, depth, columns] in [[3, 300, 70], [70, 130, 5], [1030, 2, 520]] {
+            let (left, right) = (normals(rows * depth, 1), normals(depth * columns, 2));
+            let both = || {
+                let [a, b] = [(&left, depth), (&right, columns)]
+                    .map(|(values, width)| matrix(values, width, &device));
+                vec![
+                    values(product(a.clone(), b.clone())),
+                    values(product(b.t(), a.t())),
+                ]
+            };
+            assert_alike(both, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn tf32_in_burns_own_product_moves_no_error_and_no_prediction() {
+    // That backend has only Burn's product, and runs on no card.
+    let names = prff::backends()
+        .into_iter()
+        .filter(|&name| name != "ndarray");
+    for device in names.map(|name| prff::device(name).unwrap()) {
+        let rows = matrix(&normals(2 * 300, 0), 2, &device);
+        let targets = Vec::from_iter(
+            values(rows.clone().sum_dim(1).sin())
+                .into_iter()
+                .map(f64::from),
+        );
+        let config = FitConfig::new(48)
+            .with_effort(0.01)
+            .with_bandwidth(Bandwidth::Sigma(2.0));
+        let fit = || {
+            Model::fit(&config, rows.clone())
+                .unwrap()
+                .fit_head(rows.clone(), Targets::Values(&targets))
+                .unwrap()
+        };
+        let measure = |model: &Model| {
+            let (features, exact) = (
+                model.features(rows.clone()).to_device(&cpu()),
+                rows.clone().to_device(&cpu()),
+            );
+            let misses = product(features.clone(), features.t())
+                - StandardKernel::gaussian(2.0)
+                    .unwrap()
+                    .matrix(exact.clone(), exact);
+            (
+                values(misses.square().mean())[0],
+                values(model.forward(rows.clone())),
+            )
+        };
+        let model = fit();
+        let (exact, rounded) = (measure(&model), with_tf32(|| measure(&fit())));
+        assert!((rounded.0 / exact.0 - 1.0).abs() < 0.01);
+        assert_close(&rounded.1, &exact.1, 1e-3);
+        let plain = with_tf32(|| with_plain_ops(|| measure(&model)));
+        assert!(
+            plain.0 > 2.0 * exact.0,
+            "the rounding does no harm: {} and {}",
+            plain.0,
+            exact.0
+        );
+    }
+}
+
+#[test]
+fn modules_move_to_a_second_device() {
+    let rows = |device: &Device| matrix(&normals(9 * 40, 0), 9, device);
+    let layer = prff::AdaptiveFeaturesConfig::new(9, 5).init(&cpu().autodiff());
+    let loss = FitConfig::new(8).fit_mmd(rows(&cpu())).unwrap();
+    for device in devices().into_iter().map(|device| device.autodiff()) {
+        let (moved, moved_loss) = (layer.clone().fork(&device), loss.clone().fork(&device));
+        let features = moved.forward(rows(&device));
+        assert_close(
+            &values(features.clone()),
+            &values(layer.forward(rows(&cpu()))),
+            1e-4,
+        );
+        assert!(
+            moved
+                .layer
+                .weight
+                .grad(&features.sum().backward())
+                .is_some()
+        );
+        assert_close(
+            &values(moved_loss.forward(rows(&device) + 1.0)),
+            &values(loss.forward(rows(&cpu()) + 1.0)),
+            1e-4,
+        );
     }
 }
 
@@ -135,4 +235,19 @@ fn a_gpu_that_has_too_little_memory_is_an_error() {
         &["memory", "--device"],
     );
     assert!(config.fit(rows, &device).is_ok());
+
+    struct Broken;
+    impl Kernel for Broken {
+        fn value(&self, _: &[f32], _: &[f32]) -> f32 {
+            panic!("a fault of its own")
+        }
+    }
+    let error = config
+        .fit_kernel(&Broken, rows, &device, go_on)
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("a fault of its own") && !error.contains("memory"),
+        "{error}"
+    );
 }

@@ -1,9 +1,11 @@
 //! Tests of the public API. Those that loop over devices run on every backend that is built in.
 
 mod adaptive;
+mod any_rows;
 mod attention;
 mod baselines;
 mod changes;
+mod composed;
 mod fixtures;
 mod fused;
 mod gradients;
@@ -15,6 +17,7 @@ mod model_file;
 mod modules;
 mod network;
 mod pipeline;
+mod posterior;
 mod process;
 mod ridge;
 mod scores;

@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use burn::module::{Module, list_param_ids};
+use burn::optim::{AdamConfig, GradientsParams};
 use burn::tensor::{DType, Tensor};
 use prff::*;
 use prff_tests::{assert_close, cpu, matrix, normals, values};
@@ -143,6 +144,27 @@ fn a_reloaded_model_keeps_what_was_frozen() {
             .phase
             .is_require_grad()
     );
+}
+
+#[test]
+fn a_floor_at_zero_holds_until_the_head_is_trained() {
+    let head = Head::new(vec![1.0; 32], vec![-9.0])
+        .unwrap()
+        .with_floors(Some(vec![0.0]));
+    let mut model = model().with_head(head).unwrap();
+    let highest = |model: &Model| {
+        let reloaded = model
+            .config()
+            .init(&cpu())
+            .load_record(model.clone().into_record());
+        let reopened = Model::from_bytes(&model.to_bytes().unwrap(), &cpu()).unwrap();
+        [model.valid(), reloaded, reopened]
+            .map(|it| values(it.forward(rows().without_autodiff()).max())[0])
+    };
+    assert_eq!(highest(&model), [0.0; 3]);
+    let gradients = GradientsParams::from_grads(model.forward(rows()).sum().backward(), &model);
+    model = AdamConfig::new().init().step(1e-3, model, gradients);
+    assert!(highest(&model).iter().all(|&score| score < -1.0));
 }
 
 #[test]

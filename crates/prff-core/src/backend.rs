@@ -1,8 +1,9 @@
 //! Devices by the name of their backend.
 
-use burn::tensor::Device;
+use burn::tensor::{Device, Tensor};
+use prff_train::{guarded, values};
 
-use crate::{Error, Result};
+use crate::{CosineFeatures, Error, Result};
 
 /// In order of preference, each with whether it is built in.
 const BACKENDS: [(&str, bool); 6] = [
@@ -25,24 +26,52 @@ pub fn default_device() -> Result<Device> {
     device(backends().first().unwrap_or(&"flex"))
 }
 
-/// A GPU, if a backend for one is built in and the machine has one, and else [`default_device`].
-/// A software driver does not count as a GPU.
+/// The best GPU that works, and else [`default_device`]: CUDA, then a discrete adapter, and then any
+/// other but a software driver. Each one that is passed over gets a line on standard error.
 pub fn best_device() -> Result<Device> {
+    let works = |device: &Device| {
+        let outcome = try_out(device);
+        outcome
+            .inspect_err(|error| eprintln!("prff: {device:?} is passed over, since {error}"))
+            .is_ok()
+    };
+    gpus()
+        .into_iter()
+        .find(works)
+        .map_or_else(default_device, Ok)
+}
+
+/// In order of preference.
+fn gpus() -> Vec<Device> {
+    #[allow(unused_mut, reason = "a build may have no GPU backend")]
+    let mut gpus = Vec::new();
     #[cfg(feature = "cuda")]
-    if let Ok(gpu) = device("cuda") {
-        return Ok(gpu);
-    }
+    gpus.extend(Device::enumerate(burn::tensor::DeviceType::Cuda).into_vec());
     #[cfg(feature = "wgpu")]
     {
-        use burn::tensor::{DeviceKind, DeviceType};
+        use burn::tensor::DeviceKind::{DiscreteGpu, IntegratedGpu, VirtualGpu};
 
-        let adapters = Device::enumerate(DeviceType::Wgpu).into_vec();
-        let software = Device::wgpu(DeviceKind::Cpu);
-        if let Some(gpu) = adapters.into_iter().find(|adapter| *adapter != software) {
-            return Ok(gpu);
+        let found = Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec();
+        for kind in [DiscreteGpu, IntegratedGpu, VirtualGpu] {
+            gpus.extend(
+                (0..found.len())
+                    .map(|at| Device::wgpu(kind(at)))
+                    .filter(|it| found.contains(it)),
+            );
         }
     }
-    default_device()
+    gpus
+}
+
+/// Runs the layer's kernel. CUDA finds a card without its toolkit, but then cannot compile a cosine.
+fn try_out(device: &Device) -> Result<()> {
+    guarded(device, || {
+        let layer = CosineFeatures::new(Tensor::ones([1, 2], device), Tensor::zeros([2], device));
+        match values(layer.forward(Tensor::<2>::ones([1, 1], device)))[..] {
+            [found, _] if (found - 1f32.cos()).abs() < 1e-3 => Ok(()),
+            _ => Err(Error::Device("it computes a wrong cosine".to_owned())),
+        }
+    })
 }
 
 /// The default device of a backend, without autodiff. Fails if the backend is not built in, or

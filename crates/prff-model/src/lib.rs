@@ -32,5 +32,7 @@ pub mod internal {
     pub use crate::layers::params::{frozen_at, frozen_places};
     pub use crate::ops::cpu::{LearnedScorer, SparseLandmarks, zeroed};
     pub use crate::ops::fused::{is_fused, is_gpu, tensor, values};
-    pub use crate::ops::matrix::{distances, in_own_precision, nearest, over_rows, product};
+    pub use crate::ops::matrix::{
+        distances, in_own_precision, nearest, over_rows, product, with_tf32,
+    };
 }

@@ -66,6 +66,9 @@ pub enum Error {
     /// The memory for a large stage could not be reserved.
     #[error("{0}")]
     Memory(String),
+    /// Work on a GPU failed for another reason.
+    #[error("{0}")]
+    Device(String),
     /// The progress callback asked to stop.
     #[error("the fit was cancelled")]
     Cancelled,

@@ -8,7 +8,6 @@ mod attention;
 mod error;
 mod fit;
 mod heads;
-mod knob;
 pub mod limits;
 mod map;
 mod methods;

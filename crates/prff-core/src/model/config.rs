@@ -42,6 +42,7 @@ pub struct ModelConfig {
     scaled: bool,
     outputs: Option<usize>,
     floors: Option<Vec<f64>>,
+    floored_bias: Option<Vec<f32>>,
     /// The digits of the means that a record cannot hold.
     exact_mean: Option<Vec<f64>>,
     about: About,
@@ -80,6 +81,7 @@ impl ModelConfig {
             scaled: true,
             outputs: None,
             floors: None,
+            floored_bias: None,
             exact_mean: None,
             about: About::of_fit(fit, kernel, FitReport::default(), 0),
             schema: Columns::unnamed(d_input),
@@ -138,7 +140,10 @@ impl ModelConfig {
         let model = Model {
             scaling: scaling.map(|scaling| InputScaling::new(&scaling, device)),
             map,
-            head: head.map(|head| LinearHead::new(&head, vec![1.0; head.d_output()], device)),
+            head: head.map(|head| LinearHead {
+                floored_bias: self.floored_bias.clone(),
+                ..LinearHead::new(&head, vec![1.0; head.d_output()], device)
+            }),
             origin: Arc::new(Origin {
                 schema: self.schema.clone(),
                 fitted,
@@ -163,6 +168,10 @@ impl Model {
             scaled: self.scaling.is_some(),
             outputs: self.head.as_ref().map(LinearHead::d_output),
             floors: self.head.as_ref().and_then(|head| head.floors.clone()),
+            floored_bias: self
+                .head
+                .as_ref()
+                .and_then(|head| head.floored_bias.clone()),
             exact_mean: fitted.scaling.as_ref().map(|it| it.mean.clone()),
             about: fitted.about.clone(),
             schema: schema.clone(),

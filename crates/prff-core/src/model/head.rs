@@ -11,8 +11,8 @@ use crate::{FeatureMap, FitError, Head, MapLayer, Rows};
 /// score by about this many of its own standard deviations.
 const REACH: f64 = 8.0;
 
-/// Computes `(features · weight + bias) · units`. An amount that `train` never saw negative is
-/// then raised to zero.
+/// Computes `(features · weight + bias) · units`. An amount that `train` saw near zero and never
+/// below is then raised to zero, until the head is trained further.
 ///
 /// Adam moves a weight by its rate, however small the targets are. In these units an ordinary rate,
 /// such as 0.001 or 0.003, is right for any.
@@ -28,6 +28,9 @@ pub struct LinearHead {
     /// See [`Head::floors`]. They are part of the configuration, not of a record.
     #[module(skip)]
     pub(super) floors: Option<Vec<f64>>,
+    /// The bias that the floors were fitted with. Without it they always hold.
+    #[module(skip)]
+    pub(super) floored_bias: Option<Vec<f32>>,
 }
 
 impl LinearHead {
@@ -66,7 +69,12 @@ impl LinearHead {
             .iter()
             .map(|&floor| f32::from(floor == 0.0))
             .collect();
-        let has_floor = tensor(has_floor, [1, floors.len()], &scores.device()).cast(scores.dtype());
+        let row = |values| tensor(values, [1, floors.len()], &scores.device()).cast(scores.dtype());
+        let mut has_floor = row(has_floor);
+        if let Some(fitted) = self.floored_bias.clone() {
+            let moved = self.bias.val().detach().unsqueeze() - row(fitted);
+            has_floor = has_floor.mask_fill(moved.not_equal_elem(0.0), 0.0);
+        }
         scores.clone() - scores.detach().clamp_max(0.0) * has_floor
     }
 
@@ -81,11 +89,13 @@ impl LinearHead {
             Vec::from_iter(pairs.map(|(value, &unit)| (value / f64::from(unit)) as f32))
         };
         let (shape, outputs) = ([head.d_input(), head.d_output()], [head.d_output()]);
+        let bias = in_units(head.bias());
         Self {
             weight: Param::from_tensor(tensor(in_units(head.weight()), shape, device)),
-            bias: Param::from_tensor(tensor(in_units(head.bias()), outputs, device)),
             units: Param::from_tensor(tensor(units, outputs, device)).no_grad(),
             floors: head.floors().map(<[f64]>::to_vec),
+            floored_bias: head.floors().map(|_| bias.clone()),
+            bias: Param::from_tensor(tensor(bias, outputs, device)),
         }
     }
 
@@ -96,7 +106,19 @@ impl LinearHead {
             Vec::from_iter(pairs.map(|(value, &unit)| f64::from(value) * f64::from(unit)))
         };
         let (weight, bias) = (values(self.weight.val()), values(self.bias.val()));
-        Ok(Head::new(whole(weight), whole(bias))?.with_floors(self.floors.clone()))
+        let mut floors = self.floors.clone();
+        for ((floor, fitted), bias) in floors
+            .iter_mut()
+            .flatten()
+            .zip(self.floored_bias.iter().flatten())
+            .zip(&bias)
+        {
+            if fitted != bias {
+                *floor = f64::MIN;
+            }
+        }
+        let floors = floors.filter(|floors| floors.contains(&0.0));
+        Ok(Head::new(whole(weight), whole(bias))?.with_floors(floors))
     }
 }
 

@@ -8,6 +8,7 @@ use crate::layers::cosine::cos;
 use crate::ops::cpu::dot;
 use crate::ops::cpu::{Panels, View, sines_and_cosines};
 use crate::ops::fused::{Operand, record};
+use crate::ops::matrix::product;
 
 /// The [`GramLoss`](crate::GramLoss) of one batch, as a function of feature j alone.
 ///
@@ -70,9 +71,9 @@ impl NewFeatureLoss {
 
     fn forward_plain(&self, weight: &Tensor<1>, phase: &Tensor<1>) -> Tensor<1> {
         let [batch, _] = self.rows.dims();
-        let projection = self.rows.clone().matmul(weight.clone().unsqueeze_dim(1));
+        let projection = product(self.rows.clone(), weight.clone().unsqueeze_dim(1));
         let cosines = cos(projection + phase.clone().unsqueeze());
-        let overlap = (self.residual.clone().matmul(cosines.clone()) * cosines.clone()).sum();
+        let overlap = (product(self.residual.clone(), cosines.clone()) * cosines.clone()).sum();
         let energy = cosines.square().sum() * self.scale;
         (self.residual_norm.clone() - overlap * (2.0 * self.scale) + energy.square())
             * (0.5 / (batch * batch) as f32)
@@ -109,6 +110,7 @@ mod tests {
 
     use super::*;
     use crate::ops::fused::{tensor, values};
+    use crate::ops::matrix::product;
     use crate::{GramLossConfig, Kernel, StandardKernel};
 
     #[test]

@@ -76,7 +76,11 @@ pub fn tensor<const D: usize>(values: Vec<f32>, shape: [usize; D], device: &Devi
 pub fn values<const D: usize>(tensor: Tensor<D>) -> Vec<f32> {
     match Operand::new(&tensor) {
         Some(operand) => operand.values().to_vec(),
-        None => tensor.dequantize().into_data().iter::<f32>().collect(),
+        None => tensor
+            .dequantize()
+            .into_data()
+            .try_into_vec_as()
+            .expect("floats convert to f32"),
     }
 }
 

@@ -1,5 +1,8 @@
 //! Tensor ops that run fused on flex and on a GPU, and as Burn's own elsewhere.
 
+use std::cell::Cell;
+use std::f64::consts::LN_2;
+
 use burn::tensor::{DType, FloatDType, Tensor};
 
 use crate::KernelKind;
@@ -7,13 +10,36 @@ use crate::ops::cpu::{Metric, View, multiply, pairwise_within};
 use crate::ops::distance;
 use crate::ops::fused::{Operand, record, values};
 
-/// The matrix product, with gradients. On flex it uses all threads, and copies no transposed view.
+/// The matrix product, with gradients, and in full f32 on a GPU too. On flex it uses all threads, and
+/// copies no transposed view.
 pub fn product(left: Tensor<2>, right: Tensor<2>) -> Tensor<2> {
     #[cfg(any(feature = "wgpu", feature = "cuda"))]
     if let Some(found) = crate::ops::gpu::product(&left, &right) {
         return found;
     }
-    product_fused(&left, &right).unwrap_or_else(|| left.matmul(right))
+    product_fused(&left, &right).unwrap_or_else(|| match IS_TF32.get() {
+        true => as_tf32(left).matmul(as_tf32(right)),
+        false => left.matmul(right),
+    })
+}
+
+thread_local! {
+    static IS_TF32: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` as on a card whose tensor cores round the inputs of Burn's own product, for tests.
+pub fn with_tf32<T>(work: impl FnOnce() -> T) -> T {
+    let (was, found) = (IS_TF32.replace(true), work());
+    IS_TF32.set(was);
+    found
+}
+
+/// With ten bits after the first.
+fn as_tf32(matrix: Tensor<2>) -> Tensor<2> {
+    let exact = matrix.clone().detach();
+    let exponent = ((exact.clone().abs() + 1e-30).log() / LN_2).floor();
+    let unit = ((exponent - 10.0) * LN_2).exp();
+    matrix + ((exact.clone() / unit.clone()).round() * unit - exact)
 }
 
 /// What a kernel of this kind measures between each row of `x` and each row of `y`: the L1

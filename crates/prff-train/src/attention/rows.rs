@@ -5,6 +5,8 @@ use burn::tensor::{Int, Tensor};
 use prff_model::LinearAttention;
 
 const MASKED: f32 = -1e30;
+/// The keys that share one largest exponent, which is taken off them.
+const CHUNK: usize = 64;
 
 /// A sequence without its padding: `[1, heads, tokens, d_head]` each.
 pub(super) struct Sequence {
@@ -86,19 +88,30 @@ impl AttentionRows {
         let all = Self::every_place(&self.keys);
         // The first tokens are often huge, and must not set the others' scale.
         let keys = keys + all.clone().lower_elem(module.sinks as f32).float() * MASKED;
+        let [_, heads, tokens, features] = keys.dims();
+        let (chunks, count) = (tokens.div_ceil(CHUNK), self.places.dims()[2]);
         let of_side = |sign: f32, gap: usize| {
             let keys = keys.clone() + module.decay() * (all.clone() * sign);
+            let filler = Tensor::full([1, heads, CHUNK, features], MASKED, &keys.device());
+            let keys = Tensor::cat(vec![keys, filler], 2)
+                .narrow(2, 0, chunks * CHUNK)
+                .reshape([heads, chunks, CHUNK, features]);
             let key_tops = keys.clone().detach().max_dim(2);
-            let queries = queries.clone()
-                - module.decay() * (self.places.clone() * sign - gap as f32)
-                + key_tops.clone();
+            let queries =
+                queries.clone() - module.decay() * (self.places.clone() * sign - gap as f32);
+            let queries = queries.reshape([heads, 1, count, features]) + key_tops.clone();
             let tops = queries.clone().detach().max_dim(3);
-            ((queries - tops.clone())
+            let weights = (queries - tops.clone())
                 .exp()
-                .matmul((keys - key_tops).exp().transpose())
-                + 1e-30)
-                .log()
-                + tops
+                .matmul((keys - key_tops).exp().transpose());
+            let in_rows = |all: Tensor<4>| {
+                all.swap_dims(1, 2)
+                    .reshape([1, heads, count, chunks * CHUNK])
+                    .narrow(3, 0, tokens)
+            };
+            // A weight that is lost below its chunk's largest counts as right.
+            let is_lost = in_rows(weights.clone().detach()).lower_elem(1e-30);
+            in_rows((weights + 1e-32).log() + tops).mask_where(is_lost, self.logits.clone())
         };
         let earlier = of_side(1.0, module.window);
         match self.far.get(1) {

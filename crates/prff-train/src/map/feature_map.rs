@@ -245,36 +245,45 @@ impl FeatureMap {
         }
     }
 
-    fn transform_on_device(&self, rows: Rows<'_>, output: &mut [f32]) -> Result<bool> {
-        let mut done = 0;
+    fn transform_on_device(&self, rows: Rows<'_>, mut output: &mut [f32]) -> Result<bool> {
+        let mut are_finite = true;
         self.each_on_device(rows, std::convert::identity, |block| {
-            output[done..][..block.len()].copy_from_slice(block);
-            done += block.len();
+            are_finite &= block
+                .iter()
+                .fold(true, |all, value| all & value.is_finite());
+            output
+                .split_off_mut(..block.len())
+                .unwrap_or_default()
+                .copy_from_slice(block);
         })?;
-        Ok(output.iter().all(|value| value.is_finite()))
+        Ok(are_finite)
     }
 
-    /// Gives `take` what `finish` makes of each block's features. A block is read back only once
-    /// the next is queued, so the device never waits for an upload.
+    /// Gives `take` what `finish` makes of each block's features. While one block is uploaded and the
+    /// one before it is read back, another thread checks the first and takes the one before those.
     pub(crate) fn each_on_device(
         &self,
         rows: Rows<'_>,
         finish: impl Fn(Tensor<2>) -> Tensor<2>,
-        mut take: impl FnMut(&[f32]),
+        mut take: impl FnMut(&[f32]) + Send,
     ) -> Result<()> {
-        self.expect_usable(rows)?;
         let basis = self.as_cosine().map_or(0, CosineFeatures::basis);
-        let widest = self.d_input().max(self.d_output()).max(basis);
+        let size = (BLOCK_VALUES / self.d_input().max(self.d_output()).max(basis)).max(1);
         guarded(&self.device, || {
-            let mut queued = None;
-            for block in rows.blocks((BLOCK_VALUES / widest).max(1)) {
-                let next = finish(self.forward(block.to_tensor(&self.device)));
-                queued
-                    .replace(next)
-                    .into_iter()
-                    .for_each(|done| take(&values(done)));
+            let (mut queued, mut read) = (None, None::<Vec<f32>>);
+            for (at, block) in rows.blocks(size).map(Some).chain([None, None]).enumerate() {
+                let (mut checked, ready) = (Ok(()), read.take());
+                rayon::in_place_scope(|scope| {
+                    scope.spawn(|_| {
+                        checked = block.map_or(Ok(()), |block| self.expect_usable(block));
+                        ready.iter().for_each(|features| take(features));
+                    });
+                    let next =
+                        block.map(|block| finish(self.forward(block.to_tensor(&self.device))));
+                    read = std::mem::replace(&mut queued, next).map(values);
+                });
+                checked.map_err(|error| error.after_rows(at * size))?;
             }
-            queued.into_iter().for_each(|done| take(&values(done)));
             Ok(())
         })
     }

@@ -10,7 +10,6 @@ use prff_model::{CosineFeatures, Envelope};
 use super::{orf, rff, span};
 use crate::fit::problem::Problem;
 use crate::fit::report::Log;
-use crate::knob::knob;
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::map::parts::FLAT;
 use crate::numeric::linalg::{Ridged, squares, to_tensor};
@@ -20,7 +19,7 @@ use crate::{FeatureMap, Method, Result};
 /// Few rows teach little, so span gets a feature only for each so many of them.
 const ROWS_PER_FEATURE: usize = 2;
 /// As a share of the mean diagonal of ZᵀZ. It keeps C from cancelling where there are no rows.
-const RIDGE: f64 = 1e-4;
+const RIDGE: f64 = 3e-4;
 
 pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
     let (config, device, width) = (problem.config, problem.device, problem.train.width());
@@ -31,7 +30,7 @@ pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap
     {
         return span::fit(problem, log);
     }
-    let wanted = ((config.features as f64 * knob("SHARE", 0.5)) as usize)
+    let wanted = (config.features / 2)
         .min(problem.train.len() / ROWS_PER_FEATURE)
         .max(1);
     // A sine and a cosine of one frequency have less variance than two cosines.
@@ -69,14 +68,14 @@ pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap
     );
     let far = CosineFeatures::new(weight, phase);
 
-    let rows = span::spread_rows(problem, (knob("HROWS", 20.0) as usize * learned).max(2048));
+    let rows = span::spread_rows(problem, (60 * learned).clamp(2048, 20_480));
     let rows = problem.train.like(&rows).to_tensor(device);
     let both = [
         near.forward(rows.clone()),
         far.forward(rows - envelope.origin.val().unsqueeze()),
     ];
     let sums = squares(Tensor::cat(both.to_vec(), 1));
-    let system = Ridged::at_least(sums.get(..learned, ..learned), knob("HRIDGE", RIDGE));
+    let system = Ridged::at_least(sums.get(..learned, ..learned), RIDGE);
     let zeros = |rows, columns| Tensor::<2>::zeros([rows, columns], device);
     let fitted = system.map_or_else(
         || zeros(learned, random),

@@ -7,7 +7,7 @@ use prff_model::internal::is_gpu;
 
 use crate::Error;
 
-/// Runs `work`. Burn panics where a GPU is lost or has no memory left, and that becomes an error.
+/// Runs `work`. Burn panics where a GPU fails, and that becomes an error with its cause.
 pub fn guarded<T, E: From<Error>>(
     device: &Device,
     work: impl FnOnce() -> Result<T, E>,
@@ -21,10 +21,17 @@ pub fn guarded<T, E: From<Error>>(
             .or(panic.downcast_ref::<&str>().copied())
             .unwrap_or("no cause was given");
         let cause = Vec::from_iter(text.split_whitespace().take(60)).join(" ");
-        Err(Error::Memory(format!(
-            "the GPU failed, most likely for lack of memory ({cause}): lower --features, or give \
-             --device flex"
-        ))
+        let is_memory = ["memory", "alloc", "too big"]
+            .iter()
+            .any(|word| cause.to_lowercase().contains(word));
+        Err(match is_memory {
+            true => Error::Memory(format!(
+                "the GPU has too little memory ({cause}): lower --features, or give --device flex"
+            )),
+            false => Error::Device(format!(
+                "the work on the GPU failed ({cause}): give --device flex to do it on the CPU"
+            )),
+        }
         .into())
     })
 }

@@ -234,7 +234,7 @@ pub(crate) fn whitening(within: MatRef<'_, f64>) -> Result<Mat<f64>> {
     let unit = |i: usize| within[(i, i)].max(1e-30).sqrt().recip();
     let units = Vec::from_iter((0..size).map(unit));
     let correlations = Mat::from_fn(size, size, |i, j| within[(i, j)] * units[i] * units[j]);
-    let jitter = crate::knob::knob("JIT", 1e-7) * (size as f64).sqrt().max(5.0);
+    let jitter = 1e-7 * (size as f64).sqrt().max(5.0);
     let factor = Ridged::at_least(correlations.as_ref(), jitter).ok_or_else(|| {
         let cause = "the kernel's matrix among the landmarks is not positive: scale the data, and \
                      check that the kernel is finite and positive semi-definite";

@@ -44,7 +44,7 @@ impl CosineTensors {
         if let Some(envelope) = &self.envelope {
             rows = rows - across(&envelope.origin);
         }
-        let angle = rows.clone().matmul(self.weight.clone()) + across(&self.phase);
+        let angle = product(rows.clone(), self.weight.clone()) + across(&self.phase);
         let waves = match &self.envelope {
             None => cos(angle),
             Some(envelope) => {

@@ -18,6 +18,9 @@ use burn_cubecl::ops::numeric::empty_device_contiguous_dtype;
 use crate::ops::fused::is_plain;
 use crate::ops::node::{Node, node};
 
+/// Addresses are u32, and the last cubes of a launch reach a little past the end.
+const MOST_VALUES: usize = u32::MAX as usize - (1 << 24);
+
 /// A non-empty f32 tensor on a GPU backend.
 #[derive(Clone)]
 pub(super) struct Buffer {
@@ -81,12 +84,24 @@ impl Buffer {
 }
 
 /// Queues `kernel`, which fills row-major outputs of these shapes. The inputs may have any strides.
+/// It panics on a tensor whose addresses would wrap.
 pub(super) fn launch<const I: usize, const O: usize>(
     name: &'static str,
     inputs: [&Buffer; I],
     shapes: [Shape; O],
     kernel: impl Fn(&Client, [TensorArg; I], [TensorArg; O]) + Send + Sync + 'static,
 ) -> [Buffer; O] {
+    for shape in inputs
+        .iter()
+        .map(|input| &input.primitive.shape)
+        .chain(&shapes)
+    {
+        let count = shape.num_elements();
+        assert!(
+            count < MOST_VALUES,
+            "a tensor of {count} values is more than a GPU kernel can address: give fewer rows at once"
+        );
+    }
     let queue = inputs[0].primitive.client.clone();
     let inputs = inputs.map(|input| input.primitive.clone().into_ir());
     let outputs =

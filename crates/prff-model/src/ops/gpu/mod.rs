@@ -9,6 +9,7 @@ mod learned;
 mod new_feature;
 mod pairs;
 mod tile;
+mod wave_kernels;
 mod waves;
 
 pub(crate) use learned::{measure, warp};

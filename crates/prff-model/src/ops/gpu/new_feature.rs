@@ -5,7 +5,7 @@ use burn_cubecl::cubecl::{self, prelude::*};
 
 use super::buffer::{Buffer, launch, record};
 use super::pairs::{Term, sums};
-use super::tile::{LONGEST_LOOP, element, entry, reduced, threads};
+use super::tile::{LANES, LONGEST_LOOP, element, entry, in_cubes, lane_sum, reduced, threads};
 
 /// As `NewFeatureLoss` gives it, from its rows, its residual and that one's squared norm.
 pub(crate) fn new_feature_loss(
@@ -25,7 +25,7 @@ pub(crate) fn new_feature_loss(
         [&rows, &weight, &phase],
         shapes,
         move |client, [rows, weight, phase], [cosines, sines]| {
-            let (cubes, cube) = threads(client, batch);
+            let (cubes, cube) = in_cubes(client, batch * LANES, LANES);
             wave::launch(client, cubes, cube, rows, weight, phase, cosines, sines);
         },
     );
@@ -36,7 +36,7 @@ pub(crate) fn new_feature_loss(
         [&cosines, &pulls, &norm],
         shapes,
         move |client, [cosines, pulls, norm], [loss, energy]| {
-            let (cubes, cube) = threads(client, 1);
+            let (cubes, cube) = in_cubes(client, LANES, LANES);
             total::launch(
                 client, cubes, cube, cosines, pulls, norm, loss, energy, scale,
             );
@@ -74,13 +74,14 @@ fn wave(
     cosines: &mut Tensor<f32>,
     sines: &mut Tensor<f32>,
 ) {
-    let row = ABSOLUTE_POS;
-    if row < rows.shape(0) {
-        let mut angle = 0.0f32;
-        for k in 0..rows.shape(1) {
-            angle += entry(rows, row, k) * element(weight, k);
-        }
-        angle = reduced(angle + phase[0]);
+    // A cube for each row, whose lanes share its columns.
+    let row = CUBE_POS;
+    let mut part = 0.0f32;
+    for k in range_stepped(UNIT_POS as usize, rows.shape(1), LANES) {
+        part += entry(rows, row, k) * element(weight, k);
+    }
+    let angle = reduced(lane_sum(part) + phase[0]);
+    if UNIT_POS == 0 && row < rows.shape(0) {
         cosines[row] = angle.cos();
         sines[row] = angle.sin();
     }
@@ -95,13 +96,14 @@ fn total(
     energy: &mut Tensor<f32>,
     scale: f32,
 ) {
-    if ABSOLUTE_POS == 0 {
-        let mut overlap = 0.0f32;
-        let mut squares = 0.0f32;
-        for row in 0..cosines.shape(1) {
-            overlap += pulls[row] * cosines[row];
-            squares += cosines[row] * cosines[row];
-        }
+    let mut own_overlap = 0.0f32;
+    let mut own_squares = 0.0f32;
+    for row in range_stepped(UNIT_POS as usize, cosines.shape(1), LANES) {
+        own_overlap += pulls[row] * cosines[row];
+        own_squares += cosines[row] * cosines[row];
+    }
+    let (overlap, squares) = (lane_sum(own_overlap), lane_sum(own_squares));
+    if UNIT_POS == 0 {
         let (own, batch) = (scale * squares, f32::cast_from(cosines.shape(1)));
         energy[0] = own;
         loss[0] = (norm[0] - 2.0f32 * scale * overlap + own * own) / (2.0f32 * batch * batch);

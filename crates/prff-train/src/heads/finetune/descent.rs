@@ -11,6 +11,7 @@ use crate::map::parts::measured_from;
 use crate::numeric::batches::{Batches, MOST_RESIDENT_VALUES};
 use crate::numeric::descent::{Descent, Plan};
 use crate::numeric::learner::{Learner, Rates};
+use crate::numeric::tensors::product;
 use crate::numeric::tensors::{tensor, values};
 use crate::progress::Reporter;
 use crate::{FeatureMap, FitConfig, Head, Result, Stage};
@@ -97,7 +98,7 @@ pub(super) fn tune(
                 },
                 |_, network, (rows, [targets, weights])| {
                     let features = network.learner.layer().forward(rows);
-                    let outputs = features.matmul(network.weight.val()) + network.bias.val();
+                    let outputs = product(features, network.weight.val()) + network.bias.val();
                     Some((data.labelled.objective().terms(outputs, targets) * weights).mean())
                 },
                 |states| {

@@ -42,7 +42,10 @@ pub(super) fn candidates(
             phase = tensor(random.phases(features), [features], &device);
         }
     }
-    let spread = sample.clone().matmul(weight.clone()).square().mean().sqrt();
+    let spread = product(sample.clone(), weight.clone())
+        .square()
+        .mean()
+        .sqrt();
     let mut slow = CosineFeatures::new(weight / (spread.unsqueeze() + 1e-12) * SLOW_ANGLE, phase);
     slow.kernel = local.kernel;
     [(local, 1e-3), (slow, 4e-4)].map(|(layer, shrinking)| Start {

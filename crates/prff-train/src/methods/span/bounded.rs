@@ -10,7 +10,6 @@ use faer::Mat;
 use super::budget::Budget;
 use super::rows::Sample;
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::limits::MOST_GAIN;
 use crate::numeric::batches::for_each;
 use crate::numeric::linalg::{
@@ -72,7 +71,7 @@ pub(super) fn solve(
     ));
     let products = Mat::from_fn(size, size, |i, j| lower[(i.max(j), i.min(j))]);
     let identity = Mat::<f64>::identity(size, size);
-    let ridged = &products + &identity * (knob("BRIDGE", RIDGE) * scale * rows.len() as f64);
+    let ridged = &products + &identity * (RIDGE * scale * rows.len() as f64);
     let mut core = identity;
     if let Some(system) = Ridged::at_least(ridged.as_ref(), 1e-12) {
         let once = system.solve((&half + half.transpose()).as_ref());

@@ -6,11 +6,10 @@ use prff_model::{ComposedKernel, CosineFeatures, Envelope, Nystroem};
 
 use super::budget::Budget;
 use super::pool::Pool;
-use super::rows::Sample;
+use super::rows::{FEWEST_VALIDATION_ROWS, Sample};
 use super::{bounded, descent, landmarks, mixing, sample};
 use crate::fit::problem::Problem;
 use crate::fit::report::Log;
-use crate::knob::knob;
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::map::parts::centred_on;
 use crate::methods::{refined, rff};
@@ -20,8 +19,6 @@ use crate::numeric::tensors::tensor;
 use crate::progress::Reporter;
 use crate::{FeatureMap, Method, Result};
 
-/// Fewer validation rows cannot tell whether trained cosines are the better map.
-const FEWEST_VALIDATION_ROWS: usize = 32;
 /// In lengths from the median row. Beyond the first, f32 rounds a phase by more than the mixing can
 /// bear, and beyond the second, the rows in the frame.
 const REACH_OF_WAVES: f32 = 64.0;
@@ -95,13 +92,10 @@ pub(in crate::methods) fn cosines(
             layer.forward(rows)
         })
     };
-    if can_tell && sample.reach < REACH_OF_FRAME && knob("COS", 1.0) > 0.0 {
+    if can_tell && sample.reach < REACH_OF_FRAME {
         let (layer, centres) = trained(problem, &sample, &budget, reporter)?;
         let own = error(&layer);
         let plain = bounded::error_of_nystroem(problem, centres);
-        if knob("SAY", 0.0) > 0.0 {
-            eprintln!("own {own:e} plain {plain:e}");
-        }
         if own < GAIN_OF_BOUNDED * plain {
             return Ok(layer);
         }

@@ -8,7 +8,6 @@ use super::bounded::error_of_nystroem;
 use super::budget::Budget;
 use super::rows::{Sample, may_leave_rows};
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::numeric::batches::Batches;
 use crate::numeric::descent::{Descent, Plan};
 use crate::numeric::kmeans;
@@ -76,10 +75,7 @@ pub(super) fn train(
     };
     // As in `descent`, the best weights are held, which gives the exact gradient.
     let loss = |moves: &Moves, (own, target): (Tensor<2>, Tensor<2>)| {
-        let (landmarks, penalty) = (
-            landmarks(moves),
-            knob("PEN", PENALTY) * scale * own.dims()[0] as f64,
-        );
+        let (landmarks, penalty) = (landmarks(moves), PENALTY * scale * own.dims()[0] as f64);
         let found = kernel.matrix(own, landmarks.clone());
         let within = kernel.matrix(landmarks.clone(), landmarks);
         let held = found.clone().without_autodiff();
@@ -100,7 +96,7 @@ pub(super) fn train(
         offsets: Param::from_tensor(Tensor::zeros(shape, device)),
     };
     let narrowing = (shape[1] as f64 / 16.0).max(1.0).sqrt().recip();
-    let rate = knob("LRATE", RATE) * narrowing * (budget.steps as f64 / 30.0).sqrt().min(1.0);
+    let rate = RATE * narrowing * (budget.steps as f64 / 30.0).sqrt().min(1.0);
     let plan = Plan {
         round: 2,
         adam: [0.5, 0.95, 1e-12],

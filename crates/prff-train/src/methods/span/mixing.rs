@@ -9,11 +9,8 @@ use super::peaks::{Basis, Peaks};
 use super::rows::may_leave_rows;
 use super::sample::Pick;
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::numeric::batches::{batch_loss, for_each};
-use crate::numeric::linalg::{
-    Ridged, as_columns, eigen, from_tensor, outer, root, squares, times, to_tensor,
-};
+use crate::numeric::linalg::{Ridged, as_columns, eigen, outer, root, squares, times, to_tensor};
 use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
 use crate::{Error, Result, Rows, Stage};
@@ -97,32 +94,17 @@ pub(super) fn solve(
             }
         }
     }
-    // Rows whose features are too large join the solve, each with the weight that lets it count in
-    // its own direction.
+    // Rows whose features are too large join the solve.
     let peaks = Peaks::new(problem, basis, centres);
     for round in 0..MOST_ROUNDS {
         let Some(high) = peaks.above(&best.mixing) else {
             break;
         };
-        let leverages = best
-            .system
-            .whiten(from_tensor(basis(high.clone())).transpose());
-        let root = |column: faer::ColRef<'_, f64>| {
-            (knob("DAMP", 1.0).sqrt() / column.norm_l2()).min(knob("MOSTW", 1.0) * one_row.sqrt())
-                as f32
-        };
-        let roots = tensor(
-            leverages.col_iter().map(root).collect(),
-            [leverages.ncols(), 1],
-            device,
-        );
+        let roots = Tensor::full([high.dims()[0], 1], one_row.sqrt(), device);
         sums.add(vec![(high, roots)], reporter)?;
         factor = sums.root()?;
         let ridge = best.ridge * if round < GENTLE_ROUNDS { 1.0 } else { 5.0 };
         best = solution(&sums.products, &factor, ridge).ok_or_else(failed)?;
-        if knob("SAY", 0.0) > 0.0 {
-            eprintln!("round {round} ridge {ridge:e} error {:e}", best.error);
-        }
     }
     let core = outer(best.whitened.as_ref());
     let columns = narrowest_root(core.as_ref(), problem.config.features)?;

@@ -6,7 +6,6 @@ use burn::tensor::{Int, Tensor};
 
 use super::rows::may_leave_rows;
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{product, tensor, values};
 
@@ -89,14 +88,8 @@ impl<'a> Peaks<'a> {
                     * stride;
         }
         let all = [at_start, heights(rows.clone(), (self.basis)(rows.clone()))].concat();
-        let highest = knob("HIGH", HIGHEST as f64) as f32;
-        if knob("SAY", 0.0) > 0.0 {
-            eprintln!("peak {:?}", all.iter().copied().fold(0.0, f32::max));
-        }
-        all.iter().any(|&height| height > highest).then(|| {
-            let high = Vec::from_iter(
-                (0..all.len()).filter(|&at| all[at] > knob("LOW", 0.85) as f32 * highest),
-            );
+        all.iter().any(|&height| height > HIGHEST).then(|| {
+            let high = Vec::from_iter((0..all.len()).filter(|&at| all[at] > 0.85 * HIGHEST));
             self.some_of(Tensor::cat(vec![self.starts.clone(), rows], 0), &high)
         })
     }

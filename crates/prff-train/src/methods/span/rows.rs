@@ -12,11 +12,12 @@ use rayon::prelude::*;
 
 use crate::Rows;
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::numeric::kmeans;
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{distances, values};
 
+/// Fewer validation rows cannot tell whether trained cosines are the better map.
+pub(super) const FEWEST_VALIDATION_ROWS: usize = 32;
 const ROWS_PER_FEATURE: usize = 40;
 const MOST_ROWS: usize = 20_480;
 const MOST_VALUES: usize = 1 << 24;
@@ -36,7 +37,11 @@ const FAR: f32 = 64.0;
 const NEAR: f32 = 3.0;
 const MOST_FAR_ROWS: usize = 2048;
 /// One row in so many of the pool is moved off the data, by at most `NEAR` lengths.
-const MOVED_EVERY: usize = 9;
+const MOVED_EVERY: usize = 6;
+/// The most noise of such a row, in lengths.
+const NOISE: f32 = 0.35;
+/// The probability that a copy takes a neighbour's value in a column of few values.
+const SWAP: f64 = 0.3;
 
 /// Real rows in random order, and after them padding if those are too few.
 pub(super) struct Sample<'a> {
@@ -84,21 +89,21 @@ impl<'a> Sample<'a> {
             true => Cow::Owned(real.gather(&kept)),
             false => Cow::Borrowed(real.values()),
         };
-        if !problem.validates || problem.validation.len() < 32 {
-            // Too few to steer by, so they are better learned from.
-            if problem.validates && problem.is_gaussian() {
-                let tame = problem.validation.iter().filter(|row| {
-                    distance(row, &origin).sqrt()
-                        <= kept.iter().map(|&row| gaps[row]).fold(FAR, f32::max) * length
-                });
-                values.to_mut().extend(tame.flatten());
-            }
+        let reach = kept.iter().map(|&row| gaps[row]).fold(0.0, f32::max);
+        // Validation rows that are too few to steer by are better learned from.
+        if problem.validates
+            && problem.is_gaussian()
+            && problem.validation.len() < FEWEST_VALIDATION_ROWS
+        {
+            let is_tame = |row: &&[f32]| distance(row, &origin).sqrt() <= reach.max(FAR) * length;
+            values
+                .to_mut()
+                .extend(problem.validation.iter().filter(is_tame).flatten());
         }
         let padding = padding(problem, real.like(&values));
         if !padding.is_empty() {
             values.to_mut().extend(padding);
         }
-        let reach = kept.iter().map(|&row| gaps[row]).fold(0.0, f32::max);
         Self {
             values,
             real,
@@ -120,11 +125,10 @@ impl<'a> Sample<'a> {
         }
         let mut values = rows.values().to_vec();
         let mut random = Random::new(problem.config.seed, Purpose::Moves);
-        let every = knob("EVERY", MOVED_EVERY as f64) as usize;
         for row in values
             .chunks_exact_mut(rows.width())
-            .skip(every - 1)
-            .step_by(every)
+            .skip(MOVED_EVERY - 1)
+            .step_by(MOVED_EVERY)
         {
             let other = match random.0.random() {
                 true => rows.row(random.0.random_range(0..rows.len())),
@@ -132,8 +136,7 @@ impl<'a> Sample<'a> {
             };
             let most = NEAR * length / distance(row, other).sqrt();
             let along = random.0.random_range(-0.3..0.75f32) * most.min(1.0);
-            let spread = knob("NOISE", 1.0) as f32 * random.0.random::<f32>() * length
-                / (row.len() as f32).sqrt();
+            let spread = NOISE * random.0.random::<f32>() * length / (row.len() as f32).sqrt();
             for ((own, other), noise) in row
                 .iter_mut()
                 .zip(other)
@@ -196,7 +199,7 @@ fn padding(problem: &Problem<'_>, rows: Rows<'_>) -> Vec<f32> {
     };
     let picks = draw(2 * added * candidates);
     let swaps: Vec<bool> = (0..added + width)
-        .map(|_| random.0.random_bool(knob("SWAP", 0.3)))
+        .map(|_| random.0.random_bool(SWAP))
         .collect();
     let mut values = vec![0.0; added * width];
     let tasks = values
