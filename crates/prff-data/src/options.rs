@@ -4,19 +4,22 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString};
 
 use crate::{Error, Input, Result};
 
-const FORMATS: &str = "table, parquet, xlsx, arff, libsvm, npy or idx";
 const ENCODINGS: &str = "a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk";
 
 /// The kind of a data file. Any of them may be gzipped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString)]
+#[strum(ascii_case_insensitive, parse_err_ty = Error, parse_err_fn = no_format)]
 #[non_exhaustive]
 pub enum Format {
     /// Delimited text: CSV, TSV or columns set apart by spaces.
+    #[strum(to_string = "table", serialize = "csv", serialize = "tsv")]
     Table,
     /// Sparse `label index:value` lines.
+    #[strum(to_string = "libsvm", serialize = "svmlight")]
     Libsvm,
     /// A NumPy array.
     Npy,
@@ -30,36 +33,25 @@ pub enum Format {
     Arff,
 }
 
-impl FromStr for Format {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text.to_ascii_lowercase().as_str() {
-            "table" | "csv" | "tsv" => Ok(Self::Table),
-            "libsvm" | "svmlight" => Ok(Self::Libsvm),
-            "npy" => Ok(Self::Npy),
-            "idx" => Ok(Self::Idx),
-            "parquet" => Ok(Self::Parquet),
-            "xlsx" => Ok(Self::Xlsx),
-            "arff" => Ok(Self::Arff),
-            _ => unknown("format", text, FORMATS),
-        }
-    }
-}
-
 /// What separates the cells of a table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, Display)]
+#[strum(ascii_case_insensitive, parse_err_ty = Error, parse_err_fn = no_delimiter)]
 #[non_exhaustive]
 pub enum Delimiter {
     /// `,`
+    #[strum(to_string = "comma", serialize = ",")]
     Comma,
     /// `;`
+    #[strum(to_string = "semicolon", serialize = ";")]
     Semicolon,
     /// One tab.
+    #[strum(to_string = "tab", serialize = "\t", serialize = "\\t")]
     Tab,
     /// `|`
+    #[strum(to_string = "pipe", serialize = "|")]
     Pipe,
     /// Any run of spaces and tabs.
+    #[strum(to_string = "space", serialize = "spaces", serialize = " ")]
     Space,
 }
 
@@ -75,86 +67,40 @@ impl Delimiter {
     }
 }
 
-impl FromStr for Delimiter {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text.to_ascii_lowercase().as_str() {
-            "comma" | "," => Ok(Self::Comma),
-            "semicolon" | ";" => Ok(Self::Semicolon),
-            "tab" | "\t" | "\\t" => Ok(Self::Tab),
-            "pipe" | "|" => Ok(Self::Pipe),
-            "space" | "spaces" | " " => Ok(Self::Space),
-            _ => unknown("delimiter", text, "comma, semicolon, tab, pipe or space"),
-        }
-    }
-}
-
-impl fmt::Display for Delimiter {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&format!("{self:?}").to_lowercase())
-    }
-}
-
 /// The decimal mark of a table. The other mark may then group thousands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString)]
+#[strum(ascii_case_insensitive, parse_err_ty = Error, parse_err_fn = no_decimal)]
 #[non_exhaustive]
 pub enum Decimal {
     /// `1,234.5`
+    #[strum(to_string = "point", serialize = "dot", serialize = ".")]
     Point,
     /// `1.234,5`
+    #[strum(to_string = "comma", serialize = ",")]
     Comma,
 }
 
-impl FromStr for Decimal {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text.to_ascii_lowercase().as_str() {
-            "point" | "dot" | "." => Ok(Self::Point),
-            "comma" | "," => Ok(Self::Comma),
-            _ => unknown("decimal mark", text, "point or comma"),
-        }
-    }
-}
-
 /// The order of the numbers in a date such as `01/02/03`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, EnumString, Display)]
+#[strum(ascii_case_insensitive, parse_err_ty = Error, parse_err_fn = no_order)]
 #[non_exhaustive]
 pub enum DateOrder {
     /// `31/01/2024`
     #[serde(rename = "dmy")]
+    #[strum(to_string = "dmy")]
     DayFirst,
     /// `01/31/2024`
     #[serde(rename = "mdy")]
+    #[strum(to_string = "mdy")]
     MonthFirst,
     /// `24/01/31`. A year of four digits is always read so where it comes first.
     #[serde(rename = "ymd")]
+    #[strum(to_string = "ymd")]
     YearFirst,
 }
 
 impl DateOrder {
     pub(crate) const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
-}
-
-impl FromStr for DateOrder {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let is_named = |order: &Self| order.to_string().eq_ignore_ascii_case(text);
-        let found = Self::ALL.into_iter().find(is_named);
-        found.map_or_else(|| unknown("order of dates", text, "dmy, mdy or ymd"), Ok)
-    }
-}
-
-impl fmt::Display for DateOrder {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::DayFirst => "dmy",
-            Self::MonthFirst => "mdy",
-            Self::YearFirst => "ymd",
-        })
-    }
 }
 
 /// A text encoding, parsed from a name such as `utf-8`, `utf-16le`, `windows-1252` or `gbk`.
@@ -170,10 +116,8 @@ impl FromStr for Encoding {
         find(text)
             .or_else(|| find(&lowercase.replace("utf16", "utf-16")))
             .or_else(|| find(&lowercase.replace('-', "")))
-            .map_or_else(
-                || unknown("encoding", text, ENCODINGS),
-                |found| Ok(Self(found)),
-            )
+            .map(Self)
+            .ok_or_else(|| unknown("encoding", text, ENCODINGS))
     }
 }
 
@@ -198,7 +142,11 @@ impl FromStr for Column {
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim();
         if text.is_empty() {
-            return unknown("column", text, "a name, a position from 1, or last");
+            return Err(unknown(
+                "column",
+                text,
+                "a name, a position from 1, or last",
+            ));
         }
         Ok(match text.parse() {
             Ok(position) => Self::Position(position),
@@ -218,9 +166,28 @@ impl fmt::Display for Column {
     }
 }
 
-fn unknown<T>(what: &str, text: &str, choices: &str) -> Result<T> {
-    let problem = format!("unknown {what} {text:?}; use {choices}");
-    Err(Error::Invalid(problem))
+fn unknown(what: &str, text: &str, choices: &str) -> Error {
+    Error::Invalid(format!("unknown {what} {text:?}; use {choices}"))
+}
+
+fn no_format(text: &str) -> Error {
+    unknown(
+        "format",
+        text,
+        "table, parquet, xlsx, arff, libsvm, npy or idx",
+    )
+}
+
+fn no_delimiter(text: &str) -> Error {
+    unknown("delimiter", text, "comma, semicolon, tab, pipe or space")
+}
+
+fn no_decimal(text: &str) -> Error {
+    unknown("decimal mark", text, "point or comma")
+}
+
+fn no_order(text: &str) -> Error {
+    unknown("order of dates", text, "dmy, mdy or ymd")
 }
 
 /// How to read a file. Whatever is not set is detected.
@@ -278,7 +245,7 @@ impl ReadOptions {
         self
     }
 
-    /// Sets the encoding of a text file that has no byte-order mark.
+    /// Sets the encoding of a text file that has no byte-order mark. The default is UTF-8.
     pub fn with_encoding(mut self, encoding: Encoding) -> Self {
         self.encoding = Some(encoding);
         self

@@ -28,7 +28,7 @@ impl Pipeline {
         let bytes = self.encode().map_err(|problem| fault(&name, problem))?;
         let mut file = AtomicFile::create(path)?;
         file.write_all(&bytes).map_err(|cause| file.error(cause))?;
-        Ok(file.commit_synced()?)
+        Ok(file.commit()?)
     }
 
     /// Opens a model file on a device.

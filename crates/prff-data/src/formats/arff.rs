@@ -102,7 +102,7 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
         names.push(name);
         defaults.push(default);
     }
-    let options = options.clone().with_skip_rows(lines.number() as usize);
+    let options = options.clone().with_skip_rows(lines.number as usize);
     let (source, defaults) = (input.clone(), Arc::<[String]>::from(defaults));
     let open = move || {
         let (lines, defaults) = (Lines::open(&source, &options)?, Arc::clone(&defaults));
@@ -186,13 +186,9 @@ impl Records for ArffRows {
         if !advance(&mut self.lines, &mut self.line)? {
             return Ok(false);
         }
-        record.restart(self.lines.number());
+        record.restart(self.lines.number);
         self.split(record)
             .map_err(|problem| self.lines.error(problem))?;
         Ok(true)
-    }
-
-    fn notices(&self) -> Vec<String> {
-        Vec::from_iter(self.lines.encoding_notice())
     }
 }

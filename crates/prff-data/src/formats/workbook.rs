@@ -7,6 +7,8 @@ use std::sync::Arc;
 
 use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
+use chrono::TimeDelta;
+
 use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::memory::reserve;
@@ -296,12 +298,14 @@ fn spelled(value: &DataRef<'_>) -> String {
         DataRef::Error(error) => error.to_string(),
         DataRef::DateTime(time) => {
             let millis = (time.as_f64() * 86_400e3).round() as i64;
+            let spelled =
+                |millis: i64| clock::spelled(TimeDelta::milliseconds(millis.max(-i64::MAX)));
             let (year, month, day, ..) = time.to_ymd_hms_milli();
             match millis % 86_400_000 {
                 // A time of day is stored as a part of day zero.
-                _ if time.is_duration() || millis < 86_400_000 => clock::spelled(millis),
+                _ if time.is_duration() || millis < 86_400_000 => spelled(millis),
                 0 => format!("{year:04}-{month:02}-{day:02}"),
-                rest => format!("{year:04}-{month:02}-{day:02} {}", clock::spelled(rest)),
+                rest => format!("{year:04}-{month:02}-{day:02} {}", spelled(rest)),
             }
         }
         DataRef::Int(_) | DataRef::Float(_) | DataRef::Empty => String::new(),

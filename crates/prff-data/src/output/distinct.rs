@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use same_file::Handle;
+
 use crate::{Error, Result};
 
 /// Fails if `output` is the same file as one of `inputs`, under any name or link.
@@ -19,23 +21,10 @@ pub fn ensure_distinct(output: &Path, inputs: &[&Path]) -> Result<()> {
     }
 }
 
-#[cfg(unix)]
 fn is_same_file(output: &Path, input: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-
-    // Standard input may be redirected from the output.
-    let input = if input == Path::new("-") {
-        Path::new("/dev/stdin")
-    } else {
-        input
-    };
-    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-    identity(input).is_some_and(|input| Some(input) == identity(output))
-}
-
-#[cfg(not(unix))]
-fn is_same_file(output: &Path, input: &Path) -> bool {
-    input
-        .canonicalize()
-        .is_ok_and(|input| Some(input) == output.canonicalize().ok())
+    // Standard input may be redirected from the output. Opening a pipe would block.
+    match input == Path::new("-") {
+        true => Handle::stdin().is_ok_and(|it| Handle::from_path(output).ok() == Some(it)),
+        false => input.is_file() && same_file::is_same_file(output, input).unwrap_or(false),
+    }
 }

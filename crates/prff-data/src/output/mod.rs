@@ -1,6 +1,7 @@
 //! Writing results.
 
 mod atomic;
+mod block;
 mod csv;
 mod distinct;
 mod npy;

@@ -35,7 +35,7 @@ impl NpyBody {
         rows: Option<u64>,
     ) -> io::Result<Self> {
         let route = match rows {
-            _ if file.can_rewind() => file.write_all(&[0; HEADER_BYTES]).map(|()| Route::Rewind)?,
+            _ if file.id.is_some() => file.write_all(&[0; HEADER_BYTES]).map(|()| Route::Rewind)?,
             Some(rows @ 1..) => Route::Promise(rows),
             _ => Route::Spool(tempfile::tempfile()?),
         };
@@ -53,14 +53,10 @@ impl NpyBody {
         file: &mut AtomicFile,
         values: &[T],
     ) -> io::Result<()> {
-        match (self.element_bytes.replace(size_of::<T>()), &self.route) {
-            (Some(earlier), _) if earlier != size_of::<T>() => {
-                return Err(io::Error::other(
-                    "one array cannot hold both features and labels",
-                ));
-            }
-            (None, &Route::Promise(rows)) => file.write_all(&self.header(rows))?,
-            _ => {}
+        if let (None, &Route::Promise(rows)) =
+            (self.element_bytes.replace(size_of::<T>()), &self.route)
+        {
+            file.write_all(&self.header(rows))?;
         }
         self.rows += (values.len() / self.width) as u64;
         match &mut self.route {
@@ -89,6 +85,7 @@ impl NpyBody {
         }
     }
 
+    /// `npyz` pads a header to its own length, and must know the rows before it writes them.
     fn header(&self, rows: u64) -> Vec<u8> {
         let (width, size) = (self.width, self.element_bytes.unwrap_or(4));
         let order = if cfg!(target_endian = "big") {

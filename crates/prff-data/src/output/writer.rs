@@ -1,9 +1,10 @@
 //! A table of results, in the format that its extension names.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
 use super::atomic::{AtomicFile, is_stream};
+use super::block::{Block, Numbers};
 use super::csv;
 use super::npy::NpyBody;
 #[cfg(feature = "parquet")]
@@ -26,6 +27,8 @@ pub struct TableWriter {
     copies: Texts,
     copied_rows: usize,
     rows: u64,
+    /// The texts at the start of a row, and whether its numbers are f32, once rows are written.
+    layout: Option<(usize, bool)>,
     /// A write failed, so rows may be missing.
     failed: bool,
 }
@@ -97,19 +100,17 @@ impl TableWriter {
         }
         let body = match delimiter {
             Some(delimiter) => {
-                let mut header = Vec::new();
-                csv::write_row(
-                    &mut header,
-                    (&all, &[0.0_f64; 0], std::iter::empty()),
-                    delimiter,
-                )
-                .and_then(|()| file.write_all(&header))
-                .map(|()| Body::Text { delimiter })
+                let header = Block {
+                    before: all.iter().map(String::as_str).collect(),
+                    numbers: Numbers::Wide(&[]),
+                    after: Vec::new(),
+                    widths: [all.len(), 0, 0],
+                    rows: 1,
+                };
+                csv::write(&mut file, &header, delimiter).map(|()| Body::Text { delimiter })
             }
             #[cfg(feature = "parquet")]
-            None if extension == "parquet" => {
-                Ok(Body::Parquet(Box::new(ParquetBody::new(all, copied.len()))))
-            }
+            None if extension == "parquet" => Ok(Body::Parquet(Box::new(ParquetBody::new(all)))),
             None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
@@ -120,6 +121,7 @@ impl TableWriter {
             copies: Texts::new(copied.len()),
             copied_rows: 0,
             rows: 0,
+            layout: None,
             failed: false,
         })
     }
@@ -134,17 +136,7 @@ impl TableWriter {
     pub fn write_f32(&mut self, values: &[f32]) -> Result<()> {
         let checked = check_rows(values, self.width, self.rows);
         checked.map_err(|fault| self.file.error(io::Error::other(fault)))?;
-        let rows = values.len() / self.width;
-        let written = match &mut self.body {
-            &mut Body::Text { delimiter } => self.write_text(&[], values, rows, delimiter),
-            Body::Npy(body) => body.write(&mut self.file, values),
-            #[cfg(feature = "parquet")]
-            Body::Parquet(body) => {
-                body.copy(self.copies.rows(self.copied_rows..self.copied_rows + rows));
-                body.write_floats(&mut self.file, values)
-            }
-        };
-        self.record(written, rows)
+        self.write(&[], Numbers::Narrow(values), values.len())
     }
 
     /// Appends one row for each label. In CSV, text that a spreadsheet would run as a formula
@@ -159,14 +151,15 @@ impl TableWriter {
                     counted(self.width, "column"),
                     labels.width()
                 );
-                self.record(Err(io::Error::other(problem)), 0)
+                self.failed = true;
+                Err(self.file.error(io::Error::other(problem)))
             }
             Labels::Text(names) => self.write_texts_with(names, &[]),
             Labels::Numbers { values, .. } => self.write_texts_with(&[], values),
         }
     }
 
-    /// Appends one row for each row of labels, with its share of `numbers` after it.
+    /// Appends one row for each row of labels, with its part of `numbers` after it.
     #[doc(hidden)]
     pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
         let (values, own) = match labels {
@@ -180,51 +173,41 @@ impl TableWriter {
         self.write_labels(&Labels::Numbers { values, width })
     }
 
-    /// Appends whole rows, each of which has its share of `texts` and then of `numbers`.
+    /// Appends whole rows, each of which has its part of `texts` and then of `numbers`.
     #[doc(hidden)]
     pub fn write_texts_with(&mut self, texts: &[String], numbers: &[f64]) -> Result<()> {
-        let rows = (texts.len() + numbers.len()) / self.width;
-        let written = match &mut self.body {
-            _ if rows == 0 => Ok(()),
-            &mut Body::Text { delimiter } => self.write_text(texts, numbers, rows, delimiter),
-            Body::Npy(body) if texts.is_empty() => body.write(&mut self.file, numbers),
-            Body::Npy(_) => Err(io::Error::other(
-                "the labels are text, and a .npy output holds numbers; end the name in .csv",
-            )),
-            #[cfg(feature = "parquet")]
-            Body::Parquet(body) => {
-                body.copy(self.copies.rows(self.copied_rows..self.copied_rows + rows));
-                body.write_doubles(&mut self.file, (texts, texts.len() / rows), numbers)
-            }
+        match texts.len() + numbers.len() {
+            0 => Ok(()),
+            count => self.write(texts, Numbers::Wide(numbers), count),
+        }
+    }
+
+    /// `count` is that of the texts and the numbers together.
+    fn write(&mut self, texts: &[String], numbers: Numbers<'_>, count: usize) -> Result<()> {
+        let rows = count / self.width;
+        let leading = texts.len() / rows.max(1);
+        let block = Block {
+            before: texts.iter().map(String::as_str).collect(),
+            numbers,
+            after: (self.copies.rows(self.copied_rows..self.copied_rows + rows)).collect(),
+            widths: [leading, self.width - leading, self.copies.width()],
+            rows,
         };
-        self.record(written, rows)
-    }
-
-    fn write_text(
-        &mut self,
-        texts: &[String],
-        numbers: &[impl csv::Number],
-        rows: usize,
-        delimiter: u8,
-    ) -> io::Result<()> {
-        if texts.is_empty() && self.copies.width() == 0 {
-            return csv::write_numbers(&mut self.file, numbers, self.width, delimiter);
-        }
-        let mut text = Vec::new();
-        for row in 0..rows {
-            let share = |count: usize| row * (count / rows)..(row + 1) * (count / rows);
-            let copies = self.copies.row(self.copied_rows + row);
-            let cells = (
-                &texts[share(texts.len())],
-                &numbers[share(numbers.len())],
-                copies,
-            );
-            csv::write_row(&mut text, cells, delimiter)?;
-        }
-        self.file.write_all(&text)
-    }
-
-    fn record(&mut self, written: io::Result<()>, rows: usize) -> Result<()> {
+        let layout = (leading, matches!(numbers, Numbers::Narrow(_)));
+        let refuse = |problem: &str| Err(io::Error::other(problem));
+        let written = match (&mut self.body, numbers) {
+            (Body::Text { delimiter }, _) => csv::write(&mut self.file, &block, *delimiter),
+            _ if *self.layout.get_or_insert(layout) != layout => {
+                refuse("one table cannot hold both features and labels")
+            }
+            (Body::Npy(_), _) if leading > 0 => {
+                refuse("the labels are text, and a .npy output holds numbers; end the name in .csv")
+            }
+            (Body::Npy(body), Numbers::Narrow(values)) => body.write(&mut self.file, values),
+            (Body::Npy(body), Numbers::Wide(values)) => body.write(&mut self.file, values),
+            #[cfg(feature = "parquet")]
+            (Body::Parquet(body), _) => body.write(&mut self.file, &block),
+        };
         self.failed |= written.is_err();
         self.rows += rows as u64;
         self.copied_rows += rows;
@@ -233,6 +216,10 @@ impl TableWriter {
 
     /// Puts the file in place. Dropping the writer instead leaves any old file as it was.
     pub fn finish(mut self) -> Result<()> {
+        if self.layout.is_none() {
+            // A table without rows still needs the types of its columns.
+            self.write_f32(&[])?;
+        }
         let ended = match self.body {
             _ if self.failed => Err(io::Error::other("an earlier write failed")),
             Body::Npy(body) => body.finish(&mut self.file),

@@ -79,7 +79,7 @@ impl Candidates {
     }
 
     pub(super) fn notices(&self) -> Vec<String> {
-        let mut notices = self.records.notices();
+        let mut notices = Vec::new();
         if self.blank_rows > 0 {
             let rows = counted(self.blank_rows, "empty row");
             notices.push(format!(

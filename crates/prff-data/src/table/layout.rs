@@ -39,8 +39,7 @@ pub(crate) struct Table {
     pub(crate) shape: Shape,
     /// What messages call a record: a line or a row.
     pub(crate) unit: &'static str,
-    /// The format, and then what is said after the decimal mark.
-    pub(crate) description: [String; 2],
+    pub(crate) description: String,
     /// Whether every record is a data row, even if it is blank or adds up the others.
     pub(crate) keeps_every_row: bool,
     /// Whether a record with no value is a row of missing cells, and no mere gap.
@@ -69,7 +68,7 @@ impl Table {
             file: file.to_owned(),
             shape,
             unit: "row",
-            description: [description, String::new()],
+            description,
             keeps_every_row: false,
             keeps_empty_rows: false,
             nominal: Vec::new(),

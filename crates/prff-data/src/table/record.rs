@@ -11,11 +11,6 @@ use crate::text::{Cell, NumberStyle};
 pub(crate) trait Records: Send {
     /// Replaces `record` with the next one. False at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool>;
-
-    /// What the user should know about the rows read so far.
-    fn notices(&self) -> Vec<String> {
-        Vec::new()
-    }
 }
 
 /// One row of cells. Each is text, trimmed and without its quotes, or else a stored number.

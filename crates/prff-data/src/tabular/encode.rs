@@ -380,9 +380,9 @@ impl Source for TableSource {
     }
 
     fn description(&self) -> String {
-        let [format, rest] = &self.encoder.table.description;
+        let format = &self.encoder.table.description;
         let mark = self.has_decimal_comma().then_some(", decimal comma");
-        format!("{format}{}{rest}", mark.unwrap_or_default())
+        format!("{format}{}", mark.unwrap_or_default())
     }
 
     fn notices(&self) -> Vec<String> {

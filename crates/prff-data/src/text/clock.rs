@@ -201,13 +201,14 @@ fn iso_duration(parts: &str) -> Option<f64> {
     seconds
 }
 
-/// Milliseconds as `HH:MM:SS`, which is how a CSV export holds a time or a duration.
+/// As `HH:MM:SS`, which is how a CSV export holds a time or a duration.
 #[cfg(any(feature = "parquet", feature = "xlsx"))]
-pub(crate) fn spelled(millis: i64) -> String {
-    let (sign, millis) = (if millis < 0 { "-" } else { "" }, millis.unsigned_abs());
-    let (hours, minutes, seconds) = (millis / 3_600_000, millis / 60_000 % 60, millis / 1000 % 60);
-    match millis % 1000 {
-        0 => format!("{sign}{hours:02}:{minutes:02}:{seconds:02}"),
-        rest => format!("{sign}{hours:02}:{minutes:02}:{seconds:02}.{rest:03}"),
-    }
+pub(crate) fn spelled(length: chrono::TimeDelta) -> String {
+    let sign = if length == length.abs() { "" } else { "-" };
+    let clock = chrono::NaiveTime::MIN + length.abs();
+    format!(
+        "{sign}{:02}:{}",
+        length.num_hours().abs(),
+        clock.format("%M:%S%.f")
+    )
 }

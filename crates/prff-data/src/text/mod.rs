@@ -3,7 +3,7 @@
 mod canonical;
 pub(crate) mod clock;
 pub(crate) mod date;
-mod decode;
+
 mod lines;
 pub(crate) mod names;
 mod number;
@@ -13,7 +13,7 @@ pub(crate) mod units;
 
 pub(crate) use canonical::canonical;
 pub use canonical::loose_key;
-pub(crate) use decode::marked_encoding;
+
 pub(crate) use lines::Lines;
 pub(crate) use number::{Cell, Notation, NumberStyle, is_any, is_missing, parse_plain};
 pub(crate) use spellings::{Lookup, category_of, has_final_zero, is_padded};

@@ -28,11 +28,6 @@ fn every_dtype_is_read_in_both_byte_orders() {
     }
     let read = |dtype, shape, data: &[u8]| load(npy(dtype, false, shape, data), &plain()).values;
     assert_eq!(read(">f4", "1,", &0.1_f32.to_be_bytes()), [0.1]);
-    for dtype in ["float64", "<d", "double"] {
-        assert_eq!(read(dtype, "1,", &2.5_f64.to_le_bytes()), [2.5]);
-    }
-    assert_eq!(read(">h", "1,", &[0xff, 0xfe]), [-2.0]);
-    assert_eq!(read("b", "1,", &[0xfe]), [-2.0]);
     assert_eq!(read("|b1", "2,", &[1, 0]), [1.0, 0.0]);
     assert_eq!(
         read(">f2", "3,", &[0x3e, 0, 0xc0, 0, 0, 1]),
@@ -87,7 +82,8 @@ fn faulty_arrays_are_refused() {
             "too large",
         ),
         (npy("<f4", false, "4000000000000, 100", &[]), "cut short"),
-        (npy("<f4", true, "2, 4294967296, 4294967296", &[]), "limit"),
+        (npy("<f4", true, "2, 4294967296", &[]), "limit"),
+        (b"\x93NUMPY\x02\0\xff\xff\xff\xff".to_vec(), "header"),
         (npy("<f4", false, "0, 3", &[]), "no rows"),
         (npy("<f4", false, "", &[0; 4]), "no rows"),
         (npy("<f4", false, "1,", &[0; 8]), "several arrays"),

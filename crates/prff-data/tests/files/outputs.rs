@@ -11,7 +11,7 @@ use crate::support::*;
 fn write(path: &Path, content: &str) {
     let mut file = AtomicFile::create(path).unwrap();
     file.write_all(content.as_bytes()).unwrap();
-    file.commit_synced().unwrap();
+    file.commit().unwrap();
 }
 
 fn written(name: &str, labels: Option<Labels>) -> prff_data::Result<Vec<u8>> {

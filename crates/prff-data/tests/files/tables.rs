@@ -42,8 +42,6 @@ fn encodings_change_nothing() {
         format!("\u{feff}{table}").into_bytes(),
         [&[0xff, 0xfe], &little[..]].concat(),
         [&[0xfe, 0xff], &big[..]].concat(),
-        little,
-        table.chars().map(|c| c as u8).collect(),
         table.replace('é', "e\u{301}").into_bytes(),
     ] {
         assert_eq!(schema(&bytes, &target("y")).feature_names(), ["größe"]);
@@ -52,18 +50,30 @@ fn encodings_change_nothing() {
 }
 
 #[test]
-fn a_guessed_encoding_is_mentioned_and_can_be_overridden() {
-    let bytes = b"x,y\n1,\xc4\xe0\n2,no\n";
-    assert_mentions(
-        &load(bytes, &target("y")).notices,
-        &["line 2", "--encoding"],
-    );
+fn text_that_is_not_utf8_needs_its_encoding() {
     let encoded = |name: &str| target("y").with_encoding(name.parse().unwrap());
+    let late = [&b"x,y\n"[..], &b"2,no\n".repeat(900), b"1,\xc4\xe0\n"].concat();
+    assert_fails(try_fit(late, &target("y")), &["line 902", "--encoding"]);
+    let bytes = b"x,y\n1,\xc4\xe0\n2,no\n";
     assert_eq!(load(bytes, &encoded("cp1251")).labels, text(&["Да", "no"]));
-    assert_fails(
-        try_fit(bytes, &encoded("utf8")),
-        &["line 2", "not valid UTF-8"],
-    );
+    for options in [target("y"), encoded("utf8"), encoded("shift_jis")] {
+        assert_fails(try_fit(bytes, &options), &["line 2", "--encoding"]);
+    }
+    let marked = load("\u{feff}x,y\n1,Да\n2,no\n", &encoded("cp1252"));
+    assert_eq!(marked.labels, text(&["Да", "no"]));
+    let wide = Vec::from_iter(CLEAN.encode_utf16().flat_map(u16::to_le_bytes));
+    assert_fails(try_fit(&wide, &target("y")), &["line 1", "--encoding"]);
+    assert_eq!(load(wide, &encoded("utf-16le")).values, VALUES);
+}
+
+#[test]
+fn a_header_may_start_like_a_binary_file() {
+    for name in ["BMI", "MZ", "ID3", "PAR1"] {
+        assert_eq!(
+            schema(format!("{name},b\n1.5,2\n"), &plain()).feature_names(),
+            [name, "b"]
+        );
+    }
 }
 
 #[test]
@@ -260,8 +270,7 @@ fn one_column_of_decimal_commas_is_not_split_under_its_header() {
 #[test]
 fn the_description_says_what_was_detected() {
     let survey = try_fit(gzip("a;b\n1,5;2\n"), &plain()).unwrap();
-    let expected =
-        "gzipped semicolon-separated table, header, decimal comma, UTF-8; 1 row, 2 features";
+    let expected = "gzipped semicolon-separated table, header, decimal comma; 1 row, 2 features";
     assert!(
         survey.description.ends_with(expected),
         "{}",
@@ -271,7 +280,9 @@ fn the_description_says_what_was_detected() {
 
 #[test]
 fn other_kinds_of_file_are_named() {
-    let cases: [(&[u8], &str); 8] = [
+    let cases: [(&[u8], &str); 10] = [
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", ".xls"),
+        (b"\xfd7zXZ\0\0\x04", ".xz archive"),
         (b"PK\x03\x04\x14\0[Content_Types].xml", "workbook"),
         (b"PK\x03\x04\x14\0arr_0.npy", ".npz"),
         (b"PAR1\x15\x04", "Parquet"),

@@ -66,7 +66,7 @@ impl Pipeline {
         let bytes = self.to_onnx()?;
         let mut file = AtomicFile::create(path)?;
         file.write_all(&bytes).map_err(|cause| file.error(cause))?;
-        Ok(file.commit_synced()?)
+        Ok(file.commit()?)
     }
 
     /// The same map without its head, so that it is exported, or made a module, for its features.

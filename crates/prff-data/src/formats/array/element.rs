@@ -2,13 +2,8 @@
 
 use std::fmt;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Kind {
-    Float,
-    Signed,
-    Unsigned,
-    Bool,
-}
+use half::f16;
+use npyz::{Endianness, TypeChar as Kind, TypeStr};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Element {
@@ -18,17 +13,15 @@ pub(super) struct Element {
 }
 
 impl Element {
-    pub(super) fn new(kind: Kind, bytes: usize, big_endian: bool) -> Option<Self> {
-        let is_supported = matches!(
-            (kind, bytes),
-            (Kind::Float, 2 | 4 | 8)
-                | (Kind::Signed | Kind::Unsigned, 1 | 2 | 4 | 8)
-                | (Kind::Bool, 1)
-        );
-        is_supported.then_some(Self {
+    /// `None` for a type that is no real number.
+    pub(super) fn new(dtype: &TypeStr) -> Option<Self> {
+        let (kind, bytes) = (dtype.type_char(), dtype.num_bytes()?);
+        let is_real =
+            matches!(kind, Kind::Float | Kind::Int | Kind::Uint | Kind::Bool) && bytes <= 8;
+        is_real.then_some(Self {
             kind,
             bytes,
-            big_endian,
+            big_endian: dtype.endianness() == Endianness::Big,
         })
     }
 
@@ -43,7 +36,8 @@ impl Element {
         self.bytes <= 2 || (self.kind == Kind::Float && self.bytes == 4)
     }
 
-    /// Fills `values` with the elements in `bytes`, each passed through `narrow`.
+    /// Fills `values` with the elements in `bytes`, each passed through `narrow`. `npyz` reads
+    /// only an element at a time.
     pub(super) fn decode<T>(self, bytes: &[u8], values: &mut [T], narrow: impl Fn(f64) -> T) {
         macro_rules! each {
             ($stored:ty, $widen:expr) => {{
@@ -60,34 +54,19 @@ impl Element {
             }};
         }
         match (self.kind, self.bytes) {
-            (Kind::Float, 2) => each!(u16, widen_half),
+            (Kind::Float, 2) => each!(f16, f64::from),
             (Kind::Float, 4) => each!(f32, f64::from),
             (Kind::Float, _) => each!(f64, f64::from),
-            (Kind::Signed, 1) => each!(i8, f64::from),
-            (Kind::Signed, 2) => each!(i16, f64::from),
-            (Kind::Signed, 4) => each!(i32, f64::from),
-            (Kind::Signed, _) => each!(i64, |value| value as f64),
-            (Kind::Unsigned, 1) => each!(u8, f64::from),
-            (Kind::Unsigned, 2) => each!(u16, f64::from),
-            (Kind::Unsigned, 4) => each!(u32, f64::from),
-            (Kind::Unsigned, _) => each!(u64, |value| value as f64),
-            (Kind::Bool, _) => each!(u8, |value| f64::from(value != 0)),
+            (Kind::Int, 1) => each!(i8, f64::from),
+            (Kind::Int, 2) => each!(i16, f64::from),
+            (Kind::Int, 4) => each!(i32, f64::from),
+            (Kind::Int, _) => each!(i64, |value| value as f64),
+            (Kind::Uint, 1) => each!(u8, f64::from),
+            (Kind::Uint, 2) => each!(u16, f64::from),
+            (Kind::Uint, 4) => each!(u32, f64::from),
+            (Kind::Uint, _) => each!(u64, |value| value as f64),
+            _ => each!(u8, |value| f64::from(value != 0)),
         }
-    }
-}
-
-pub(crate) fn widen_half(bits: u16) -> f64 {
-    let fraction = f64::from(bits & 0x3ff);
-    let magnitude = match i32::from(bits >> 10 & 0x1f) {
-        0 => fraction * 2_f64.powi(-24),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        exponent => (1024.0 + fraction) * 2_f64.powi(exponent - 25),
-    };
-    if bits >> 15 == 1 {
-        -magnitude
-    } else {
-        magnitude
     }
 }
 
@@ -96,9 +75,9 @@ impl fmt::Display for Element {
         let bits = 8 * self.bytes;
         match self.kind {
             Kind::Float => write!(formatter, "float{bits}"),
-            Kind::Signed => write!(formatter, "int{bits}"),
-            Kind::Unsigned => write!(formatter, "uint{bits}"),
-            Kind::Bool => formatter.write_str("bool"),
+            Kind::Int => write!(formatter, "int{bits}"),
+            Kind::Uint => write!(formatter, "uint{bits}"),
+            _ => formatter.write_str("bool"),
         }
     }
 }

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::element::{Element, Kind};
+use npyz::{DType, NpyHeader, Order, TypeChar};
+
+use super::element::Element;
 use crate::limits::MAX_COLUMNS;
 use crate::wording::quoted;
 use crate::{Error, Format, Input, Result};
@@ -107,16 +109,13 @@ impl fmt::Display for Header {
 }
 
 fn idx_element(code: u8) -> Option<Element> {
-    let (kind, bytes) = match code {
-        0x08 => (Kind::Unsigned, 1),
-        0x09 => (Kind::Signed, 1),
-        0x0b => (Kind::Signed, 2),
-        0x0c => (Kind::Signed, 4),
-        0x0d => (Kind::Float, 4),
-        0x0e => (Kind::Float, 8),
-        _ => return None,
-    };
-    Element::new(kind, bytes, true)
+    let dtypes = ["|u1", "|i1", "", ">i2", ">i4", ">f4", ">f8"];
+    Element::new(
+        &dtypes
+            .get(usize::from(code.checked_sub(8)?))?
+            .parse()
+            .ok()?,
+    )
 }
 
 fn parse_idx(head: &[u8]) -> Option<Header> {
@@ -133,91 +132,27 @@ fn parse_idx(head: &[u8]) -> Option<Header> {
 }
 
 fn parse_npy(head: &[u8]) -> std::result::Result<Header, String> {
-    let (start, length) = match head.strip_prefix(NPY_MAGIC) {
-        Some(&[1, _, a, b, ..]) => (10, u32::from_le_bytes([a, b, 0, 0])),
-        Some(&[2 | 3, _, a, b, c, d, ..]) => (12, u32::from_le_bytes([a, b, c, d])),
-        _ => return Err(DAMAGED.into()),
-    };
-    let text = String::from_utf8_lossy(head[start..].get(..length as usize).ok_or(DAMAGED)?);
-    let text = text.replace('"', "'");
-    let entry = |key: &str| {
-        let after_key = text.split_once(key)?.1.trim_start();
-        Some(after_key.strip_prefix(':')?.trim_start())
-    };
-    let element = parse_dtype(entry("'descr'").ok_or(DAMAGED)?)?;
-    let shape = entry("'shape'").and_then(parse_shape).ok_or(DAMAGED)?;
-    let mut header = Header::new(Format::Npy, element, shape, start + length as usize);
-    header.fortran_order = match entry("'fortran_order'") {
-        Some(value) if value.starts_with("True") => header.width > 1,
-        Some(value) if value.starts_with("False") => false,
-        _ => return Err(DAMAGED.into()),
-    };
-    Ok(header)
-}
-
-fn parse_shape(text: &str) -> Option<Vec<u64>> {
-    let axes = text
-        .strip_prefix('(')?
-        .split_once(')')?
-        .0
-        .split(',')
-        .map(str::trim);
-    // Python 2 wrote long integers as `3L`.
-    axes.filter(|axis| !axis.is_empty())
-        .map(|axis| axis.trim_end_matches('L').parse().ok())
-        .collect()
-}
-
-/// NumPy writes a type as its kind and bytes, and also reads its name and its C letter. The size
-/// of the file shows where `l` was meant as 4 bytes.
-fn short_code(dtype: &str) -> &str {
-    match dtype {
-        "float64" | "double" | "float" | "d" => "f8",
-        "float32" | "single" | "f" => "f4",
-        "float16" | "half" | "e" => "f2",
-        "int64" | "int" | "long" | "longlong" | "l" | "q" => "i8",
-        "int32" | "intc" | "i" => "i4",
-        "int16" | "short" | "h" => "i2",
-        "int8" | "byte" | "b" => "i1",
-        "uint64" | "uint" | "ulong" | "ulonglong" | "L" | "Q" => "u8",
-        "uint32" | "uintc" | "I" => "u4",
-        "uint16" | "ushort" | "H" => "u2",
-        "uint8" | "ubyte" | "B" => "u1",
-        "bool" | "?" => "b1",
-        "object" => "O",
-        code => code,
+    // `npyz` allocates the length that a header states, and multiplies its axes unchecked.
+    if head.get(6) != Some(&1) && head.get(10..12) != Some(&[0, 0]) {
+        return Err(DAMAGED.into());
     }
-}
-
-fn parse_dtype(text: &str) -> std::result::Result<Element, String> {
-    if text.starts_with('[') {
+    let parsed = std::panic::catch_unwind(|| {
+        let mut rest = head;
+        NpyHeader::from_reader(&mut rest).map(|found| (found, head.len() - rest.len()))
+    });
+    let (found, offset) = parsed.ok().and_then(|it| it.ok()).ok_or(DAMAGED)?;
+    let DType::Plain(dtype) = found.dtype() else {
         return Err("this is a structured array; save a plain numeric one, or write CSV".into());
-    }
-    let (dtype, _) = text
-        .strip_prefix('\'')
-        .and_then(|rest| rest.split_once('\''))
-        .ok_or(DAMAGED)?;
-    let code = short_code(dtype.trim_start_matches(['<', '>', '|', '=']));
-    let element = |kind| Element::new(kind, code[1..].parse().ok()?, dtype.starts_with('>'));
-    let element = match code.bytes().next() {
-        Some(b'f') => element(Kind::Float),
-        Some(b'i') => element(Kind::Signed),
-        Some(b'u') => element(Kind::Unsigned),
-        Some(b'b') => element(Kind::Bool),
-        Some(b'O') => {
-            return Err(
-                "the array holds pickled Python objects; save array.astype('float32'), \
-                        or write CSV"
-                    .into(),
-            );
-        }
-        Some(b'U' | b'S') => return Err("the array holds text; save it as CSV".into()),
-        _ => None,
     };
-    element.ok_or_else(|| {
-        format!(
-            "the dtype {} is not supported; save array.astype('float32')",
-            quoted(dtype)
-        )
-    })
+    let element = Element::new(&dtype).ok_or_else(|| {
+        let content = match dtype.type_char() {
+            TypeChar::Object => "pickled Python objects".to_owned(),
+            TypeChar::UnicodeStr | TypeChar::ByteStr => "text".to_owned(),
+            _ => format!("the dtype {}", quoted(&dtype.to_string())),
+        };
+        format!("the array holds {content}; save array.astype('float32'), or write CSV")
+    })?;
+    let mut header = Header::new(Format::Npy, element, found.shape().to_vec(), offset);
+    header.fortran_order = found.order() == Order::Fortran && header.width > 1;
+    Ok(header)
 }

@@ -5,8 +5,6 @@ mod header;
 mod rows;
 mod table;
 
-#[cfg(feature = "parquet")]
-pub(super) use element::widen_half;
 use header::Header;
 pub(crate) use header::{NPY_MAGIC, format_of};
 use rows::RawRows;

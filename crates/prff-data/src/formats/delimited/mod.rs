@@ -20,15 +20,12 @@ pub(super) fn table(input: &Input, options: &ReadOptions, expected: &Expectation
     let Some((shape, first_line)) = find_shape(input.name(), &head, expected)? else {
         return Err(error.unwrap_or_else(|| Error::no_rows(input.name())));
     };
-    let mut lines = Lines::open(input, options)?;
-    let last_line = head.records.last().map_or(0, |row| row.line);
-    while lines.number() < last_line && lines.read(&mut String::new())? {}
     let description = format!("{delimiter}-separated table, {}", shape.header());
     let options = options.clone().with_skip_rows(first_line as usize - 1);
     let source = input.clone();
     let open = move || Ok(Splitter::new(Lines::open(&source, &options)?, delimiter));
     let mut table = Table::new(input.name(), shape, description, open);
-    table.description[1] = format!(", {}", lines.encoding_name());
+
     table.unit = "line";
     Ok(table)
 }

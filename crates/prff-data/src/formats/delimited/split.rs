@@ -1,11 +1,14 @@
 //! Splitting lines into cells.
 
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+
 use crate::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
 use crate::table::{Record, Records};
 use crate::text::Lines;
 use crate::{Delimiter, Error, Result};
 
-/// Splits a line without quotes, looking at eight bytes at a time.
+/// Splits a line without quotes in place, eight bytes at a time. `csv` copies it byte by byte,
+/// which slows the reading of a plain file.
 fn split_plain(record: &mut Record, line: &str, delimiter: u8) {
     const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
     let (words, rest) = line.as_bytes().as_chunks::<8>();
@@ -37,15 +40,72 @@ pub(super) struct Splitter {
     lines: Lines,
     delimiter: Delimiter,
     line: String,
+    /// It is given a line at a time, since `csv::Reader` drops empty lines, counts no lone
+    /// carriage return, and has no limit on a quoted cell.
+    parser: Reader,
+    unquoted: Vec<u8>,
 }
 
 impl Splitter {
     pub(super) fn new(lines: Lines, delimiter: Delimiter) -> Self {
-        let line = String::new();
         Self {
             lines,
             delimiter,
-            line,
+            line: String::new(),
+            parser: ReaderBuilder::new().delimiter(delimiter.byte()).build(),
+            unquoted: Vec::new(),
+        }
+    }
+
+    /// A quote counts only at the start of a cell, so `5" disk` is plain text.
+    fn split_quoted(&mut self, record: &mut Record) -> Result<()> {
+        let is_spaced = self.delimiter == Delimiter::Space;
+        if is_spaced {
+            self.line = self.line.trim_end().replace('\t', " ");
+        }
+        self.line.push('\n');
+        let (mut at, mut length) = (0, 0);
+        self.unquoted.resize(self.line.len() + 1, 0);
+        loop {
+            at += self.line[at..]
+                .bytes()
+                .take_while(|&byte| byte == b' ')
+                .count();
+            let (first_line, start) = (self.lines.number, length);
+            let is_last = loop {
+                let bytes = &self.line.as_bytes()[at..];
+                let (state, read, written) =
+                    self.parser.read_field(bytes, &mut self.unquoted[length..]);
+                (at, length) = (at + read, length + written);
+                if let ReadFieldResult::Field { record_end } = state {
+                    // Two stray quotes must not swallow the rows between them.
+                    let is_closed = || self.line[..at - 1].trim_end().ends_with('"');
+                    break Some(record_end)
+                        .filter(|_| self.lines.number == first_line || is_closed());
+                }
+                if length > MAX_LINE_BYTES || !self.lines.read(&mut self.line)? {
+                    break None;
+                }
+                self.line.push('\n');
+                self.unquoted.resize(length + self.line.len() + 1, 0);
+                at = 0;
+            };
+            let Some(is_last) = is_last else {
+                let problem = "the quote that opens this cell is not closed; close or remove it";
+                return Err(Error::at_cell(
+                    &self.lines.file,
+                    first_line,
+                    record.len() + 1,
+                    problem,
+                ));
+            };
+            record.push_part(start, length);
+            if is_last {
+                record
+                    .text
+                    .push_str(&String::from_utf8_lossy(&self.unquoted[..length]));
+                return Ok(());
+            }
         }
     }
 }
@@ -55,7 +115,7 @@ impl Records for Splitter {
         if !self.lines.read(&mut self.line)? {
             return Ok(false);
         }
-        record.restart(self.lines.number());
+        record.restart(self.lines.number);
         let after_hash = self.line.trim_start_matches(' ').strip_prefix('#');
         record.has_hash = after_hash.is_some();
         record.is_comment = self.line.starts_with("```")
@@ -79,81 +139,5 @@ impl Records for Splitter {
             return Err(self.lines.error(problem));
         }
         Ok(true)
-    }
-
-    fn notices(&self) -> Vec<String> {
-        Vec::from_iter(self.lines.encoding_notice())
-    }
-}
-
-impl Splitter {
-    /// A quote counts only at the start of a cell, so `5" disk` is plain text.
-    fn split_quoted(&mut self, record: &mut Record) -> Result<()> {
-        let (byte, is_spaced) = (self.delimiter.byte(), self.delimiter == Delimiter::Space);
-        let is_delimiter = |other: u8| other == byte || (is_spaced && other == b'\t');
-        let is_blank = |other: &u8| *other == b' ' || (is_spaced && *other == b'\t');
-        let mut position = 0;
-        loop {
-            position += self.line.as_bytes()[position..]
-                .iter()
-                .take_while(|b| is_blank(b))
-                .count();
-            if is_spaced && position == self.line.len() {
-                return Ok(());
-            }
-            let start = record.text.len();
-            if self.line[position..].starts_with('"') {
-                position = self.unquote(position + 1, record, is_delimiter)?;
-            }
-            let rest = &self.line[position..];
-            let length = rest.bytes().position(is_delimiter);
-            record.text.push_str(&rest[..length.unwrap_or(rest.len())]);
-            record.push_part(start, record.text.len());
-            match length {
-                Some(length) => position += length + 1,
-                None => return Ok(()),
-            }
-        }
-    }
-
-    /// Copies a quoted cell that starts at `position`, and returns the position after it.
-    fn unquote(
-        &mut self,
-        mut position: usize,
-        record: &mut Record,
-        is_delimiter: impl Fn(u8) -> bool,
-    ) -> Result<usize> {
-        let (first_line, column) = (self.lines.number(), record.len() + 1);
-        let unclosed = |file: &str| {
-            let problem = "the quote that opens this cell is not closed; close or remove it";
-            Error::at_cell(file, first_line, column, problem)
-        };
-        loop {
-            let rest = &self.line[position..];
-            let Some(length) = rest.find('"') else {
-                record.text.push_str(rest);
-                record.text.push('\n');
-                if record.text.len() > MAX_LINE_BYTES || !self.lines.read(&mut self.line)? {
-                    return Err(unclosed(self.lines.file()));
-                }
-                position = 0;
-                continue;
-            };
-            record.text.push_str(&rest[..length]);
-            position += length + 1;
-            if self.line[position..].starts_with('"') {
-                record.text.push('"');
-                position += 1;
-                continue;
-            }
-            // Two stray quotes must not swallow the rows between them.
-            let next = self.line[position..]
-                .bytes()
-                .find(|&b| b != b' ' || is_delimiter(b));
-            return match self.lines.number() == first_line || next.is_none_or(is_delimiter) {
-                true => Ok(position),
-                false => Err(unclosed(self.lines.file())),
-            };
-        }
     }
 }

@@ -99,7 +99,7 @@ impl LabelStyle {
         let (mut lines, mut line) = (Lines::open(input, options)?, String::new());
         let (mut style, mut leading, mut lowest) = (Self::Absent, Vec::new(), f64::INFINITY);
         let (mut is_proved, mut are_sorted) = (false, true);
-        while lines.number() < STYLE_ROWS as u64 && lines.read(&mut line)? {
+        while lines.number < STYLE_ROWS as u64 && lines.read(&mut line)? {
             let (labels, pairs) = split(&line);
             if are_several(labels) {
                 return Ok(Self::Several);
