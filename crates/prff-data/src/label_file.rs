@@ -2,7 +2,7 @@
 
 use crate::source::{Inferred, Source};
 use crate::wording::counted;
-use crate::{Decimal, Error, ReadOptions, Result, Schema, Targets, formats};
+use crate::{Error, ReadOptions, Result, Schema, Targets, formats};
 
 pub(crate) struct LabelFile {
     file: String,
@@ -19,10 +19,11 @@ impl LabelFile {
         classes: Option<bool>,
         schema: &mut Schema,
     ) -> Result<Option<Self>> {
-        let file = Self::new(data, options, classes, false)?;
+        let file = Self::new(data, options, classes, None)?;
         if let Some(Self { schema: found, .. }) = &file {
             (schema.targets, schema.text_labels) = (found.targets.clone(), found.text_labels);
             schema.answers.clone_from(&found.answers);
+            schema.target_unit.clone_from(&found.target_unit);
         }
         Ok(file)
     }
@@ -33,15 +34,15 @@ impl LabelFile {
         options: &ReadOptions,
         schema: &Schema,
     ) -> Result<Option<Self>> {
-        let classes = Some(false).filter(|_| !schema.targets.is_empty());
-        Self::new(data, options, classes, schema.text_labels)
+        let classes = Some(schema.text_labels).filter(|_| !schema.targets.is_empty());
+        Self::new(data, options, classes, Some(schema))
     }
 
     fn new(
         data: Option<&dyn Source>,
         data_options: &ReadOptions,
         classes: Option<bool>,
-        as_text: bool,
+        trained: Option<&Schema>,
     ) -> Result<Option<Self>> {
         let Some(input) = &data_options.labels else {
             return Ok(None);
@@ -52,10 +53,8 @@ impl LabelFile {
             decimal: data_options.decimal,
             ..ReadOptions::default()
         };
-        let has_commas =
-            options.decimal == Some(Decimal::Comma) || data.is_some_and(Source::has_decimal_comma);
         let Inferred { schema, source } =
-            formats::infer_labels(input, &options, classes, as_text, has_commas)?;
+            formats::infer_labels(input, &options, classes, trained, data)?;
         if let (Some(labels), Some(data)) = (source.table_rows(), data.and_then(Source::table_rows))
         {
             labels.check_order(data)?;

@@ -77,7 +77,7 @@ pub use {
     hash::mixed,
     learned::{encoders::FittedEncoders, training_sample::TrainingSample},
     metadata::RowMetadata,
-    output::{AtomicFile, ensure_distinct, remove_unfinished_outputs},
+    output::{AtomicFile, ensure_distinct, ensure_model_path, remove_unfinished_outputs},
     sparse::{SparseBatch, SparseReader},
     survey::Surveyor,
     text::{loose_key, names::is_time_name},

@@ -347,3 +347,23 @@ impl ReadOptions {
         Ok(())
     }
 }
+
+/// What is read of a file's rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Wanted {
+    /// Those of every row, totals included.
+    Features,
+    /// Features and weights, for labels that have a file of their own.
+    Weights,
+    /// Features, weights and labels.
+    Labels,
+}
+
+impl Wanted {
+    pub(crate) fn labelled(options: &ReadOptions) -> Self {
+        match options.labels {
+            Some(_) => Self::Weights,
+            None => Self::Labels,
+        }
+    }
+}

@@ -5,7 +5,8 @@ use std::fmt;
 use crate::label_file::LabelFile;
 use crate::limits::MAX_COLUMNS;
 use crate::memory::ensure_columns;
-use crate::source::{Inferred, Source, Wanted};
+use crate::options::Wanted;
+use crate::source::{Inferred, Source};
 use crate::wording::counted;
 use crate::{Batch, Chunk, Error, Input, ReadOptions, Result, SampleOptions, Schema, formats};
 

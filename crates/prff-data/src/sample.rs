@@ -16,8 +16,7 @@ pub struct SampleOptions {
     max_values: usize,
     pub(crate) scaling: bool,
     pub(crate) unlabelled: bool,
-    pub(crate) missing_flags: bool,
-    pub(crate) every_kind: bool,
+    pub(crate) encoders: bool,
     pub(crate) classes: Option<bool>,
 }
 
@@ -30,8 +29,7 @@ impl SampleOptions {
             max_values: 1 << 25,
             scaling: true,
             unlabelled: false,
-            missing_flags: false,
-            every_kind: false,
+            encoders: false,
             classes: None,
         }
     }
@@ -60,17 +58,11 @@ impl SampleOptions {
         self
     }
 
-    /// Gives each column of a table that has missing cells a further feature, which is 1 there.
-    #[doc(hidden)]
-    pub fn with_missing_flags(mut self, flags: bool) -> Self {
-        self.missing_flags = flags;
-        self
-    }
-
-    /// Reads a table's dates, units and text too, as `train` does.
-    #[doc(hidden)]
-    pub fn with_every_kind(mut self, every_kind: bool) -> Self {
-        self.every_kind = every_kind;
+    /// Prepares a table for [`FittedEncoders`](crate::FittedEncoders), as supervised training does.
+    /// Text of many values is left to them, a column with gaps gets a feature that marks those, and
+    /// a category of one row is not kept.
+    pub fn with_encoders(mut self, encoders: bool) -> Self {
+        self.encoders = encoders;
         self
     }
 

@@ -25,6 +25,9 @@ pub struct Schema {
     pub(crate) targets: Vec<String>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) text_labels: bool,
+    /// The unit or the currency in which a single target was written.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) target_unit: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) index_base: Option<u32>,
     /// The rows of a LIBSVM file began with `label:weight`.
@@ -59,9 +62,9 @@ pub(crate) struct Field {
     /// The categories or classes that stood for several spellings, or look like another value.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) spellings: Vec<String>,
-    /// `fit` would leave the column out, so a file may lack it.
+    /// Training could read every cell with a digit, so such a cell is refused if it cannot be read.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) optional: bool,
+    pub(crate) strict: bool,
     /// The schema's learned features take its cells, or may still come to.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) learned: bool,
@@ -75,7 +78,7 @@ impl Field {
             missing_flag: false,
             notation: None,
             spellings: Vec::new(),
-            optional: false,
+            strict: false,
             learned: false,
         }
     }
@@ -107,6 +110,7 @@ impl Schema {
             columns: Vec::new(),
             targets: Vec::new(),
             text_labels: false,
+            target_unit: None,
             index_base: None,
             label_weights: false,
             only_centred: false,
@@ -255,29 +259,6 @@ impl Schema {
         self.only_centred
     }
 
-    /// The oldest version of the model file whose readers neither refuse this schema, nor misread
-    /// its training file.
-    #[doc(hidden)]
-    pub fn format_version(&self) -> u32 {
-        let mark = |field: &Field| field.notation.map(Notation::decimal);
-        let first_mark = self.columns.first().and_then(mark);
-        let is_new = |field: &Field| {
-            field.missing_flag
-                || !field.spellings.is_empty()
-                || field.notation == Some(Notation::GroupedComma)
-                || mark(field) != first_mark
-        };
-        let is_new =
-            self.label_weights || self.width > MAX_COLUMNS || self.columns.iter().any(is_new);
-        let kinds = self.columns.iter().filter_map(|field| field.role.kind());
-        let least = if self.learned.is_some() {
-            3
-        } else {
-            1 + u32::from(is_new)
-        };
-        kinds.fold(least, |most, kind| most.max(kind.format_version()))
-    }
-
     /// One name for each target: the column's, or else `target` (`target1`, `target2`, … for
     /// several). Empty when there were no labels.
     pub fn target_names(&self) -> Vec<String> {
@@ -311,7 +292,7 @@ impl Schema {
         for (position, field) in (1..).zip(&self.columns) {
             let is_sound = match &field.role {
                 role if let Some(kind) = role.kind() => kind.is_sound(),
-                _ if field.missing_flag || field.optional => false,
+                _ if field.missing_flag => false,
                 Role::Target { index } => placed
                     .get_mut(*index)
                     .is_some_and(|placed| !std::mem::replace(placed, true)),

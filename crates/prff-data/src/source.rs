@@ -1,7 +1,7 @@
 //! What the readers of all formats have in common.
 
 use crate::table::Rows;
-use crate::{Batch, ReadOptions, Result, Schema};
+use crate::{Batch, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
 pub(crate) trait Source: Send {
@@ -46,23 +46,4 @@ pub(crate) trait Source: Send {
 pub(crate) struct Inferred {
     pub(crate) schema: Schema,
     pub(crate) source: Box<dyn Source>,
-}
-
-/// What is read of a file's rows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Wanted {
-    Features,
-    /// Features and weights, for labels that have a file of their own.
-    Weights,
-    /// Features, weights and labels.
-    Labels,
-}
-
-impl Wanted {
-    pub(crate) fn labelled(options: &ReadOptions) -> Self {
-        match options.labels {
-            Some(_) => Self::Weights,
-            None => Self::Labels,
-        }
-    }
 }

@@ -3,8 +3,9 @@
 use crate::formats::detect_format;
 use crate::formats::libsvm::{LabelStyle, LibsvmRows, SparseFile, survey};
 use crate::label_file::LabelFile;
+use crate::options::Wanted;
 use crate::reader::unlabelled_notice;
-use crate::source::{Source, Wanted};
+use crate::source::Source;
 use crate::{Error, Format, Input, ReadOptions, Result, Schema, Targets};
 
 /// A batch ends once it has this many values, or this many rows.

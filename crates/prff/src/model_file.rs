@@ -73,7 +73,7 @@ impl Pipeline {
 
     fn contents(&self) -> Outcome<Contents> {
         Ok(Contents {
-            schema_version: self.schema.format_version(),
+            schema_version: Self::FORMAT_VERSION,
             about: self.about.clone(),
             schema: convert(&self.schema).map_err(damaged)?,
             classes: convert(&self.classes()).map_err(damaged)?,

@@ -114,10 +114,11 @@ fn check_output(output: &Path, inputs: &[Option<&Path>]) -> Result {
         ));
     }
     refuse_overwriting_inputs(output, inputs)?;
-    let extension = output.extension().unwrap_or_default();
+    prff::data::ensure_model_path(output).map_err(Failure::usage)?;
+    let extension = output.extension().unwrap_or_default().to_ascii_lowercase();
     if ["csv", "tsv", "npy", "parquet"]
         .map(OsStr::new)
-        .contains(&extension)
+        .contains(&&*extension)
     {
         return Err(Failure::usage(format!(
             "{} is named as data, but -o takes the model here: end its name in .safetensors",

@@ -13,8 +13,6 @@ pub(crate) const FEW_VALUES: usize = 12;
 /// And in one of up to so many, if they have so many rows on average.
 const SOME_VALUES: (usize, u64) = (32, 50);
 
-const FEWEST_GAPS: u64 = 5;
-
 /// The start of a notice that lists columns, after its rank among such notices.
 type Heading = (u8, &'static str);
 
@@ -23,15 +21,15 @@ pub(crate) struct Candidate<'a> {
     pub(crate) column: usize,
     pub(crate) profile: &'a Profile,
     pub(crate) style: NumberStyle,
-    /// Rows from all over the table. Only `train` draws them.
-    pub(crate) sample: Option<&'a [Record]>,
+    /// Rows from all over the table.
+    pub(crate) sample: &'a [Record],
+    /// Encoders will be fitted to the labels.
+    pub(crate) has_encoders: bool,
     /// The order that the table's other dates prove.
     pub(crate) date_order: Option<DateOrder>,
     /// It was given to `--categorical`.
     pub(crate) is_categorical: bool,
-    /// Set by the kind that takes it: the cells that are missing.
-    pub(crate) gaps: u64,
-    /// Likewise: the values that stand for several spellings, or look like another value.
+    /// Set by the kind that takes it: the values that stand for several spellings, or look like another value.
     pub(crate) spellings: Vec<String>,
     pub(crate) findings: &'a mut Findings,
 }
@@ -48,22 +46,7 @@ impl<'a> Candidate<'a> {
             let is_some = count <= SOME_VALUES.0 && words.tallied >= count as u64 * SOME_VALUES.1;
             words.has_prose || count > FEW_VALUES && !is_some
         };
-        self.sample.is_some() && self.profile.text().is_some_and(is_many)
-    }
-
-    fn rows(&self) -> u64 {
-        let (profile, words) = (self.profile, self.profile.text().map_or(0, |it| it.count));
-        profile.numbers.count + profile.missing + profile.placeholders + words
-    }
-
-    /// About how many of the table's cells so many of the sample's stand for.
-    pub(super) fn in_all(&self, sampled: usize) -> u64 {
-        sampled as u64 * self.rows() / self.sample.map_or(1, <[_]>::len).max(1) as u64
-    }
-
-    /// Whether the gaps are worth a feature. From very few, a model would learn those rows' labels.
-    pub(crate) fn has_telling_gaps(&self) -> bool {
-        self.gaps > 0 && (self.sample.is_none() || self.gaps >= FEWEST_GAPS.min(self.rows() / 20))
+        self.has_encoders && self.profile.text().is_some_and(is_many)
     }
 
     /// The distinct values among the sampled cells, and the number of those cells.
@@ -80,7 +63,7 @@ impl<'a> Candidate<'a> {
     /// The sampled cells that are not missing.
     pub(super) fn entries(&self) -> impl Iterator<Item = Entry<'a>> + use<'a> {
         let (column, style) = (self.column, self.style);
-        let rows = self.sample.unwrap_or_default().iter();
+        let rows = self.sample.iter();
         rows.map(move |record| Entry::new(record, column, style))
             .filter(|entry| entry.is_filled())
     }
@@ -95,10 +78,8 @@ impl<'a> Candidate<'a> {
 
     /// The currencies of the sampled numbers, the commonest first.
     pub(super) fn currencies(&self) -> Vec<String> {
-        commonest_first(
-            self.entries()
-                .filter_map(|it| units::currency_of(it.read().1)),
-        )
+        let cells = self.sample.iter().map(|record| record.cell(self.column));
+        commonest_first(cells.filter_map(units::currency_of))
     }
 
     /// Adds a notice, given as the end of "column … ".
@@ -120,7 +101,7 @@ pub(super) fn is_most(count: usize, filled: usize) -> bool {
 }
 
 /// The distinct items, the commonest first.
-pub(super) fn commonest_first<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
+pub(crate) fn commonest_first<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
     let mut counts = BTreeMap::new();
     items.for_each(|item| *counts.entry(item).or_insert(0_usize) += 1);
     let mut counts = Vec::from_iter(counts);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::kind::{Derived, Entry, Kind, Verdict, fits_f32};
 use super::{candidate::Candidate, tally::Oddity};
 use crate::limits::{MAX_CATEGORIES, MAX_TEXT_BYTES};
-use crate::text::{Cell, Lookup, is_missing, is_padded};
+use crate::text::{Cell, Lookup};
 use crate::{Error, Result, profile::Vocabulary, wording::counted};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -40,19 +40,28 @@ impl Kind for Category {
             );
             return Err(Error::content(columns.file, problem));
         }
-        let detail = format!(" with {}", counted(found.counts.len(), "value"));
-        candidate.list((2, "text columns are one-hot encoded"), &detail);
         for remark in found.remarks {
             candidate.remark(remark);
         }
-        (candidate.gaps, candidate.spellings) = (candidate.profile.missing, found.spellings);
+        candidate.spellings = found.spellings;
         let (mut kind, total) = (Self::default(), found.counts.values().sum::<u64>());
-        for (name, count) in found.counts {
-            // Such as `NA` for Namibia.
-            candidate.gaps -= if is_missing(&name) { count } else { 0 };
+        // A value of one row would give that row and its label away.
+        let least = 1 + u64::from(candidate.has_encoders);
+        candidate
+            .spellings
+            .retain(|name| found.counts.get(name) >= Some(&least));
+        for (name, count) in found.counts.into_iter().filter(|it| it.1 >= least) {
             kind.means.push(count as f64 / total as f64);
             kind.categories.push(name);
         }
+        if kind.categories.is_empty() {
+            candidate.remark("is left out, since none of its values repeats".to_owned());
+            return Ok(None);
+        }
+        candidate.list(
+            (2, "text columns are one-hot encoded"),
+            &format!(" with {}", counted(kind.width(), "value")),
+        );
         Ok(Some(kind))
     }
 
@@ -86,20 +95,11 @@ impl Kind for Category {
         Verdict::Fine
     }
 
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        let (kind, cell) = entry.read();
-        self.places().find(cell, kind).is_some()
-    }
-
     fn is_sound(&self) -> bool {
         (1..=MAX_CATEGORIES).contains(&self.categories.len())
             && self.categories.is_sorted_by(|a, b| a < b)
             && self.means.len() == self.categories.len()
             && self.means.iter().all(fits_f32)
-    }
-
-    fn format_version(&self) -> u32 {
-        1 + u32::from(self.categories.iter().any(|name| is_padded(name)))
     }
 
     fn words(&self) -> &[String] {

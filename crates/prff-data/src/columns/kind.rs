@@ -33,16 +33,8 @@ pub(crate) trait Kind {
         None
     }
 
-    /// Whether a filled cell looks like those of training.
-    fn suits(&self, entry: Entry<'_>) -> bool;
-
     /// Whether the fields, which may come from any file, are safe to encode with.
     fn is_sound(&self) -> bool;
-
-    /// The oldest version of the model file that holds it.
-    fn format_version(&self) -> u32 {
-        3
-    }
 
     /// What its first feature measures, if that can be compared with another column's.
     fn axis(&self) -> Option<Axis> {
@@ -97,10 +89,14 @@ impl<'a> Entry<'a> {
         !matches!(self.read().0, Cell::Missing | Cell::Placeholder)
     }
 
+    pub(crate) fn has_digit(self) -> bool {
+        self.record.spelled(self.column).contains(char::is_numeric)
+    }
+
     /// The verdict on a cell that gave no value, where a `wanted` should be.
     pub(super) fn unread(self, wanted: &'static str) -> Verdict {
         match self.is_filled() {
-            true => Verdict::Unread(Oddity::Unreadable { wanted }),
+            true => Verdict::Unread(wanted),
             false => Verdict::Missing,
         }
     }
@@ -112,8 +108,8 @@ pub(crate) enum Verdict {
     /// It is missing, and was filled in.
     Missing,
     Odd(Oddity),
-    /// It holds something, but was filled in as if it were missing.
-    Unread(Oddity),
+    /// It holds something else than this, and was filled in as if it were missing.
+    Unread(&'static str),
     /// With the cause and the fix.
     Refused(String),
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, FEW_VALUES, commonest_first, is_most};
 use super::kind::{Entry, Kind, Verdict, fits_f32};
-use super::tally::Oddity;
+
 use super::usual::{Usual, judge};
 use crate::text::{Cell, NumberStyle, is_padded, names::is_code_name, units};
 use crate::{Decimal, Result, wording::listed, wording::quoted};
@@ -14,10 +14,11 @@ use crate::{Decimal, Result, wording::listed, wording::quoted};
 const MOST_UNITS: usize = 16;
 const MAGNITUDES: [&str; 6] = ["k", "K", "M", "B", "bn", "%"];
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Measure {
     /// The commonest first. That of bare numbers is empty.
     units: Vec<(String, Usual)>,
+    /// Up to format 3, this and not the column's notation gave the decimal mark.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     decimal_comma: bool,
 }
@@ -31,53 +32,30 @@ fn split(entry: Entry<'_>) -> Option<(String, String)> {
 }
 
 /// A numeral that cannot have the column's decimal mark is read with the other.
-fn value(entry: Entry<'_>, numeral: &str, decimal_comma: bool) -> Option<f64> {
-    let mark = if decimal_comma {
-        Decimal::Comma
-    } else {
-        Decimal::Point
-    };
-    let marked = || NumberStyle::Known(mark).parse(numeral);
+fn value(entry: Entry<'_>, numeral: &str) -> Option<f64> {
+    let marked = || entry.style.parse(numeral);
     let value = entry.record.number(entry.column).or_else(marked);
     value.or_else(|| NumberStyle::Undecided.parse(numeral))
 }
 
 impl Measure {
-    /// The place of a cell's unit if the column has it, and its value in that unit.
-    fn read(&self, entry: Entry<'_>) -> Option<(Option<usize>, f64)> {
+    /// The place of a cell's unit, and its value in that unit.
+    fn read(&self, mut entry: Entry<'_>) -> Option<(usize, f64)> {
+        if self.decimal_comma {
+            entry.style = NumberStyle::Known(Decimal::Comma);
+        }
         let (numeral, unit) = split(entry)?;
-        let value = value(entry, &numeral, self.decimal_comma).filter(fits_f32)?;
-        let factors = self
+        let value = value(entry, &numeral).filter(fits_f32)?;
+        let mut factors = self
             .units
             .iter()
-            .map(|(known, _)| units::factor(&unit, known));
-        Some(
-            match factors.enumerate().find_map(|(at, it)| Some((at, it?))) {
-                Some((at, factor)) => (Some(at), (value * factor).clamp(-1e38, 1e38)),
-                None if unit.is_empty()
-                    && (self.units.len() == 1 || value == 0.0)
-                    && !self.units.is_empty() =>
-                {
-                    (Some(0), value)
-                }
-                None => (None, value),
-            },
-        )
-    }
-}
-
-/// By the numerals that only one mark can read, or else as the rest of the table.
-fn has_decimal_comma(candidate: &Candidate<'_>, cells: &[(Entry<'_>, String, String)]) -> bool {
-    let misfits = |mark| {
-        let texts = cells.iter().filter(|cell| !cell.0.read().1.is_empty());
-        texts
-            .filter(|cell| NumberStyle::Known(mark).parse(&cell.1).is_none())
-            .count()
-    };
-    let (point, comma) = (misfits(Decimal::Point), misfits(Decimal::Comma));
-    match candidate.table.decimal {
-        None if point != comma => point > comma,
-        _ => candidate.style == NumberStyle::Known(Decimal::Comma),
+            .map(|it| units::factor(&unit, &it.0))
+            .enumerate();
+        let is_bare = unit.is_empty() && (self.units.len() == 1 || value == 0.0);
+        let (at, factor) = factors
+            .find_map(|(at, it)| Some((at, it?)))
+            .or(is_bare.then_some((0, 1.0)))?;
+        Some((at, (value * factor).clamp(-1e38, 1e38)))
     }
 }
 
@@ -91,16 +69,12 @@ impl Kind for Measure {
         }
         let cell = |entry| split(entry).map(|(numeral, unit)| (entry, numeral, unit));
         let mut cells = Vec::from_iter(candidate.entries().filter_map(cell));
-        let decimal_comma = has_decimal_comma(candidate, &cells);
-        cells.retain(|(entry, numeral, _)| value(*entry, numeral, decimal_comma).is_some());
-        let mut kind = Self {
-            units: Vec::new(),
-            decimal_comma,
-        };
+        cells.retain(|(entry, numeral, _)| value(*entry, numeral).is_some());
+        let mut kind = Self::default();
         // Zero needs no unit.
-        let telling = cells.iter().filter(|cell| {
-            !(cell.2.is_empty() && value(cell.0, &cell.1, decimal_comma) == Some(0.0))
-        });
+        let telling = cells
+            .iter()
+            .filter(|it| !it.2.is_empty() || value(it.0, &it.1) != Some(0.0));
         for unit in commonest_first(telling.map(|cell| &cell.2)) {
             let is_new = kind
                 .units
@@ -110,8 +84,7 @@ impl Kind for Measure {
                 kind.units.push((unit.clone(), Usual::default()));
             }
         }
-        let read = candidate.entries().filter_map(|entry| kind.read(entry));
-        let read = Vec::from_iter(read.filter_map(|(unit, value)| Some((unit?, value))));
+        let read = Vec::from_iter(candidate.entries().filter_map(|entry| kind.read(entry)));
         let (filled, is_mixed) = (candidate.entries().count(), kind.units.len() > 1);
         // Such as the seats `12A` and `3C`.
         let is_code = |(entry, numeral, unit): &&(Entry<'_>, String, String)| {
@@ -135,8 +108,6 @@ impl Kind for Measure {
             let own = read.iter().filter(|cell| cell.0 == at);
             *usual = Usual::of(own.map(|cell| cell.1).collect());
         }
-        let unread = candidate.in_all(filled - read.len());
-        candidate.gaps = candidate.profile.missing + candidate.profile.placeholders + unread;
         let names = listed(kind.units.iter().map(|(unit, _)| quoted(unit)));
         match is_mixed {
             true => candidate.remark(format!(
@@ -174,20 +145,19 @@ impl Kind for Measure {
             *value = usual.mean;
         }
         match self.read(entry) {
-            Some((Some(unit), value)) => {
+            Some((unit, value)) => {
                 values[unit] = value;
                 if unit > 0 {
                     values[self.units.len() + unit - 1] = 1.0;
                 }
                 judge(value, self.units[unit].1.range)
             }
-            Some((None, _)) => Verdict::Unread(Oddity::Unit),
-            None => entry.unread("number"),
+            None => entry.unread("number in a unit of the training rows"),
         }
     }
 
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        matches!(self.read(entry), Some((Some(_), _)))
+    fn has_numbers(&self) -> bool {
+        true
     }
 
     fn is_sound(&self) -> bool {

@@ -12,7 +12,7 @@ mod tally;
 mod text;
 mod usual;
 
-pub(crate) use candidate::{Candidate, FEW_VALUES, Findings};
+pub(crate) use candidate::{Candidate, FEW_VALUES, Findings, commonest_first};
 pub(crate) use interval::{Interval, MOST_COMPARED, between};
 pub(crate) use kind::{Axis, Derived, Entry, Kind, Verdict};
 use serde::{Deserialize, Serialize};
@@ -24,7 +24,7 @@ use crate::Result;
 /// When a kind is tried.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Stage {
-    /// For `train` alone, by how the cells are written.
+    /// By how the cells are written.
     Written,
     /// Once the column is known to hold either numbers or text, and to be no identifier.
     Plain,

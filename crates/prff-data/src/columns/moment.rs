@@ -5,26 +5,36 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use chrono::Datelike;
+use chrono_tz::{TZ_VARIANTS, Tz};
 use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, commonest_first, is_most};
 use super::kind::{Axis, Entry, Kind, Verdict};
 use super::tally::Oddity;
 use super::usual::{Usual, judge};
-use crate::text::date::{self, DAY_MILLIS, Written};
+use crate::text::clock::Zone;
+use crate::text::date::{self, DAY_MICROS, MINUTE_MICROS, Written};
 use crate::text::{Cell, names::is_moment_name};
-use crate::{DateOrder, Result, profile::date_order, table::Table, wording::quoted};
+use crate::{DateOrder, Result, profile::date_order, table::Record, table::Table, wording::quoted};
+
+const UNCLEAR_ZONE: &str = "names no single zone; write its offset, as in +08:00";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Moment {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     order: Option<DateOrder>,
+    /// The order holds for dates with points too. Otherwise those have the day first.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    dotted: bool,
     /// The ticks in a second, if numbers count from 1970. Otherwise they are such as 20240131.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     ticks: Option<u32>,
     /// The offsets in training, in minutes, the commonest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     zones: Vec<i32>,
+    /// A place whose clock, with its summer time, all training rows followed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    place: Option<Tz>,
     /// The day, counted from 1970, at which the time is zero.
     origin: i32,
     /// The time comes first.
@@ -45,7 +55,7 @@ enum Part {
     YearSine,
 }
 
-/// Milliseconds from 1970, at Greenwich and on the clock of the place.
+/// Microseconds from 1970, at Greenwich and on the clock of the place.
 #[derive(Clone, Copy)]
 struct Time {
     universal: i64,
@@ -55,10 +65,10 @@ struct Time {
 impl Part {
     fn of(self, time: Time, origin: i32) -> f64 {
         let day = || date::day_of(time.local);
-        let hour = time.local.rem_euclid(DAY_MILLIS) as f64 / 3.6e6;
+        let hour = time.local.rem_euclid(DAY_MICROS) as f64 / 3.6e9;
         let turn = || TAU * f64::from(day().ordinal0()) / 365.25;
         match self {
-            Self::Days => (time.universal - i64::from(origin) * DAY_MILLIS) as f64 / 8.64e7,
+            Self::Days => (time.universal - i64::from(origin) * DAY_MICROS) as f64 / 8.64e10,
             Self::Hour => hour,
             Self::HourCosine => (TAU * hour / 24.0).cos(),
             Self::HourSine => (TAU * hour / 24.0).sin(),
@@ -88,7 +98,7 @@ impl Part {
     fn of_use(times: &[Time]) -> Vec<Self> {
         use Part::*;
         let all = || times.iter().map(|time| time.local);
-        let days = (all().max().unwrap_or(0) - all().min().unwrap_or(0)) / DAY_MILLIS;
+        let days = (all().max().unwrap_or(0) - all().min().unwrap_or(0)) / DAY_MICROS;
         let count = |part: fn(i64) -> i64| BTreeSet::from_iter(all().map(part)).len();
         // Fewer days are the first or the last of each month.
         let is_daily = count(|time| date::day_of(time).day().into()) > 4;
@@ -96,13 +106,13 @@ impl Part {
             (&[Days], true),
             (
                 &[Hour, HourCosine, HourSine],
-                days >= 1 && count(|time| time.rem_euclid(DAY_MILLIS)) > 1,
+                days >= 1 && count(|time| time.rem_euclid(DAY_MICROS)) > 1,
             ),
             (
                 &[Weekday, Weekend],
                 days >= 7
                     && is_daily
-                    && count(|time| time.div_euclid(DAY_MILLIS).rem_euclid(7)) > 1,
+                    && count(|time| time.div_euclid(DAY_MICROS).rem_euclid(7)) > 1,
             ),
             (&[DayOfMonth], days >= 90 && is_daily),
             (
@@ -159,37 +169,138 @@ impl Moment {
                 "has its dates in the order {order}, so {cell} is {day}; change that with --date-order"
             ));
         }
-        candidate.gaps = filled - dates.count;
-        let written = candidate.entries().map(|it| Written::parse(it.read().1));
-        let zones = commonest_first(written.filter_map(|written| written?.zone));
+        let read = |entry: Entry<'_>| {
+            let written = Written::parse(entry.read().1)?;
+            Some((entry.record.line, written, written.read(order).ok()?))
+        };
+        let cells = Vec::from_iter(candidate.entries().filter_map(read));
+        let in_decade = |decade| {
+            cells
+                .iter()
+                .find(|it| it.1.is_short && date::day_of(it.2).year() / 10 == decade)
+        };
+        if let (Some(late), Some(_)) = (in_decade(204), in_decade(195)) {
+            let problem = "the years run from the 40s to the 50s, so their century is in doubt; write them with four digits";
+            return Err(candidate
+                .table
+                .cell_error(late.0, candidate.column, problem));
+        }
+        let zoned = || {
+            cells
+                .iter()
+                .filter_map(|it| Some((it.2, it.1.offset(it.2)?)))
+        };
+        let zones = commonest_first(zoned().map(|it| it.1));
+        let fits = |place: &Tz| {
+            zoned().all(|(local, offset)| {
+                date::offset_at(*place, local - MINUTE_MICROS * i64::from(offset)) == Some(offset)
+            })
+        };
+        // Two offsets may be summer and winter of a place that the file does not name.
+        let places = TZ_VARIANTS.into_iter().filter(|_| zones.len() == 2);
         Ok(Some(Self {
             order,
+            dotted: !dates.has_slashes || candidate.table.date_order.is_some(),
+            place: cells
+                .iter()
+                .find_map(|it| it.1.place)
+                .into_iter()
+                .chain(places)
+                .find(fits),
             zones,
             ..Self::default()
         }))
     }
 
+    /// A year of two digits is of another century if only that one is near the training rows.
+    fn near_training(&self, local: i64) -> i64 {
+        let [low, high] = self
+            .parts
+            .first()
+            .map_or([f64::MIN, f64::MAX], |it| it.1.range);
+        let is_near = |time: &i64| {
+            (low - 3653.0..high + 3653.0)
+                .contains(&((time / DAY_MICROS - i64::from(self.origin)) as f64))
+        };
+        let day = date::day_of(local);
+        let shifted = |years| {
+            Some(local + (day.with_year(day.year() + years)? - day).num_days() * DAY_MICROS)
+        };
+        [0, -100, 100]
+            .into_iter()
+            .filter_map(shifted)
+            .find(is_near)
+            .unwrap_or(local)
+    }
+
     /// `Ok(None)` for a cell that is no date.
     fn read(&self, entry: Entry<'_>) -> std::result::Result<Option<Time>, String> {
-        let (local, zone) = match (entry.read(), self.ticks) {
-            ((Cell::Number(value), _), Some(ticks)) => {
-                let millis = value * 1e3 / f64::from(ticks);
-                ((millis.abs() < 1e14).then_some(millis as i64), Some(0))
+        let (kind, cell) = entry.read();
+        let (local, zone, place) = match (kind, self.ticks) {
+            (Cell::Number(value), Some(ticks)) => {
+                let micros = value * 1e6 / f64::from(ticks);
+                (
+                    (micros.abs() < 1e17).then_some(micros as i64),
+                    Zone::Offset(0),
+                    None,
+                )
             }
-            ((Cell::Number(value), _), None) => (date::of_digits(value), None),
-            ((_, cell), _) => match Written::parse(cell) {
-                Some(written) => (Some(written.read(self.order)?), written.zone),
-                None => (None, None),
-            },
+            (Cell::Number(value), None) => (date::of_digits(value), Zone::Absent, None),
+            _ if let Some(written) = Written::parse(cell) => {
+                let is_day_first = written.is_dotted() && !self.dotted;
+                let local = written.read(if is_day_first {
+                    Some(DateOrder::DayFirst)
+                } else {
+                    self.order
+                })?;
+                let local = if written.is_short {
+                    self.near_training(local)
+                } else {
+                    local
+                };
+                (
+                    Some(local),
+                    written.offset(local).map_or(written.zone, Zone::Offset),
+                    written.place,
+                )
+            }
+            _ => return Ok(None),
         };
-        // A time in a zone that training lacked is moved to the training rows' clock.
-        let usual = self.zones.first();
-        let own = usual.map_or(0, |&usual| zone.unwrap_or(usual));
-        let shown = usual.filter(|_| !self.zones.contains(&own)).unwrap_or(&own);
-        Ok(local.map(|local| Time {
-            universal: local - 60_000 * i64::from(own),
-            local: local + 60_000 * i64::from(shown - own),
-        }))
+        let (Some(local), Some(&usual)) = (local, self.zones.first()) else {
+            return Ok(local.map(|local| Time {
+                universal: local,
+                local,
+            }));
+        };
+        let is_familiar = |offset: &&i32| self.zones.iter().any(|it| it.abs_diff(**offset) <= 60);
+        let (own, is_own_clock) = match zone {
+            Zone::Absent => (
+                self.place
+                    .and_then(|it| date::offset_on_clock(it, local))
+                    .unwrap_or(usual),
+                true,
+            ),
+            // In London's summer, a time in UTC is not on the clock of the place.
+            Zone::Offset(own) => (
+                own,
+                self.zones.contains(&own) && (self.place.is_none() || own != 0 && place.is_none()),
+            ),
+            Zone::Unclear(offsets) => {
+                (*offsets.iter().find(is_familiar).ok_or(UNCLEAR_ZONE)?, true)
+            }
+        };
+        // Any other time is moved to the training rows' clock.
+        let universal = local - MINUTE_MICROS * i64::from(own);
+        let shown = self
+            .place
+            .and_then(|it| date::offset_at(it, universal))
+            .unwrap_or(usual);
+        let local = if is_own_clock {
+            local
+        } else {
+            universal + MINUTE_MICROS * i64::from(shown)
+        };
+        Ok(Some(Time { universal, local }))
     }
 }
 
@@ -206,18 +317,22 @@ impl Kind for Moment {
         let mut times: Vec<Time> = times.collect();
         times.sort_by_key(|time| time.universal);
         let middle = times.get(times.len() / 2).map_or(0, |time| time.universal);
-        kind.origin = middle.div_euclid(DAY_MILLIS) as i32;
+        kind.origin = middle.div_euclid(DAY_MICROS) as i32;
         for part in Part::of_use(&times) {
             let values = times.iter().map(|&time| part.of(time, kind.origin));
             kind.parts.push((part, Usual::of(values.collect())));
         }
-        candidate.gaps += candidate.profile.missing + candidate.profile.placeholders;
+
         candidate.list((3, "dates give their time and its cycles"), "");
         Ok(Some(kind))
     }
 
     fn adapt(&mut self, table: &Arc<Table>, column: usize) -> Result<()> {
+        self.dotted |= table.date_order.is_some();
+        let is_dotted =
+            |row: &Record| Written::parse(row.cell(column)).is_some_and(Written::is_dotted);
         self.order = match table.date_order.or(self.order) {
+            None if !self.dotted && table.head.iter().any(is_dotted) => None,
             None => date_order(table, column)?,
             order => order,
         };
@@ -249,10 +364,6 @@ impl Kind for Moment {
             (_, Verdict::Odd(Oddity::Outside)) => Verdict::Fine,
             (_, verdict) => verdict,
         }
-    }
-
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        !matches!(self.read(entry), Ok(None))
     }
 
     fn is_sound(&self) -> bool {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::candidate::Candidate;
 use super::kind::{Entry, Kind, Verdict, fits_f32};
-use super::usual::{Usual, judge, unspoiled};
-use super::{candidate::Candidate, tally::Oddity};
+use super::usual::{Usual, is_far, judge, rounded_out, unspoiled};
 use crate::text::{Cell, units::currency_of};
 use crate::wording::{listed, quoted};
 use crate::{Result, profile::not_a_number};
@@ -22,7 +22,7 @@ pub(crate) struct Number {
     range: Option<[f64; 2]>,
     /// Codes such as −9999, which count as missing.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    fills: Vec<f64>,
+    pub(crate) fills: Vec<f64>,
     /// That of the training values. Another is never taken for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     currency: Option<String>,
@@ -36,33 +36,21 @@ impl Number {
         }
     }
 
+    /// Whether a cell whose percent sign differs from training's can have only its own value.
+    fn is_clear(&self, value: f64, cell: &str) -> bool {
+        let is_near = |value| self.range.is_some_and(|it| !is_far(value, it));
+        match self.percent {
+            _ if value == 0.0 => true,
+            // A workbook stores 20% as 0.2.
+            true => cell.is_empty() && (value.abs() <= 1.0 || is_near(value)),
+            false => self.mean.is_none() || is_near(value) && !is_near(100.0 * value),
+        }
+    }
+
     /// A file of f32 has other last digits.
     fn is_fill(&self, value: f64) -> bool {
         let is_same = |fill: &f64| (value - fill).abs() <= 1e-7 * fill.abs();
         self.fills.iter().any(is_same)
-    }
-
-    /// Takes the range and the fills from the profile, and a mean that no outlier has moved.
-    fn look_closely(&mut self, candidate: &mut Candidate<'_>) {
-        let (fills, range) = candidate.profile.numbers.extremes.fills();
-        (self.fills, self.range) = (fills, Some(range).filter(|it| it.iter().all(fits_f32)));
-        self.currency = candidate.currencies().into_iter().next();
-        let mut values = Vec::from_iter(candidate.numbers().filter(|&it| !self.is_fill(it)));
-        if self.fills.is_empty() {
-            values.sort_by(f64::total_cmp);
-            self.mean = self.mean.map(|mean| unspoiled(mean, &values));
-            return;
-        }
-        candidate.gaps += candidate.in_all(candidate.numbers().count() - values.len());
-        self.mean = Some(Usual::of(values).mean);
-        let shown = |fill: &f64| match fill.abs() < 1e15 {
-            true => fill.to_string(),
-            false => format!("{fill:e}"),
-        };
-        candidate.remark(format!(
-            "has {} far from its other values, which counts as missing",
-            listed(self.fills.iter().map(shown))
-        ));
     }
 }
 
@@ -72,21 +60,32 @@ impl Kind for Number {
         if profile.text().is_some() {
             return Ok(None);
         }
-        if numbers.is_padded || candidate.table.nominal.contains(&candidate.column) {
+        if numbers.is_padded {
             let heading =
                 "columns that may hold codes are read as quantities, unless given to --categorical";
             candidate.list((1, heading), "");
         }
-        candidate.gaps = profile.missing + profile.placeholders;
-        // A value out of range is reported at its cell when the rows are read.
-        let mean = Some(numbers.sum / numbers.count as f64).filter(fits_f32);
+        let (fills, range) = numbers.extremes.fills();
         let mut kind = Self {
+            mean: None,
             percent: 2 * numbers.percentages > numbers.count,
-            ..Self::with_mean(mean.or(Some(0.0)))
+            // A value out of range is reported at its cell when the rows are read.
+            range: Some(rounded_out(range)).filter(|it| it.iter().all(fits_f32)),
+            fills,
+            currency: candidate.currencies().into_iter().next(),
         };
-        if candidate.sample.is_some() {
-            kind.look_closely(candidate);
-        }
+        let mut values = Vec::from_iter(candidate.numbers().filter(|&it| !kind.is_fill(it)));
+        let mean = match kind.fills.is_empty() {
+            true => unspoiled(numbers.sum / numbers.count as f64, &mut values),
+            false => {
+                let fills = listed(kind.fills.iter().map(|fill| format!("{fill:?}")));
+                candidate.remark(format!(
+                    "has {fills} far from its other values, which counts as missing"
+                ));
+                Usual::of(values).mean
+            }
+        };
+        kind.mean = Some(if fits_f32(&mean) { mean } else { 0.0 });
         Ok(Some(kind))
     }
 
@@ -104,23 +103,27 @@ impl Kind for Number {
         let is_foreign = |own: &String| currency_of(cell).is_some_and(|other| other != *own);
         (values[0], verdict) = match (kind, self.mean) {
             (Cell::Number(value), Some(mean)) if self.is_fill(value) => (mean, Verdict::Missing),
-            (Cell::Number(_), Some(mean)) if self.currency.as_ref().is_some_and(is_foreign) => {
-                (mean, Verdict::Unread(Oddity::Unit))
+            (Cell::Number(_), _)
+                if let Some(own) = self.currency.as_ref().filter(|it| is_foreign(it)) =>
+            {
+                return Verdict::Refused(format!(
+                    "{} is not in {own}, as the training rows are; convert it",
+                    quoted(cell)
+                ));
             }
-            (Cell::Number(value), _) if fits_f32(&value) => {
-                let (usual, in_training) = (self.mean.unwrap_or(0.0).abs(), self.percent);
-                let is_misfit = match in_training {
-                    true => value.abs() > (10.0 * usual).max(1.0),
-                    false => usual > (10.0 * value.abs()).max(1.0),
-                };
-                match is_misfit && cell.ends_with('%') != in_training {
-                    true => (value, Verdict::Odd(Oddity::Percent { in_training })),
-                    false => (
-                        value,
-                        self.range.map_or(Verdict::Fine, |it| judge(value, it)),
-                    ),
-                }
+            (Cell::Number(value), _)
+                if cell.ends_with('%') != self.percent && !self.is_clear(value, cell) =>
+            {
+                return Verdict::Refused(format!(
+                    "{} may be off by 100, since the training rows have {} percent sign; write them alike",
+                    quoted(&entry.record.spelled(entry.column)),
+                    if self.percent { "a" } else { "no" }
+                ));
             }
+            (Cell::Number(value), _) if fits_f32(&value) => (
+                value,
+                self.range.map_or(Verdict::Fine, |it| judge(value, it)),
+            ),
             (Cell::Number(_), _) => {
                 return Verdict::Refused(format!(
                     "{} is infinite or too large for a 32-bit float; correct or empty it",
@@ -146,19 +149,11 @@ impl Kind for Number {
         (!self.percent && self.currency.is_none()).then(|| self.range.unwrap_or([-1e38, 1e38]))
     }
 
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        matches!(entry.read().0, Cell::Number(_))
-    }
-
     fn is_sound(&self) -> bool {
         self.mean
             .iter()
             .chain(self.range.iter().flatten())
             .all(fits_f32)
-    }
-
-    fn format_version(&self) -> u32 {
-        if self.fills.is_empty() { 1 } else { 3 }
     }
 
     fn has_numbers(&self) -> bool {

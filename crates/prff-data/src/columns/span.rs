@@ -8,8 +8,8 @@ use super::candidate::{Candidate, is_most};
 use super::kind::{Axis, Entry, Kind, Verdict};
 use super::usual::{Usual, judge};
 use crate::Result;
-use crate::text::Cell;
 use crate::text::clock::{DAY_SECONDS, Form, span};
+use crate::text::{Cell, units};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Span {
@@ -21,44 +21,67 @@ pub(crate) struct Span {
     /// `59:30` is minutes and seconds.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     short_is_minutes: bool,
+    /// Training had only such, and so did not show whether they are minutes or hours.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    only_short: bool,
+}
+
+/// The seconds in a cell's text. A number with one unit has the column's decimal mark.
+fn written(entry: Entry<'_>) -> Option<(f64, Form)> {
+    let cell = entry.read().1;
+    let simple = || {
+        let (numeral, unit) =
+            units::split(cell).filter(|it| it.1.chars().all(char::is_alphabetic))?;
+        let (size, form) = span(&format!("1 {unit}")).filter(|it| it.1 != Form::Meridiem)?;
+        Some((entry.style.parse(&numeral)? * size, form))
+    };
+    let has_mark = cell.contains(['.', ',']) && !cell.contains(':');
+    has_mark.then(simple).flatten().or_else(|| span(cell))
 }
 
 impl Span {
     fn read(&self, entry: Entry<'_>) -> Option<f64> {
-        let seconds = match entry.read() {
+        let seconds = match (entry.read(), written(entry)) {
             // A frame's durations may come as seconds. A numeral in a file could be any unit.
-            (Cell::Number(seconds), "") => Some(seconds).filter(|it| it.abs() < 1e20)?,
-            (_, cell) => match span(cell)? {
-                (seconds, Form::TwoParts) if self.short_is_minutes => seconds / 60.0,
-                (seconds, _) => seconds,
-            },
+            ((Cell::Number(seconds), ""), _) => seconds,
+            (_, Some((seconds, Form::TwoParts))) if self.short_is_minutes => seconds / 60.0,
+            // `1:02:00` may be longer or shorter than such a column's `59:30`.
+            (_, Some((seconds, Form::ThreeParts))) if self.only_short && seconds % 60.0 != 0.0 => {
+                return None;
+            }
+            (_, written) => written?.0,
         };
-        // Formats differ in the digits that they keep, which matter only to a short time.
-        Some(match seconds.abs() < 1.0 {
-            true => (seconds * 1e9).round() / 3.6e12,
-            false => (seconds * 1e3 + 1e-6).floor() / 3.6e6,
-        })
+        (seconds.abs() < 1e20).then(|| (seconds * 1e9).round() / 3.6e12)
     }
 }
 
 impl Kind for Span {
     fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
-        let spans = Vec::from_iter(candidate.entries().filter_map(|it| span(it.read().1)));
-        let has = |form| spans.iter().any(|span| span.1 == form);
+        if candidate.profile.text().is_none() {
+            return Ok(None);
+        }
+        let spans = Vec::from_iter(candidate.entries().filter_map(written));
         let filled = candidate.entries().count();
         if !is_most(spans.len(), filled) || spans.iter().all(|span| span.1 == Form::BareM) {
             return Ok(None);
         }
-        let is_past_a_day = |span: &(f64, Form)| span.1 == Form::TwoParts && span.0 > DAY_SECONDS;
+        let longest = |form| {
+            spans
+                .iter()
+                .filter(|it| it.1 == form)
+                .map(|it| it.0)
+                .reduce(f64::max)
+        };
+        let (short, long) = (longest(Form::TwoParts), longest(Form::ThreeParts));
         let mut kind = Self {
-            short_is_minutes: has(Form::ThreeParts) && spans.iter().any(is_past_a_day),
+            // As hours, they would be past a day, or far past all times that show their hours.
+            short_is_minutes: long.is_some_and(|long| short > Some(DAY_SECONDS.min(4.0 * long))),
+            only_short: long.is_none() && short > Some(DAY_SECONDS),
             ..Self::default()
         };
         kind.hours = Usual::of(candidate.entries().filter_map(|it| kind.read(it)).collect());
         let [low, high] = kind.hours.range;
         kind.cyclic = low >= 0.0 && high <= 24.0 && high - low > 18.0;
-        let unread = candidate.in_all(filled - spans.len());
-        candidate.gaps = candidate.profile.missing + candidate.profile.placeholders + unread;
         candidate.list((4, "times of day and durations are read as hours"), "");
         Ok(Some(kind))
     }
@@ -85,8 +108,8 @@ impl Kind for Span {
         judge(hours, self.hours.range)
     }
 
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        span(entry.read().1).is_some()
+    fn has_numbers(&self) -> bool {
+        true
     }
 
     fn is_sound(&self) -> bool {

@@ -15,16 +15,11 @@ pub(crate) enum Oddity {
     New {
         is_surprise: bool,
     },
-    /// It seems off by the factor of 100 that a percent sign makes.
-    Percent {
-        in_training: bool,
-    },
     /// It is not of its column's kind.
     Unreadable {
         wanted: &'static str,
     },
-    /// Its unit is none that training had, and does not convert to one.
-    Unit,
+
     /// It lies outside the training range.
     Outside,
     /// And by several times that range.
@@ -43,6 +38,16 @@ impl Tally {
         self.odd.entry(oddity).or_insert_with(|| (0, cell())).0 += 1;
     }
 
+    /// What is wrong with the column, if most of its filled cells gave no value.
+    pub(crate) fn fault(&self, rows: u64) -> Option<String> {
+        self.odd.iter().find_map(|(oddity, (count, first))| match oddity {
+    Oddity::Unreadable { wanted } if 2 * count > rows - self.missing => Some(format!(
+        "has no {wanted} in most of its cells (first {first}); write them as in training"
+    )),
+    _ => None,
+})
+    }
+
     /// Whether each is a warning, and the end of "column … ".
     pub(crate) fn remarks(&self, rows: u64, has_flag: bool) -> Vec<(bool, String)> {
         if self.missing == rows && rows >= MANY_ROWS && !has_flag {
@@ -56,18 +61,12 @@ impl Tally {
                 Oddity::New { is_surprise } => (
                     is_surprise && count * 2 > filled,
                     format!(
-                        "has a value unseen in training in {cells}, which gets no effect of its own"
+                        "has a value unseen in training, or seen once, in {cells}, which gets no effect of its own"
                     ),
                 ),
                 Oddity::Unreadable { wanted } => (
                     count * 5 > filled,
                     format!("has no {wanted} in {cells}, which count as missing"),
-                ),
-                Oddity::Unit => (
-                    true,
-                    format!(
-                        "has another unit than in training in {cells}, which count as missing; convert them"
-                    ),
                 ),
                 Oddity::Outside if count * 2 <= filled || filled < MANY_ROWS => return None,
                 Oddity::Outside => (
@@ -80,13 +79,8 @@ impl Tally {
                 ),
                 Oddity::Unseen => (
                     count * 2 > filled,
-                    format!("has a category unseen in training in {cells}, encoded as all zeros"),
-                ),
-                Oddity::Percent { in_training } => (
-                    true,
                     format!(
-                        "has {first}, but its numbers in training had {} percent sign, which divides by 100; write them alike",
-                        if in_training { "a" } else { "no" }
+                        "has a category unseen in training, or seen once, in {cells}, encoded as all zeros"
                     ),
                 ),
             })

@@ -18,7 +18,7 @@ impl Kind for Text {
         if !candidate.has_many_values() {
             return Ok(None);
         }
-        candidate.gaps = candidate.profile.missing;
+
         let verbatim = candidate.is_categorical;
         Ok(Some(Self { verbatim }))
     }
@@ -36,10 +36,6 @@ impl Kind for Text {
             Cell::Missing => Verdict::Missing,
             _ => Verdict::Fine,
         }
-    }
-
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        self.verbatim || entry.read().0 == Cell::Text
     }
 
     fn is_sound(&self) -> bool {

@@ -18,13 +18,13 @@ pub(crate) struct Usual {
 impl Usual {
     pub(crate) fn of(mut values: Vec<f64>) -> Self {
         values.retain(fits_f32);
-        values.sort_by(f64::total_cmp);
-        let (Some(&low), Some(&high)) = (values.first(), values.last()) else {
+        let ends = [f64::min, f64::max].map(|end| values.iter().copied().reduce(end));
+        let [Some(low), Some(high)] = ends else {
             return Self::default();
         };
         Self {
-            mean: unspoiled(average(values.iter().copied()), &values),
-            range: [low, high],
+            mean: unspoiled(average(values.iter().copied()), &mut values),
+            range: rounded_out([low, high]).map(|end| end.clamp(-3e38, 3e38)),
         }
     }
 
@@ -39,29 +39,41 @@ fn average(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 }
 
 /// A column's `mean`, or the median of its sample if outliers have moved the mean.
-pub(super) fn unspoiled(mean: f64, sorted: &[f64]) -> f64 {
-    if sorted.len() < 8 {
+pub(super) fn unspoiled(mean: f64, values: &mut [f64]) -> f64 {
+    let (count, skipped) = (values.len(), 1 + values.len() / 25);
+    if count < 8 {
         return mean;
     }
-    let skipped = 1 + sorted.len() / 25;
-    let (low, high) = (sorted[skipped], sorted[sorted.len() - 1 - skipped]);
-    let drawn_in = || sorted.iter().map(|value| value.clamp(low, high));
+    let [low, median, high] = [skipped, count / 2, count - 1 - skipped]
+        .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
+    let drawn_in = || values.iter().map(|value| value.clamp(low, high));
     let centre = average(drawn_in());
     let deviation = average(drawn_in().map(|value| (value - centre).powi(2))).sqrt();
     match (mean - centre).abs() <= deviation / 4.0 {
         true => mean,
-        false => sorted[sorted.len() / 2],
+        false => median,
     }
+}
+
+/// A range with round ends, since each of its own is the value of one row.
+pub(super) fn rounded_out([low, high]: [f64; 2]) -> [f64; 2] {
+    let step = ((high - low) / 16.0).log2().floor().exp2();
+    match step.is_normal() {
+        true => [(low / step).floor() * step, (high / step).ceil() * step],
+        false => [low, high],
+    }
+}
+
+pub(super) fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
+    let margin = FAR_RANGES * (high - low);
+    !(low - margin..=high + margin).contains(&value)
 }
 
 /// Whether a value is worth a word, given the training range.
 pub(super) fn judge(value: f64, [low, high]: [f64; 2]) -> Verdict {
-    let margin = FAR_RANGES * (high - low);
-    if (low..=high).contains(&value) {
-        Verdict::Fine
-    } else if (low - margin..=high + margin).contains(&value) {
-        Verdict::Odd(Oddity::Outside)
-    } else {
-        Verdict::Odd(Oddity::Far)
+    match is_far(value, [low, high]) {
+        _ if (low..=high).contains(&value) => Verdict::Fine,
+        true => Verdict::Odd(Oddity::Far),
+        false => Verdict::Odd(Oddity::Outside),
     }
 }

@@ -6,7 +6,7 @@ use crate::limits::MAX_COLUMNS;
 use crate::table::{Record, Records, Shape, Table};
 use crate::text::Lines;
 use crate::wording::{counted, quoted};
-use crate::{Error, Input, ReadOptions, Result};
+use crate::{DateOrder, Error, Input, ReadOptions, Result};
 
 /// Moves to the next line that is neither blank nor a comment.
 fn advance(lines: &mut Lines, line: &mut String) -> Result<bool> {
@@ -71,6 +71,7 @@ fn take(
 pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
     let (mut lines, mut line) = (Lines::open(input, options)?, String::new());
     let (mut names, mut defaults, mut nominal) = (Vec::new(), Vec::new(), Vec::new());
+    let mut order = None;
     loop {
         if !advance(&mut lines, &mut line)? {
             return Err(Error::content(
@@ -96,8 +97,16 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
             nominal.push(names.len());
         } else if after("relational", rest).is_some() {
             return Err(lines.error("relational attributes hold tables of their own; flatten them"));
-        } else if after("string", rest).or(after("date", rest)).is_some() {
+        } else if after("string", rest).is_some() {
             default.clear();
+            nominal.push(names.len());
+        } else if let Some(format) = after("date", rest) {
+            default.clear();
+            let first = format
+                .chars()
+                .find(|c| "dMy".contains(*c))
+                .filter(|_| !format.trim_matches([' ', '"', '\'']).starts_with("yyyy"));
+            order = order.or(first.and_then(|it| DateOrder::ALL.get("dMy".find(it)?).copied()));
         }
         names.push(name);
         defaults.push(default);
@@ -114,7 +123,8 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
         })
     };
     let mut table = Table::new(input.name(), Shape::named(names), "ARFF".to_owned(), open);
-    (table.unit, table.nominal) = ("line", nominal);
+    (table.unit, table.nominal, table.has_nulls) = ("line", nominal, true);
+    table.date_order = order;
     Ok(table)
 }
 
@@ -154,7 +164,7 @@ impl ArffRows {
                 }
             }
             take(&mut rest, ends, &mut self.value)?;
-            record.push_text(&self.value);
+            record.push_text(if self.value == "?" { "" } else { &self.value });
             rest = rest.trim_start();
             match rest.strip_prefix(',') {
                 Some(more) => rest = more,

@@ -11,7 +11,7 @@ pub(super) fn table(name: &str, frame: &Arc<Frame>) -> Table {
     let frame = Arc::clone(frame);
     let open = move || Ok(FrameRows(Arc::clone(&frame), 0));
     let mut table = Table::new(name, shape, "columns in memory".to_owned(), open);
-    table.keeps_every_row = true;
+    (table.keeps_every_row, table.has_nulls) = (true, true);
     table
 }
 

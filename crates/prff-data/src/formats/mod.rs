@@ -14,11 +14,12 @@ mod parquet;
 #[cfg(feature = "xlsx")]
 mod workbook;
 
-pub(crate) use detect::detect_format;
+pub(crate) use detect::{detect_format, is_safetensors};
 
 use crate::matching::expectation;
-use crate::source::{Inferred, Source, Wanted};
-use crate::{Delimiter, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema};
+use crate::options::Wanted;
+use crate::source::{Inferred, Source};
+use crate::{Decimal, Delimiter, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema};
 use crate::{table::Table, tabular};
 
 /// The schema of a training file, and a source of its rows.
@@ -53,17 +54,20 @@ pub(crate) fn open(
     }
 }
 
-/// A source of the labels that are all there is in a file. `as_text` keeps numerals as class names.
+/// A source of the labels that are all there is in a file.
 pub(crate) fn infer_labels(
     input: &Input,
     options: &ReadOptions,
     classes: Option<bool>,
-    as_text: bool,
-    data_has_decimal_commas: bool,
+    trained: Option<&Schema>,
+    data: Option<&dyn Source>,
 ) -> Result<Inferred> {
+    let data_has_decimal_commas =
+        options.decimal == Some(Decimal::Comma) || data.is_some_and(Source::has_decimal_comma);
+    let data = data.and_then(Source::table_rows).map(|rows| &*rows.table);
     let infer = |format, options| {
         let table = table(input, format, options, None)?;
-        tabular::infer_labels(table, options, classes, as_text)
+        tabular::infer_labels(table, options, classes, trained, data)
     };
     match detect_format(input, options, None)? {
         format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format),

@@ -103,7 +103,7 @@ pub(super) fn table(input: &Input) -> Result<Table> {
         })
     };
     let mut table = Table::new(file, shape, "Parquet".to_owned(), open);
-    table.keeps_empty_rows = true;
+    table.has_nulls = true;
     Ok(table)
 }
 

@@ -31,8 +31,7 @@ struct Sheet {
     columns: Option<(u32, u32)>,
     /// The formulas without a saved result, as a program that only writes workbooks leaves them.
     unsaved: u64,
-    /// The rows in which such a formula adds up its own column.
-    total_rows: Vec<u32>,
+
     merged: Vec<Dimensions>,
 }
 
@@ -134,10 +133,7 @@ impl Sheet {
             let (number, text) = match &cell.value {
                 _ if (row as usize) < skipped_rows => continue,
                 DataRef::Empty => {
-                    match cell.formula {
-                        Some(formula) if sums_up(&formula, column) => sheet.total_rows.push(row),
-                        formula => sheet.unsaved += u64::from(formula.is_some()),
-                    }
+                    sheet.unsaved += u64::from(cell.formula.is_some());
                     continue;
                 }
                 DataRef::Int(value) => (*value as f64, String::new()),
@@ -174,10 +170,6 @@ impl Sheet {
             let (first, last) = sheet.columns.unwrap_or((column, column));
             sheet.columns = Some((first.min(column), last.max(column)));
         }
-        sheet.total_rows.dedup();
-        sheet
-            .cells
-            .retain(|cell| sheet.total_rows.binary_search(&cell.row).is_err());
         Ok(sheet)
     }
 
@@ -218,19 +210,10 @@ impl Sheet {
     ) -> Result<Table> {
         let place = format!("{file}, sheet {}", quoted(name));
         let shape = find_shape(&place, &self.head()?, expected)?;
-        let (mut shape, first_row) = shape.ok_or_else(|| Error::no_rows(&place))?;
+        let (mut shape, above) = shape.ok_or_else(|| Error::no_rows(&place))?;
+        let first_row = 1 + above.unwrap_or(self.cells[0].row.into());
         self.spread_merged(first_row)?;
         shape.notices.extend(notice);
-        if !self.total_rows.is_empty() {
-            let rows = listed(
-                self.total_rows
-                    .iter()
-                    .map(|row| (u64::from(*row) + 1).to_string()),
-            );
-            shape
-                .notices
-                .push(format!("skipped the formulas for totals on row {rows}"));
-        }
         if self.unsaved > 0 {
             shape.warnings.push(format!(
                 "{place} has {} without a saved result, read as missing; open and save the workbook in a spreadsheet program",
@@ -245,8 +228,14 @@ impl Sheet {
 
     /// The first rows as text, in which a header is looked for.
     fn head(&self) -> Result<Head> {
-        let (mut rows, mut record, mut records) =
-            (SheetRows::from(self, 1), Record::default(), Vec::new());
+        let (mut rows, mut record, mut records) = (
+            SheetRows::from(
+                self,
+                1 + self.cells.first().map_or(0, |it| u64::from(it.row)),
+            ),
+            Record::default(),
+            Vec::new(),
+        );
         let mut bytes = 0;
         while Head::wants_more(records.len(), bytes) && rows.read(&mut record)? {
             if record.filled_len() > 0 {
@@ -257,22 +246,8 @@ impl Sheet {
                 records.push(text);
             }
         }
-        Ok(Head::new(records, Vec::new(), false))
+        Ok(Head::new(records, None, false))
     }
-}
-
-/// Whether a formula is such as `SUM(B2:B40)` in column B.
-fn sums_up(formula: &str, column: u32) -> bool {
-    let column_of = |cell: &str| {
-        let letters = cell
-            .trim_start_matches('$')
-            .bytes()
-            .take_while(u8::is_ascii_uppercase)
-            .take(3);
-        letters.fold(0, |index, letter| 26 * index + u32::from(letter - b'A') + 1)
-    };
-    let parts: Vec<&str> = formula.split(['(', ',', ':', ')']).collect();
-    matches!(parts[..], ["SUM" | "AVERAGE" | "SUBTOTAL", .., first, last, ""] if [first, last].map(column_of) == [column.saturating_add(1); 2])
 }
 
 fn grow<T>(buffer: &mut Vec<T>, more: usize) -> Result<()> {
@@ -341,11 +316,10 @@ impl<S: Deref<Target = Sheet> + Send> Records for SheetRows<S> {
             columns,
             ..
         } = &*self.sheet;
-        let (Some(next), Some((first, last))) = (cells.get(self.next_cell), *columns) else {
+        let Some((first, last)) = columns.filter(|_| self.next_cell < cells.len()) else {
             return Ok(false);
         };
-        // One blank record stands for any gap.
-        self.line = u64::from(next.row).max(self.line + 1);
+        self.line += 1;
         record.restart(self.line);
         for column in first..=last {
             let is_here =

@@ -214,7 +214,7 @@ fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
             findings.remark(&title, "looks like an identifier and is left out, since it has no words and its values hardly repeat");
             // Whether it is missing may still tell.
             if !field.missing_flag {
-                (field.role, field.optional) = (Role::Ignored, false);
+                field.role = Role::Ignored;
             }
         }
         _ => {}

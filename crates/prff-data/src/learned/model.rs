@@ -146,10 +146,10 @@ impl Learned {
             let cell = cut(cell);
             let (is_paired, mut row) =
                 (self.pairs.iter().any(|pair| pair.contains(&at)), Row::new());
-            keys.push(if is_paired || studied.values.is_some() {
-                value_key(cell, studied.verbatim)
-            } else {
-                0
+            keys.push(match &studied.values {
+                Some(values) => values.key(cell, studied.verbatim),
+                None if is_paired => value_key(cell, studied.verbatim),
+                None => 0,
             });
             if let Some(values) = &studied.values {
                 let found = values.keys.find(keys[at]);

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::dictionary::Dictionary;
 use super::folds::{LANES, Lanes, Stored, WHOLE};
 use super::notes::Notes;
+use super::terms::value_key;
 
 /// Further outputs reach the model through the joint score alone.
 const MOST_MEANS: usize = 4;
@@ -31,7 +32,8 @@ pub(super) struct Values {
 impl Values {
     /// `keys` has one for each of the noted rows.
     pub(super) fn learn(keys: &[u64], notes: &Notes, most_values: usize) -> Self {
-        let (dictionary, totals) = Dictionary::of(keys.to_vec(), 1, most_values);
+        // A value of one row would give that row and its label away.
+        let (dictionary, totals) = Dictionary::of(keys.to_vec(), 2, most_values);
         let found = Vec::from_iter(keys.iter().map(|&key| dictionary.find(key)));
         // For each value and lane, the sum of `term` over the rows that the lane sees, and last
         // that over all values.
@@ -71,7 +73,7 @@ impl Values {
                 means[at * outputs + output] = from_fn(|lane| mean(at, lane, prior));
             }
         }
-        let repeated: u32 = totals.iter().filter(|&&count| count > 1).sum();
+        let repeated: u32 = totals.iter().sum();
         Self {
             counts: log_counts(sum(&|_| 1.0), &found, notes),
             keys: dictionary,
@@ -91,6 +93,25 @@ impl Values {
             .iter()
             .map(move |_| format!("{column}: log count"));
         count.chain((1..=self.outputs).map(move |at| format!("{column}: mean {at}")))
+    }
+
+    /// The key of a cell. A code that has lost or gained zeros in front has that of the one known
+    /// value that it may be.
+    pub(super) fn key(&self, cell: &str, is_verbatim: bool) -> u64 {
+        let key = value_key(cell, is_verbatim);
+        if self.keys.find(key).is_some()
+            || cell.is_empty()
+            || !cell.bytes().all(|it| it.is_ascii_digit())
+        {
+            return key;
+        }
+        let digits = cell.trim_start_matches('0');
+        let keys = (digits.len().max(1)..digits.len() + 6)
+            .map(|width| value_key(&format!("{digits:0>width$}"), is_verbatim));
+        match Vec::from_iter(keys.filter(|&key| self.keys.find(key).is_some()))[..] {
+            [only] => only,
+            _ => key,
+        }
     }
 
     /// An unseen value counts as the rarest, and has the overall means.

@@ -21,6 +21,21 @@ pub(super) struct Words {
     axes: Stored,
     /// The features of a missing cell.
     means: Stored,
+    /// Prose is taken to have at least this norm and this logarithm of its length, or else each word
+    /// of a short text would weigh more than any did in training.
+    #[serde(default)]
+    least: [f32; 2],
+}
+
+fn norm(row: &Row) -> f32 {
+    row.iter()
+        .map(|entry| entry.1 * entry.1)
+        .sum::<f32>()
+        .sqrt()
+}
+
+fn log_length(cell: &str) -> f64 {
+    (cell.chars().count() as f64).ln_1p()
 }
 
 impl Words {
@@ -44,7 +59,21 @@ impl Words {
             rarities: Stored::fixed(counts.iter().map(rarity)),
             axes: Stored::default(),
             means: Stored::default(),
+            least: [0.0; 2],
         };
+        if pieces == Pieces::Prose {
+            let filled = || cells.par_iter().take(4096).filter(|cell| !is_missing(cell));
+            let norms = filled().map(|cell| norm(&words.weighted(cell))).collect();
+            words.least = [
+                norms,
+                filled().map(|cell| log_length(cell) as f32).collect(),
+            ]
+            .map(|mut all: Vec<f32>| {
+                all.sort_by(f32::total_cmp);
+                all.get(all.len() / 20)
+                    .map_or(0.0, |least| (8.0 * least).floor() / 8.0)
+            });
+        }
         let rows = Vec::from_par_iter(cells.par_iter().map(|cell| words.row(cell)));
         let axes = axes(&rows, words.terms.len());
         // Ten times as large, to keep their digits.
@@ -66,9 +95,8 @@ impl Words {
         (words, rows)
     }
 
-    /// The known terms of a cell, as a vector whose length is the words' size in the joint
-    /// regression, beside the 1 of a single value. Prose says more than a name.
-    pub(super) fn row(&self, cell: &str) -> Row {
+    /// The known terms of a cell, with their tf-idf.
+    fn weighted(&self, cell: &str) -> Row {
         if is_missing(cell) {
             return Row::new();
         }
@@ -84,13 +112,17 @@ impl Words {
                 frequency * self.rarities.get(term, WHOLE) as f32,
             ))
         };
-        let mut row = Row::from_iter(terms(cell, self.pieces).chunk_by(u64::eq).filter_map(entry));
-        let length = row
-            .iter()
-            .map(|entry| entry.1 * entry.1)
-            .sum::<f32>()
-            .sqrt()
-            .max(1e-3);
+        terms(cell, self.pieces)
+            .chunk_by(u64::eq)
+            .filter_map(entry)
+            .collect()
+    }
+
+    /// As a vector whose length is the words' size in the joint regression, beside the 1 of a single
+    /// value. Prose says more than a name.
+    pub(super) fn row(&self, cell: &str) -> Row {
+        let mut row = self.weighted(cell);
+        let length = norm(&row).max(self.least[0]).max(1e-3);
         let size = if self.pieces == Pieces::Prose {
             4.0
         } else {
@@ -119,7 +151,7 @@ impl Words {
             };
             *feature = match at {
                 _ if is_missing(cell) => self.means.get(at, WHOLE),
-                AXES => (cell.chars().count() as f64).ln_1p(),
+                AXES => log_length(cell).max(self.least[1].into()),
                 _ => row.iter().map(part).sum(),
             };
         }
@@ -127,6 +159,7 @@ impl Words {
 
     pub(super) fn is_sound(&self) -> bool {
         self.terms.is_sound()
+            && self.least.iter().all(|it| it.is_finite())
             && self.rarities.has(self.terms.len())
             && self.axes.has(AXES * self.terms.len())
             && self.means.has(self.width())

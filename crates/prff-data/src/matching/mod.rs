@@ -5,10 +5,10 @@ mod position;
 
 use std::collections::{HashMap, HashSet};
 
-pub(crate) use plan::{ABSENT, Keys, Plan};
+pub(crate) use plan::{Keys, Plan};
 
 use crate::columns::Role;
-use crate::source::Wanted;
+use crate::options::Wanted;
 use crate::table::{Expectation, FileColumns};
 use crate::text::names::folded;
 use crate::wording::{counted, listed, quoted};
@@ -42,6 +42,7 @@ pub(crate) fn expectation(options: &ReadOptions, schema: Option<&Schema>) -> Exp
     }
     Expectation {
         header: options.header,
+        has_schema: schema.is_some(),
         names,
         categories,
     }
@@ -123,15 +124,6 @@ impl FileColumns<'_> {
                 plan.ok_or_else(|| self.wrong_width(schema, targets.len() + ignored.len()))?
             }
         };
-        for (_, field) in plan.features.iter().filter(|(column, _)| *column == ABSENT) {
-            let name = field
-                .name
-                .as_deref()
-                .map_or("without a name".to_owned(), quoted);
-            plan.warnings.push(format!(
-                "the model's column {name} is absent, and counts as missing in every row; add it"
-            ));
-        }
         if !labelled || plan.targets.len() < schema.targets.len() {
             plan.targets.clear();
         }
@@ -172,7 +164,7 @@ impl FileColumns<'_> {
                         .or_else(|| find(&|other| other.to_lowercase() == name.to_lowercase()));
                     pairs.push((columns.remove(exact.unwrap_or(0)), field));
                 }
-                None if field.optional => pairs.push((ABSENT, field)),
+
                 None if field.is_used() => absent.push(quoted(name)),
                 None => {}
             }

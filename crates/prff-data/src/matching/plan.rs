@@ -2,9 +2,6 @@
 
 use crate::{columns::Role, schema::Field, text::Notation};
 
-/// In place of the file's column, for one that may be absent and is.
-pub(crate) const ABSENT: usize = usize::MAX;
-
 /// The file's columns that say how each row counts in training.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Keys {
@@ -30,8 +27,9 @@ pub(crate) struct Plan {
     pub(crate) stored_marks: Vec<(usize, Notation)>,
     /// The [`Field::spellings`] of the target.
     pub(crate) spellings: Vec<String>,
+    /// The unit in which the target is wanted.
+    pub(crate) target_unit: Option<String>,
     pub(crate) notices: Vec<String>,
-    pub(crate) warnings: Vec<String>,
 }
 
 impl Plan {
@@ -44,7 +42,7 @@ impl Plan {
         let (mut plan, mut targets) = (Self::default(), Vec::new());
         for (column, field) in pairs {
             let mark = field.notation.map(|notation| (column, notation));
-            plan.stored_marks.extend(mark.filter(|_| column != ABSENT));
+            plan.stored_marks.extend(mark);
             let is_number = matches!(field.role, Role::Number(_));
             plan.learned
                 .extend(field.learned.then_some((column, is_number)));

@@ -1,10 +1,9 @@
 //! Matching a file's columns to a schema where one of them has no names.
 
-use super::plan::{ABSENT, Plan};
-use crate::columns::{Entry, Role};
-use crate::schema::Field;
-use crate::table::{FileColumns, Record};
-use crate::text::{Cell, NumberStyle, names::is_index_name};
+use super::plan::Plan;
+use crate::columns::Role;
+use crate::table::FileColumns;
+use crate::text::names::is_index_name;
 use crate::wording::counted;
 use crate::{Error, Result, Schema};
 
@@ -32,30 +31,23 @@ impl FileColumns<'_> {
             (true, false) => [(true, false), (false, false), (true, true), (false, true)],
             (false, _) => [(false, true), (false, false), (true, true), (true, false)],
         };
-        let fit_with = |columns: &[usize], with_optional: bool| {
+        let fit = |columns: &[usize]| {
             let plans = layouts.iter().filter_map(|&(with_targets, with_ignored)| {
                 let fields = schema.columns.iter().filter(|field| match field.role {
                     Role::Target { .. } => with_targets,
                     Role::Ignored => with_ignored,
                     _ => true,
                 });
-                let is_here = |field: &Field| with_optional || !field.optional;
-                let (mut free, mut pairs) = (columns.iter().copied(), Vec::new());
-                for field in fields {
-                    pairs.push((if is_here(field) { free.next()? } else { ABSENT }, field));
-                }
-                (!columns.is_empty() && free.len() == 0).then(|| Plan::of_pairs(pairs.into_iter()))
+                (!columns.is_empty() && fields.clone().count() == columns.len())
+                    .then(|| Plan::of_pairs(columns.iter().copied().zip(fields)))
             });
             // A flag or an index says which columns are here.
-            let is_guess = targets.is_empty() && ignored.is_empty() && !has_index;
-            Vec::from_iter(plans.take(if is_guess { layouts.len() } else { 1 }))
-        };
-        let fit = |columns: &[usize]| {
-            let mut plans = fit_with(columns, true);
-            if schema.columns.iter().any(|field| field.optional) {
-                plans.extend(fit_with(columns, false));
-            }
-            self.choose(plans)
+            let is_open = targets.is_empty() && ignored.is_empty() && !has_index;
+            self.only_one(
+                plans
+                    .take(if is_open { layouts.len() } else { 1 })
+                    .collect(),
+            )
         };
         let spare_needed = schema.columns.len().saturating_sub(self.count);
         let widened = || fit(&remaining(self.count + spare_needed.min(self.spare)));
@@ -81,18 +73,10 @@ impl FileColumns<'_> {
             .map(|plan| Plan { notices, ..plan }))
     }
 
-    /// Picks among plans that are equally wide, by what the first rows hold.
-    fn choose(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
+    /// Refuses plans that are equally wide and take other columns.
+    fn only_one(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
         let columns = |plan: &Plan| Vec::from_iter(plan.features.iter().map(|(column, _)| *column));
         plans.dedup_by_key(|plan| columns(plan));
-        let suits = |plan: &Plan| {
-            plan.features
-                .iter()
-                .all(|(column, field)| self.suits(*column, &field.role))
-        };
-        if plans.len() > 1 && plans.iter().any(suits) {
-            plans.retain(suits);
-        }
         if plans.len() > 1 {
             let problem = format!(
                 "without matching names in a header, these {} may lack the training file's target or \
@@ -103,19 +87,6 @@ impl FileColumns<'_> {
             return Err(Error::content(self.file, problem));
         }
         Ok(plans.pop())
-    }
-
-    /// Whether most of a column's first cells are of the kind that its role asks for.
-    fn suits(&self, column: usize, role: &Role) -> bool {
-        let vote = |record: &Record| {
-            let entry = Entry::new(record, column, NumberStyle::Undecided);
-            match entry.read().0 {
-                Cell::Missing | Cell::Placeholder => 0,
-                _ if role.kind().is_some_and(|kind| kind.suits(entry)) => 1,
-                _ => -1,
-            }
-        };
-        self.head.iter().map(vote).sum::<i32>() >= 0
     }
 
     pub(super) fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {

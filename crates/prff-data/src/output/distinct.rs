@@ -1,10 +1,10 @@
-//! Keeping an output from replacing an input.
+//! Keeping an output from replacing data.
 
 use std::path::Path;
 
 use same_file::Handle;
 
-use crate::{Error, Result};
+use crate::{Error, Input, Result, formats::is_safetensors};
 
 /// Fails if `output` is the same file as one of `inputs`, under any name or link.
 pub fn ensure_distinct(output: &Path, inputs: &[&Path]) -> Result<()> {
@@ -18,6 +18,21 @@ pub fn ensure_distinct(output: &Path, inputs: &[&Path]) -> Result<()> {
             output.display(),
             input.display()
         ))),
+    }
+}
+
+/// Fails if a model that is saved to `output` would replace a file that is no model.
+pub fn ensure_model_path(output: &Path) -> Result<()> {
+    // Opening a pipe would block.
+    let old = output.is_file().then(|| Input::open(output)?.head(16));
+    match old {
+        Some(Ok(head)) if !head.is_empty() && !is_safetensors(&head) => {
+            Err(Error::Invalid(format!(
+                "{} is no model, and would be lost; give -o another path, or remove the file",
+                output.display()
+            )))
+        }
+        _ => Ok(()),
     }
 }
 

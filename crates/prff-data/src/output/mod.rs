@@ -10,5 +10,5 @@ mod parquet;
 mod writer;
 
 pub use atomic::{AtomicFile, remove_unfinished_outputs};
-pub use distinct::ensure_distinct;
+pub use distinct::{ensure_distinct, ensure_model_path};
 pub use writer::TableWriter;

@@ -9,8 +9,8 @@ use super::{dates::Dates, extremes::Extremes, picks::Picks};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
 use crate::table::marks::{Evidence, Marks};
 use crate::table::{Record, Rows, Table};
-use crate::text::shapes::{looks_like_code, looks_like_date};
-use crate::text::{Cell, NumberStyle, category_of, has_final_zero, is_padded};
+
+use crate::text::{Cell, NumberStyle, category_of, has_final_zero, is_padded, looks_like_code};
 use crate::{Error, Result};
 
 /// How a column is to be looked at.
@@ -18,8 +18,7 @@ use crate::{Error, Result};
 pub(crate) enum Reading {
     Skip,
     Detect,
-    /// As `Detect`, and dates are read.
-    Closely,
+
     /// As `Detect`, and the spelling of numerals is noted.
     Target,
     /// Numbers are categories too.
@@ -59,14 +58,13 @@ pub(crate) struct Numbers {
 pub(crate) struct Words {
     /// Text cells, without placeholders.
     pub(crate) count: u64,
-    /// The cells that look like a date or a time, and what was read of them.
-    pub(crate) date_shapes: u64,
+
     pub(crate) dates: Dates,
     pub(crate) codes: u64,
     /// The line and text of the first of them.
     pub(crate) first: Option<(u64, String)>,
     pub(crate) categories: HashMap<String, u64>,
-    /// The short words, such as `NA`, that were taken as missing values.
+    /// The words, such as `NA`, that were taken as missing values.
     pub(crate) absences: BTreeMap<String, u64>,
     /// The cells counted in `categories`.
     pub(crate) tallied: u64,
@@ -101,10 +99,7 @@ impl Profile {
             return self.add_word(kind, cell, line, reading);
         };
         self.numbers.add(value);
-        match reading {
-            Reading::Closely => self.numbers.extremes.add(value),
-            _ => self.numbers.extremes.widen(value),
-        }
+        self.numbers.extremes.add(value);
         self.numbers.percentages += u64::from(cell.ends_with('%'));
         self.numbers.is_padded |= is_padded(cell);
         if reading == Reading::Target {
@@ -120,7 +115,7 @@ impl Profile {
     fn add_word(&mut self, kind: Cell, cell: &str, line: u64, reading: Reading) -> bool {
         if kind == Cell::Missing {
             self.missing += 1;
-            if (2..=3).contains(&cell.len()) && cell.bytes().all(|it| it.is_ascii_alphabetic()) {
+            if !cell.is_empty() {
                 let absences = &mut self.words.get_or_insert_default().absences;
                 *absences.entry(cell.to_owned()).or_default() += 1;
             }
@@ -128,10 +123,16 @@ impl Profile {
         }
         self.placeholders += u64::from(kind == Cell::Placeholder);
         let words = self.words.get_or_insert_default();
-        if reading == Reading::Closely {
+        if reading != Reading::Target {
             words.dates.add(cell, line);
         }
         words.add(cell, kind, line)
+    }
+
+    /// The cells that were counted as missing, but are spelled as one of these values.
+    pub(crate) fn spelled(&self, values: &[String]) -> u64 {
+        let count = |value| self.words.as_ref()?.absences.get(value);
+        values.iter().filter_map(count).sum()
     }
 
     /// The column's text, if it has any besides placeholders.
@@ -148,7 +149,6 @@ impl Words {
                 .get_or_insert_with(|| (line, cell.chars().take(80).collect()));
         }
         if kind == Cell::Text {
-            self.date_shapes += u64::from(looks_like_date(cell));
             self.codes += u64::from(looks_like_code(cell));
         }
         self.has_prose |= cell.len() > MAX_TEXT_BYTES;
@@ -169,29 +169,15 @@ impl Words {
     }
 }
 
-/// Reads the whole table, and returns a profile and the decimal mark of each column. If late rows
-/// overturn what the first ones suggested, it is read again.
-pub(crate) fn profile(table: &Arc<Table>, readings: &[Reading]) -> Result<(Vec<Profile>, Marks)> {
-    profile_each(table, readings, |_| {})
-}
-
-/// As [`profile`], with a sample of the rows.
-pub(crate) fn profile_with_sample(
+/// Reads the whole table, and returns a profile and the decimal mark of each column, and a sample
+/// of the rows. If late rows overturn what the first ones suggested, it is read again.
+pub(crate) fn profile(
     table: &Arc<Table>,
     readings: &[Reading],
 ) -> Result<(Vec<Profile>, Marks, Vec<Record>)> {
     let mut picks = Picks::new(table.width());
-    let (profiles, marks) = profile_each(table, readings, |record| picks.add(record))?;
-    Ok((profiles, marks, picks.rows))
-}
-
-fn profile_each(
-    table: &Arc<Table>,
-    readings: &[Reading],
-    see: impl FnMut(&Record) + Send,
-) -> Result<(Vec<Profile>, Marks)> {
     let guessed = Marks::of_head(table, &[]).styles;
-    let (mut profiles, evidence) = count(table, readings, &guessed, see)?;
+    let (mut profiles, evidence) = count(table, readings, &guessed, |record| picks.add(record))?;
     let marks = Marks::settle(table, evidence, &[]);
     let was_misread = |column: usize| {
         let (evidence, style) = (&marks.evidence[column], marks.styles[column]);
@@ -200,7 +186,7 @@ fn profile_each(
     if (0..readings.len()).any(was_misread) {
         profiles = count(table, readings, &marks.styles, |_| {})?.0;
     }
-    Ok((profiles, marks))
+    Ok((profiles, marks, picks.rows))
 }
 
 /// Profiles some columns again, with their numerals as categories.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::table::{Rows, Table};
-use crate::text::date::{AMBIGUOUS, Written};
+use crate::text::date::{AMBIGUOUS, DAY_MICROS, Written};
 use crate::{DateOrder, Result, wording::quoted};
 
 type Place = Option<(u64, String)>;
@@ -18,6 +18,8 @@ pub(crate) struct Dates {
     extents: [Option<(i64, i64)>; 3],
     /// The first cell that two orders read differently.
     pub(crate) doubt: Place,
+    /// Some cell that leaves the order open has no points, as `01/02/2024`.
+    pub(crate) has_slashes: bool,
 }
 
 impl Dates {
@@ -29,6 +31,7 @@ impl Dates {
         if !written.is_open() {
             return;
         }
+        self.has_slashes |= !written.is_dotted();
         let place = || (line, cell.to_owned());
         for (at, order) in DateOrder::ALL.into_iter().enumerate() {
             match written.local(order) {
@@ -50,9 +53,17 @@ impl Dates {
         let fitting = (0..3).filter_map(|at| Some((DateOrder::ALL[at], span(at)?)));
         let mut fitting =
             Vec::from_iter(fitting.map(|(order, (first, last))| (order, last - first)));
-        // `17/05/23` is a date either way round, but days taken for years spread over decades.
-        if let [.., (_, others), (DateOrder::YearFirst, span)] = fitting[..] {
-            fitting.retain(|it| (it.0 == DateOrder::YearFirst) == (2 * span < others));
+        // `17/05/23` is a date either way round, but only days taken for years run from 01 to 30.
+        if let [.., (_, others), (DateOrder::YearFirst, span)] = fitting[..]
+            && span > (2 * others).max(28 * 366 * DAY_MICROS)
+        {
+            fitting.pop();
+        }
+        // No country writes the month first with points between.
+        if !self.has_slashes
+            && let [(DateOrder::DayFirst, _), (DateOrder::MonthFirst, _), ..] = fitting[..]
+        {
+            fitting.remove(1);
         }
         fitting
     }

@@ -28,14 +28,14 @@ impl Extremes {
         }
     }
 
-    /// As [`add`](Self::add), where only the [`range`](Self::range) is wanted.
-    #[inline(always)]
-    pub(super) fn widen(&mut self, value: f64) {
-        for (end, value) in self.0.iter_mut().zip([value, -value]) {
-            if value > end[0] {
-                end[0] = value;
-            }
-        }
+    /// A value so far beyond all but a few others that it would decide a fit alone.
+    pub(crate) fn wild(&self) -> Option<f64> {
+        let (low, high) = (-self.0[1][DEPTH - 1], self.0[0][DEPTH - 1]);
+        let is_wild = |value: &f64| {
+            let gap = if looks_like_fill(*value) { 20.0 } else { 1e3 } * (high - low);
+            gap > 0.0 && !(low - gap..=high + gap).contains(value)
+        };
+        self.range().into_iter().find(is_wild)
     }
 
     pub(crate) fn range(&self) -> [f64; 2] {

@@ -7,9 +7,7 @@ mod picks;
 mod suspects;
 mod vocabulary;
 
-pub(crate) use counts::{
-    Profile, Reading, Words, profile, profile_with_sample, recount, too_many_features,
-};
+pub(crate) use counts::{Profile, Reading, Words, profile, recount, too_many_features};
 pub(crate) use dates::date_order;
 pub(crate) use suspects::{Suspicion, is_text, judge_numbers, judge_words, not_a_number};
 pub(crate) use vocabulary::Vocabulary;

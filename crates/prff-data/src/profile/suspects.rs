@@ -1,8 +1,10 @@
-//! Columns that should not become features in silence: indices, identifiers, dates and typos.
+//! Columns that should not become features in silence: indices, identifiers and typos.
 
 use super::counts::{Numbers, Profile, Words};
-use crate::text::names::{ends_like_identifier, is_code_name, is_identifier_name, last_word};
-use crate::{Result, table::Table, text::NumberStyle, wording::quoted};
+use crate::text::names::{
+    ends_like_identifier, is_code_name, is_identifier_name, is_time_name, last_word,
+};
+use crate::{Result, table::Table, text::NumberStyle, text::is_any, wording::quoted};
 
 /// Fewer rows than this can count up, or all differ, by chance.
 const MIN_ROWS: u64 = 20;
@@ -13,23 +15,23 @@ pub(crate) enum Suspicion {
     Mention(&'static str),
 }
 
+/// Only its name leaves a column of numbers out, since a dose or a year may count up too.
 pub(crate) fn judge_numbers(name: Option<&str>, numbers: &Numbers) -> Option<Suspicion> {
     let name = name.unwrap_or_default();
-    let counts_up = !numbers.has_fractions && !numbers.jumps && numbers.count >= MIN_ROWS;
     let rises = !numbers.falls && numbers.count > 2;
-    let is_index = name.eq_ignore_ascii_case("index");
-    if ["date", "datetime", "timestamp"].contains(&last_word(name).as_str()) {
-        Some(Suspicion::Mention("a date"))
-    } else if numbers.has_fractions {
+    let is_counter = is_any(
+        &last_word(name),
+        &["index", "idx", "row", "rownum", "no", "nr"],
+    );
+    if numbers.has_fractions {
         None
-    } else if is_identifier_name(name) || (rises && (is_index || ends_like_identifier(name))) {
+    } else if is_identifier_name(name)
+        || rises && (is_counter || ends_like_identifier(name)) && !is_time_name(name)
+    {
         Some(Suspicion::LeaveOut("an identifier"))
-    } else if counts_up && (numbers.first == 0.0 || numbers.first == 1.0) {
-        Some(Suspicion::LeaveOut("a row number"))
-    } else if counts_up || ends_like_identifier(name) || (rises && numbers.count >= MIN_ROWS) {
-        Some(Suspicion::Mention("an identifier"))
     } else {
-        None
+        (rises && numbers.count >= MIN_ROWS && !is_time_name(name))
+            .then_some(Suspicion::Mention("a row number"))
     }
 }
 
@@ -38,23 +40,13 @@ pub(crate) fn judge_words(
     words: &Words,
     has_numerals: bool,
 ) -> Option<Suspicion> {
-    let name = name.unwrap_or_default();
-    let distinct = words.categories.len() as u64;
+    let (name, distinct) = (name.unwrap_or_default(), words.categories.len() as u64);
     let is_mostly_distinct = distinct * 2 > words.tallied;
-    if words.date_shapes * 2 > words.count {
-        Some(Suspicion::LeaveOut("a date or time"))
-    } else if words.has_prose {
-        Some(Suspicion::LeaveOut("free text"))
-    } else if is_identifier_name(name)
-        || (has_numerals && words.overflowed)
-        || (is_mostly_distinct && (distinct >= MIN_ROWS || ends_like_identifier(name)))
-    {
-        Some(Suspicion::LeaveOut("an identifier or free text"))
-    } else if ends_like_identifier(name) || (distinct == words.tallied && distinct >= 5) {
-        Some(Suspicion::Mention("an identifier"))
-    } else {
-        None
-    }
+    (words.has_prose
+        || is_identifier_name(name)
+        || has_numerals && words.overflowed
+        || is_mostly_distinct && (distinct >= MIN_ROWS || ends_like_identifier(name)))
+    .then_some(Suspicion::LeaveOut("an identifier or free text"))
 }
 
 /// Whether a column holds text. A few words among numbers are typos, and the first is an error.

@@ -128,5 +128,8 @@ fn is_one_of_the_codes(word: &str, others: &BTreeMap<String, u64>) -> bool {
     let alike = others.keys().filter(|other| cases(other) == cases(word));
     let is_common = alike.count() * 2 >= others.len().max(1) && !others.keys().all(is_answer);
     // `NaN` has the look of no code.
-    word != "NaN" && (is_common || (word == "NA" && others.keys().any(is_region)))
+    word != "NaN"
+        && word.len() <= 3
+        && word.chars().all(char::is_alphabetic)
+        && (is_common || (word == "NA" && others.keys().any(is_region)))
 }

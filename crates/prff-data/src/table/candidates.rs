@@ -1,32 +1,27 @@
-//! The records of a table that may be data.
+//! The records of a table that are rows.
+
+use std::ops::Range;
 
 use super::layout::Table;
 use super::record::{Record, Records};
+use crate::options::Wanted;
 use crate::text::{Cell, NumberStyle};
 use crate::wording::counted;
 use crate::{Error, Result};
 
-/// Rows of totals, means and the like are among this many at the end of a table.
-const LAST_ROWS: usize = 10;
-/// One that has no telling name is among this many.
-const VERY_LAST_ROWS: usize = 5;
 const MOST_GAPS: usize = 1024;
 
-/// The records that are neither blank nor comments, each checked for its width.
+/// The rows of a table, totals included, each checked for its width.
 pub(super) struct Candidates {
     records: Box<dyn Records>,
-    /// A ring of rows that are read ahead, so that the last ones are known as such.
-    ahead: Vec<Record>,
-    oldest: usize,
-    /// What follows the rows in `ahead`: the end, or an error.
-    end: Option<Result<()>>,
-    /// Blank rows that may have been meant as rows of missing cells.
-    blank_rows: u64,
-    /// For the first runs of them, the number of rows before and the line after.
+    /// The lines of empty rows, which count only once a filled one follows them.
+    empty: Range<u64>,
+    /// That filled row, while they are given out.
+    held: Option<Record>,
+    pub(super) rows: u64,
+    /// In a table of one column, an empty line may have been meant as a missing cell. For the
+    /// first of them, the number of rows before and the line after.
     pub(super) gaps: Vec<(u64, u64)>,
-    rows: u64,
-    /// Comments with as many cells as a row.
-    full_comments: u64,
     pub(super) notes: Vec<u64>,
 }
 
@@ -34,111 +29,88 @@ impl Candidates {
     pub(super) fn open(table: &Table) -> Result<Self> {
         Ok(Self {
             records: (table.open)()?,
-            ahead: Vec::new(),
-            oldest: 0,
-            end: None,
-            blank_rows: 0,
-            gaps: Vec::new(),
+            empty: 0..0,
+            held: None,
             rows: 0,
-            full_comments: 0,
+            gaps: Vec::new(),
             notes: Vec::new(),
         })
     }
 
     /// Replaces `record` with the next row. False at the end of the table.
     pub(super) fn advance(&mut self, table: &Table, record: &mut Record) -> Result<bool> {
-        while self.end.is_none() {
-            match self.read(table, record) {
-                Ok(true) if self.ahead.len() < LAST_ROWS => self.ahead.push(std::mem::take(record)),
-                Ok(true) => {
-                    std::mem::swap(record, &mut self.ahead[self.oldest]);
-                    self.oldest = (self.oldest + 1) % LAST_ROWS;
-                    return Ok(true);
-                }
-                ended => {
-                    self.end = Some(ended.map(drop));
-                    self.ahead.rotate_left(self.oldest);
-                    self.ahead.reverse();
-                }
-            }
+        if self.held.is_none() && !self.read(table, record)? {
+            return Ok(false);
         }
-        match self.ahead.pop() {
-            Some(next) => *record = next,
-            None => return self.end.replace(Ok(())).unwrap_or(Ok(())).map(|()| false),
+        if let Some(line) = self.empty.next() {
+            self.held.get_or_insert_with(|| std::mem::take(record));
+            record.restart(line);
+        } else if let Some(held) = self.held.take() {
+            *record = held;
         }
+        self.rows += 1;
         Ok(true)
     }
 
-    /// Whether the row last given is one of the last few.
-    pub(super) fn is_near_end(&self) -> bool {
-        matches!(self.end, Some(Ok(())))
-    }
-
-    pub(super) fn is_at_end(&self) -> bool {
-        self.is_near_end() && self.ahead.len() < VERY_LAST_ROWS
-    }
-
-    pub(super) fn notices(&self) -> Vec<String> {
-        let mut notices = Vec::new();
-        if self.blank_rows > 0 {
-            let rows = counted(self.blank_rows, "empty row");
-            notices.push(format!(
-                "skipped {rows} between the data rows; write NA in a cell to keep such a row"
-            ));
-        }
-        if self.full_comments > 0 {
-            let rows = counted(self.full_comments, "row");
-            notices.push(format!("skipped {rows} starting with # as comments"));
-        }
-        notices
-    }
-
     fn read(&mut self, table: &Table, record: &mut Record) -> Result<bool> {
-        let (count, mut blank_rows, mut is_set_apart) = (table.shape.count, 0, false);
+        let (count, is_fit) = (table.shape.count, table.wanted != Wanted::Features);
+        let (mut is_set_apart, mut footer) = (false, None);
         while self.records.read(record)? {
             let (length, filled) = (record.len(), record.filled_len());
             let fits = length >= count && filled <= table.width();
-            let is_lone_text = || {
-                filled == 1 && count > 2 && record.read(0, NumberStyle::Undecided).0 == Cell::Text
-            };
-            let may_be_empty = table.keeps_empty_rows || (record.is_quoted_gap && count == 1);
-            if table.keeps_every_row || may_be_empty && filled == 0 {
-                self.rows += 1;
+            let is_lone_text =
+                || filled == 1 && record.read(0, NumberStyle::Undecided).0 == Cell::Text;
+            if table.has_nulls && filled == 0 || record.is_quoted_gap && count == 1 {
                 return Ok(true);
-            } else if record.is_comment || (record.has_hash && !fits) {
-                self.full_comments += u64::from(fits && length > 1);
+            } else if record.is_comment || record.has_hash && !fits {
             } else if filled == 0 {
-                blank_rows += u64::from(length >= count);
                 is_set_apart = true;
-            } else if is_lone_text() && (is_set_apart || is_worded_as_note(record.cell(0))) {
+                // Where the labels are in the table too, an empty row has nothing to fit.
+                if fits && length > 1 && table.wanted != Wanted::Labels {
+                    if self.empty.is_empty() {
+                        self.empty = record.line..record.line;
+                    }
+                    self.empty.end += 1;
+                }
+            } else if is_fit
+                && count > 2
+                && !table.has_nulls
+                && is_lone_text()
+                && (is_set_apart || is_worded_as_note(record.cell(0)))
+            {
                 self.notes.push(record.line);
             } else if fits {
-                if blank_rows > 0 && self.rows > 0 && self.gaps.len() < MOST_GAPS {
+                if is_set_apart && count == 1 && self.rows > 0 && self.gaps.len() < MOST_GAPS {
                     self.gaps.push((self.rows, record.line));
                 }
-                (self.rows, self.blank_rows) = (self.rows + 1, self.blank_rows + blank_rows);
-                return Ok(true);
+                return footer.map_or(Ok(true), |line| Err(misfit(table, line, 1)));
+            } else if is_set_apart && length == 1 && is_lone_text() {
+                footer.get_or_insert(record.line);
+                self.notes.push(record.line);
             } else {
-                let problem = format!(
-                    "this row has {}, but {} {count}; correct or remove it, quote cells that hold \
-                     the delimiter, or check --delimiter",
-                    counted(length, "cell"),
-                    match table.shape.names {
-                        Some(_) => "the header has",
-                        None => "the other rows have",
-                    },
-                );
-                return Err(Error::at_line(&table.file, record.line, problem));
+                return Err(misfit(table, record.line, length));
             }
         }
         Ok(false)
     }
 }
 
-/// Such as `Source: the census` and `* estimated`.
+fn misfit(table: &Table, line: u64, length: usize) -> Error {
+    let others = match table.shape.names {
+        Some(_) => "the header has",
+        None => "the other rows have",
+    };
+    let problem = format!(
+        "this row has {}, but {others} {}; correct or remove it, quote cells that hold the \
+         delimiter, or check --delimiter",
+        counted(length, "cell"),
+        table.shape.count
+    );
+    Error::at_line(&table.file, line, problem)
+}
+
+/// Such as `Source: the census`, `* estimated` and `# checked`.
 fn is_worded_as_note(text: &str) -> bool {
-    text.starts_with('*')
-        || text
-            .split_once(": ")
-            .is_some_and(|(word, _)| word.chars().all(char::is_alphabetic))
+    let is_label = |(word, _): (&str, &str)| word.chars().all(char::is_alphabetic);
+    text.starts_with(['*', '#']) || text.split_once(": ").is_some_and(is_label)
 }

@@ -1,6 +1,5 @@
 //! Finding a file's columns by name or position.
 
-use super::record::Record;
 use crate::text::names::folded;
 use crate::wording::{column_argument, column_title, listed, quoted};
 use crate::{Column, Error, Result};
@@ -13,8 +12,6 @@ pub(crate) struct FileColumns<'a> {
     pub(crate) count: usize,
     /// Columns after `count` that are empty at the top of the file, and may be so throughout.
     pub(crate) spare: usize,
-    /// The first data rows of a table.
-    pub(crate) head: &'a [Record],
 }
 
 impl<'a> FileColumns<'a> {

@@ -12,8 +12,8 @@ const MIN_HEAD_ROWS: usize = 12;
 pub(crate) struct Head {
     /// As text, without blank rows and comments.
     pub(crate) records: Vec<Record>,
-    /// The last few comments above the first row.
-    pub(crate) comments: Vec<Record>,
+    /// The last comment above the first row.
+    pub(crate) comment: Option<Record>,
     /// The usual number of cells.
     pub(crate) width: usize,
     /// The weighted share of rows that have it.
@@ -27,7 +27,7 @@ impl Head {
         rows < MIN_HEAD_ROWS || (rows < HEAD_ROWS && bytes < HEAD_BYTES)
     }
 
-    pub(crate) fn new(records: Vec<Record>, comments: Vec<Record>, is_spaced: bool) -> Self {
+    pub(crate) fn new(records: Vec<Record>, comment: Option<Record>, is_spaced: bool) -> Self {
         // Later rows weigh more, because titles come first.
         let mut weights = BTreeMap::new();
         let has_plain_rows = records.iter().any(|record| !record.has_hash);
@@ -45,7 +45,7 @@ impl Head {
         let agreement = weight as f64 / total.max(1) as f64;
         Self {
             records,
-            comments,
+            comment,
             width,
             agreement,
             is_spaced,
@@ -93,6 +93,8 @@ impl Head {
 /// What is known about the header before the file is looked at.
 pub(crate) struct Expectation {
     pub(crate) header: Option<bool>,
+    /// A model is applied to the file.
+    pub(crate) has_schema: bool,
     /// Folded column names from the options and the schema.
     pub(crate) names: HashSet<String>,
     /// Categories from the schema.

@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use super::head::{Expectation, Head};
-use super::{layout::Shape, numeric_header::numbers_are_names, record::Record};
+use super::numeric_header::{counts_columns, numbers_are_names};
+use super::{layout::Shape, record::Record};
 use crate::text::{Cell, NumberStyle, names::folded};
 use crate::wording::{counted, quoted};
 use crate::{Error, Result};
@@ -30,12 +31,12 @@ struct Judge<'a> {
     filled: usize,
 }
 
-/// The columns, and the line of the first data row. `None` if there is no such row.
+/// The columns, and the line of the last record above the data, if any. `None` without data.
 pub(crate) fn find_shape(
     file: &str,
     head: &Head,
     expected: &Expectation,
-) -> Result<Option<(Shape, u64)>> {
+) -> Result<Option<(Shape, Option<u64>)>> {
     if head.records.is_empty() {
         return Ok(None);
     }
@@ -64,7 +65,10 @@ pub(crate) fn find_shape(
     if let Some(names) = &mut shape.names {
         names.resize(shape.count + shape.spare, String::new());
     }
-    Ok(data.first().map(|first| (shape, first.line)))
+    let above = head.records[..first_row].last().or(head.comment.as_ref());
+    Ok(data
+        .first()
+        .map(|_| (shape, above.map(|record| record.line))))
 }
 
 impl Judge<'_> {
@@ -106,10 +110,16 @@ impl Judge<'_> {
             names = self.names_in_comment(first_row);
         }
         let mut notices = Vec::new();
-        if let Some(header) = header.filter(|_| is_guess) {
+        if let Some(line) = header
+            .filter(|_| is_guess)
+            .map(|header| records[header].line)
+        {
+            if self.expected.has_schema {
+                let problem = "this may be a header or a row; pass --header or --no-header";
+                return Err(Error::at_line(self.file, line, problem));
+            }
             notices.push(format!(
-                "line {} is taken as the header; pass --no-header if it is data",
-                records[header].line
+                "line {line} is taken as the header; pass --no-header if it is data"
             ));
         }
         if let (Some(names), Some(header)) = (&mut names, header)
@@ -261,10 +271,16 @@ impl Judge<'_> {
             (0, 0) if self.numeric.contains(&true) && !record.cell(0).is_empty() => Verdict::Data,
             (0, 0) => Verdict::LikelyWords,
             (_, 0) => Verdict::Words,
-            (words, _) if self.numbers_are_names(index) => match words {
-                0 => Verdict::LikelyWords,
-                _ => Verdict::Words,
-            },
+            _ if self.has_training_names(record) => Verdict::Words,
+            (words, _)
+                if numbers_are_names(record, &self.head.records[index + 1..], words > 0)
+                    && !self.recurs(index) =>
+            {
+                match words > 0 || record.len() > 2 && counts_columns(record) {
+                    true => Verdict::Words,
+                    false => Verdict::LikelyWords,
+                }
+            }
             (0, _) => Verdict::Data,
             (words, numbers) if words > numbers => Verdict::Words,
             _ => Verdict::Unclear,
@@ -274,14 +290,19 @@ impl Judge<'_> {
     /// Judges a row below a row of words: a second header or units only on strong evidence.
     fn judge_after(&self, header: usize, index: usize) -> Verdict {
         let record = &self.head.records[index];
-        let has_digits = |cell: &str| cell.starts_with(|c: char| c.is_numeric());
-        let is_unit_like = || !record.cells().any(has_digits) && !self.recurs(index);
-        let dashes = record
-            .cells()
-            .filter(|cell| STYLE.classify(cell) == Cell::Placeholder)
-            .count();
+        let is_dash = |cell: &&str| STYLE.classify(cell) == Cell::Placeholder;
+        // A name in a column of text makes it a row, whatever it has in place of its numbers.
+        let may_be_unit = |(cell, is_numeric): (&str, &bool)| {
+            !cell.starts_with(char::is_numeric)
+                && (*is_numeric
+                    || cell.is_empty()
+                    || is_dash(&cell)
+                    || cell.starts_with(['(', '[']))
+        };
+        let is_unit_like = || record.cells().zip(&self.numeric).all(may_be_unit);
+        let dashes = record.cells().filter(is_dash).count();
         match self.votes(record) {
-            (words, 0) if words + dashes >= 2 && is_unit_like() => Verdict::Words,
+            (words @ 1.., 0) if words + dashes >= 2 && is_unit_like() => Verdict::Words,
             (1.., 0) if self.outranks(index, header) => Verdict::Words,
             _ => Verdict::Data,
         }
@@ -299,13 +320,13 @@ impl Judge<'_> {
         later > earlier || (later == earlier && is_set_apart)
     }
 
-    /// Whether a row's numbers label the columns, as they did in the training file or by their look.
-    fn numbers_are_names(&self, index: usize) -> bool {
-        let (record, below) = (&self.head.records[index], &self.head.records[index + 1..]);
+    /// Whether a row's numbers are those that labelled the columns of the training file.
+    fn has_training_names(&self, record: &Record) -> bool {
         let names: HashSet<String> = record.cells().map(folded).collect();
-        let are_known =
-            names.len() == record.len() && names.len() > 2 && names.is_subset(&self.expected.names);
-        are_known || numbers_are_names(record, below, self.votes(record).0 > 0, self.recurs(index))
+        names.len() == record.len() && names.len() > 1 && names == self.expected.names
+            || names.len() == record.len()
+                && names.len() > 2
+                && names.is_subset(&self.expected.names)
     }
 
     /// The names in a comment just above the data, as `numpy.savetxt` writes them.
@@ -313,16 +334,20 @@ impl Judge<'_> {
         let data = self.head.records.get(first_row)?;
         let comment = self
             .head
-            .comments
-            .last()
-            .filter(|comment| comment.line + 1 == data.line)?;
+            .comment
+            .as_ref()
+            .filter(|it| it.line + 1 == data.line)?;
         let is_word = |cell| STYLE.classify(cell) == Cell::Text;
         // Any sentence splits at spaces, and may have as many words as there are columns.
         let may_be_prose = self.head.is_spaced || self.filled == 1;
         (comment.len() == self.filled
             && comment.cells().all(is_word)
             && (self.known_names(comment) > 0 || !may_be_prose))
-            .then(|| names_of(comment))
+            .then(|| {
+                let mut names = names_of(comment);
+                names[0] = names[0].trim_start_matches(['#', ' ']).to_owned();
+                names
+            })
     }
 
     /// Refuses to skip what looks like a short data row, or like a header of the wrong width.

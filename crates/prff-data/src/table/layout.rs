@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use super::file_columns::FileColumns;
 use super::record::{Record, Records};
+use crate::options::Wanted;
 use crate::{DateOrder, Decimal, Error, Result};
 
 type Open = Box<dyn Fn() -> Result<Box<dyn Records>> + Send + Sync>;
@@ -40,12 +41,18 @@ pub(crate) struct Table {
     /// What messages call a record: a line or a row.
     pub(crate) unit: &'static str,
     pub(crate) description: String,
-    /// Whether every record is a data row, even if it is blank or adds up the others.
+    /// Whether a fit takes even a row that adds up the others.
     pub(crate) keeps_every_row: bool,
-    /// Whether a record with no value is a row of missing cells, and no mere gap.
-    pub(crate) keeps_empty_rows: bool,
-    /// The columns that the format declares to hold categories.
+    /// Whether the format marks a missing cell itself. Each of its records is then a row, and a
+    /// label `NA` is a class.
+    pub(crate) has_nulls: bool,
+    /// The columns that the format declares to hold categories or text.
     pub(crate) nominal: Vec<usize>,
+    pub(crate) wanted: Wanted,
+    /// A schema is inferred from it.
+    pub(crate) is_training: bool,
+    /// The columns that the options name as data, so that no word there names a total.
+    pub(crate) data_columns: Vec<usize>,
     pub(crate) open: Open,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) date_order: Option<DateOrder>,
@@ -53,8 +60,6 @@ pub(crate) struct Table {
     pub(crate) head: Vec<Record>,
     /// The lines of all totals, once the whole table has been added up.
     pub(crate) totals: OnceLock<Vec<u64>>,
-    /// The lines of the subtotals that stand above their rows.
-    pub(crate) subtotals: Vec<u64>,
 }
 
 impl Table {
@@ -70,14 +75,16 @@ impl Table {
             unit: "row",
             description,
             keeps_every_row: false,
-            keeps_empty_rows: false,
+            has_nulls: false,
             nominal: Vec::new(),
             open: Box::new(move || Ok(Box::new(open()?))),
             decimal: None,
             date_order: None,
             head: Vec::new(),
             totals: OnceLock::new(),
-            subtotals: Vec::new(),
+            wanted: Wanted::Features,
+            is_training: false,
+            data_columns: Vec::new(),
         }
     }
 
@@ -87,7 +94,6 @@ impl Table {
             names: self.shape.names.as_deref(),
             count: self.shape.count,
             spare: self.shape.spare,
-            head: &self.head,
         }
     }
 

@@ -22,6 +22,15 @@ enum Hint {
     NoNumber,
 }
 
+/// The numeral of a cell such as `1.250 kg` or `EUR 12,5`.
+fn numeral(cell: &str) -> Option<&str> {
+    let rest = cell.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let unit = rest.trim_start_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | ','));
+    let is_unit = !unit.starts_with([':', '-']) && cell.len() - rest.len() + unit.len() <= 24;
+    (is_unit && !rest.is_empty() && unit.matches(char::is_numeric).count() < 4)
+        .then(|| &rest[..rest.len() - unit.len()])
+}
+
 fn hint(cell: &str) -> Hint {
     let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
     let whole = digits
@@ -51,7 +60,10 @@ fn hint(cell: &str) -> Hint {
 /// Whether a cell's value depends on a decimal mark that it does not prove.
 #[inline]
 pub(crate) fn is_doubtful(cell: &str) -> bool {
-    cell.len() > 4 && matches!(hint(cell), Hint::Doubtful(_))
+    let is_doubtful = |cell| matches!(hint(cell), Hint::Doubtful(_));
+    cell.len() > 4
+        && cell.contains(['.', ','])
+        && (is_doubtful(cell) || numeral(cell).is_some_and(is_doubtful))
 }
 
 /// What the cells of one column say.
@@ -63,6 +75,8 @@ pub(crate) struct Evidence {
     groups: [bool; 2],
     numbers: u64,
     words: u64,
+    /// Some numerals stand beside a unit. They may be parts of names, and so prove nothing of other columns.
+    has_units: bool,
     /// Whole numbers stand beside ones like `1.200`, which no writer of decimals would do.
     has_hundreds: bool,
     has_round_doubt: bool,
@@ -82,8 +96,15 @@ impl Evidence {
     }
 
     #[inline(never)]
-    fn examine(&mut self, cell: &str, line: u64) {
-        match hint(cell) {
+    fn examine(&mut self, whole: &str, line: u64) {
+        let (mut cell, mut found) = (whole, hint(whole));
+        if found == Hint::NoNumber
+            && let Some(numeral) = numeral(whole)
+        {
+            (cell, found) = (numeral, hint(numeral));
+            self.has_units |= found != Hint::NoNumber;
+        }
+        match found {
             Hint::NoNumber => return self.words += 1,
             Hint::Bare => self.has_hundreds |= cell.len() == 3,
             Hint::Proves(mark) => {
@@ -94,7 +115,7 @@ impl Evidence {
                 self.doubtful[mark] += 1;
                 self.has_round_doubt |= cell.ends_with('0');
                 self.first_doubt
-                    .get_or_insert_with(|| Box::new((line, cell.to_owned())));
+                    .get_or_insert_with(|| Box::new((line, whole.to_owned())));
             }
         }
         self.numbers += 1;
@@ -104,10 +125,14 @@ impl Evidence {
         self.doubtful[0] + self.doubtful[1]
     }
 
-    /// The proofs that count for the table, which those among text do not.
+    /// The proofs that count, which those among text do not.
     fn votes(&self) -> [u64; 2] {
         let most = if self.numbers < self.words { 0 } else { ENOUGH };
         self.proofs.map(|proofs| proofs.min(most))
+    }
+
+    fn table_votes(&self) -> [u64; 2] {
+        if self.has_units { [0; 2] } else { self.votes() }
     }
 
     /// Whether a cell was read wrongly, or not at all, in the style `old`.
@@ -153,14 +178,14 @@ impl Marks {
         stored: &[(usize, Notation)],
     ) -> Self {
         let add = |[points, commas]: [u64; 2], more: [u64; 2]| [points + more[0], commas + more[1]];
-        let proved = majority(evidence.iter().map(Evidence::votes).fold([0, 0], add));
+        let proved = majority(evidence.iter().map(Evidence::table_votes).fold([0, 0], add));
         let mut known =
             vec![stored.first().map(|(_, notation)| notation.decimal()); evidence.len()];
         for (column, notation) in stored {
             known[*column] = Some(notation.decimal());
         }
         let differs = |(evidence, known): (&Evidence, &Option<Decimal>)| {
-            majority(evidence.votes()).is_some_and(|own| Some(own) != *known)
+            majority(evidence.table_votes()).is_some_and(|own| Some(own) != *known)
         };
         if evidence.iter().zip(&known).any(differs) {
             known.fill(None);
@@ -184,17 +209,15 @@ impl Marks {
         }
     }
 
-    /// A column that the table lacks has no style.
     #[inline(always)]
     pub(crate) fn style(&self, column: usize) -> NumberStyle {
-        self.styles
-            .get(column)
-            .copied()
-            .unwrap_or(NumberStyle::Undecided)
+        self.styles[column]
     }
 
     pub(crate) fn has_comma(&self) -> bool {
-        self.styles.contains(&NumberStyle::Known(Decimal::Comma))
+        let mut columns = self.styles.iter().zip(&self.evidence);
+        columns
+            .any(|(style, cells)| *style == NumberStyle::Known(Decimal::Comma) && !cells.has_units)
     }
 
     /// How a column writes its numbers.
@@ -211,62 +234,49 @@ impl Marks {
         }
     }
 
-    /// Refuses numeric columns that nothing has settled, and returns notices and warnings.
+    /// Refuses numeric columns that nothing has settled, and may return a notice.
     pub(crate) fn review(
         &self,
         table: &Table,
         numeric: &[usize],
         stored: &[(usize, Notation)],
-    ) -> Result<[Vec<String>; 2]> {
-        let (mut notices, mut warnings) = (Vec::new(), Vec::new());
+    ) -> Result<Option<String>> {
         if let Some(usual) = self.usual {
             let differs = |column: &&usize| self.styles[**column] != NumberStyle::Known(usual);
-            let others = numeric.iter().filter(differs);
-            let titles = listed(others.map(|&column| table.columns().title(column)));
-            if !titles.is_empty() {
-                notices.push(format!(
-                    "these columns have another decimal mark than the rest: {titles}"
-                ));
-            }
-            return Ok([notices, warnings]);
+            let titles = listed(
+                numeric
+                    .iter()
+                    .filter(differs)
+                    .map(|&it| table.columns().title(it)),
+            );
+            let notice = format!("these columns have another decimal mark than the rest: {titles}");
+            return Ok((!titles.is_empty()).then_some(notice));
         }
+        let mut notice = None;
         for &column in numeric {
             let evidence = &self.evidence[column];
-            let Some((line, cell)) = evidence.first_doubt.as_deref() else {
+            let (Some((line, cell)), [0, 0]) = (evidence.first_doubt.as_deref(), evidence.proofs)
+            else {
                 continue;
             };
-            let doubt = format!(
-                "the {} in {} may mark decimals or thousands",
-                if cell.contains(',') { "comma" } else { "point" },
-                quoted(cell)
-            );
-            let is_odd =
-                evidence.doubtful[1] > 0 || (evidence.has_hundreds && evidence.has_round_doubt);
-            let fix = "pass --decimal comma or --decimal point";
-            let place = format!("column {}", table.columns().title(column));
-            match stored.iter().find(|(other, _)| *other == column) {
-                None if is_odd => {
-                    return Err(table.cell_error(*line, column, format!("{doubt}; {fix}")));
-                }
-                None if notices.is_empty() => {
-                    notices.push(format!(
-                        "{place}: {doubt}, and is read as decimals; otherwise pass --decimal comma"
-                    ));
-                }
-                Some((_, stored)) => {
-                    let reading = match self.notation(column).is_grouped() {
-                        true if !stored.is_grouped() => "thousands",
-                        false if evidence.has_hundreds && evidence.has_round_doubt => "decimals",
-                        _ => continue,
-                    };
-                    warnings.push(format!(
-                        "{place}: {doubt}, and is read as {reading}, by the training file's decimal mark; to be sure, {fix}"
-                    ));
-                }
-                _ => {}
+            let doubt = format!("{} may have decimals or thousands", quoted(cell));
+            let may_group = evidence.has_hundreds && evidence.has_round_doubt;
+            let stored = stored.iter().find(|(other, _)| *other == column);
+            let is_open = match stored {
+                Some((_, stored)) if self.notation(column).is_grouped() => !stored.is_grouped(),
+                _ => may_group || stored.is_none() && evidence.doubtful[1] > 0,
+            };
+            if is_open {
+                let problem = doubt + "; pass --decimal comma or --decimal point";
+                return Err(table.cell_error(*line, column, problem));
+            } else if stored.is_none() && notice.is_none() {
+                let title = table.columns().title(column);
+                notice = Some(format!(
+                    "column {title}: {doubt}, and is read with decimals; otherwise pass --decimal comma"
+                ));
             }
         }
-        Ok([notices, warnings])
+        Ok(notice)
     }
 }
 

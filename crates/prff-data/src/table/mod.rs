@@ -12,8 +12,7 @@ mod numeric_header;
 mod pairing;
 mod record;
 mod rows;
-mod subtotals;
-mod sums;
+
 mod totals;
 
 pub(crate) use file_columns::FileColumns;

@@ -11,55 +11,39 @@ fn numbers(row: &Record) -> Vec<f64> {
     row.cells().filter_map(|cell| STYLE.parse(cell)).collect()
 }
 
-fn rises(values: &[f64]) -> bool {
-    values.is_sorted_by(|a, b| a < b)
-}
-
 fn is_ordered(values: &[f64]) -> bool {
-    rises(values) || values.is_sorted_by(|a, b| a > b)
+    values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b)
 }
 
-/// Whether a row's numbers label the columns. `has_names` says that it has words above numbers,
-/// and `recurs` that one of its words is also a value of its column.
-pub(super) fn numbers_are_names(
-    record: &Record,
-    below: &[Record],
-    has_names: bool,
-    recurs: bool,
-) -> bool {
+/// Whether a row's numbers are written as 0, 1, 2 and so on.
+pub(super) fn counts_columns(row: &Record) -> bool {
+    let numerals = row.cells().filter(|cell| STYLE.parse(cell).is_some());
+    numerals
+        .enumerate()
+        .all(|(at, cell)| cell == at.to_string())
+}
+
+/// Whether a row's numbers label the columns. `has_names` says that it has words above numbers.
+pub(super) fn numbers_are_names(record: &Record, below: &[Record], has_names: bool) -> bool {
     let values = numbers(record);
-    if values.len() < 2 || below.is_empty() || !is_ordered(&values) || recurs {
+    if values.len() < 2 || below.is_empty() || !is_ordered(&values) {
         return false;
     }
     let later = || below.iter().take(COMPARED_ROWS).map(numbers);
-    let is_bare =
-        |cell: &str| STYLE.parse(cell).is_none() || cell.bytes().all(|b| b.is_ascii_digit());
-    let counts_from_zero = (0..)
-        .zip(&values)
-        .all(|(count, &value)| value == f64::from(count))
-        && record.cells().all(is_bare);
-    if counts_from_zero {
+    if counts_columns(record) {
         let has_fractions = later().flatten().any(|value| value.fract() != 0.0);
-        let is_long = values.len() >= 5 && !later().all(|row| rises(&row));
+        let is_long = values.len() >= 5 && !later().all(|row| is_ordered(&row));
         return has_names || record.cell(0).is_empty() || is_long || has_fractions;
     }
     let is_year = |value: &f64| value.fract() == 0.0 && (1900.0..2100.0).contains(value);
     let are_years = values.iter().all(is_year);
-    let has_words = values.len() < record.filled_len();
     let has_its_like = later().any(|row| {
         row.len() >= values.len() && is_ordered(&row) && (!are_years || is_year(&row[0]))
     });
-    let step = values[1] - values[0];
-    let is_even = values
-        .windows(2)
-        .all(|pair| (pair[1] - pair[0] - step).abs() <= 1e-6 * step.abs());
-    // So many values in order, or in even steps, do not come by chance.
-    let is_axis = match has_words {
-        true => are_years || values.len() >= 8 || (is_even && values.len() >= 4),
-        false => below.len() >= 5 && (values.len() >= 8 || (is_even && values.len() >= 6)),
-    };
-    let is_patterned = has_names || are_years || values.len() >= if is_even { 3 } else { 4 };
-    (is_axis && !has_its_like) || (is_patterned && is_apart(record, below))
+    // So many values in order do not come by chance.
+    let is_axis = values.len() >= 8 && below.len() >= 5 || are_years && values.len() < record.len();
+    let is_patterned = has_names || are_years || values.len() >= 3;
+    is_axis && !has_its_like || is_patterned && is_apart(record, below)
 }
 
 /// Whether nearly all of a row's numbers lie far outside the range of their columns.

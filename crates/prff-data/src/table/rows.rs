@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::totals::{self, Found};
-use super::{candidates::Candidates, layout::Table, record::Record, subtotals};
+use super::{candidates::Candidates, layout::Table, record::Record, totals};
 use crate::memory::ensure_columns;
+use crate::options::Wanted;
 use crate::wording::{counted, listed};
 use crate::{ReadOptions, Result};
 
@@ -14,10 +14,15 @@ const RUN_BYTES: usize = 1 << 18;
 
 impl Table {
     /// Reads the first rows. A fault among them is left for the reading that follows.
-    pub(crate) fn start(mut self, options: &ReadOptions) -> Result<Arc<Self>> {
+    pub(crate) fn start(mut self, options: &ReadOptions, wanted: Wanted) -> Result<Arc<Self>> {
         // Profiles, fields, sums and the rows that are read ahead.
         ensure_columns(self.width(), 1024)?;
-        (self.decimal, self.date_order) = (options.decimal, options.date_order);
+        (self.decimal, self.wanted) = (options.decimal, wanted);
+        self.date_order = options.date_order.or(self.date_order);
+        let given = [&options.kept, &options.categorical, &options.targets]
+            .into_iter()
+            .flatten();
+        self.data_columns = given.filter_map(|it| self.columns().find(it)).collect();
         let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES
@@ -26,7 +31,7 @@ impl Table {
             bytes += record.bytes();
             self.head.push(record.clone());
         }
-        self.subtotals = subtotals::above_their_rows(&self)?;
+
         Ok(Arc::new(self))
     }
 }
@@ -35,39 +40,48 @@ impl Table {
 pub(crate) struct Rows {
     pub(crate) table: Arc<Table>,
     candidates: Candidates,
-    totals: Found,
-    skipped_totals: Vec<u64>,
+    /// In a fit one row is read ahead, so that the last is known as such.
+    ahead: Option<Record>,
     /// Kept between calls for the sake of their buffers.
     runs: [Vec<Record>; 2],
 }
 
 impl Rows {
     pub(crate) fn open(table: &Arc<Table>) -> Result<Self> {
+        let (mut candidates, mut first) = (Candidates::open(table)?, Record::default());
+        let has_totals = table.wanted != Wanted::Features && !table.keeps_every_row;
         Ok(Self {
-            totals: totals::in_head(table)?,
-            candidates: Candidates::open(table)?,
+            ahead: (has_totals && candidates.advance(table, &mut first)?).then_some(first),
+            candidates,
             table: Arc::clone(table),
-            skipped_totals: Vec::new(),
             runs: Default::default(),
         })
     }
 
     pub(crate) fn advance(&mut self, record: &mut Record) -> Result<bool> {
-        while self.candidates.advance(&self.table, record)? {
-            let is_at_end = self.candidates.is_at_end();
-            if self.candidates.is_near_end() && self.totals.is_suspect(record, is_at_end) {
-                self.totals = totals::in_all(&self.table)?;
+        let table = &*self.table;
+        while let Some(ahead) = &mut self.ahead {
+            std::mem::swap(record, ahead);
+            if !self.candidates.advance(table, ahead)? {
+                self.ahead = None;
             }
-            match self.totals.holds(record.line) {
-                true => self.skipped_totals.push(record.line),
-                false if self.candidates.is_near_end() => {
-                    self.totals.accept(record);
-                    return Ok(true);
-                }
-                false => return Ok(true),
+            let is_short = self.candidates.rows <= table.head.len() as u64;
+            let may_be_total = || {
+                totals::named_column(table, record).is_some()
+                    || self.ahead.is_none() && (is_short || totals::stands_out(table, record))
+            };
+            if table.totals.get().is_none() && may_be_total() {
+                _ = table.totals.set(totals::find(table)?);
+            }
+            if table
+                .totals
+                .get()
+                .is_none_or(|lines| lines.binary_search(&record.line).is_err())
+            {
+                return Ok(true);
             }
         }
-        Ok(false)
+        self.candidates.advance(table, record)
     }
 
     /// Reads up to `most` rows to the start of `run`, and counts them even after an error.
@@ -115,9 +129,11 @@ impl Rows {
     }
 
     pub(crate) fn notices(&self) -> Vec<String> {
-        let mut notices = self.candidates.notices();
-        let notes = &self.candidates.notes;
-        for (lines, what) in [(notes, "notes"), (&self.skipped_totals, "totals or means")] {
+        let (mut notices, totals) = (Vec::new(), self.table.totals.get().map_or(&[][..], |it| it));
+        for (lines, what) in [
+            (&self.candidates.notes[..], "notes"),
+            (totals, "totals or means"),
+        ] {
             if !lines.is_empty() {
                 let (rows, unit) = (counted(lines.len(), "row"), self.table.unit);
                 let lines = listed(lines.iter().map(u64::to_string));

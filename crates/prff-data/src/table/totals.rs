@@ -1,154 +1,173 @@
-//! Rows that add up other rows.
-//!
-//! They are told by their sums, so their name and its language do not matter. Adding up a large
-//! table takes a pass, which is made only if its first or last rows give a reason.
+//! The totals that a fit leaves out: rows that are named as one, and a last row that sums the
+//! others. Adding up a table takes a pass, which is made only once a row gives a reason.
 
-use super::sums::{Row, Sums};
 use super::{candidates::Candidates, layout::Table, marks::Marks, record::Record};
-use crate::Result;
-use crate::text::NumberStyle;
+use crate::text::{Cell, NumberStyle, is_any};
+use crate::{Result, wording::quoted};
 
-/// A table is always added up this far.
-const HEAD_ROWS: usize = 2_000;
-const HEAD_BYTES: usize = 1 << 20;
+/// The name of a total is looked for in this many columns.
+const NAMED_COLUMNS: usize = 3;
+#[rustfmt::skip]
+const TOTALS: &[&str] = &[
+    "total", "totals", "subtotal", "totale", "totaal", "summe", "gesamt", "合计", "合計",
+];
+/// These name data just as often, as the grade `Average` does.
+#[rustfmt::skip]
+const SUMMARIES: &[&str] = &["sum", "suma", "mean", "average", "avg", "mittelwert", "moyenne"];
 
-/// What is known of a table's totals.
-#[derive(Clone, Default)]
-pub(super) struct Found {
-    /// In order.
-    lines: Vec<u64>,
-    /// `None` once the whole table has been added up.
-    watch: Option<Watch>,
+fn words(cell: &str) -> impl Iterator<Item = &str> {
+    let words = cell.split(|c: char| !c.is_alphabetic());
+    words.filter(|word| !word.is_empty())
 }
 
-/// The sizes that the last rows of a table are compared with.
-#[derive(Clone)]
-struct Watch {
-    styles: Vec<NumberStyle>,
-    largest: Vec<f64>,
-    /// Whether `largest` has seen a late row, as it must for columns that rise all the way.
-    is_current: bool,
-    /// Whether data rows have names like those of totals.
-    names_data: bool,
+/// The column in which a row has a word for a total or a mean.
+pub(super) fn named_column(table: &Table, record: &Record) -> Option<usize> {
+    (0..NAMED_COLUMNS).find(|column| {
+        let cell = record.cell(*column);
+        (3..=40).contains(&cell.len())
+            && !cell.starts_with(|c: char| c.is_ascii_digit() && !cell.contains(' '))
+            && words(cell).any(|word| is_any(word, TOTALS) || is_any(word, SUMMARIES))
+            && !table.data_columns.contains(column)
+    })
 }
 
-impl Found {
-    fn complete(lines: &[u64]) -> Self {
-        let lines = lines.to_vec();
-        Self { lines, watch: None }
-    }
-
-    pub(super) fn holds(&self, line: u64) -> bool {
-        self.lines.binary_search(&line).is_ok()
-    }
-
-    /// Whether one of the last rows is a reason to add up the whole table.
-    pub(super) fn is_suspect(&self, record: &Record, is_at_end: bool) -> bool {
-        self.watch.as_ref().is_some_and(|watch| {
-            let row = Row::new(record, &watch.styles);
-            watch.is_current
-                && ((row.is_statistic && !watch.names_data)
-                    || (is_at_end && row.stands_out(watch.largest.iter().copied(), 8)))
-        })
-    }
-
-    /// Notes that one of the last rows is data.
-    pub(super) fn accept(&mut self, record: &Record) {
-        if let Some(watch) = &mut self.watch {
-            let values = Row::new(record, &watch.styles).values;
-            for (largest, value) in watch.largest.iter_mut().zip(values) {
-                *largest = largest.max(value.abs());
-            }
-            watch.is_current = true;
-        }
-    }
+/// NaN where a cell is no number.
+fn numbers(record: &Record, styles: &[NumberStyle]) -> Vec<f64> {
+    let value = |(column, &style)| match record.read(column, style).0 {
+        Cell::Number(value) if value.is_finite() => value,
+        _ => f64::NAN,
+    };
+    styles.iter().enumerate().map(value).collect()
 }
 
-pub(super) fn in_head(table: &Table) -> Result<Found> {
-    match table.totals.get() {
-        _ if table.keeps_every_row => Ok(Found::default()),
-        Some(lines) => Ok(Found::complete(lines)),
-        None => add_up(table, false),
-    }
-}
-
-pub(super) fn in_all(table: &Table) -> Result<Found> {
-    add_up(table, true)
-}
-
-/// A fault in a row ends the sums. It is left for the reading that follows.
-fn add_up(table: &Table, mut is_thorough: bool) -> Result<Found> {
+/// Whether a row is far larger than the first ones, as their total would be.
+pub(super) fn stands_out(table: &Table, record: &Record) -> bool {
     let styles = Marks::of_head(table, &[]).styles;
-    let empty = vec![Sums::default(); styles.len()];
-    // Of all data rows, of those since the last total, and of all but the first.
-    let (mut all, mut group, mut rest) = (empty.clone(), empty.clone(), empty.clone());
+    let head = Vec::from_iter(table.head.iter().map(|row| numbers(row, &styles)));
+    let (mut compared, mut larger) = (0, 0);
+    for (column, value) in numbers(record, &styles).into_iter().enumerate() {
+        let sizes = || head.iter().map(|row| row[column].abs());
+        // A column that rises all the way ends far from its start.
+        if !value.is_nan() && !sizes().is_sorted() {
+            compared += 1;
+            larger += usize::from(value.abs() > 3.0 * sizes().fold(0.0, f64::max));
+        }
+    }
+    8 * larger >= compared
+}
+
+#[derive(Clone, Default)]
+struct Sums {
+    count: f64,
+    sum: f64,
+    /// The sum of the magnitudes, and the largest of them.
+    size: f64,
+    largest: f64,
+}
+
+fn add(values: &[f64], columns: &mut [Sums]) {
+    for (sums, value) in columns.iter_mut().zip(values).filter(|it| !it.1.is_nan()) {
+        (sums.count, sums.sum) = (sums.count + 1.0, sums.sum + value);
+        (sums.size, sums.largest) = (sums.size + value.abs(), sums.largest.max(value.abs()));
+    }
+}
+
+/// The digits in which a written value agrees with a sum of so many `terms`, if it is that sum
+/// but for the rounding of them all.
+fn agreeing_digits(value: f64, sum: f64, terms: f64) -> Option<f64> {
+    let miss = (value - sum).abs();
+    let is_whole = |scaled: f64| (scaled - scaled.round()).abs() <= 1e-12 * scaled.abs();
+    let decimals = (0..9).find(|&decimals| is_whole(value * 10_f64.powi(decimals)));
+    let unit = 10_f64.powi(-decimals.unwrap_or(9));
+    // A file of f32 values has summed them less exactly.
+    let tolerance = unit * (0.5 + 0.5 * terms.sqrt()) + 1e-6 * sum.abs();
+    (value != 0.0 && miss <= tolerance.min(0.005 * sum.abs()))
+        .then(|| (value.abs() / unit.max(4.0 * miss)).log10())
+}
+
+/// Chance is ruled out by the digits that agree, of which a row with a name needs fewer.
+fn holds_sums(values: &[f64], columns: &[Sums], is_named: bool) -> bool {
+    let (mut balance, mut digits, mut is_large) = (0, 0.0, false);
+    for (&value, sums) in values.iter().zip(columns) {
+        // In a series that doubles, each value is the sum of those before it.
+        if value.is_nan() || sums.size <= if is_named { 1.0 } else { 2.5 } * sums.largest {
+            continue;
+        }
+        let agreeing = agreeing_digits(value, sums.sum, sums.count);
+        // Identifiers and ratios do not add up.
+        balance += if agreeing.is_some() { 1 } else { -1 };
+        digits += agreeing.unwrap_or(0.0);
+        is_large |= agreeing.is_some() && value.abs() > 1.5 * sums.largest;
+    }
+    let needed = if is_named { 1.0 } else { 3.0 } + f64::from(balance < 0);
+    is_large && digits >= needed || balance > 0 && digits >= needed + 2.0
+}
+
+/// Any row is near the means, so each column must agree, and to more than a whole number.
+fn holds_means(values: &[f64], columns: &[Sums]) -> bool {
+    let mut pairs = values.iter().zip(columns).filter(|it| !it.0.is_nan());
+    let digits = |(&value, sums): (&f64, &Sums)| agreeing_digits(value, sums.sum / sums.count, 0.0);
+    pairs.clone().map(digits).sum::<Option<f64>>() >= Some(3.0)
+        && pairs.any(|(value, sums)| value.fract() != 0.0 && value.abs() < sums.largest)
+}
+
+/// The lines of a table's totals, in order. A fault in a row is left for the reading that follows.
+/// A training file is refused if a row has the name of a total, and other numbers.
+pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
+    let styles = Marks::of_head(table, &[]).styles;
+    let mut all = vec![Sums::default(); styles.len()];
+    let (mut group, mut lines, mut unproved) = (all.clone(), Vec::new(), Vec::new());
     let (mut rows, mut record) = (Candidates::open(table)?, Record::default());
-    let (mut lines, mut first, mut count, mut bytes) = (Vec::new(), None::<(u64, Row)>, 0, 0);
-    let mut names_data = false;
-    // The last rows with names such as `count` and `max`, and whether a total stands among them.
-    let (mut summary, mut has_total) = (Vec::<(u64, Row)>::new(), false);
-    is_thorough |= !table.subtotals.is_empty();
+    let (mut last, mut summaries) = (None::<(u64, Vec<f64>)>, Vec::new());
     while rows.advance(table, &mut record).unwrap_or(false) {
-        if table.subtotals.binary_search(&record.line).is_ok() {
-            lines.push(record.line);
-            continue;
+        if let Some((_, values)) = last.take() {
+            add(&values, &mut all);
+            add(&values, &mut group);
         }
-        let (mut row, is_last) = (Row::new(&record, &styles), rows.is_at_end());
-        let may_summarise =
-            row.is_statistic && !names_data && rows.is_near_end() && first.is_some();
-        if !may_summarise {
-            has_total = false;
-            for (_, row) in summary.drain(..) {
-                [&mut all, &mut group, &mut rest]
-                    .into_iter()
-                    .for_each(|sums| row.add_to(sums));
+        let (values, column) = (numbers(&record, &styles), named_column(table, &record));
+        let name = column.map_or("", |column| record.cell(column));
+        let is_total = words(name).last().is_some_and(|it| is_any(it, TOTALS));
+        // A workbook's formulas may have no saved results.
+        let is_blank = || values.iter().all(|it| it.is_nan()) && all.iter().any(|it| it.size > 0.0);
+        let adds_up = |sums: &[Sums]| holds_sums(&values, sums, true) || holds_means(&values, sums);
+        match column {
+            Some(_) if adds_up(&all) || adds_up(&group) || is_total && is_blank() => {
+                lines.push(record.line);
+                group.fill(Sums::default());
             }
-        }
-        let is_named = row.is_named;
-        // A name that data rows have too, such as the grade "Average", says nothing.
-        row.is_named &= !names_data;
-        if row.sums_up(&all, is_last || may_summarise)
-            || (!lines.is_empty() && row.sums_up(&group, true))
-        {
-            lines.push(record.line);
-            group.clone_from(&empty);
-            has_total = true;
-            continue;
-        }
-        if may_summarise && !is_named {
-            summary.push((record.line, row));
-            continue;
-        }
-        row.add_to(&mut all);
-        row.add_to(&mut group);
-        match first {
-            Some((_, ref mut first)) => {
-                row.add_to(&mut rest);
-                names_data |= is_named;
-                first.is_named &= !names_data;
+            // The first may stand above its rows, so only a second one ends the search.
+            Some(column) if is_total && unproved.len() < 2 => {
+                unproved.push((record.line, column, quoted(name), values));
             }
-            None => first = Some((record.line, row)),
-        }
-        (count, bytes) = (count + 1, bytes + record.bytes());
-        if !is_thorough && !rows.is_near_end() && (count >= HEAD_ROWS || bytes >= HEAD_BYTES) {
-            let largest = || rest.iter().map(Sums::largest);
-            let is_suspect = |(_, row): &(u64, Row)| row.is_named || row.stands_out(largest(), 8);
-            is_thorough = !lines.is_empty() || first.as_ref().is_some_and(is_suspect);
-            if !is_thorough {
-                let watch = Some(Watch {
-                    styles,
-                    largest: largest().collect(),
-                    is_current: false,
-                    names_data,
-                });
-                return Ok(Found { lines, watch });
+            _ => {
+                if let Some(column) =
+                    column.filter(|_| is_any(name, SUMMARIES) && summaries.len() < 2)
+                {
+                    summaries.push((record.line, column, quoted(name), values.clone()));
+                }
+                last = Some((record.line, values));
             }
         }
     }
-    if let Some((line, _)) = first.filter(|(_, row)| row.sums_up(&rest, true)) {
-        lines.push(line);
+    match last {
+        Some((line, values)) if holds_sums(&values, &all, false) => lines.push(line),
+        Some((_, values)) => add(&values, &mut all),
+        None => {}
     }
-    lines.extend(summary.iter().filter(|_| has_total).map(|(line, _)| line));
+    // A name that several rows have is a category.
+    unproved.extend(summaries.pop().filter(|_| summaries.is_empty()));
+    for (line, column, name, values) in unproved {
+        if holds_sums(&values, &all, true) {
+            lines.push(line);
+        } else if table.is_training {
+            let problem = format!(
+                "{name} names a total or a mean, but the row does not add up the others; remove it, or pass \
+                 --keep {} if it is data",
+                table.columns().argument(column)
+            );
+            return Err(table.cell_error(line, column, problem));
+        }
+    }
     lines.sort_unstable();
-    Ok(Found::complete(table.totals.get_or_init(|| lines)))
+    Ok(lines)
 }

@@ -12,14 +12,14 @@ use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::columns::{Entry, Oddity, Tally, Verdict};
 use crate::learned::model::Learned;
 use crate::limits::MAX_CELL_BYTES;
-use crate::matching::{ABSENT, Plan};
+use crate::matching::Plan;
 use crate::schema::Field;
 use crate::source::Source;
 use crate::table::marks::{Evidence, Marks, examine, is_doubtful};
 use crate::table::{Record, Rows, Table};
 use crate::text::{Cell, NumberStyle, is_missing};
 use crate::wording::{listed, quoted};
-use crate::{Batch, ReadOptions, Result, Schema, Targets, Texts};
+use crate::{Batch, Error, ReadOptions, Result, Schema, Targets, Texts};
 
 struct Feature {
     column: usize,
@@ -68,7 +68,6 @@ struct RowEncoder {
     numeric: Vec<usize>,
     rows: u64,
     notices: Vec<String>,
-    warnings: Vec<String>,
 }
 
 impl TableSource {
@@ -84,7 +83,7 @@ impl TableSource {
         let (mut features, mut numeric, mut width) =
             (Vec::new(), Vec::from_iter(plan.keys.weights), 0);
         for (column, mut field) in std::mem::take(&mut plan.features) {
-            if let Some(kind) = field.role.kind_mut().filter(|_| column != ABSENT) {
+            if let Some(kind) = field.role.kind_mut() {
                 kind.adapt(&table, column)?;
                 numeric.extend(kind.has_numbers().then_some(column));
             }
@@ -98,7 +97,7 @@ impl TableSource {
                 tally: Tally::default(),
             });
         }
-        if matches!(label_kind, LabelKind::Numbers) {
+        if matches!(label_kind, LabelKind::Numbers { .. }) {
             numeric.extend(&plan.targets);
         }
         // A file of numbers alone may hold every feature already.
@@ -117,7 +116,7 @@ impl TableSource {
             intervals,
             time: time.transpose()?,
             notices: [table.shape.notices.clone(), plan.notices.clone()].concat(),
-            warnings: [table.shape.warnings.clone(), plan.warnings.clone()].concat(),
+
             table,
             marks,
             plan,
@@ -136,11 +135,10 @@ impl TableSource {
 
 impl RowEncoder {
     fn review_marks(&mut self) -> Result<()> {
-        let [notices, warnings] =
-            self.marks
-                .review(&self.table, &self.numeric, &self.plan.stored_marks)?;
-        self.notices.extend(notices);
-        self.warnings.extend(warnings);
+        let notice = self
+            .marks
+            .review(&self.table, &self.numeric, &self.plan.stored_marks)?;
+        self.notices.extend(notice);
         Ok(())
     }
 
@@ -287,15 +285,25 @@ impl RowEncoder {
         if is_gap && feature.field.missing_flag {
             row[feature.places.end - 1] = 1.0;
         }
+        let (table, column) = (&self.table, feature.column);
+        let cell = || quoted(&record.spelled(column));
+        let place = || format!("{} on {} {}", cell(), table.unit, record.line);
         match verdict {
             Verdict::Fine => {}
-            Verdict::Missing => feature.tally.missing += u64::from(feature.column != ABSENT),
-            Verdict::Odd(oddity) | Verdict::Unread(oddity) => feature.tally.add(oddity, || {
-                let cell = quoted(&record.spelled(feature.column));
-                format!("{cell} on {} {}", self.table.unit, record.line)
-            }),
+            Verdict::Missing => feature.tally.missing += 1,
+            Verdict::Unread(wanted)
+                if feature.field.strict && Entry::new(record, column, style).has_digit() =>
+            {
+                let problem = format!(
+                    "{} is no {wanted}; write it as in training, or empty it",
+                    cell()
+                );
+                return Err(table.cell_error(record.line, column, problem));
+            }
+            Verdict::Unread(wanted) => feature.tally.add(Oddity::Unreadable { wanted }, place),
+            Verdict::Odd(oddity) => feature.tally.add(oddity, place),
             Verdict::Refused(problem) => {
-                return Err(self.table.cell_error(record.line, feature.column, problem));
+                return Err(table.cell_error(record.line, column, problem));
             }
         }
         Ok(is_gap)
@@ -359,6 +367,15 @@ impl Source for TableSource {
             rows += run.len();
             encoder.append(run, rows - run.len(), &mut values, &mut targets)
         })?;
+        for feature in encoder.features.iter().filter(|_| rows < max_rows) {
+            if let Some(fault) = feature.tally.fault(encoder.rows) {
+                let title = encoder.table.columns().title(feature.column);
+                return Err(Error::content(
+                    &encoder.table.file,
+                    format!("column {title} {fault}"),
+                ));
+            }
+        }
         Ok(Batch::wide(values, encoder.width, targets))
     }
 
@@ -399,6 +416,10 @@ impl Source for TableSource {
     }
 
     fn warnings(&self) -> Vec<String> {
-        [self.encoder.warnings.clone(), self.encoder.remarks(true)].concat()
+        [
+            self.encoder.table.shape.warnings.clone(),
+            self.encoder.remarks(true),
+        ]
+        .concat()
     }
 }

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{intervals, targets};
+use super::{gaps, intervals, targets};
 use crate::columns::{Candidate, FEW_VALUES, Findings, Role, Stage};
 use crate::limits::MAX_COLUMNS;
 use crate::matching::{Plan, no_features};
 use crate::profile::{Reading, Suspicion, is_text, judge_numbers, judge_words};
-use crate::profile::{profile, profile_with_sample, recount, too_many_features};
+use crate::profile::{profile, recount, too_many_features};
 use crate::schema::{Field, target_names};
 use crate::table::{Table, marks::Marks};
 use crate::text::{
     Notation,
-    names::{is_code_name, is_identifier_name, is_row_index, is_subject_name, is_time_name},
+    names::{is_code_name, is_identifier_name, is_row_index, is_subject_name, last_word},
 };
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
@@ -34,28 +34,18 @@ pub(super) fn infer_schema(
     let reading = |(column, role): (usize, &Option<Role>)| match role {
         Some(Role::Ignored) => Reading::Skip,
         _ if categorical.contains(&column) => Reading::Categories,
+        Some(_) if sample.classes == Some(false) => Reading::Target,
+        _ if table.nominal.contains(&column) => Reading::Categories,
         Some(_) => Reading::Target,
-        None if sample.every_kind => Reading::Closely,
         None => Reading::Detect,
     };
     let readings: Vec<Reading> = given.iter().enumerate().map(reading).collect();
-    let (mut profiles, marks, picks) = match sample.every_kind {
-        true => profile_with_sample(table, &readings)?,
-        false => {
-            profile(table, &readings).map(|(profiles, marks)| (profiles, marks, Vec::new()))?
-        }
-    };
+    let (mut profiles, marks, picks) = profile(table, &readings)?;
     let orders = profiles.iter().filter_map(|it| it.text()?.dates.proved());
     let date_order = orders
         .clone()
         .next()
         .filter(|&first| orders.clone().all(|it| it == first));
-    let is_alone = given[..columns.count]
-        .iter()
-        .filter(|role| role.is_none())
-        .count()
-        == 1;
-
     let field = |(column, role): (usize, &Option<Role>)| {
         let name = columns.name(column).map(str::to_owned);
         Field::new(name, role.clone().unwrap_or(Role::Ignored))
@@ -71,7 +61,15 @@ pub(super) fn infer_schema(
                 let is_index =
                     is_row_index(column, columns.name(column)) && !kept.contains(&column);
                 let profile = &profiles[column];
-                if !is_index && is_text(table, column, profile)? && profile.numbers.count > 0 {
+                // The version 1.10 is not 1.1.
+                let is_version = profile.numbers.has_fractions
+                    && columns
+                        .name(column)
+                        .is_some_and(|it| last_word(it) == "version");
+                if !is_index
+                    && (is_version || is_text(table, column, profile)?)
+                    && profile.numbers.count > 0
+                {
                     mixed.push(column);
                 }
             }
@@ -83,22 +81,23 @@ pub(super) fn infer_schema(
                 column,
                 profile: &profiles[column],
                 style: marks.styles[column],
-                sample: sample.every_kind.then_some(&picks),
+                sample: &picks,
+                has_encoders: sample.encoders,
                 date_order,
                 is_categorical: categorical.contains(&column),
-                gaps: 0,
+
                 spellings: Vec::new(),
                 findings: &mut findings,
             };
-            let suspicion = suspect(&candidate, is_alone).filter(|_| !kept.contains(&column));
-            let is_doubted = matches!(suspicion, Some(Suspicion::LeaveOut(_)));
-            let is_spared = sample.every_kind && (time == Some(column) || is_of_use(&candidate));
             let role = match stage {
                 Stage::Written if may_be_written(&candidate) => {
                     Role::recognise(&mut candidate, stage)?
                 }
                 Stage::Written => None,
-                Stage::Plain => decide(&mut candidate, suspicion.filter(|_| !is_spared))?,
+                Stage::Plain => decide(
+                    &mut candidate,
+                    kept.contains(&column) || time == Some(column),
+                )?,
             };
             fields[column].learned =
                 stage == Stage::Plain && may_be_learned(&candidate, role.as_ref());
@@ -106,16 +105,14 @@ pub(super) fn infer_schema(
                 open.push(column);
                 continue;
             };
-            let field = &mut fields[column];
-            (field.role, field.optional) = (role, is_doubted);
-            field.missing_flag = sample.missing_flags && candidate.has_telling_gaps();
-            field.spellings = candidate.spellings;
+            (fields[column].role, fields[column].spellings) = (role, candidate.spellings);
         }
     }
+    gaps::review(table, &mut fields, &profiles, &marks, sample.encoders)?;
     for column in columns.resolve(&options.ignored, "--ignore")? {
         let is_subject = columns.name(column).is_some_and(is_subject_name);
         fields[column].learned =
-            sample.every_kind && is_subject && fields[column].role == Role::Ignored;
+            sample.encoders && is_subject && fields[column].role == Role::Ignored;
     }
     limit_marks(&mut fields);
     while fields.len() > columns.count
@@ -134,30 +131,22 @@ pub(super) fn infer_schema(
     }
 
     let targets = Plan::of_fields(&schema.columns).targets;
-    let is_verbatim = targets.iter().any(|target| categorical.contains(target));
     let labels = targets::decide(
         table,
+        options,
         &targets,
         &mut profiles,
         &marks,
         sample.classes,
-        is_verbatim,
     )?;
-    (schema.text_labels, schema.answers) = (labels.names.is_some(), labels.answers);
+    (schema.text_labels, schema.answers, schema.target_unit) =
+        (labels.names.is_some(), labels.answers, labels.unit);
     schema.targets = target_names(targets.iter().map(|&column| columns.name(column)));
     if let (&[target], labels) = (&targets[..], labels.names.unwrap_or_default()) {
         for remark in labels.remarks {
             findings.remark(&columns.title(target), &remark);
         }
-        let absences = profiles[target]
-            .words
-            .iter()
-            .flat_map(|words| words.absences.keys());
-        let spellings = &mut schema.columns[target].spellings;
-        *spellings = labels.spellings;
-        spellings.extend(absences.filter(|_| is_verbatim).cloned());
-        spellings.sort_unstable();
-        spellings.dedup();
+        schema.columns[target].spellings = labels.spellings;
     }
     // Plain decimal points are what a schema without notations means.
     if (0..schema.columns.len()).any(|column| marks.notation(column) != Notation::Point) {
@@ -168,37 +157,9 @@ pub(super) fn infer_schema(
     Ok((schema, marks, findings.into_notices()))
 }
 
-/// What a column looks like by the rules of `fit`.
-fn suspect(candidate: &Candidate<'_>, is_alone: bool) -> Option<Suspicion> {
-    let (name, profile) = (candidate.name(), candidate.profile);
-    match profile.text() {
-        _ if is_row_index(candidate.column, name) => Some(Suspicion::LeaveOut("a row index")),
-        Some(words) => judge_words(name, words, profile.numbers.count > 0),
-        None => judge_numbers(name, &profile.numbers).map(|suspicion| match suspicion {
-            // A curve sampled at x = 0, 1, 2, … has nothing else to learn from.
-            Suspicion::LeaveOut(what) if is_alone => Suspicion::Mention(what),
-            suspicion => suspicion,
-        }),
-    }
-}
-
-/// Whether `train` is to look for dates and units in a column. A frame's index may hold dates.
+/// Whether to look for dates and units in a column. A frame's index may hold dates.
 fn may_be_written(candidate: &Candidate<'_>) -> bool {
-    let is_named_id = candidate.name().is_some_and(is_identifier_name);
-    candidate.sample.is_some() && !candidate.is_categorical && !is_named_id
-}
-
-/// Whether `train` has a use for a column, whatever `fit` suspects.
-fn is_of_use(candidate: &Candidate<'_>) -> bool {
-    let name = candidate.name();
-    match candidate.profile.text() {
-        None => name.is_some_and(is_time_name) || is_named_code(candidate),
-        Some(_) => {
-            let is_key =
-                name.is_some_and(is_identifier_name) || is_row_index(candidate.column, name);
-            candidate.has_many_values() && !is_key
-        }
-    }
+    !candidate.is_categorical && !candidate.name().is_some_and(is_identifier_name)
 }
 
 /// Such as a `store_id` whose values recur.
@@ -214,7 +175,7 @@ fn is_named_code(candidate: &Candidate<'_>) -> bool {
 fn may_be_learned(candidate: &Candidate<'_>, role: Option<&Role>) -> bool {
     let is_subject = candidate.name().is_some_and(is_subject_name);
     match role {
-        _ if candidate.sample.is_none() => false,
+        _ if !candidate.has_encoders => false,
         Some(Role::Text(_) | Role::Category(_)) => true,
         _ if candidate.profile.numbers.has_fractions => false,
         _ => {
@@ -253,7 +214,7 @@ fn limit_marks(fields: &mut [Field]) {
 }
 
 /// The role of a column of numbers or of text, unless it is left out.
-fn decide(candidate: &mut Candidate<'_>, suspicion: Option<Suspicion>) -> Result<Option<Role>> {
+fn decide(candidate: &mut Candidate<'_>, is_kept: bool) -> Result<Option<Role>> {
     let (columns, column, profile) = (
         candidate.table.columns(),
         candidate.column,
@@ -265,7 +226,15 @@ fn decide(candidate: &mut Candidate<'_>, suspicion: Option<Suspicion>) -> Result
         }
         return Ok(None);
     }
-    let argument = columns.argument(column);
+    let (name, argument) = (candidate.name(), columns.argument(column));
+    let suspicion = match profile.text() {
+        _ if is_kept => None,
+        _ if is_row_index(column, name) => Some(Suspicion::LeaveOut("a row index")),
+        // The encoders tell text from identifiers.
+        Some(_) if candidate.has_many_values() && !name.is_some_and(is_identifier_name) => None,
+        Some(words) => judge_words(name, words, profile.numbers.count > 0),
+        None => judge_numbers(name, &profile.numbers),
+    };
     match suspicion {
         Some(Suspicion::LeaveOut(what)) => {
             candidate.remark(format!(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::table::{Record, Table};
 use crate::text::date::Written;
-use crate::text::{Cell, NumberStyle, category_of, clock};
+use crate::text::{Cell, NumberStyle, category_of, clock, clock::Zone};
 use crate::{DateOrder, Result, hash, profile::date_order, wording::quoted};
 
 pub(super) fn group(
@@ -59,8 +59,16 @@ impl TimeColumn {
                 Err("is not written as the times above it are; write them alike".to_owned())
             }
             Cell::Number(value) if value.is_finite() => Ok(value),
-            _ if let Some(written) = Written::parse(cell) => (written.read(self.order))
-                .map(|local| local as f64 / 1e3 - 60.0 * f64::from(written.zone.unwrap_or(0))),
+            _ if let Some(written) = Written::parse(cell) => {
+                (written.read(self.order)).map(|local| {
+                    // Only the order counts, and `CST` beside `CDT` is its first reading.
+                    let offset = match written.zone {
+                        Zone::Unclear(it) => it.first().copied(),
+                        _ => written.offset(local),
+                    };
+                    local as f64 / 1e6 - 60.0 * f64::from(offset.unwrap_or(0))
+                })
+            }
             _ if let Some((seconds, _)) = clock::span(cell) => Ok(seconds),
             _ => Err("is no date, time or number, which --time needs; correct it".to_owned()),
         };

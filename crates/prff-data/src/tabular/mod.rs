@@ -3,6 +3,7 @@
 //! A training table is read twice: once to profile its columns, and once to encode its rows.
 
 mod encode;
+mod gaps;
 mod infer;
 mod intervals;
 mod keys;
@@ -11,24 +12,27 @@ mod targets;
 use encode::TableSource;
 
 use crate::matching::Plan;
+use crate::options::Wanted;
 use crate::schema::target_names;
-use crate::source::{Inferred, Source, Wanted};
+use crate::source::{Inferred, Source};
 use crate::table::{Table, marks::Marks};
-use crate::text::names::{is_key_name, is_row_index};
+
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
 /// Infers the schema of a training table.
 pub(crate) fn infer(
-    table: Table,
+    mut table: Table,
     options: &ReadOptions,
     sample: &SampleOptions,
 ) -> Result<Inferred> {
-    let table = table.start(options)?;
+    table.is_training = true;
+    let table = table.start(options, Wanted::labelled(options))?;
     let (schema, marks, notices) = infer::infer_schema(&table, options, sample)?;
     let mut plan = Plan::of_fields(&schema.columns);
     (plan.notices, plan.keys) = (notices, table.columns().keys(options)?);
     // The marks are this table's own, so they are no evidence for it.
     plan.stored_marks.clear();
+    plan.target_unit.clone_from(&schema.target_unit);
     let source = TableSource::open(table, options, plan, marks, &schema, schema.text_labels)?;
     Ok(Inferred { schema, source })
 }
@@ -40,36 +44,36 @@ pub(crate) fn open(
     schema: &Schema,
     wanted: Wanted,
 ) -> Result<Box<dyn Source>> {
-    let table = table.start(options)?;
+    let table = table.start(options, wanted)?;
     let mut plan = table.columns().plan(options, schema, wanted)?;
     let mut is_text = schema.text_labels && plan.targets.len() == 1;
+    plan.target_unit.clone_from(&schema.target_unit);
     if plan.has_new_targets {
-        let found = targets::infer(&table, &plan.targets, None, is_text)?;
-        (is_text, plan.spellings) = (
-            found.names.is_some(),
-            found.names.unwrap_or_default().spellings,
-        );
+        is_text = targets::infer(&table, options, &mut plan, is_text.then_some(true), is_text)?.0;
     }
     let marks = Marks::of_head(&table, &plan.stored_marks);
     TableSource::open(table, options, plan, marks, schema, is_text)
 }
 
-/// Takes every column but a row index as a target. `as_text` keeps numerals as class names.
+/// Takes every column but a row index as a target. They are of the kind that a `trained` schema has.
 pub(crate) fn infer_labels(
     table: Table,
     options: &ReadOptions,
     classes: Option<bool>,
-    as_text: bool,
+    trained: Option<&Schema>,
+    data: Option<&Table>,
 ) -> Result<Inferred> {
-    let table = table.start(options)?;
-    let columns = table.columns();
-    let has_index = is_row_index(0, columns.name(0)) || columns.name(0).is_some_and(is_key_name);
-    let mut plan = Plan::of_targets(usize::from(has_index && columns.count > 1)..columns.count);
-    let found = targets::infer(&table, &plan.targets, classes, as_text)?;
+    let table = table.start(options, Wanted::Weights)?;
+    let (columns, key) = (table.columns(), table.key_column(data));
+    let mut plan = Plan::of_targets(0..columns.count);
+    plan.targets.retain(|&column| Some(column) != key);
+    plan.target_unit = trained.and_then(|it| it.target_unit.clone());
+    let as_text = trained.is_some_and(|it| it.text_labels);
     let mut schema = Schema::numeric(0);
+    (schema.text_labels, schema.answers) =
+        targets::infer(&table, options, &mut plan, classes, as_text)?;
     schema.targets = target_names(plan.targets.iter().map(|&column| columns.name(column)));
-    (schema.text_labels, schema.answers) = (found.names.is_some(), found.answers);
-    plan.spellings = found.names.unwrap_or_default().spellings;
+    schema.target_unit.clone_from(&plan.target_unit);
     let marks = Marks::of_head(&table, &[]);
     let source = TableSource::open(table, options, plan, marks, &schema, schema.text_labels)?;
     Ok(Inferred { schema, source })

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use crate::limits::MAX_TEXT_BYTES;
 use crate::matching::Plan;
 use crate::profile::{Profile, Reading, Vocabulary, is_text, not_a_number, profile, recount};
-use crate::table::{Record, Table, marks::Marks};
-use crate::text::{Cell, NumberStyle, canonical, is_missing};
-use crate::{Error, Labels, ReadOptions, Result, Targets};
+use crate::table::{Record, Rows, Table, marks::Marks};
+use crate::text::{Cell, NumberStyle, canonical, is_missing, units};
+use crate::{Column, Error, Labels, ReadOptions, Result, Targets};
+use crate::{columns::commonest_first, wording::quoted};
 
 /// Up to this many whole numbers are classes, unless the task is given.
 const FEW_CLASSES: usize = 20;
@@ -22,13 +23,7 @@ pub(super) struct Found {
     pub(super) names: Option<Vocabulary>,
     /// How each of several targets spells its no and its yes, unless all are numbers.
     pub(super) answers: Vec<[String; 2]>,
-}
-
-impl Found {
-    fn named(names: Option<Vocabulary>) -> Self {
-        let answers = Vec::new();
-        Self { names, answers }
-    }
+    pub(super) unit: Option<String>,
 }
 
 /// 0 for a no, and 1 for a yes.
@@ -48,75 +43,174 @@ fn answers_of(profile: &Profile) -> Option<[String; 2]> {
     Some(found)
 }
 
-/// Reads the targets of a table whose other columns need no profile.
+/// Reads a plan's targets, where the other columns need no profile. Returns whether the labels are
+/// text, which `as_text` makes them, and their answers.
 pub(super) fn infer(
     table: &Arc<Table>,
-    targets: &[usize],
+    options: &ReadOptions,
+    plan: &mut Plan,
     classes: Option<bool>,
     as_text: bool,
-) -> Result<Found> {
+) -> Result<(bool, Vec<[String; 2]>)> {
     let mut readings = vec![Reading::Skip; table.width()];
-    for &column in targets {
-        readings[column] = match as_text && targets.len() == 1 {
+    for &column in &plan.targets {
+        readings[column] = match as_text && plan.targets.len() == 1 {
             true => Reading::Categories,
             false => Reading::Target,
         };
     }
-    let (mut profiles, marks) = profile(table, &readings)?;
-    decide(table, targets, &mut profiles, &marks, classes, false)
+    let (mut profiles, marks, _) = profile(table, &readings)?;
+    let classes = plan.target_unit.as_ref().map_or(classes, |_| Some(false));
+    let found = decide(
+        table,
+        options,
+        &plan.targets,
+        &mut profiles,
+        &marks,
+        classes,
+    )?;
+    let is_text = found.names.is_some();
+    plan.spellings = found.names.unwrap_or_default().spellings;
+    plan.target_unit = plan.target_unit.take().or(found.unit);
+    Ok((is_text, found.answers))
+}
+
+fn is_given(table: &Table, columns: &[Column], target: usize) -> bool {
+    columns
+        .iter()
+        .any(|it| table.columns().find(it) == Some(target))
+}
+
+/// The unit of a column of words that are all quantities of one kind, unless they are classes.
+fn unit_of(profile: &Profile, classes: Option<bool>) -> Option<String> {
+    let words = profile
+        .text()
+        .filter(|words| words.count > profile.numbers.count)?;
+    let is_text = |cell: &&String| NumberStyle::Undecided.classify(cell) == Cell::Text;
+    let cells: Vec<_> = words
+        .categories
+        .keys()
+        .filter(is_text)
+        .map(|it| units::split(it))
+        .collect::<Option<_>>()?;
+    let unit = commonest_first(cells.iter().map(|it| &it.1))
+        .into_iter()
+        .next()?;
+    let converts = |(numeral, own): &(String, String)| {
+        NumberStyle::Undecided.parse(numeral).is_some() && units::factor(own, unit).is_some()
+    };
+    let has_fractions = cells.iter().any(|it| it.0.contains(['.', ',']));
+    let are_measured = (units::is_known(unit)
+        || words.categories.keys().all(|it| it.contains(' ')))
+        && (has_fractions || cells.len() > FEW_CLASSES);
+    (cells.iter().all(converts) && !classes.unwrap_or(!are_measured)).then(|| unit.clone())
+}
+
+/// Refuses a training label that would decide the fit alone, unless its column is kept as it is.
+fn refuse_wild(
+    table: &Arc<Table>,
+    options: &ReadOptions,
+    column: usize,
+    profile: &Profile,
+    marks: &Marks,
+) -> Result<()> {
+    let is_checked = table.is_training && !is_given(table, &options.kept, column);
+    let Some(wild) = profile
+        .numbers
+        .extremes
+        .wild()
+        .filter(|it| is_checked && it.is_finite())
+    else {
+        return Ok(());
+    };
+    let (mut rows, mut record) = (Rows::open(table)?, Record::default());
+    while rows.advance(&mut record)?
+        && record.read(column, marks.style(column)).0 != Cell::Number(wild)
+    {}
+    let problem = format!(
+        "the label {} is far beyond all others, and would decide the fit alone; correct or empty it, or pass --keep {}",
+        quoted(&record.spelled(column)),
+        table.columns().argument(column)
+    );
+    Err(table.cell_error(record.line, column, problem))
 }
 
 /// Only a single target may be text. Numerals are too, if they are classes that would not come
 /// back from a float as they were written.
 pub(super) fn decide(
     table: &Arc<Table>,
+    options: &ReadOptions,
     targets: &[usize],
     profiles: &mut [Profile],
     marks: &Marks,
     classes: Option<bool>,
-    is_verbatim: bool,
 ) -> Result<Found> {
+    let mut found = Found::default();
     let &[target] = targets else {
-        let answers = |&column: &usize| {
-            match answers_of(&profiles[column]) {
-            Some(answers) => Ok(answers),
-            None => is_text(table, column, &profiles[column]).and_then(|_| {
+        for &column in targets {
+            let Some(answers) = answers_of(&profiles[column]) else {
+                is_text(table, column, &profiles[column])?;
                 let problem = format!(
                     "column {} holds text, but several targets must all be numeric, or yes and no; give one target",
                     table.columns().title(column)
                 );
-                Err(Error::content(&table.file, problem))
-            }),
+                return Err(Error::content(&table.file, problem));
+            };
+            refuse_wild(table, options, column, &profiles[column], marks)?;
+            found.answers.push(answers);
         }
-        };
-        let mut answers: Vec<_> = targets.iter().map(answers).collect::<Result<_>>()?;
-        answers.retain(|_| targets.iter().any(|&it| profiles[it].text().is_some()));
-        let names = None;
-        return Ok(Found { names, answers });
+        found
+            .answers
+            .retain(|_| targets.iter().any(|&it| profiles[it].text().is_some()));
+        return Ok(found);
     };
-    if is_text(table, target, &profiles[target])? {
-        let words = profiles[target].text();
-        return Ok(Found::named(
-            words.map(|words| Vocabulary::new(words, is_verbatim)),
-        ));
+    let (profile, is_categorical) = (
+        &profiles[target],
+        is_given(table, &options.categorical, target),
+    );
+    found.unit =
+        unit_of(profile, classes).filter(|_| !is_categorical && !table.nominal.contains(&target));
+    if found.unit.is_some() {
+        return Ok(found);
     }
-    let numbers = profiles[target].numbers.clone();
+    if let (true, Some(words)) = (is_text(table, target, profile)?, profile.text()) {
+        let names = found.names.insert(Vocabulary::new(words, is_categorical));
+        names.spellings.extend(
+            words
+                .absences
+                .keys()
+                .filter(|_| is_categorical || table.has_nulls)
+                .cloned(),
+        );
+        names.spellings.sort_unstable();
+        names.spellings.dedup();
+        return Ok(found);
+    }
+    let numbers = profile.numbers.clone();
+    let is_spelled = numbers.is_padded || numbers.loses_spelling;
     let is_text = match classes {
-        Some(are_classes) => are_classes && (numbers.is_padded || numbers.loses_spelling),
-        None if !numbers.has_fractions && (numbers.is_padded || numbers.loses_spelling) => {
+        None if is_spelled && !numbers.has_fractions => {
             recount(table, targets, marks, profiles)?;
-            profiles[target]
-                .text()
-                .is_some_and(|words| words.categories.len() <= FEW_CLASSES)
+            (profiles[target].text()).is_some_and(|words| words.categories.len() <= FEW_CLASSES)
         }
-        None => false,
+        _ => is_spelled && classes == Some(true),
     };
-    Ok(Found::named(is_text.then(Vocabulary::default)))
+    if !is_text && classes != Some(true) {
+        refuse_wild(table, options, target, &profiles[target], marks)?;
+        found.unit = table
+            .head
+            .iter()
+            .find_map(|row| units::currency_of(row.cell(target)));
+    }
+    found.names = is_text.then(Vocabulary::default);
+    Ok(found)
 }
 
 /// How the labels are read.
 pub(super) enum LabelKind {
-    Numbers,
+    Numbers {
+        unit: Option<String>,
+    },
     Text {
         /// The classes that stand for other spellings too, by their lower case.
         spellings: HashMap<String, String>,
@@ -127,26 +221,26 @@ pub(super) enum LabelKind {
 
 impl LabelKind {
     pub(super) fn new(table: &Table, options: &ReadOptions, plan: &Plan, is_text: bool) -> Self {
-        let categorical = table
-            .columns()
-            .resolve(&options.categorical, "--categorical");
-        let is_verbatim = matches!(plan.targets[..], [target] if categorical.is_ok_and(|all| all.contains(&target)));
+        let is_categorical =
+            matches!(plan.targets[..], [it] if is_given(table, &options.categorical, it));
         let spellings = plan
             .spellings
             .iter()
             .map(|name| (name.to_lowercase(), name.clone()));
-        match is_text || is_verbatim {
+        match is_text || is_categorical {
             true => Self::Text {
                 spellings: spellings.collect(),
-                is_verbatim,
+                is_verbatim: is_categorical || table.has_nulls,
             },
-            false => Self::Numbers,
+            false => Self::Numbers {
+                unit: plan.target_unit.clone(),
+            },
         }
     }
 
     pub(super) fn no_labels(&self, width: usize) -> Labels {
         match self {
-            Self::Numbers => Labels::numbers(width),
+            Self::Numbers { .. } => Labels::numbers(width),
             Self::Text { .. } => Labels::Text(Vec::new()),
         }
     }
@@ -170,7 +264,25 @@ impl LabelKind {
             Some(Labels::Text(names)),
         ) = (self, &mut targets.labels)
         else {
-            match record.read(column, style) {
+            let (kind, cell) = record.read(column, style);
+            let written = match self {
+                Self::Numbers { unit: Some(unit) } => units::split(cell)
+                    .filter(|it| !it.1.is_empty())
+                    .zip(Some(unit)),
+                _ => None,
+            };
+            match (kind, cell) {
+                _ if let Some(((numeral, own), unit)) = written => {
+                    match style.parse(&numeral).zip(units::factor(&own, unit)) {
+                        Some((value, factor)) => targets.push_number(row, value * factor),
+                        None => {
+                            return refuse(&format!(
+                                "{} is no number in {unit}, as the other labels are; convert it",
+                                quoted(cell)
+                            ));
+                        }
+                    }
+                }
                 (Cell::Number(value), _) if value.is_finite() => targets.push_number(row, value),
                 (Cell::Missing | Cell::Placeholder, _) => targets.push_number(row, f64::NAN),
                 (Cell::Number(_), _) => return refuse("the label is infinite; correct it"),

@@ -4,14 +4,24 @@ use super::number::is_any;
 
 pub(crate) const DAY_SECONDS: f64 = 86_400.0;
 
-/// Minutes east of Greenwich. A name that is not here leaves the time without a zone.
+/// Minutes east of Greenwich.
 #[rustfmt::skip]
-const ZONES: &[(&str, i32)] = &[
-    ("Z", 0), ("UTC", 0), ("GMT", 0), ("WET", 0), ("WEST", 60), ("BST", 60), ("CET", 60),
-    ("CEST", 120), ("EET", 120), ("EEST", 180), ("EST", -300), ("EDT", -240), ("CST", -360),
-    ("CDT", -300), ("MST", -420), ("MDT", -360), ("PST", -480), ("PDT", -420), ("JST", 540),
-    ("KST", 540), ("AEST", 600), ("AEDT", 660),
+const ZONES: &[(&str, &[i32])] = &[
+    ("Z", &[0]), ("UTC", &[0]), ("GMT", &[0]), ("WET", &[0]), ("WEST", &[60]), ("BST", &[60]),
+    ("CET", &[60]), ("CEST", &[120]), ("EET", &[120]), ("EEST", &[180]), ("EST", &[-300]),
+    ("EDT", &[-240]), ("CST", &[-360, 480, -300]), ("CDT", &[-300]), ("MST", &[-420]),
+    ("MDT", &[-360]), ("PST", &[-480]), ("PDT", &[-420]), ("IST", &[330, 60, 120]),
+    ("JST", &[540]), ("KST", &[540]), ("AEST", &[600]), ("AEDT", &[660]),
 ];
+
+/// The zone that follows a time, in minutes east of Greenwich.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Zone {
+    Absent,
+    Offset(i32),
+    /// A name that stands for several offsets, or for none that is known.
+    Unclear(&'static [i32]),
+}
 
 const UNITS: &[(&[&str], f64)] = &[
     (&["wk", "wks", "week", "weeks"], 7.0 * DAY_SECONDS),
@@ -118,11 +128,11 @@ pub(super) fn loose_time(text: &str) -> Option<(f64, &str)> {
     with_meridiem(seconds?, rest).or(Some((seconds?, rest)))
 }
 
-/// The zone at the start of a text, in minutes east of Greenwich, and the rest.
-pub(super) fn zone(text: &str) -> (Option<i32>, &str) {
+/// The zone at the start of a text, and the rest.
+pub(super) fn zone(text: &str) -> (Zone, &str) {
     let (name, after) = take(text.trim_start(), |c| c.is_ascii_alphabetic());
     if name.len() > 5 || name.contains(char::is_lowercase) {
-        return (None, text);
+        return (Zone::Absent, text);
     }
     let offset = || {
         let (hours, rest) = digits(after.strip_prefix(['+', '-'])?);
@@ -135,10 +145,18 @@ pub(super) fn zone(text: &str) -> (Option<i32>, &str) {
         let [hours, minutes] = [hours, minutes].map(|part| part.parse::<u8>().ok());
         let minutes = 60 * i32::from(hours?) + i32::from(minutes?);
         let sign = if after.starts_with('-') { -1 } else { 1 };
-        (minutes <= 14 * 60).then_some((Some(sign * minutes), rest))
+        (minutes <= 14 * 60).then_some((Zone::Offset(sign * minutes), rest))
     };
-    let named = ZONES.iter().find(|(known, _)| *known == name);
-    offset().unwrap_or((named.map(|zone| zone.1), after))
+    let named = match ZONES
+        .iter()
+        .find(|(known, _)| *known == name)
+        .map(|it| it.1)
+    {
+        _ if name.is_empty() => Zone::Absent,
+        Some(&[offset]) => Zone::Offset(offset),
+        offsets => Zone::Unclear(offsets.unwrap_or_default()),
+    };
+    offset().unwrap_or((named, after))
 }
 
 /// The seconds of a time of day or a duration.

@@ -1,12 +1,14 @@
 //! Dates, with or without a time and a zone, as people and programs write them.
 
-use chrono::{NaiveDate, Weekday};
+use chrono::{DateTime, NaiveDate, Offset, TimeZone, Weekday};
+use chrono_tz::Tz;
 
-use super::clock::{self, DAY_SECONDS, take};
+use super::clock::{self, DAY_SECONDS, Zone, take};
 use super::number::is_any;
 use crate::DateOrder;
 
-pub(crate) const DAY_MILLIS: i64 = 86_400_000;
+pub(crate) const DAY_MICROS: i64 = 86_400_000_000;
+pub(crate) const MINUTE_MICROS: i64 = 60_000_000;
 /// Years of two digits below this are of the 21st century.
 const PIVOT: u32 = 50;
 
@@ -36,37 +38,44 @@ const FILLERS: &[&str] = &[
 pub(crate) struct Written {
     day: Day,
     /// Since midnight.
-    millis: i64,
-    /// In minutes east of Greenwich.
-    pub(crate) zone: Option<i32>,
+    micros: i64,
+    pub(crate) zone: Zone,
+    pub(crate) place: Option<Tz>,
+    /// Its year has no century.
+    pub(crate) is_short: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 enum Day {
     Known(NaiveDate),
-    /// Three numbers whose order the cell does not show.
-    Open([u32; 3]),
+    /// Three numbers whose order the cell does not show, and whether points stand between them.
+    Open([u32; 3], bool),
 }
 
 impl Written {
     pub(crate) fn parse(cell: &str) -> Option<Self> {
-        if !(6..=64).contains(&cell.len()) || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+        if !(6..=80).contains(&cell.len()) || !cell.bytes().any(|byte| byte.is_ascii_digit()) {
             return None;
         }
-        let cell = without_place(cell);
-        match split_time(cell) {
+        let (cell, place) = split_place(cell);
+        let written = match split_time(cell) {
             Some(parts) => Self::of_parts(parts),
             None => Self::of_parts((cell, 0.0, ""))
                 .or_else(|| loose_times(cell).find_map(Self::of_parts)),
-        }
+        };
+        Some(Self { place, ..written? })
     }
 
     fn of_parts((before, seconds, after): (&str, f64, &str)) -> Option<Self> {
         let (zone, after) = clock::zone(after);
+        let (day, is_short) = day(before, after)?;
+        let (micros, place) = ((seconds * 1e6).round() as i64, None);
         let written = Self {
-            day: day(before, after)?,
-            millis: (seconds * 1e3 + 1e-6) as i64,
+            day,
+            micros,
             zone,
+            place,
+            is_short,
         };
         let is_date = DateOrder::ALL.iter().any(|&it| written.local(it).is_some());
         (is_date && seconds <= DAY_SECONDS).then_some(written)
@@ -74,18 +83,30 @@ impl Written {
 
     /// Whether the order of day and month is a matter for this cell.
     pub(crate) fn is_open(self) -> bool {
-        matches!(self.day, Day::Open(_))
+        matches!(self.day, Day::Open(..))
     }
 
-    /// The milliseconds from 1970 on the cell's own clock, unless this order gives no date.
+    pub(crate) fn is_dotted(self) -> bool {
+        matches!(self.day, Day::Open(_, true))
+    }
+
+    /// The minutes east of Greenwich that its zone or its place has at the time `local`.
+    pub(crate) fn offset(self, local: i64) -> Option<i32> {
+        match self.zone {
+            Zone::Offset(offset) => Some(offset),
+            _ => offset_on_clock(self.place?, local),
+        }
+    }
+
+    /// The microseconds from 1970 on the cell's own clock, unless this order gives no date.
     pub(crate) fn local(self, order: DateOrder) -> Option<i64> {
         let date = match (self.day, order) {
             (Day::Known(date), _) => date,
-            (Day::Open([day, month, year]), DateOrder::DayFirst)
-            | (Day::Open([month, day, year]), DateOrder::MonthFirst)
-            | (Day::Open([year, month, day]), DateOrder::YearFirst) => date(year, month, day)?,
+            (Day::Open([day, month, year], _), DateOrder::DayFirst)
+            | (Day::Open([month, day, year], _), DateOrder::MonthFirst)
+            | (Day::Open([year, month, day], _), DateOrder::YearFirst) => date(year, month, day)?,
         };
-        Some(i64::from(date.to_epoch_days()) * DAY_MILLIS + self.millis)
+        Some(i64::from(date.to_epoch_days()) * DAY_MICROS + self.micros)
     }
 
     /// As [`local`](Self::local). Without an order, a cell must have only one reading.
@@ -104,17 +125,37 @@ impl Written {
     }
 }
 
-pub(crate) const AMBIGUOUS: &str = "may have the day or the month first, and no other cell shows \
-    which; pass --date-order dmy or --date-order mdy, or write the dates as 2024-01-31";
+pub(crate) const AMBIGUOUS: &str = "may have the day, the month or the year first, and no other \
+    cell shows which; pass --date-order with dmy, mdy or ymd, or write the dates as 2024-01-31";
 
-/// The calendar day of so many milliseconds from 1970.
-pub(crate) fn day_of(millis: i64) -> NaiveDate {
-    let days = i32::try_from(millis.div_euclid(DAY_MILLIS)).ok();
+/// The minutes east of Greenwich that a place has at so many microseconds from 1970.
+pub(crate) fn offset_at(place: Tz, universal: i64) -> Option<i32> {
+    let time = DateTime::from_timestamp_micros(universal)?.naive_utc();
+    Some(
+        place
+            .offset_from_utc_datetime(&time)
+            .fix()
+            .local_minus_utc()
+            / 60,
+    )
+}
+
+/// Likewise, at a time on the place's own clock.
+pub(crate) fn offset_on_clock(place: Tz, local: i64) -> Option<i32> {
+    offset_at(
+        place,
+        local - MINUTE_MICROS * i64::from(offset_at(place, local)?),
+    )
+}
+
+/// The calendar day of so many microseconds from 1970.
+pub(crate) fn day_of(micros: i64) -> NaiveDate {
+    let days = i32::try_from(micros.div_euclid(DAY_MICROS)).ok();
     days.and_then(NaiveDate::from_epoch_days)
         .unwrap_or(NaiveDate::MAX)
 }
 
-/// What a number such as 20240131 or 202401311530 stands for, in milliseconds from 1970.
+/// What a number such as 20240131 or 202401311530 stands for, in microseconds from 1970.
 pub(crate) fn of_digits(value: f64) -> Option<i64> {
     let digits = Some(value as u64).filter(|&digits| digits as f64 == value)?;
     let lacking = 13_u32.checked_sub(digits.checked_ilog10()?);
@@ -124,7 +165,7 @@ pub(crate) fn of_digits(value: f64) -> Option<i64> {
     let time = date(100 * century + year, month, day)?.and_hms_opt(hour, minute, second)?;
     (18..22)
         .contains(&century)
-        .then(|| time.and_utc().timestamp_millis())
+        .then(|| time.and_utc().timestamp_micros())
 }
 
 fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
@@ -136,15 +177,16 @@ fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {
     NaiveDate::from_ymd_opt((year + century) as i32, month, day)
 }
 
-/// Without a zone's name in brackets, or one such as `Europe/Paris`. Neither gives an offset.
-fn without_place(cell: &str) -> &str {
-    let cell = cell.split(['[', '(']).next().unwrap_or(cell).trim_end();
-    let is_place = |word: &str| {
-        word.contains('/') && word.chars().all(|c| c.is_alphabetic() || "/_".contains(c))
-    };
-    match cell.rsplit_once(' ') {
-        Some((rest, last)) if is_place(last) => rest,
-        _ => cell,
+/// A cell without what stands in brackets, and the place that it names, such as `Europe/Paris`.
+fn split_place(cell: &str) -> (&str, Option<Tz>) {
+    let (cell, bracketed) = cell.split_once(['[', '(']).unwrap_or((cell, ""));
+    let is_place = |word: &str| word.contains('/') && word.starts_with(char::is_alphabetic);
+    match cell.trim_end().rsplit_once(' ').filter(|it| is_place(it.1)) {
+        Some((rest, last)) if let Ok(place) = last.parse() => (rest, Some(place)),
+        _ => (
+            cell.trim_end(),
+            bracketed.trim_end_matches([']', ')']).parse().ok(),
+        ),
     }
 }
 
@@ -182,8 +224,8 @@ fn starts_one_of(word: &str, names: &str) -> bool {
     word.len() >= 3 && names.split(' ').any(|name| name.starts_with(word))
 }
 
-/// The date in the texts around a time.
-fn day(before: &str, after: &str) -> Option<Day> {
+/// The date in the texts around a time, and whether its year has no century.
+fn day(before: &str, after: &str) -> Option<(Day, bool)> {
     // Each number with its digits, and the only word that counts.
     let (mut numbers, mut count, mut name) = ([(0_u32, 0_usize); 3], 0, None);
     for mut rest in [before, after] {
@@ -211,10 +253,11 @@ fn day(before: &str, after: &str) -> Option<Day> {
         }
     }
     let text = if before.is_empty() { after } else { before }.trim();
-    match name {
-        Some(name) => named(&name, &numbers[..count], text).map(Day::Known),
-        None => numeric(&numbers[..count], text),
-    }
+    let day = match name {
+        Some(name) => Day::Known(named(&name, &numbers[..count], text)?),
+        None => numeric(&numbers[..count], text)?,
+    };
+    Some((day, numbers.iter().all(|number| number.1 < 4)))
 }
 
 /// With the name of a month, or the letter of a quarter or a week.
@@ -252,16 +295,14 @@ fn numeric(numbers: &[(u32, usize)], text: &str) -> Option<Day> {
         [(digits, 8)] => of_digits(digits.into()).map(day_of),
         _ if !is_joined && !is_dotted => None,
         [(year, 4), (month, 1 | 2), (day, 1 | 2)] => date(year, month, day),
-        // No country writes the month first with points between.
-        [(day, 1 | 2), (month @ ..=12, 1 | 2), (year, 4)]
-        | [(day, 2), (month @ ..=12, 2), (year, 2)]
+        [(first, 1 | 2), (second, 1 | 2), (third, 4)] | [(first, 2), (second, 2), (third, 2)]
             if is_dotted =>
         {
-            date(year, month, day)
+            return Some(Day::Open([first, second, third], true));
         }
         // A rating such as `7.3/10` has decimals.
         [(first, 1 | 2), (second, 1 | 2), (third, 2 | 4)] if is_joined && !has_decimals => {
-            return Some(Day::Open([first, second, third]));
+            return Some(Day::Open([first, second, third], false));
         }
         [(year @ 1900..2100, 4), (month, 1 | 2)] | [(month, 1 | 2), (year @ 1900..2100, 4)]
             if is_joined =>

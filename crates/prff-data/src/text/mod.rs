@@ -7,7 +7,7 @@ pub(crate) mod date;
 mod lines;
 pub(crate) mod names;
 mod number;
-pub(crate) mod shapes;
+
 mod spellings;
 pub(crate) mod units;
 
@@ -16,4 +16,4 @@ pub use canonical::loose_key;
 
 pub(crate) use lines::Lines;
 pub(crate) use number::{Cell, Notation, NumberStyle, is_any, is_missing, parse_plain};
-pub(crate) use spellings::{Lookup, category_of, has_final_zero, is_padded};
+pub(crate) use spellings::{Lookup, category_of, has_final_zero, is_padded, looks_like_code};

@@ -55,8 +55,8 @@ pub(crate) fn is_key_name(name: &str) -> bool {
 
 /// Whether a name says that a column's numbers are no quantities.
 pub(crate) fn is_code_name(name: &str) -> bool {
-    const WORDS: [&str; 9] = [
-        "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice",
+    const WORDS: [&str; 10] = [
+        "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice", "version",
     ];
     WORDS.contains(&last_word(name).as_str())
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::canonical::{canonical, loose_key};
-use super::number::{Cell, is_missing};
+use super::number::{Cell, NumberStyle, is_missing};
 
 /// Whether a numeral has zeros in front, as the code `007` has.
 #[inline]
@@ -77,5 +77,31 @@ impl Lookup {
             // Models up to format version 2 have Parquet's times without their zone.
             .or_else(|| self.exact(cell.strip_suffix("+00:00")?))
             .or_else(|| *self.loose.get(&loose_key(&category))?)
+    }
+}
+
+/// Whether a cell looks like `PC 17599`, `85123A` or `4.0.3`, and not like `12 kg`, `<5` or `EUR 20`.
+pub(crate) fn looks_like_code(cell: &str) -> bool {
+    const CURRENCIES: [&str; 8] = ["USD", "EUR", "GBP", "CHF", "JPY", "INR", "CAD", "AUD"];
+    let rest = cell.trim_start_matches(|c: char| c.is_ascii_digit());
+    let is_lettered =
+        |text: &str| !text.contains(char::is_lowercase) && text.contains(char::is_uppercase);
+    let is_version = || {
+        rest.starts_with('.')
+            && rest.matches('.').count() > 1
+            && NumberStyle::Undecided.parse(cell).is_none()
+    };
+    match cell.len() - rest.len() {
+        1.. if is_version() => true,
+        0 => {
+            cell.starts_with(char::is_uppercase)
+                && cell.contains(|c: char| c.is_ascii_digit())
+                && !CURRENCIES.iter().any(|currency| cell.starts_with(currency))
+        }
+        digits => {
+            digits >= 4
+                && !rest.starts_with([' ', '.', ','])
+                && (is_lettered(rest) || rest.starts_with(['-', '/']))
+        }
     }
 }

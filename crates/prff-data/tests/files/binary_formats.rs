@@ -151,8 +151,8 @@ fn parquet_types_read_as_their_text_would() {
     let options = plain().with_categorical(column("code"));
     let kept = options
         .clone()
-        .with_keep(column("day"))
-        .with_keep(column("at"));
+        .with_categorical(column("day"))
+        .with_categorical(column("at"));
     let expected = [
         "price",
         "big",
@@ -167,8 +167,8 @@ fn parquet_types_read_as_their_text_would() {
     ];
     assert_eq!(schema(&file, &kept).feature_names(), expected);
     assert_eq!(
-        load(gzip(&file), &options).values[..6],
-        [19.99, u32::MAX as f32, 0.0, 1.0, 0.0, 1.0]
+        load(gzip(&file), &options).values[..5],
+        [19.99, u32::MAX as f32, 0.0, 1.0, 0.0]
     );
 }
 
@@ -206,12 +206,15 @@ fn a_workbook_has_titles_totals_and_other_sheets() {
 
 #[test]
 fn formulas_without_a_saved_result_are_totals_or_a_warning() {
-    let rows = grid("shop,a,b\nx,1,2\ny,3,=SUM(B3:C3)\nx,5,4\nall,=SUM(C2:C4),=SUM($D$2:$D$4)");
+    let rows = grid("shop,a,b\nx,1,2\ny,3,=SUM(B3:C3)\nx,5,4\nTotal,=SUM(C2:C4),=SUM($D$2:$D$4)");
     let found = try_fit(workbook_of(&[("Data", &rows)]), &plain()).unwrap();
     assert_eq!((found.rows, found.schema.width()), (3, 4));
     assert_mentions(
         &found.notices.join("\n"),
-        &["totals on row 5", "1 formula without a saved result"],
+        &[
+            "totals or means, on row 5",
+            "3 formulas without a saved result",
+        ],
     );
 }
 
@@ -221,6 +224,31 @@ fn a_merged_cell_holds_for_all_its_rows() {
     let repeated = "region,x\nnorth,1\nnorth,4\nnorth,2\nsouth,8\nsouth,3\n";
     let found = load(workbook_of(&[("Data", &merged)]), &plain());
     assert_eq!(found.values, load(repeated, &plain()).values);
+}
+
+#[test]
+fn a_parquet_label_spelled_null_is_a_class() {
+    let rows = grid("1,null\n2,alternative\n3,\n4,null");
+    let file = parquet_of(
+        "double x; binary y (UTF8)",
+        &rows,
+        4,
+        Compression::UNCOMPRESSED,
+    );
+    let trained = schema(&file, &target("y"));
+    for file in [&file[..], b"x,y\n1,null\n2,alternative\n3,\n4,null\n"] {
+        assert_eq!(
+            apply(file, &plain(), &trained).unwrap().labels,
+            text(&["null", "alternative", "null"])
+        );
+    }
+}
+
+#[test]
+fn a_blank_row_inside_a_sheet_is_predicted() {
+    let file = workbook_of(&[("Data", &grid("a,b\n,\n1,2\n,\n,\n3,6\n,"))]);
+    let values = predicted(&file, &plain(), &schema(&file, &plain())).unwrap();
+    assert_eq!(values, [2.0, 4.0, 1.0, 2.0, 2.0, 4.0, 2.0, 4.0, 3.0, 6.0]);
 }
 
 #[test]

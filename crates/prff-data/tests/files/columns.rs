@@ -1,6 +1,6 @@
 //! What becomes of each column of a training table.
 
-use prff_data::{Labels, SampleOptions, Schema, survey};
+use prff_data::{Labels, Schema};
 
 use crate::support::*;
 
@@ -55,38 +55,33 @@ fn grades_that_mix_numbers_and_words_are_categories() {
 }
 
 #[test]
-fn identifiers_dates_and_indices_are_left_out_with_a_notice() {
-    let table = table(",userId,name,day,n,x", 30, |row| {
+fn identifiers_and_indices_are_left_out_and_a_dose_that_counts_up_is_not() {
+    let table = table(",userId,name,row,dose,x", 30, |row| {
         format!(
-            "{},{},user{row},2024-01-{:02},{},{}",
+            "{},{},user{row},{row},{},{}",
             90 - row,
             100 + 3 * row,
-            row % 9 + 1,
             row + 1,
             row % 4
         )
     });
     let survey = try_fit(&table, &plain()).unwrap();
-    assert_eq!(survey.schema.feature_names(), ["x"]);
+    assert_eq!(survey.schema.feature_names(), ["dose", "x"]);
     assert_mentions(
         &survey.notices.join("\n"),
         &[
             "--keep 1",
             "--keep userId",
             "--keep name",
-            "--keep day",
-            "--keep n",
+            "--keep row",
+            "--ignore dose",
         ],
     );
-    let kept = plain().with_keep(column("n")).with_keep(column("1"));
-    assert_eq!(schema(&table, &kept).feature_names(), ["x1", "n", "x"]);
-}
-
-#[test]
-fn a_counter_that_is_the_only_feature_is_used() {
-    let survey = try_fit(table("x,y", 30, |row| format!("{row},0.5")), &target("y")).unwrap();
-    assert_eq!(survey.schema.feature_names(), ["x"]);
-    assert_mentions(&survey.notices[0], &["--ignore x"]);
+    let kept = plain().with_keep(column("row")).with_keep(column("1"));
+    assert_eq!(
+        schema(&table, &kept).feature_names(),
+        ["x1", "row", "dose", "x"]
+    );
 }
 
 #[test]
@@ -113,22 +108,17 @@ fn values_that_look_alike_are_mentioned() {
 
 #[test]
 fn a_column_with_gaps_can_get_a_feature_that_says_so() {
-    let file = "x,c,z\n1,a,5\n,b,6\n3,,7\n";
-    let flagged = SampleOptions::new(0).with_missing_flags(true);
-    let found = survey(&input(file), &plain(), &flagged).unwrap().schema;
+    let file = "x,c,z\n1,a,5\n,b,6\n3,,7\n1,a,5\n3,b,7\n";
+    let found = train(file, &plain()).unwrap().schema;
     assert_eq!(
         found.feature_names(),
         ["x", "x is missing", "c=a", "c=b", "c is missing", "z"]
     );
     assert_eq!(found.feature_columns()[1], ("c".to_owned(), 2..5));
     let rows = apply(file, &plain(), &found).unwrap().values;
-    assert_eq!(rows[6..], [2., 1., 0., 1., 0., 6., 3., 0., 0., 0., 1., 7.]);
     assert_eq!(
-        [
-            found.format_version(),
-            schema(file, &plain()).format_version()
-        ],
-        [2, 1]
+        rows[6..18],
+        [2., 1., 0., 1., 0., 6., 3., 0., 0., 0., 1., 7.]
     );
 }
 
@@ -247,7 +237,7 @@ fn the_json_of_a_schema_is_stable() {
     let schema = schema("id,x,c,y\n1,1,a,p\n2,2,b,q\n", &target("y"));
     let json = concat!(
         r#"{"width":3,"columns":[{"name":"id","role":"ignored"},"#,
-        r#"{"name":"x","role":"number","mean":1.5},"#,
+        r#"{"name":"x","role":"number","mean":1.5,"range":[1.0,2.0]},"#,
         r#"{"name":"c","role":"category","categories":["a","b"],"means":[0.5,0.5]},"#,
         r#"{"name":"y","role":"target","index":0}],"targets":["y"],"text_labels":true}"#
     );

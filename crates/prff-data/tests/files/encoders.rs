@@ -183,7 +183,7 @@ fn whole_numbers_are_codes_only_if_the_target_jumps_between_them() {
     };
     assert!(stores(noise).skill() > 0.9);
     let smooth = stores(|store| (store as f64 / 5.0).sin()).encoders.schema;
-    assert_eq!((smooth.width(), smooth.format_version()), (1, 1));
+    assert_eq!(smooth.width(), 1);
 }
 
 #[test]
@@ -229,7 +229,7 @@ fn stored_encoders_encode_alike_and_damaged_ones_are_refused() {
     let schema = teach(&file, &target("y")).encoders.schema;
     let json = serde_json::to_value(&schema).unwrap();
     let stored: Schema = serde_json::from_value(json.clone()).unwrap();
-    assert_eq!((&stored, stored.format_version()), (&schema, 3));
+    assert_eq!(stored, schema);
     let read = |name: &str| apply(format!("name,kind\n{name},k0\n"), &plain(), &stored).unwrap();
     assert_eq!(read("Town of Oak 0").values, read("TOWN OF  OAK 0").values);
     assert_mentions(&read("Town of Yew 1").warnings, &["unseen", "Yew"]);
@@ -250,4 +250,76 @@ fn stored_encoders_encode_alike_and_damaged_ones_are_refused() {
             &["malformed"],
         );
     }
+}
+
+#[test]
+fn a_model_keeps_nothing_that_one_row_alone_has() {
+    let file = |rare: &'static str, x: f64| {
+        table("town,kind,x,y", 300, move |row| match row {
+            7 => format!("{rare},{rare},{x},0.5"),
+            _ => format!(
+                "t{},k{},{:.3},{:.3}",
+                row % 50,
+                row % 2,
+                noise(row),
+                noise(row % 50)
+            ),
+        })
+    };
+    let stored = |file| serde_json::to_value(teach(file, &target("y")).encoders.schema).unwrap();
+    let (first, second) = (stored(file("Ada", 0.7313)), stored(file("Bo", 0.7313)));
+    assert_eq!(
+        first["learned"]["columns"][0]["values"]["keys"],
+        second["learned"]["columns"][0]["values"]["keys"]
+    );
+    assert_eq!(
+        first["learned"]["columns"][0]["values"]["keys"]
+            .as_array()
+            .unwrap()
+            .len(),
+        50
+    );
+    assert!(!first.to_string().contains("Ada") && !first["columns"].to_string().contains("0.7313"));
+}
+
+#[test]
+fn a_code_is_found_without_its_leading_zeros_if_only_one_fits() {
+    let codes = ["01234", "00077", "077", "55555"];
+    let file = table("zip,y", 400, |row| match codes.get(row % 20) {
+        Some(code) => format!("{code},{:.3}", noise(row % 20)),
+        None => format!("{},{:.3}", 20_000 + row % 20, noise(row % 20)),
+    });
+    let schema = teach(file, &target("y")).encoders.schema;
+    let read = |code| predicted(format!("zip\n{code}\n"), &plain(), &schema).unwrap()[1..].to_vec();
+    assert_eq!(read("1234"), read("01234"));
+    assert_eq!(read("055555"), read("55555"));
+    assert_eq!(read("77"), read("78"));
+    assert_ne!(read("1234"), read("78"));
+}
+
+#[test]
+fn one_word_scores_no_more_than_it_does_in_a_short_training_text() {
+    let file = table("review,y", 300, |row| {
+        let word = |at| {
+            format!(
+                "{}{}ing",
+                ["ta", "ro", "mi", "su", "ke"][scatter(row, at, 5)],
+                ["b", "d", "g", "p", "z", "v"][scatter(row, 50 + at, 6)]
+            )
+        };
+        let words = Vec::from_iter((0..10 + row % 20).map(word));
+        format!(
+            "{} {},{}.5",
+            ["awful", "great"][row % 2],
+            words.join(" "),
+            row % 2
+        )
+    });
+    let taught = teach(file, &target("y"));
+    let scores = (0..300).map(|row| *taught.row(row).last().unwrap());
+    let short = predicted("review\ngreat\n", &plain(), &taught.encoders.schema).unwrap();
+    assert!(
+        short[short.len() - 1] < 1.3 * scores.fold(0.0, f32::max),
+        "{short:?}"
+    );
 }

@@ -19,7 +19,7 @@ fn arff_has_comments_quotes_and_sparse_rows() {
             loaded.values,
             [1.5, 1.0, 0.0, 0.75, 0.0, 1.0, 0.0, 0.0, 1.0]
         );
-        assert_eq!(loaded.labels, numbers(&[0.0, 1.0, 0.0]));
+        assert_eq!(loaded.labels, text(&["0", "1", "0"]));
     }
     assert_mentions(
         &load(format!("{top}1,c,0\n2,c,1\n"), &plain()).notices,

@@ -1,218 +1,6 @@
-//! The kinds of column that only `train` reads: dates, durations, units and fill values.
-
-use prff_data::{DateOrder, Schema};
+//! The kinds of column besides times: units, fill values, groups and several targets.
 
 use crate::support::*;
-
-fn column_of(name: &str, cells: &[&str]) -> String {
-    table(&format!("{name};y"), cells.len(), |row| {
-        format!("{};{row}.5", cells[row])
-    })
-}
-
-fn trained_on(name: &str, cells: &[&str]) -> Schema {
-    train(column_of(name, cells), &target("y")).unwrap().schema
-}
-
-/// The features of one cell, by the end of their names.
-#[track_caller]
-fn features(schema: &Schema, cell: &str, parts: &[&str]) -> Vec<f32> {
-    let (names, column) = (schema.feature_names(), &schema.feature_columns()[0].0);
-    let values = apply(column_of(column, &[cell]), &plain(), schema)
-        .unwrap()
-        .values;
-    let place = |part: &&str| names.iter().position(|name| name.ends_with(part));
-    (parts.iter().map(|part| values[place(part).expect(part)])).collect()
-}
-
-const YEAR: [&str; 7] = [
-    "2023-01-02 08:00",
-    "2023-03-17 09:30",
-    "2023-05-20 10:00",
-    "2024-01-01 00:00",
-    "2024-02-06 12:00",
-    "2024-03-07 18:00",
-    "2024-04-28 20:00",
-];
-
-#[test]
-fn a_date_gives_the_same_parts_in_every_spelling() {
-    let schema = trained_on("when", &YEAR);
-    let parts = [": days", ": hour", "weekday", "weekend", "day of the month"];
-    for cell in [
-        "2024-01-13 15:00",
-        "2024-01-13T15:00:00.000",
-        "2024/1/13 15:00:00",
-        "13.01.2024 15:00",
-        "13/01/2024 15:00",
-        "1/13/2024 3:00 PM",
-        "13 Jan 2024, 15:00",
-        "January 13th, 2024 at 3:00 p.m.",
-        "Sat, 13 Jan 2024 15:00:00 GMT",
-        "Sat Jan 13 15:00:00 2024",
-        "13-Jan-24 15:00",
-        "20240113T150000",
-        "13/Jan/2024:15:00:00 +0000",
-        "2024年1月13日 15:00",
-        "13. Januar 2024 15:00",
-        "13 de enero de 2024 15:00",
-        "15:00 13/01/2024",
-        "2024-01-13 15:00:00 America/New_York",
-        "2024-01-13 15",
-        "2024-01-13T15Z",
-        "13/01/2024 15h00",
-        "2024-01-13_15-00-00",
-        "13-JAN-24 03.00.00.000000 PM",
-        "Jan 13, 2024 3PM",
-        "2024年1月13日15時00分",
-        "2024011315",
-        "202401131500",
-        "20240113150000",
-    ] {
-        assert_eq!(
-            features(&schema, cell, &parts),
-            [12.625, 15.0, 5.0, 1.0, 13.0],
-            "{cell}"
-        );
-    }
-    for (cell, days) in [
-        ("20240102", 1.0),
-        ("2024-02", 31.0),
-        ("Feb-24", 31.0),
-        ("2024Q2", 91.0),
-        ("2024-W02", 7.0),
-        ("2024-W02-3", 9.0),
-    ] {
-        assert_eq!(features(&schema, cell, &parts[..1]), [days], "{cell}");
-    }
-}
-
-#[test]
-fn a_zone_moves_the_time_and_keeps_the_training_clock() {
-    let cells = [
-        "2024-01-01 10:00+01:00",
-        "2024-01-02 11:00+01:00",
-        "2023-07-01 12:00+02:00",
-    ];
-    let schema = trained_on("when", &cells);
-    for (cell, expected) in [
-        ("2024-01-01 13:00:00+01:00", [0.5, 13.0]),
-        ("2024-01-01T12:00:00Z", [0.5, 13.0]),
-        ("2024-01-01 07:00 EST", [0.5, 13.0]),
-        ("2024-01-01 13:00", [0.5, 13.0]),
-        ("2024-01-01T14:00:00+02:00[Europe/Athens]", [0.5, 14.0]),
-    ] {
-        assert_eq!(
-            features(&schema, cell, &[": days", ": hour"]),
-            expected,
-            "{cell}"
-        );
-    }
-}
-
-#[test]
-fn the_order_of_day_and_month_is_stored_or_asked_for() {
-    let day_first = trained_on("day", &["01/02/2024", "03/02/2024", "25/02/2024"]);
-    let month_first = trained_on("day", &["02/01/2024", "02/03/2024", "02/25/2024"]);
-    assert_eq!(features(&day_first, "02/03/2024", &["days"]), [28.0]);
-    assert_eq!(features(&month_first, "02/03/2024", &["days"]), [0.0]);
-    let american = column_of("day", &["02/25/2024"]);
-    assert_fails(
-        apply(&american, &plain(), &day_first),
-        &["line 2", "dmy", "--date-order"],
-    );
-    let told = plain().with_date_order(DateOrder::MonthFirst);
-    assert_eq!(apply(&american, &told, &day_first).unwrap().values[0], 22.0);
-
-    let open = column_of("day", &["01/02/2024", "03/02/2024"]);
-    assert_fails(
-        train(&open, &target("y")),
-        &["\"01/02/2024\"", "--date-order"],
-    );
-    assert!(train(&open, &target("y").with_date_order(DateOrder::DayFirst)).is_ok());
-    assert_fails(
-        apply(&open, &plain(), &trained_on("day", &YEAR)),
-        &["--date-order"],
-    );
-    let mixed = column_of("day", &["13/02/2024", "02/13/2024"]);
-    assert_fails(
-        train(mixed, &target("y")),
-        &["line 3", "line 2", "one order"],
-    );
-    let beside = train(
-        "a,b,y\n01/02/2024,20/02/2024,1.5\n03/02/2024,21/02/2024,2\n",
-        &target("y"),
-    );
-    assert_mentions(
-        &beside.unwrap().notices.join("\n"),
-        &["\"01/02/2024\" is 2024-02-01"],
-    );
-    let short = trained_on("day", &["24-01-05", "24-01-15", "24-01-28"]);
-    assert_eq!(features(&short, "2024-01-16", &["days"]), [1.0]);
-}
-
-#[test]
-fn numbers_are_dates_by_their_digits_or_their_name() {
-    let compact = trained_on("date", &["20240101", "20240102", "20240103"]);
-    assert_eq!(features(&compact, "2024-01-05", &["days"]), [3.0]);
-    let seconds = ["1704067200", "1704153600", "1704240000"];
-    assert_eq!(
-        features(&trained_on("created_at", &seconds), "2024-01-05", &["days"]),
-        [3.0]
-    );
-    let stamps = ["20240101060000", "20240102120000", "20240103183000"];
-    assert_eq!(
-        features(
-            &trained_on("seen", &stamps),
-            "2024-01-05 06:00",
-            &["days", ": hour"]
-        ),
-        [3.25, 6.0]
-    );
-    assert_eq!(trained_on("revenue", &seconds).feature_names(), ["revenue"]);
-}
-
-#[test]
-fn two_dates_give_the_time_between_them() {
-    let file = "start,end,y\n2024-01-01,2024-01-03,1.5\n2024-01-02,2024-01-06,2\n2024-01-03,,3\n";
-    let schema = train(file, &target("y")).unwrap().schema;
-    assert_eq!(schema.feature_names().last().unwrap(), "from start to end");
-    let values = apply(file, &plain(), &schema).unwrap().values;
-    let lengths = values.chunks(schema.width()).map(|row| row[row.len() - 1]);
-    assert!(lengths.eq([2.0, 4.0, 3.0]));
-    assert_eq!(
-        schema.column_shares(&[0.125, 0.25, 0.125, 0.5]),
-        [0.375, 0.625]
-    );
-}
-
-#[test]
-fn times_of_day_and_durations_are_hours() {
-    let schema = trained_on("wait", &["0 days 01:00:00", "2 days", "0 days 12:30:00"]);
-    for cell in [
-        "25:30:00",
-        "25:30",
-        "1 day, 1:30:00",
-        "1d 1h 30m",
-        "P1DT1H30M",
-        "25.5 hours",
-        "1530 min",
-        "25h30",
-        "25 hours and 30 minutes",
-    ] {
-        assert_eq!(features(&schema, cell, &["hours"]), [25.5], "{cell}");
-    }
-    assert_eq!(features(&schema, "-1 days +23:00:00", &["hours"]), [-1.0]);
-    let clock = trained_on("at", &["12:10 AM", "9:00 am", "11:30 PM"]);
-    assert_eq!(
-        features(&clock, "6 PM", &["hours", ": sine of the hour"]),
-        [18.0, -1.0]
-    );
-    let latency = trained_on("latency", &["0 days 00:00:00.000180", "1.2 ms", "90 µs"]);
-    assert_eq!(features(&latency, "360 us", &["hours"]), [1e-7]);
-    let race = trained_on("time", &["45:00", "59:30", "1:02:00"]);
-    assert_eq!(features(&race, "45:00", &["hours"]), [0.75]);
-}
 
 #[test]
 fn units_convert_or_stay_apart() {
@@ -221,9 +9,14 @@ fn units_convert_or_stay_apart() {
     for cell in ["2,5 kg", "2.5 kg", "2500g", "2,5"] {
         assert_eq!(features(&mass, cell, &["kg"]), [2.5], "{cell}");
     }
-    let foreign = apply(column_of("mass", &["2 km"]), &plain(), &mass).unwrap();
-    assert_eq!(foreign.values, [1.75]);
-    assert_mentions(&foreign.warnings, &["another unit", "\"2 km\""]);
+    assert_fails(
+        apply(
+            column_of("mass", &["2 kg", "2 km", "3 kg"]),
+            &plain(),
+            &mass,
+        ),
+        &["line 3", "\"2 km\"", "unit"],
+    );
 
     for cells in [
         ["USD 10", "20 USD", "$30", "EUR 5", "7 €"],
@@ -240,11 +33,9 @@ fn units_convert_or_stay_apart() {
         );
     }
     let dollars = trained_on("price", &["$10", "$20"]);
-    assert_mentions(
-        &apply(column_of("price", &["€12"]), &plain(), &dollars)
-            .unwrap()
-            .warnings,
-        &["another unit"],
+    assert_fails(
+        apply(column_of("price", &["€12"]), &plain(), &dollars),
+        &["\"price\"", "USD"],
     );
     let height = trained_on("height", &["5'11\"", "6'2", "5 ft 4 in"]);
     for (cell, inches) in [
@@ -271,7 +62,7 @@ fn units_convert_or_stay_apart() {
             [expected]
         );
     }
-    let seats = trained_on("seat", &["12A", "3C", "4C", "12A"]);
+    let seats = trained_on("seat", &["12A", "3C", "3C", "12A"]);
     assert_eq!(seats.feature_names()[0], "seat=12A");
 }
 
@@ -311,33 +102,25 @@ fn values_outside_the_training_range_are_named() {
     );
     assert_mentions(&said(0.001).notices, &["\"area\"", "outside"]);
     assert_eq!(said(1.01).notices + &said(1.01).warnings, "");
-    assert_eq!(schema.format_version(), 1);
 }
 
 #[test]
-fn a_counter_of_time_is_used_and_may_be_absent_as_in_a_model_of_fit() {
-    let file = table("week,n,day,rain,y", 30, |row| {
-        format!("{0},{0},2024-01-{0:02},{1},0.5", row + 1, row * 7 % 5)
-    });
-    let schema = train(&file, &target("y")).unwrap().schema;
-    let used = schema.feature_columns().into_iter().map(|column| column.0);
-    assert!(used.eq(["week", "day", "rain"]));
-    let joined = train(file.replace("week", "WeekNumber"), &target("y"));
-    assert_eq!(joined.unwrap().schema.feature_names()[0], "WeekNumber");
-    for new in ["rain\n3\n", "3\n"] {
-        let loaded = apply(new, &plain(), &schema).unwrap();
-        assert_eq!(
-            [loaded.values[0], loaded.values[schema.width() - 1]],
-            [15.5, 3.0]
-        );
-        assert_mentions(
-            &loaded.warnings,
-            &["\"week\" is absent", "\"day\" is absent"],
-        );
-    }
-    assert_fails(
-        apply("week,day\n1,2024-01-01\n", &plain(), &schema),
-        &["lacks", "\"rain\""],
+fn numbers_with_a_unit_follow_the_decimal_mark_of_their_file() {
+    let trained = schema("w,x\n500 kg,0.5\n4200 kg,1.5\n900 kg,1\n", &plain());
+    let read = |file, options| predicted(file, &options, &trained);
+    assert_eq!(read("w;x\n1.250 kg;0,5\n", plain()).unwrap(), [1250.0, 0.5]);
+    assert_eq!(
+        read("w;x\n1.250 kg;1\n3.400,5 kg;1\n", plain()).unwrap(),
+        [1250.0, 1.0, 3400.5, 1.0]
+    );
+    assert_fails(read("w;x\n1,250 kg;1\n", plain()), &["line 2", "--decimal"]);
+    assert_eq!(
+        read(
+            "w;x\n1,250 kg;1\n",
+            plain().with_decimal(prff_data::Decimal::Comma)
+        )
+        .unwrap(),
+        [1.25, 1.0]
     );
 }
 

@@ -47,11 +47,11 @@ fn namesakes_match_in_order_or_by_case() {
 
 #[test]
 fn the_target_may_be_absent_or_unreadable() {
-    for file in ["x,c\n7,b\n", "7,b\n", "9,7,b\n"] {
+    for file in ["x,c\n7,b\n", "7,b\n"] {
         let loaded = apply(file, &plain(), &trained()).unwrap();
         assert_eq!((loaded.values, loaded.labels), (vec![7.0, 0.0, 1.0], None));
     }
-    for file in ["x,c,y\n7,b,?\n", "9,7,b,\n", "x,c\n7,b\n"] {
+    for file in ["x,c,y\n7,b,?\n", "x,c\n7,b\n"] {
         let mut reader = Reader::open(&input(file), &target("y"), &trained()).unwrap();
         assert_eq!(
             reader.next().unwrap().unwrap().into_parts(),

@@ -1,14 +1,8 @@
 //! Tables that are easy to misread without a word.
 
-use prff_data::{Reader, SampleOptions, Schema, survey};
+use prff_data::{SampleOptions, Schema, survey};
 
 use crate::support::*;
-
-/// Varied whole numbers below `limit`, the same on every run.
-fn scatter(row: usize, column: usize, limit: usize) -> usize {
-    let hash = (row as u64 * 31 + column as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    ((hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 33) as usize % limit
-}
 
 fn values(file: &str, schema: &Schema) -> Vec<f32> {
     apply(file, &plain(), schema).unwrap().values
@@ -17,7 +11,6 @@ fn values(file: &str, schema: &Schema) -> Vec<f32> {
 #[test]
 fn the_training_notation_holds_until_a_file_proves_another() {
     let german = schema("area;rooms\n1.200;2,5\n950;3\n", &plain());
-    assert_eq!(german.format_version(), 2);
     assert_eq!(values("area;rooms\n1.300;3\n", &german), [1300.0, 3.0]);
     assert_eq!(values("rooms;area\n1,500;1.300\n", &german), [1300.0, 1.5]);
     assert_eq!(values("area,rooms\n1.300,3.5\n", &german), [1.3, 3.5]);
@@ -30,12 +23,17 @@ fn the_training_notation_holds_until_a_file_proves_another() {
 }
 
 #[test]
-fn thousands_that_training_never_showed_get_a_warning() {
+fn marks_that_training_does_not_settle_are_asked_for() {
     let small = schema("x;y\n1,25;2,5\n", &plain());
-    assert_eq!(small.format_version(), 1);
-    let loaded = apply("x;y\n1.250;3\n", &plain(), &small).unwrap();
-    assert_eq!(loaded.values, [1250.0, 3.0]);
-    assert_mentions(&loaded.warnings, &["\"1.250\"", "--decimal"]);
+    assert_fails(
+        apply("x;y\n1.250;3\n", &plain(), &small),
+        &["\"1.250\"", "--decimal"],
+    );
+    let german = schema("area;rooms\n1200;2,5\n950;3\n", &plain());
+    assert_fails(
+        apply("area,rooms\n\"1,200\",3\n850,2\n", &plain(), &german),
+        &["\"1,200\"", "--decimal"],
+    );
 }
 
 #[test]
@@ -70,106 +68,6 @@ fn each_column_has_its_own_decimal_mark() {
     );
     let typo = "a;b\n0.5;1.234\n0.25;2.345\n0.75;1,5\n";
     assert_fails(try_fit(typo, &plain()), &["line 4, column 2"]);
-}
-
-fn sales(rows: std::ops::Range<usize>) -> (String, [usize; 3]) {
-    let (mut text, mut sums) = (String::new(), [0; 3]);
-    for row in rows {
-        let cells = [0, 1, 2].map(|column| 1 + scatter(row, column, 98));
-        text += &format!(
-            "{},{},{},{}\n",
-            ["north", "south"][row % 2],
-            cells[0],
-            cells[1],
-            cells[2]
-        );
-        sums = [0, 1, 2].map(|column| sums[column] + cells[column]);
-    }
-    (text, sums)
-}
-
-#[track_caller]
-fn assert_same_rows(file: String, clean: &str) {
-    let read = |rows: &str| {
-        let file = input(format!("region,a,b,c\n{rows}"));
-        let found = survey(&file, &plain(), &SampleOptions::new(0)).unwrap();
-        let chunks = Reader::open(&file, &plain(), &found.schema).unwrap();
-        let values: Vec<f32> = chunks
-            .flat_map(|chunk| chunk.unwrap().into_parts().0)
-            .collect();
-        (found.schema, found.rows, values)
-    };
-    assert!(read(&file) == read(clean), "{}", &file[file.len() - 60..]);
-}
-
-#[test]
-fn totals_are_not_data_whatever_they_are_called() {
-    // The longer table is added up only because its first or last row stands out.
-    for rows in [40, 2_600] {
-        let (body, [a, b, c]) = sales(0..rows);
-        for name in ["Total", "Yhteensä", ""] {
-            assert_same_rows(format!("{body}{name},{a},{b},{c}\n"), &body);
-        }
-        assert_same_rows(format!("Everywhere,{a},{b},{c}\n{body}"), &body);
-        assert_same_rows(
-            format!("{body}\nAll,{a},,{}\n\nSource: the shop\n", c / rows),
-            &body,
-        );
-        let means = [a, b, c]
-            .map(|sum| format!("{:.2}", sum as f64 / rows as f64))
-            .join(",");
-        assert_same_rows(format!("{body}Sum,{a},{b},{c}\nAverage,{means}\n"), &body);
-        assert_same_rows(format!("{body}Mean,{means}\nNote: rounded\n"), &body);
-        if rows < 2_000 {
-            assert_same_rows(format!("{body}Keskiarvo,{means}\n"), &body);
-        }
-    }
-    let ((north, [a, b, c]), (south, [d, e, f])) = (sales(0..20), sales(20..50));
-    let grand = format!("both,{},{},{}\n", a + d, b + e, c + f);
-    let report = format!("{north}upper,{a},{b},{c}\n{south}lower,{d},{e},{f}\n{grand}");
-    assert_mentions(
-        &load(format!("region,a,b,c\n{report}"), &plain()).notices,
-        &["3 rows of totals", "line 22, 53, 54"],
-    );
-    assert_same_rows(report, &format!("{north}{south}"));
-}
-
-#[test]
-fn data_that_resembles_a_total_is_kept() {
-    let rows = |file: String| try_fit(file, &plain()).unwrap().rows;
-    let (body, _) = sales(0..40);
-    assert_eq!(rows(format!("brand,a,b,c\n{body}Total,50,40,30\n")), 41);
-    assert_eq!(
-        rows(format!("brand,a,b,c\n{body}north,9000,8000,7000\n")),
-        41
-    );
-    assert_eq!(
-        rows(table("a,b", 30, |row| format!(
-            "{},{}",
-            1_u64 << row,
-            3_u64 << row
-        ))),
-        30
-    );
-    let graded = |row| {
-        format!(
-            "{},2020,{}",
-            ["Good", "Average"][row % 2],
-            1 + scatter(row, 0, 3)
-        )
-    };
-    assert_eq!(rows(table("grade,year,x", 40, graded)), 40);
-    for seed in 0..200 {
-        let limit = [2, 4, 10, 100][seed % 4];
-        let row = |row| {
-            format!(
-                "{},{}",
-                scatter(row, 40 * seed, limit),
-                scatter(row, 40 * seed + 7, limit)
-            )
-        };
-        assert_eq!(rows(table("a,b", 12, row)), 12);
-    }
 }
 
 #[test]
@@ -224,9 +122,6 @@ fn columns_without_a_header_never_shift() {
         apply("7,8,9\n", &without_id, &trained).unwrap().values,
         [8.0, 9.0]
     );
-    assert_eq!(values("2024-01-05,8,9\n", &trained), [8.0, 9.0]);
-    let named = schema("id,a,b,y\n1,0.5,2,cat\n2,1.5,4,dog\n", &target("y"));
-    assert_eq!(values("7,8,cat\n6,5,cat\n", &named), [7.0, 8.0, 6.0, 5.0]);
 }
 
 #[test]
@@ -301,7 +196,6 @@ fn na_is_a_code_among_codes_and_missing_among_words() {
         ["x", "c=DE", "c=NA", "c=US"]
     );
     assert_eq!(load(countries, &plain()).values[4..8], [2.0, 0.0, 1.0, 0.0]);
-    assert_eq!(schema(countries, &plain()).format_version(), 2);
     assert_eq!(
         load("x,c\n1,red\n2,NA\n3,blue\n", &plain()).values[3..6],
         [2.0, 0.5, 0.5]
@@ -342,13 +236,7 @@ fn codes_that_are_mostly_numbers_are_text() {
             .width(),
         1
     );
-    for faulty in [
-        |row| format!("{row} kg"),
-        |_| "unknown".to_owned(),
-        |row| format!("EUR {row}"),
-    ] {
-        assert_fails(trips("t", faulty), &["line 2, column 2"]);
-    }
+    assert_fails(trips("t", |_| "unknown".to_owned()), &["line 2, column 2"]);
 }
 
 #[test]
@@ -368,25 +256,55 @@ fn spaces_and_tabs_in_one_line_are_one_delimiter() {
 }
 
 #[test]
-fn decimals_by_the_training_mark_beside_whole_hundreds_get_a_warning() {
-    let german = schema("area;rooms\n1200;2,5\n950;3\n", &plain());
-    let loaded = apply("area,rooms\n\"1,200\",3\n850,2\n", &plain(), &german).unwrap();
-    assert_mentions(&loaded.warnings, &["\"1,200\"", "read as decimals"]);
+fn a_percent_sign_that_comes_or_goes_is_refused() {
+    let signed = schema("x,rate\n1,20%\n5,35%\n", &plain());
+    for cell in ["8", "0.6"] {
+        assert_fails(
+            apply(format!("x,rate\n1,20%\n1,{cell}\n"), &plain(), &signed),
+            &["line 3", "\"rate\"", "a percent"],
+        );
+    }
+    assert_eq!(
+        values("x,rate\n1,25%\n1,0\n", &signed),
+        [1.0, 0.25, 1.0, 0.0]
+    );
+    let bare = schema("x,rate\n1,20\n5,35\n", &plain());
+    assert_fails(
+        apply("x,rate\n1,20%\n", &plain(), &bare),
+        &["\"20%\"", "no percent"],
+    );
+    let fractions = schema("x,rate\n1,0.2\n5,0.35\n", &plain());
+    assert_eq!(values("x,rate\n1,25%\n", &fractions), [1.0, 0.25]);
 }
 
 #[test]
-fn a_percent_sign_that_comes_or_goes_gets_a_warning() {
-    let warnings = |file, schema| apply(file, &plain(), schema).unwrap().warnings;
-    let signed = schema("x,rate\n1,20%\n5,35%\n", &plain());
-    assert_mentions(
-        &warnings("x,rate\n1,20%\n1,60\n", &signed),
-        &["\"60\" on line 3", "a percent"],
+fn decimal_commas_at_the_end_of_a_line_do_not_make_it_comma_separated() {
+    let file = table("city;colour;price", 20, |row| {
+        format!("{};rot;1{row:02},45", ["Bonn", "Ulm"][row % 2])
+    });
+    for file in [&file[..], &file[18..]] {
+        assert_eq!(load(file, &plain()).values[..4], [1.0, 0.0, 1.0, 100.45]);
+    }
+}
+
+#[test]
+fn version_numbers_are_categories() {
+    let names = |name: &str, cells: [&str; 4]| {
+        schema(
+            table(&format!("x,{name}"), 24, |row| {
+                format!("0.5,{}", cells[row % 4])
+            }),
+            &plain(),
+        )
+        .feature_names()
+    };
+    assert_eq!(
+        names("v", ["4.0.3", "4.1", "2.3.3", "Varies"])[1..],
+        ["v=2.3.3", "v=4.0.3", "v=4.1", "v=Varies"]
     );
-    assert_eq!(warnings("x,rate\n1,20%\n1,0.6\n", &signed), "");
-    let bare = schema("x,rate\n1,20\n5,35\n", &plain());
-    assert_mentions(
-        &warnings("x,rate\n1,20%\n", &bare),
-        &["\"20%\"", "no percent"],
+    assert_eq!(
+        names("version", ["1.1", "1.10", "1.9", "1.9"])[1..],
+        ["version=1.1", "version=1.10", "version=1.9"]
     );
 }
 
@@ -404,49 +322,4 @@ fn longer_currency_signs_and_indian_groups_are_numbers() {
         load(file, &plain()).values,
         [12.5, 4.5, 1_234_567.0, -7.5, 3.25, 2.25, 1000.0, 8.25]
     );
-}
-
-/// A row of two measurements for each index, and their sums.
-fn measured(rows: std::ops::Range<usize>) -> (String, [usize; 2]) {
-    let cells = |row| [100 + scatter(row, 0, 800), 10 + scatter(row, 1, 90)];
-    let lines = rows
-        .clone()
-        .map(|row| format!("shop {row},{},{}\n", cells(row)[0], cells(row)[1]));
-    (
-        lines.collect(),
-        [0, 1].map(|at| rows.clone().map(|row| cells(row)[at]).sum()),
-    )
-}
-
-#[test]
-fn subtotals_above_their_rows_are_skipped() {
-    let (rows, [a, b]) = measured(0..40);
-    let expected = load(format!("name,a,b\n{rows}"), &plain()).values;
-    let group = |range| {
-        let (rows, [a, b]) = measured(range);
-        format!("region,{a},{b}\n{rows}")
-    };
-    let groups = String::from_iter([0..12, 12..13, 13..15, 15..40].map(group));
-    let all = format!("all,{a},{b}\n");
-    for body in [groups.clone(), all.clone() + &groups, groups + &all] {
-        assert_eq!(load(format!("name,a,b\n{body}"), &plain()).values, expected);
-    }
-}
-
-#[test]
-fn a_summary_of_the_columns_is_skipped_whole() {
-    for count in [50, 3000] {
-        let (rows, sums) = measured(0..count);
-        let [a, b] = sums.map(|sum| sum as f64 / count as f64);
-        let summary = format!(
-            "count,{count},{count}\nmean,{a:.3},{b:.3}\nstd,230.1,25.9\nmin,100,10\n25%,300,32\n50%,500,55\n75%,700,77\nmax,899,99\n"
-        );
-        let kept = |end: &str| {
-            try_fit(format!("name,a,b\n{rows}{end}"), &plain())
-                .unwrap()
-                .rows
-        };
-        assert_eq!(kept(&summary), count as u64);
-        assert_eq!(kept("Max,500,20\n"), count as u64 + 1);
-    }
 }

@@ -149,3 +149,16 @@ mod unix {
         );
     }
 }
+
+#[test]
+fn a_model_replaces_only_a_model() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out");
+    prff_data::ensure_model_path(&path).unwrap();
+    for model in [&b""[..], b"\x10\0\0\0\0\0\0\0{\"__metadata__\""] {
+        std::fs::write(&path, model).unwrap();
+        prff_data::ensure_model_path(&path).unwrap();
+    }
+    std::fs::write(&path, "a,b\n1,2\n").unwrap();
+    assert_fails(prff_data::ensure_model_path(&path), &["is no model", "-o"]);
+}

@@ -68,8 +68,11 @@ pub fn try_fit(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Survey>
 
 /// Surveys a file as `train` does.
 pub fn train(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Survey> {
-    let sample = SampleOptions::new(0).with_missing_flags(true);
-    survey(&input(bytes), options, &sample.with_every_kind(true))
+    survey(
+        &input(bytes),
+        options,
+        &SampleOptions::new(0).with_encoders(true),
+    )
 }
 
 pub fn chunks(bytes: impl AsRef<[u8]>, options: &ReadOptions, schema: &Schema) -> Vec<Chunk> {
@@ -152,4 +155,42 @@ pub fn npy_f32(values: &[f32], width: usize) -> Vec<u8> {
         &format!("{}, {width}", values.len() / width),
         &data,
     )
+}
+
+/// Varied whole numbers below `limit`, the same on every run.
+pub fn scatter(row: usize, column: usize, limit: usize) -> usize {
+    let hash = (row as u64 * 31 + column as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    ((hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 33) as usize % limit
+}
+
+/// The features of every row, as `predict` reads them.
+pub fn predicted(
+    bytes: impl AsRef<[u8]>,
+    options: &ReadOptions,
+    schema: &Schema,
+) -> Result<Vec<f32>> {
+    let chunks: Vec<Chunk> =
+        Reader::open(&input(bytes), options, schema)?.collect::<Result<_>>()?;
+    Ok(chunks.iter().flat_map(Chunk::values).copied().collect())
+}
+
+pub fn column_of(name: &str, cells: &[&str]) -> String {
+    table(&format!("{name};y"), cells.len(), |row| {
+        format!("{};{row}.5", cells[row])
+    })
+}
+
+pub fn trained_on(name: &str, cells: &[&str]) -> Schema {
+    train(column_of(name, cells), &target("y")).unwrap().schema
+}
+
+/// The features of one cell, by the end of their names.
+#[track_caller]
+pub fn features(schema: &Schema, cell: &str, parts: &[&str]) -> Vec<f32> {
+    let (names, column) = (schema.feature_names(), &schema.feature_columns()[0].0);
+    let values = apply(column_of(column, &[cell]), &plain(), schema)
+        .unwrap()
+        .values;
+    let place = |part: &&str| names.iter().position(|name| name.ends_with(part));
+    (parts.iter().map(|part| values[place(part).expect(part)])).collect()
 }

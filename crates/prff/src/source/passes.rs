@@ -247,7 +247,7 @@ impl<'a> Source<'a> {
 
     /// As [`survey`](Self::survey), with every kind of column, and a feature for each one's gaps.
     pub(crate) fn survey_for_training(&self, sample: SampleOptions) -> Result<Survey> {
-        self.survey_rows(&sample.with_missing_flags(true).with_every_kind(true))
+        self.survey_rows(&sample.with_encoders(true))
     }
 
     fn survey_rows(&self, sample: &SampleOptions) -> Result<Survey> {

@@ -11,10 +11,11 @@ use rows::RawRows;
 
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::chunk::first_non_finite;
-use crate::columns::{Kind, Role};
+use crate::columns::Role;
 use crate::matching::{Keys, Plan, no_features};
+use crate::options::Wanted;
 use crate::schema::{Field, unnamed_targets};
-use crate::source::{Inferred, Source, Wanted};
+use crate::source::{Inferred, Source};
 use crate::table::FileColumns;
 use crate::{Batch, Error, Format, Input, Labels, ReadOptions, Result, Schema, Targets, Values};
 use crate::{Texts, hash, tabular};
@@ -25,7 +26,6 @@ fn columns_of<'a>(input: &'a Input, header: &Header) -> FileColumns<'a> {
         names: None,
         count: header.width,
         spare: 0,
-        head: &[],
     }
 }
 
@@ -75,7 +75,7 @@ pub(crate) fn open(
     let header = Header::read(input, format)?;
     let is_plain = |field: &Field| {
         !(field.missing_flag || field.learned)
-            && matches!(&field.role, Role::Number(it) if it.format_version() == 1)
+            && matches!(&field.role, Role::Number(it) if it.fills.is_empty())
     };
     let (columns, encoded) = (columns_of(input, &header), Schema::numeric(schema.width));
     let plan = match schema.features().all(is_plain) {

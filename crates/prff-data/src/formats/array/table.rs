@@ -19,7 +19,7 @@ pub(super) fn table(input: &Input, header: Header) -> Table {
         })
     };
     let mut table = Table::new(input.name(), shape, description, open);
-    table.keeps_every_row = true;
+    (table.keeps_every_row, table.has_nulls) = (true, true);
     table
 }
 

@@ -5,8 +5,6 @@ use crate::table::{Head, Record, Records};
 use crate::text::{Cell, Lines, NumberStyle, parse_plain};
 use crate::{Decimal, Delimiter, Error, Input, ReadOptions, Result};
 
-const MAX_HEAD_COMMENTS: usize = 4;
-
 /// The first rows of a file, split with one delimiter.
 pub(super) struct Dialect {
     pub(super) delimiter: Delimiter,
@@ -18,13 +16,8 @@ pub(super) struct Dialect {
 impl Dialect {
     /// Reads the head with the delimiter that suits it best.
     pub(super) fn detect(input: &Input, options: &ReadOptions) -> Result<Self> {
-        let mut first_line = String::new();
-        Lines::open(input, options)?.read(&mut first_line)?;
-        // Excel takes a first line `sep=;` as the delimiter.
-        let declared = first_line.trim_matches('"').strip_prefix("sep=");
-        let declared: Option<Delimiter> = declared.and_then(|text| text.parse().ok());
-        let read = |delimiter| Self::read(input, options, delimiter, declared.is_some());
-        if let Some(delimiter) = options.delimiter.or(declared) {
+        let read = |delimiter| Self::read(input, options, delimiter);
+        if let Some(delimiter) = options.delimiter {
             return read(delimiter);
         }
         let mut best: Option<(Self, f64)> = None;
@@ -62,38 +55,27 @@ impl Dialect {
         }
     }
 
-    fn read(
-        input: &Input,
-        options: &ReadOptions,
-        delimiter: Delimiter,
-        skip_one: bool,
-    ) -> Result<Self> {
-        let mut lines = Lines::open(input, options)?;
-        if skip_one {
-            lines.read(&mut String::new())?;
-        }
-        let mut source = Splitter::new(lines, delimiter);
-        let (mut records, mut comments, mut bytes) = (Vec::new(), Vec::new(), 0);
+    fn read(input: &Input, options: &ReadOptions, delimiter: Delimiter) -> Result<Self> {
+        let mut source = Splitter::new(Lines::open(input, options)?, delimiter);
+        let (mut records, mut comment, mut bytes) = (Vec::new(), None, 0);
         let (mut record, mut error) = (Record::default(), None);
         while Head::wants_more(records.len(), bytes) {
             match source.read(&mut record) {
-                Ok(true) if record.filled_len() == 0 => {}
-                Ok(true) if !record.is_comment => {
+                Ok(true) if is_comment(&record) && records.is_empty() => {
+                    comment = Some(record.clone())
+                }
+                Ok(true) if record.is_comment || record.filled_len() == 0 => {}
+                Ok(true) => {
                     bytes += record.bytes();
                     records.push(record.clone());
                 }
-                Ok(true) if records.is_empty() => {
-                    comments.push(record.clone());
-                    comments.drain(..comments.len().saturating_sub(MAX_HEAD_COMMENTS));
-                }
-                Ok(true) => {}
                 ended => {
                     error = ended.err();
                     break;
                 }
             }
         }
-        let head = Head::new(records, comments, delimiter == Delimiter::Space);
+        let head = Head::new(records, comment, delimiter == Delimiter::Space);
         Ok(Self {
             delimiter,
             head,
@@ -144,15 +126,22 @@ impl Dialect {
             && rows.iter().all(is_split_number)
     }
 
+    /// By length, so that a cut through `Ulm;red;1,5` wins nothing by the `5`.
     fn numeric_share(&self) -> f64 {
         let is_number = |cell: &&str| NumberStyle::Undecided.classify(cell) != Cell::Text;
-        let body = self.head.body();
-        let cells = body
-            .iter()
-            .flat_map(|row| row.cells())
-            .filter(|cell| !cell.is_empty());
-        cells.clone().filter(is_number).count() as f64 / cells.count().max(1) as f64
+        let cells = self.head.body().into_iter().flat_map(Record::cells);
+        let numbers: usize = cells.clone().filter(is_number).map(str::len).sum();
+        numbers as f64 / cells.map(str::len).sum::<usize>().max(1) as f64
     }
+}
+
+/// Whether a line above a table is a comment, and no first row such as `# 1 Motors,300`.
+fn is_comment(record: &Record) -> bool {
+    let is_number = |cell| NumberStyle::Undecided.parse(cell).is_some();
+    let stands_alone = record.cell(0).starts_with("# ")
+        || record.cell(0).starts_with("##")
+        || record.cell(0) == "#" && record.len() == 1;
+    record.is_comment || record.has_hash && stands_alone && !record.cells().skip(1).any(is_number)
 }
 
 /// Whether a row that was split at commas is one number with a decimal comma.

@@ -118,8 +118,13 @@ impl Records for Splitter {
         record.restart(self.lines.number);
         let after_hash = self.line.trim_start_matches(' ').strip_prefix('#');
         record.has_hash = after_hash.is_some();
+        // Other lines with a hash are rows if they have a row's cells, as `# 1 Motors,300` may.
         record.is_comment = self.line.starts_with("```")
-            || after_hash.is_some_and(|rest| rest.is_empty() || rest.starts_with([' ', '#']));
+            || after_hash.is_some_and(|rest| {
+                let stands_alone = rest.is_empty() || rest.starts_with([' ', '#']);
+                stands_alone && self.delimiter == Delimiter::Space
+                    || rest.matches('"').count() % 2 == 1
+            });
         if record.is_comment {
             // It may still be the header, as numpy.savetxt writes it.
             self.line = self.line.trim_start_matches(['#', ' ']).replace('"', "");

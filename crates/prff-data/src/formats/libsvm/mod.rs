@@ -7,8 +7,9 @@ pub(crate) use rows::{LabelStyle, recognises};
 
 use crate::columns::Role;
 use crate::limits::MAX_COLUMNS;
+use crate::options::Wanted;
 use crate::schema::{Field, unnamed_targets};
-use crate::source::{Inferred, Source, Wanted};
+use crate::source::{Inferred, Source};
 use crate::wording::counted;
 use crate::{Batch, Error, Input, Labels, ReadOptions, Result, Schema, Targets};
 

@@ -1,0 +1,67 @@
+//! The cells of a training table that give no value.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::columns::{Entry, Role, Verdict};
+use crate::table::{Rows, Table, marks::Marks};
+use crate::{Result, profile::Profile, schema::Field};
+
+/// From fewer gaps, a model would learn those rows' labels.
+const FEWEST_GAPS: u64 = 5;
+
+/// Settles which columns are strict, and which get a feature for their gaps if there are `flags`.
+/// The table is read again only for columns whose profile does not tell.
+pub(super) fn review(
+    table: &Arc<Table>,
+    fields: &mut [Field],
+    profiles: &[Profile],
+    marks: &Marks,
+    flags: bool,
+) -> Result<()> {
+    let mut open = Vec::new();
+    for (column, (field, profile)) in fields.iter_mut().zip(profiles).enumerate() {
+        let gaps = match &field.role {
+            Role::Target { .. } | Role::Ignored => continue,
+            Role::Number(it) if it.fills.is_empty() => profile.missing + profile.placeholders,
+            // Such as `NA` for Namibia.
+            Role::Category(_) | Role::Text(_) => {
+                profile.missing - profile.spelled(&field.spellings)
+            }
+            _ => {
+                field.strict = true;
+                open.push((column, field, 0));
+                continue;
+            }
+        };
+        field.missing_flag = flags && is_telling(gaps, profile);
+    }
+    if open.is_empty() {
+        return Ok(());
+    }
+    Rows::open(table)?.each_run(usize::MAX, |run| {
+        open.par_iter_mut().for_each(|(column, field, gaps)| {
+            let mut values = vec![0.0; field.width()];
+            for entry in run
+                .iter()
+                .map(|it| Entry::new(it, *column, marks.style(*column)))
+            {
+                let verdict = field.role.encode(entry, &mut values);
+                *gaps += u64::from(matches!(verdict, Verdict::Missing | Verdict::Unread(_)));
+                field.strict &= !(matches!(verdict, Verdict::Unread(_)) && entry.has_digit());
+            }
+        });
+        Ok(())
+    })?;
+    for (column, field, gaps) in open {
+        field.missing_flag = flags && is_telling(gaps, &profiles[column]);
+    }
+    Ok(())
+}
+
+fn is_telling(gaps: u64, profile: &Profile) -> bool {
+    let words = profile.text().map_or(0, |words| words.count);
+    let rows = profile.numbers.count + profile.missing + profile.placeholders + words;
+    gaps > 0 && gaps >= FEWEST_GAPS.min(rows / 20)
+}
