@@ -47,7 +47,6 @@ impl Chunk {
     }
 
     /// The groups, the times and the carried cells of the rows.
-    #[doc(hidden)]
     pub fn metadata(&self) -> &RowMetadata {
         &self.metadata
     }

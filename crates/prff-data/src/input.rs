@@ -54,7 +54,6 @@ impl Input {
     }
 
     /// Named columns in memory, which are read as those of a file are. No row is ever skipped.
-    #[doc(hidden)]
     pub fn frame(columns: Vec<(String, Cells)>) -> Result<Self> {
         Ok(Self {
             name: "the table".into(),

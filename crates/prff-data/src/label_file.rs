@@ -8,6 +8,8 @@ pub(crate) struct LabelFile {
     file: String,
     source: Box<dyn Source>,
     rows_read: u64,
+    /// If the data file states it.
+    data_rows: Option<u64>,
     schema: Schema,
 }
 
@@ -55,29 +57,20 @@ impl LabelFile {
         };
         let Inferred { schema, source } =
             formats::infer_labels(input, &options, classes, trained, data)?;
-        if let (Some(labels), Some(data)) = (source.table_rows(), data.and_then(Source::table_rows))
-        {
+        if let (Some(labels), Some(data)) = (source.table(), data.and_then(Source::table)) {
             labels.check_order(data)?;
         }
         Ok(Some(Self {
             file: input.name().to_owned(),
             source,
             rows_read: 0,
+            data_rows: data.and_then(Source::rows_hint),
             schema,
         }))
     }
 
     pub(crate) fn width(&self) -> usize {
         self.source.label_width()
-    }
-
-    pub(crate) fn check_row_count(&self, data: &str, data_rows: Option<u64>) -> Result<()> {
-        match (self.source.rows_hint(), data_rows) {
-            (Some(labels), Some(rows)) if labels != rows => {
-                Err(self.mismatch(data, &counted(labels, "label"), &counted(rows, "row")))
-            }
-            _ => Ok(()),
-        }
     }
 
     /// Gives the next `rows` rows their labels, with which the file must end if `is_last`.
@@ -88,6 +81,14 @@ impl LabelFile {
         rows: usize,
         is_last: bool,
     ) -> Result<()> {
+        if let Some((labels, rows)) = self
+            .source
+            .rows_hint()
+            .zip(self.data_rows)
+            .filter(|it| it.0 != it.1)
+        {
+            return Err(self.mismatch(data, &counted(labels, "label"), &counted(rows, "row")));
+        }
         let batch = self.source.read(rows + usize::from(is_last))?;
         let data_rows = self.rows_read + rows as u64;
         self.rows_read += batch.rows() as u64;
@@ -106,18 +107,9 @@ impl LabelFile {
         Ok(())
     }
 
-    pub(crate) fn check_gaps(&self, data: &dyn Source) -> Result<()> {
-        match (self.source.table_rows(), data.table_rows()) {
-            (Some(labels), Some(data)) => labels.check_gaps(data),
-            _ => Ok(()),
-        }
-    }
-
     pub(crate) fn notices(&self) -> Vec<String> {
-        let notices = self.source.notices().into_iter();
-        notices
-            .map(|notice| format!("{}: {notice}", self.file))
-            .collect()
+        let located = |notice| format!("{}: {notice}", self.file);
+        self.source.notices().into_iter().map(located).collect()
     }
 
     fn mismatch(&self, data: &str, labels: &str, rows: &str) -> Error {

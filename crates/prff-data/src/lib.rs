@@ -57,30 +57,26 @@ mod text;
 mod texts;
 mod wording;
 
+pub use batch::{Batch, Targets, Values};
 pub use chunk::Chunk;
 pub use error::{Error, Result};
+pub use formats::libsvm::SparseFile;
+pub use frame::Cells;
+pub use hash::mixed;
 pub use input::Input;
 pub use labels::Labels;
+pub use learned::{encoders::FittedEncoders, training_sample::TrainingSample};
+pub use metadata::RowMetadata;
 pub use options::{Column, DateOrder, Decimal, Delimiter, Encoding, Format, ReadOptions};
-pub use output::TableWriter;
+pub use output::{
+    AtomicFile, TableWriter, ensure_distinct, ensure_model_path, remove_unfinished_outputs,
+};
 pub use reader::Reader;
 pub use sample::SampleOptions;
 pub use scaling::Scaling;
 pub use schema::Schema;
-pub use survey::{Survey, survey};
-// Shared with the other prff crates, which pin this crate's version. Not a supported API.
-#[doc(hidden)]
-pub use {
-    batch::{Batch, Targets, Values},
-    formats::libsvm::SparseFile,
-    frame::Cells,
-    hash::mixed,
-    learned::{encoders::FittedEncoders, training_sample::TrainingSample},
-    metadata::RowMetadata,
-    output::{AtomicFile, ensure_distinct, ensure_model_path, remove_unfinished_outputs},
-    sparse::{SparseBatch, SparseReader},
-    survey::Surveyor,
-    text::{loose_key, names::is_time_name},
-    texts::Texts,
-    wording::counted,
-};
+pub use sparse::{SparseBatch, SparseReader};
+pub use survey::{Survey, Surveyor, survey};
+pub use text::{loose_key, names::is_time_name};
+pub use texts::Texts;
+pub use wording::counted;

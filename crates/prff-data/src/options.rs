@@ -1,13 +1,14 @@
 //! What the caller can say about a file, in place of detection.
 
-use std::fmt;
 use std::str::FromStr;
 
+use derive_setters::Setters;
 use serde::{Deserialize, Serialize};
 use strum::{Display, EnumString};
 
 use crate::{Error, Input, Result};
 
+const FORMATS: &str = "table, parquet, xlsx, arff, libsvm, npy or idx";
 const ENCODINGS: &str = "a name such as utf-8, utf-16le, windows-1252, shift_jis or gbk";
 
 /// The kind of a data file. Any of them may be gzipped.
@@ -125,14 +126,17 @@ impl FromStr for Encoding {
 ///
 /// Parsed from a name, a position from 1, or `last`. A header cell spelled `last` wins over the
 /// last column. A header cell that is a number is found when no column has that position.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Display)]
 #[non_exhaustive]
 pub enum Column {
     /// The column with this header, letter case and what joins its words aside.
+    #[strum(to_string = "{0}")]
     Name(String),
     /// The column at this position, counted from 1.
+    #[strum(to_string = "{0}")]
     Position(usize),
     /// The last column.
+    #[strum(to_string = "last")]
     Last,
 }
 
@@ -140,28 +144,15 @@ impl FromStr for Column {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let text = text.trim();
-        if text.is_empty() {
-            return Err(unknown(
+        match text.trim() {
+            "" => Err(unknown(
                 "column",
                 text,
                 "a name, a position from 1, or last",
-            ));
-        }
-        Ok(match text.parse() {
-            Ok(position) => Self::Position(position),
-            Err(_) if text.eq_ignore_ascii_case("last") => Self::Last,
-            Err(_) => Self::Name(text.to_owned()),
-        })
-    }
-}
-
-impl fmt::Display for Column {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Name(name) => formatter.write_str(name),
-            Self::Position(position) => write!(formatter, "{position}"),
-            Self::Last => formatter.write_str("last"),
+            )),
+            text if let Ok(position) = text.parse() => Ok(Self::Position(position)),
+            text if text.eq_ignore_ascii_case("last") => Ok(Self::Last),
+            text => Ok(Self::Name(text.to_owned())),
         }
     }
 }
@@ -171,11 +162,7 @@ fn unknown(what: &str, text: &str, choices: &str) -> Error {
 }
 
 fn no_format(text: &str) -> Error {
-    unknown(
-        "format",
-        text,
-        "table, parquet, xlsx, arff, libsvm, npy or idx",
-    )
+    unknown("format", text, FORMATS)
 }
 
 fn no_delimiter(text: &str) -> Error {
@@ -191,115 +178,57 @@ fn no_order(text: &str) -> Error {
 }
 
 /// How to read a file. Whatever is not set is detected.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Setters)]
 #[must_use]
+#[setters(prefix = "with_", strip_option)]
 pub struct ReadOptions {
+    /// Sets the kind of file.
     pub(crate) format: Option<Format>,
+    /// Sets what separates a table's cells.
     pub(crate) delimiter: Option<Delimiter>,
+    /// Sets a table's decimal mark.
     pub(crate) decimal: Option<Decimal>,
+    /// Sets the order of day, month and year in a table's dates.
     pub(crate) date_order: Option<DateOrder>,
+    /// Says whether a table's first row holds column names.
     pub(crate) header: Option<bool>,
+    /// Sets the encoding of a text file that has no byte-order mark. The default is UTF-8.
     pub(crate) encoding: Option<Encoding>,
+    /// Picks a workbook's sheet, by its name or its position from 1. The default is the first
+    /// visible one that holds a table, with the expected names if there are any.
+    #[setters(into)]
     pub(crate) sheet: Option<String>,
+    /// Skips this many lines at the top of a text file or a sheet.
     pub(crate) skip_rows: usize,
+    /// Sets the index of a LIBSVM file's first column: 0 or 1.
     pub(crate) index_base: Option<u32>,
+    #[setters(skip)]
     pub(crate) targets: Vec<Column>,
+    /// Takes the labels from a file of their own (`.npy`, IDX or text), one row for each data row.
     pub(crate) labels: Option<Input>,
+    /// Takes a weight for each row from a column, which is then no feature. Weights are read
+    /// along with labels.
     pub(crate) weights: Option<Column>,
+    /// Takes each row's subject from a column, which is then no feature. Training holds the rows
+    /// of a subject out together, so that its score is that for new subjects.
     pub(crate) group: Option<Column>,
+    /// Takes each row's date, time or number in a sequence from a column. Training scores later
+    /// rows by earlier ones. The column stays a feature.
     pub(crate) time: Option<Column>,
+    #[setters(skip)]
     pub(crate) copied: Vec<Column>,
+    #[setters(skip)]
     pub(crate) ignored: Vec<Column>,
+    #[setters(skip)]
     pub(crate) categorical: Vec<Column>,
+    #[setters(skip)]
     pub(crate) kept: Vec<Column>,
 }
 
 impl ReadOptions {
-    /// Sets the kind of file.
-    pub fn with_format(mut self, format: Format) -> Self {
-        self.format = Some(format);
-        self
-    }
-
-    /// Sets what separates a table's cells.
-    pub fn with_delimiter(mut self, delimiter: Delimiter) -> Self {
-        self.delimiter = Some(delimiter);
-        self
-    }
-
-    /// Sets a table's decimal mark.
-    pub fn with_decimal(mut self, decimal: Decimal) -> Self {
-        self.decimal = Some(decimal);
-        self
-    }
-
-    /// Sets the order of day, month and year in a table's dates.
-    pub fn with_date_order(mut self, order: DateOrder) -> Self {
-        self.date_order = Some(order);
-        self
-    }
-
-    /// Says whether a table's first row holds column names.
-    pub fn with_header(mut self, header: bool) -> Self {
-        self.header = Some(header);
-        self
-    }
-
-    /// Sets the encoding of a text file that has no byte-order mark. The default is UTF-8.
-    pub fn with_encoding(mut self, encoding: Encoding) -> Self {
-        self.encoding = Some(encoding);
-        self
-    }
-
-    /// Picks a workbook's sheet, by its name or its position from 1. The default is the first
-    /// visible one that holds a table, with the expected names if there are any.
-    pub fn with_sheet(mut self, sheet: impl Into<String>) -> Self {
-        self.sheet = Some(sheet.into());
-        self
-    }
-
-    /// Skips this many lines at the top of a text file or a sheet.
-    pub fn with_skip_rows(mut self, lines: usize) -> Self {
-        self.skip_rows = lines;
-        self
-    }
-
-    /// Sets the index of a LIBSVM file's first column: 0 or 1.
-    pub fn with_index_base(mut self, base: u32) -> Self {
-        self.index_base = Some(base);
-        self
-    }
-
     /// Adds a column to the targets. Several targets must each be numbers, or yes and no.
     pub fn with_target(mut self, column: Column) -> Self {
         self.targets.push(column);
-        self
-    }
-
-    /// Takes the labels from a file of their own (`.npy`, IDX or text), one row for each data row.
-    pub fn with_labels(mut self, labels: Input) -> Self {
-        self.labels = Some(labels);
-        self
-    }
-
-    /// Takes a weight for each row from a column, which is then no feature. Weights are read
-    /// along with labels.
-    pub fn with_weights(mut self, column: Column) -> Self {
-        self.weights = Some(column);
-        self
-    }
-
-    /// Takes each row's subject from a column, which is then no feature. Training holds the rows
-    /// of a subject out together, so that its score is that for new subjects.
-    pub fn with_group(mut self, column: Column) -> Self {
-        self.group = Some(column);
-        self
-    }
-
-    /// Takes each row's date, time or number in a sequence from a column. Training scores later
-    /// rows by earlier ones. The column stays a feature.
-    pub fn with_time(mut self, column: Column) -> Self {
-        self.time = Some(column);
         self
     }
 
@@ -310,7 +239,6 @@ impl ReadOptions {
     }
 
     /// Whether a group or a time is given, which only training can use.
-    #[doc(hidden)]
     pub fn has_group_or_time(&self) -> bool {
         self.group.is_some() || self.time.is_some()
     }
@@ -349,9 +277,10 @@ impl ReadOptions {
 }
 
 /// What is read of a file's rows.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Wanted {
     /// Those of every row, totals included.
+    #[default]
     Features,
     /// Features and weights, for labels that have a file of their own.
     Weights,

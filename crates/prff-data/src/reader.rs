@@ -48,7 +48,6 @@ impl Reader {
     }
 
     /// Infers the schema of a training file, and starts to read its rows with their labels.
-    #[doc(hidden)]
     pub fn infer(
         input: &Input,
         options: &ReadOptions,
@@ -70,11 +69,9 @@ impl Reader {
     ) -> Result<Self> {
         // Chunks in f64 and f32, and the sums of a survey.
         ensure_columns(width, 96)?;
-        let mut label_width = source.label_width();
-        if let Some(file) = &label_file {
-            file.check_row_count(input.name(), source.rows_hint())?;
-            label_width = file.width();
-        }
+        let label_width = label_file
+            .as_ref()
+            .map_or(source.label_width(), LabelFile::width);
         Ok(Self {
             name: input.name().to_owned(),
             gzipped: input.is_gzipped(),
@@ -100,7 +97,6 @@ impl Reader {
     }
 
     /// The names of the columns that the chunks carry for an output.
-    #[doc(hidden)]
     pub fn copied_names(&self) -> Vec<String> {
         self.source.copied_names()
     }
@@ -131,7 +127,6 @@ impl Reader {
     }
 
     /// The next rows in their file's precision, with those that lack a label.
-    #[doc(hidden)]
     pub fn next_batch(&mut self) -> Result<Option<Batch<'static>>> {
         if std::mem::replace(&mut self.ended, true) {
             return Ok(None);
@@ -145,7 +140,6 @@ impl Reader {
         let is_last = rows < self.chunk_rows;
         if let Some(file) = &mut self.label_file {
             file.read_into(&mut batch.targets, &self.name, rows, is_last)?;
-            file.check_gaps(&*self.source)?;
         }
         self.unlabelled_rows += batch.targets.unlabelled.len() as u64;
         self.ended = is_last;

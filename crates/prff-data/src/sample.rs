@@ -1,5 +1,6 @@
 //! A uniform sample of a stream of rows.
 
+use derive_setters::Setters;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
@@ -8,15 +9,25 @@ use crate::memory::{ensure_columns, reserve};
 use crate::{Chunk, Labels, Result, Targets};
 
 /// How large a sample a survey draws, and whether it measures a [`Scaling`](crate::Scaling).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Setters)]
 #[must_use]
+#[setters(prefix = "with_")]
 pub struct SampleOptions {
+    #[setters(skip)]
     seed: u64,
+    /// Caps the rows of the sample. It always has at least one.
     max_rows: usize,
+    /// Caps rows × width of the sample.
     max_values: usize,
+    /// Says whether to measure each column's mean and standard deviation.
     pub(crate) scaling: bool,
+    /// Samples rows without a label too. The sample's labels then only show their kind.
     pub(crate) unlabelled: bool,
+    /// Prepares a table for [`FittedEncoders`](crate::FittedEncoders), as supervised training does.
+    /// Text of many values is left to them, a column with gaps gets a feature that marks those, and
+    /// a category of one row is not kept.
     pub(crate) encoders: bool,
+    /// Says whether the labels are classes, which keep their spelling, if that is known.
     pub(crate) classes: Option<bool>,
 }
 
@@ -32,44 +43,6 @@ impl SampleOptions {
             encoders: false,
             classes: None,
         }
-    }
-
-    /// Caps the rows of the sample. It always has at least one.
-    pub fn with_max_rows(mut self, rows: usize) -> Self {
-        self.max_rows = rows;
-        self
-    }
-
-    /// Caps rows × width of the sample.
-    pub fn with_max_values(mut self, values: usize) -> Self {
-        self.max_values = values;
-        self
-    }
-
-    /// Says whether to measure each column's mean and standard deviation.
-    pub fn with_scaling(mut self, scaling: bool) -> Self {
-        self.scaling = scaling;
-        self
-    }
-
-    /// Samples rows without a label too. The sample's labels then only show their kind.
-    pub fn with_unlabelled(mut self, unlabelled: bool) -> Self {
-        self.unlabelled = unlabelled;
-        self
-    }
-
-    /// Prepares a table for [`FittedEncoders`](crate::FittedEncoders), as supervised training does.
-    /// Text of many values is left to them, a column with gaps gets a feature that marks those, and
-    /// a category of one row is not kept.
-    pub fn with_encoders(mut self, encoders: bool) -> Self {
-        self.encoders = encoders;
-        self
-    }
-
-    /// Says whether the labels are classes, which keep their spelling, if that is known.
-    pub fn with_classes(mut self, classes: Option<bool>) -> Self {
-        self.classes = classes;
-        self
     }
 }
 

@@ -14,7 +14,7 @@ use crate::{Error, Labels, Result};
 /// columns were targets or ignored.
 ///
 /// Its JSON form is part of the model file and is described in `docs/model-file.md`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     pub(crate) width: usize,
     /// Every column of the training file, in order. Empty when all are unnamed features.
@@ -47,7 +47,7 @@ pub struct Schema {
     pub(crate) learned: Option<Box<Learned>>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Field {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) name: Option<String>,
@@ -75,11 +75,7 @@ impl Field {
         Self {
             name,
             role,
-            missing_flag: false,
-            notation: None,
-            spellings: Vec::new(),
-            strict: false,
-            learned: false,
+            ..Self::default()
         }
     }
 
@@ -91,15 +87,12 @@ impl Field {
     pub(crate) fn width(&self) -> usize {
         usize::from(self.missing_flag) + self.role.kind().map_or(0, |kind| kind.width())
     }
-
-    fn shown_name(&self, index: usize) -> String {
-        let name = self.name.clone().filter(|name| !name.is_empty());
-        name.unwrap_or_else(|| unnamed_feature(index))
-    }
 }
 
-fn unnamed_feature(index: usize) -> String {
-    format!("x{}", index + 1)
+/// A column's name, or `x3` for a third column without one.
+pub(crate) fn shown_name(index: usize, name: Option<&str>) -> String {
+    let name = name.filter(|name| !name.is_empty());
+    name.map_or_else(|| format!("x{}", index + 1), str::to_owned)
 }
 
 impl Schema {
@@ -107,16 +100,7 @@ impl Schema {
     pub fn numeric(width: usize) -> Self {
         Self {
             width,
-            columns: Vec::new(),
-            targets: Vec::new(),
-            text_labels: false,
-            target_unit: None,
-            index_base: None,
-            label_weights: false,
-            only_centred: false,
-            answers: Vec::new(),
-            intervals: Vec::new(),
-            learned: None,
+            ..Self::default()
         }
     }
 
@@ -156,16 +140,17 @@ impl Schema {
     /// `column=category` for a one-hot feature.
     pub fn feature_names(&self) -> Vec<String> {
         if self.columns.is_empty() {
-            return (0..self.width).map(unnamed_feature).collect();
+            return (0..self.width).map(|at| shown_name(at, None)).collect();
         }
         let mut names = Vec::new();
-        for (index, field) in self.columns.iter().enumerate() {
-            let name = field.shown_name(index);
+        for (name, field) in self.named_fields() {
             names.extend(field.role.kind().iter().flat_map(|kind| kind.names(&name)));
             names.extend(field.missing_flag.then(|| format!("{name} is missing")));
         }
         for interval in &self.intervals {
-            let [from, to] = interval.columns.map(|at| self.columns[at].shown_name(at));
+            let [from, to] = interval
+                .columns
+                .map(|at| shown_name(at, self.columns[at].name.as_deref()));
             names.push(format!("from {from} to {to}"));
         }
         if let Some(learned) = &self.learned {
@@ -177,34 +162,34 @@ impl Schema {
     /// The name of each column that is used, and the features that it becomes by itself.
     pub fn feature_columns(&self) -> Vec<(String, Range<usize>)> {
         if self.columns.is_empty() {
-            let column = |index| (unnamed_feature(index), index..index + 1);
+            let column = |index| (shown_name(index, None), index..index + 1);
             return (0..self.width).map(column).collect();
         }
         let (mut columns, mut start) = (Vec::new(), 0);
-        for (index, field) in self.columns.iter().enumerate() {
-            if field.is_used() {
-                columns.push((field.shown_name(index), start..start + field.width()));
-                start += field.width();
-            }
+        for (name, field) in self.named_fields().filter(|it| it.1.is_used()) {
+            columns.push((name, start..start + field.width()));
+            start += field.width();
         }
         columns
     }
 
+    fn named_fields(&self) -> impl Iterator<Item = (String, &Field)> {
+        (0..)
+            .zip(&self.columns)
+            .map(|(at, it)| (shown_name(at, it.name.as_deref()), it))
+    }
+
     fn learned_names(&self) -> Vec<String> {
-        let marked = self.columns.iter().enumerate().filter(|it| it.1.learned);
-        marked
-            .map(|(index, field)| field.shown_name(index))
-            .collect()
+        let marked = self.named_fields().filter(|it| it.1.learned);
+        marked.map(|(name, _)| name).collect()
     }
 
     /// Whether its rows carry cells for a [`TrainingSample`](crate::TrainingSample).
-    #[doc(hidden)]
     pub fn needs_encoders(&self) -> bool {
         self.learned.is_none() && self.columns.iter().any(|field| field.learned)
     }
 
     /// The name of each learned column, and the features that its values give.
-    #[doc(hidden)]
     pub fn learned_columns(&self) -> Vec<(String, Range<usize>)> {
         let features = self
             .learned
@@ -214,18 +199,14 @@ impl Schema {
     }
 
     /// The names of the columns of dates.
-    #[doc(hidden)]
     pub fn date_columns(&self) -> Vec<String> {
-        let all = self.columns.iter().enumerate();
-        let dates = all.filter(|(_, field)| matches!(field.role, Role::Moment(_)));
-        dates
-            .map(|(index, field)| field.shown_name(index))
-            .collect()
+        let is_date = |field: &Field| matches!(field.role, Role::Moment(_));
+        let dates = self.named_fields().filter(|it| is_date(it.1));
+        dates.map(|(name, _)| name).collect()
     }
 
     /// For each column that is used, its part of what `shares` gives each feature. A feature of
     /// several columns is divided among them.
-    #[doc(hidden)]
     pub fn column_shares(&self, shares: &[f64]) -> Vec<f64> {
         if self.columns.is_empty() {
             return shares.to_vec();
@@ -248,13 +229,11 @@ impl Schema {
     }
 
     /// How each of several targets spelled its no and its yes, unless all were numbers.
-    #[doc(hidden)]
     pub fn answers(&self) -> &[[String; 2]] {
         &self.answers
     }
 
     /// Whether the model's scaling was not asked for, and only centres columns far from zero.
-    #[doc(hidden)]
     pub fn is_only_centred(&self) -> bool {
         self.only_centred
     }

@@ -1,6 +1,8 @@
 //! What the readers of all formats have in common.
 
-use crate::table::Rows;
+use std::sync::Arc;
+
+use crate::table::Table;
 use crate::{Batch, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
@@ -37,7 +39,7 @@ pub(crate) trait Source: Send {
         false
     }
 
-    fn table_rows(&self) -> Option<&Rows> {
+    fn table(&self) -> Option<&Arc<Table>> {
         None
     }
 }

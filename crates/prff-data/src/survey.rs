@@ -31,7 +31,6 @@ pub struct Survey {
     /// more than [`MAX_CLASSES`] values.
     pub distinct_labels: Option<Labels>,
     /// The number of rows with each of them.
-    #[doc(hidden)]
     pub label_counts: Vec<u64>,
     /// One line on what was detected.
     pub description: String,

@@ -28,6 +28,10 @@ pub(crate) fn listed(items: impl IntoIterator<Item = String>) -> String {
     }
 }
 
+pub(crate) fn all_quoted(texts: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    listed(texts.into_iter().map(|text| quoted(text.as_ref())))
+}
+
 /// A column as messages name it: `3 ("age")`, or `3` without a header.
 pub(crate) fn column_title(index: usize, name: Option<&str>) -> String {
     match name {

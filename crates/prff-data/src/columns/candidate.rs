@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::kind::Entry;
+use super::entry::Entry;
 use crate::profile::{Profile, Words};
 use crate::table::{Record, Table};
 use crate::text::{Cell, NumberStyle, units};
@@ -36,7 +36,7 @@ pub(crate) struct Candidate<'a> {
 
 impl<'a> Candidate<'a> {
     pub(crate) fn name(&self) -> Option<&'a str> {
-        self.table.columns().name(self.column)
+        self.table.name(self.column)
     }
 
     /// Whether `train` is to learn from a column's text, and not give each value a feature.
@@ -84,13 +84,13 @@ impl<'a> Candidate<'a> {
 
     /// Adds a notice, given as the end of "column … ".
     pub(crate) fn remark(&mut self, remark: String) {
-        let title = self.table.columns().title(self.column);
+        let title = self.table.title(self.column);
         self.findings.remark(&title, &remark);
     }
 
     /// Names the column, followed by `detail`, in a notice that it shares with others.
     pub(crate) fn list(&mut self, heading: Heading, detail: &str) {
-        let entry = self.table.columns().title(self.column) + detail;
+        let entry = self.table.title(self.column) + detail;
         self.findings.list(heading, entry);
     }
 }

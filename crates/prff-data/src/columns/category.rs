@@ -2,16 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::kind::{Derived, Entry, Kind, Verdict, fits_f32};
+use super::entry::{Entry, Verdict};
+use super::kind::{Derived, Kind, fits_f32};
 use super::{candidate::Candidate, tally::Oddity};
 use crate::limits::{MAX_CATEGORIES, MAX_TEXT_BYTES};
 use crate::text::{Cell, Lookup};
-use crate::{Error, Result, profile::Vocabulary, wording::counted};
+use crate::{Result, profile::Vocabulary, wording::counted};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Category {
     /// Sorted.
-    categories: Vec<String>,
+    pub(crate) categories: Vec<String>,
     /// The mean of each one-hot feature, which a missing cell without a flag takes.
     means: Vec<f64>,
     #[serde(skip)]
@@ -26,7 +27,7 @@ impl Category {
 
 impl Kind for Category {
     fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
-        let (columns, column) = (candidate.table.columns(), candidate.column);
+        let (table, column) = (candidate.table, candidate.column);
         let Some(words) = candidate.profile.text() else {
             return Ok(None);
         };
@@ -35,10 +36,10 @@ impl Kind for Category {
             let problem = format!(
                 "column {} is past the limit of {MAX_CATEGORIES} categories of {MAX_TEXT_BYTES} \
                  bytes each; drop it with --ignore {}",
-                columns.title(column),
-                columns.argument(column)
+                table.title(column),
+                table.argument(column)
             );
-            return Err(Error::content(columns.file, problem));
+            return Err(table.error(problem));
         }
         for remark in found.remarks {
             candidate.remark(remark);
@@ -100,9 +101,5 @@ impl Kind for Category {
             && self.categories.is_sorted_by(|a, b| a < b)
             && self.means.len() == self.categories.len()
             && self.means.iter().all(fits_f32)
-    }
-
-    fn words(&self) -> &[String] {
-        &self.categories
     }
 }

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, FEW_VALUES, commonest_first, is_most};
-use super::kind::{Entry, Kind, Verdict, fits_f32};
+use super::entry::{Entry, Verdict};
+use super::kind::{Kind, fits_f32};
 
 use super::usual::{Usual, judge};
 use crate::text::{Cell, NumberStyle, is_padded, names::is_code_name, units};

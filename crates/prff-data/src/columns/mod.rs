@@ -2,96 +2,23 @@
 
 mod candidate;
 mod category;
+mod entry;
 mod interval;
 mod kind;
 mod measure;
 mod moment;
 mod number;
+mod role;
 mod span;
 mod tally;
 mod text;
 mod usual;
 
 pub(crate) use candidate::{Candidate, FEW_VALUES, Findings, commonest_first};
+pub(crate) use entry::{Entry, Verdict};
 pub(crate) use interval::{Interval, MOST_COMPARED, between};
-pub(crate) use kind::{Axis, Derived, Entry, Kind, Verdict};
-use serde::{Deserialize, Serialize};
+pub(crate) use kind::{Axis, Derived};
 pub(crate) use tally::{Oddity, Tally};
 pub(crate) use usual::Usual;
 
-use crate::Result;
-
-/// When a kind is tried.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Stage {
-    /// By how the cells are written.
-    Written,
-    /// Once the column is known to hold either numbers or text, and to be no identifier.
-    Plain,
-}
-
-macro_rules! kinds {
-    ($($name:ident($kind:ty): $stage:ident,)*) => {
-        /// What a column is to a model.
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-        #[serde(tag = "role", rename_all = "snake_case")]
-        pub(crate) enum Role {
-            $($name($kind),)*
-            /// With its place among the schema's targets.
-            Target { index: usize },
-            Ignored,
-        }
-
-        impl Role {
-            /// The first kind of this stage that takes the column.
-            pub(crate) fn recognise(
-                candidate: &mut Candidate<'_>,
-                stage: Stage,
-            ) -> Result<Option<Self>> {
-                $(if stage == Stage::$stage && let Some(kind) = <$kind>::recognise(candidate)? {
-                    return Ok(Some(Self::$name(kind)));
-                })*
-                Ok(None)
-            }
-
-            pub(crate) fn kind_mut(&mut self) -> Option<&mut dyn Kind> {
-                match self {
-                    $(Self::$name(kind) => Some(kind),)*
-                    Self::Target { .. } | Self::Ignored => None,
-                }
-            }
-
-            pub(crate) fn kind(&self) -> Option<&dyn Kind> {
-                match self {
-                    $(Self::$name(kind) => Some(kind),)*
-                    Self::Target { .. } | Self::Ignored => None,
-                }
-            }
-
-            /// [`Kind::encode`], without a virtual call for each cell.
-            #[inline(always)]
-            pub(crate) fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
-                match self {
-                    $(Self::$name(kind) => kind.encode(entry, values),)*
-                    Self::Target { .. } | Self::Ignored => Verdict::Fine,
-                }
-            }
-        }
-    };
-}
-
-// In the order in which they are tried. The names are those of the model file.
-kinds! {
-    Moment(moment::Moment): Written,
-    Span(span::Span): Written,
-    Measure(measure::Measure): Written,
-    Number(number::Number): Plain,
-    Text(text::Text): Plain,
-    Category(category::Category): Plain,
-}
-
-impl Role {
-    pub(crate) fn number(mean: Option<f64>) -> Self {
-        Self::Number(number::Number::with_mean(mean))
-    }
-}
+pub(crate) use role::{Role, Stage};

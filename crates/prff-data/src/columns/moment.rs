@@ -9,7 +9,8 @@ use chrono_tz::{TZ_VARIANTS, Tz};
 use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, commonest_first, is_most};
-use super::kind::{Axis, Entry, Kind, Verdict};
+use super::entry::{Entry, Verdict};
+use super::kind::{Axis, Kind};
 use super::tally::Oddity;
 use super::usual::{Usual, judge};
 use crate::text::clock::Zone;

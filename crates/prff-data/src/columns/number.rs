@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::candidate::Candidate;
-use super::kind::{Entry, Kind, Verdict, fits_f32};
+use super::entry::{Entry, Verdict};
+use super::kind::{Kind, fits_f32};
 use super::usual::{Usual, is_far, judge, rounded_out, unspoiled};
 use crate::text::{Cell, units::currency_of};
 use crate::wording::{listed, quoted};

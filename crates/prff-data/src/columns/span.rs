@@ -5,7 +5,8 @@ use std::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use super::candidate::{Candidate, is_most};
-use super::kind::{Axis, Entry, Kind, Verdict};
+use super::entry::{Entry, Verdict};
+use super::kind::{Axis, Kind};
 use super::usual::{Usual, judge};
 use crate::Result;
 use crate::text::clock::{DAY_SECONDS, Form, span};

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::candidate::Candidate;
-use super::kind::{Entry, Kind, Verdict};
+use super::entry::{Entry, Verdict};
+use super::kind::Kind;
 use crate::{Result, text::Cell};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

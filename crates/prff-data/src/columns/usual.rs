@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::kind::{Verdict, fits_f32};
+use super::entry::Verdict;
+use super::kind::fits_f32;
 use super::tally::Oddity;
 
 /// A value that lies this many training ranges outside is far. The linear path ends there too.

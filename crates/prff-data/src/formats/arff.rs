@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use crate::limits::MAX_COLUMNS;
-use crate::table::{Record, Records, Shape, Table};
+use crate::table::{Record, Records, Table};
 use crate::text::Lines;
 use crate::wording::{counted, quoted};
-use crate::{DateOrder, Error, Input, ReadOptions, Result};
+use crate::{DateOrder, Input, ReadOptions, Result};
 
 /// Moves to the next line that is neither blank nor a comment.
 fn advance(lines: &mut Lines, line: &mut String) -> Result<bool> {
@@ -35,11 +35,7 @@ pub(super) fn recognises(input: &Input, options: &ReadOptions) -> Result<bool> {
 }
 
 /// Takes one value off the start of `text`. It is in quotes, or ends before one of `ends`.
-fn take(
-    text: &mut &str,
-    ends: &[char],
-    value: &mut String,
-) -> std::result::Result<(), &'static str> {
+fn take(text: &mut &str, ends: &[char], value: &mut String, lines: &Lines) -> Result<()> {
     value.clear();
     *text = text.trim_start();
     let Some(quote) = text.chars().next().filter(|c| matches!(c, '\'' | '"')) else {
@@ -48,12 +44,10 @@ fn take(
         *text = rest;
         return Ok(());
     };
+    let unclosed = || lines.error("a quote is not closed; close or remove it");
     let mut chars = text[1..].chars();
     loop {
-        match chars
-            .next()
-            .ok_or("a quote is not closed; close or remove it")?
-        {
+        match chars.next().ok_or_else(unclosed)? {
             '\\' => value.extend(chars.next().map(|c| match c {
                 'n' => '\n',
                 'r' => '\r',
@@ -74,10 +68,7 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
     let mut order = None;
     loop {
         if !advance(&mut lines, &mut line)? {
-            return Err(Error::content(
-                input.name(),
-                "the ARFF file has no @data line; check that it is whole",
-            ));
+            return Err(lines.error("the ARFF file has no @data line; check that it is whole"));
         } else if after("@data", &line).is_some() && !names.is_empty() {
             break;
         } else if after("@relation", &line).is_some() {
@@ -90,10 +81,10 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
             )));
         };
         let (mut name, mut default) = (String::new(), "0".to_owned());
-        take(&mut rest, &[' ', '\t', '{'], &mut name).map_err(|problem| lines.error(problem))?;
+        take(&mut rest, &[' ', '\t', '{'], &mut name, &lines)?;
         if let Some(mut values) = rest.trim_start().strip_prefix('{') {
             // A sparse row leaves out the first of the declared values.
-            take(&mut values, &[',', '}'], &mut default).map_err(|problem| lines.error(problem))?;
+            take(&mut values, &[',', '}'], &mut default, &lines)?;
             nominal.push(names.len());
         } else if after("relational", rest).is_some() {
             return Err(lines.error("relational attributes hold tables of their own; flatten them"));
@@ -102,30 +93,28 @@ pub(super) fn table(input: &Input, options: &ReadOptions) -> Result<Table> {
             nominal.push(names.len());
         } else if let Some(format) = after("date", rest) {
             default.clear();
-            let first = format
-                .chars()
-                .find(|c| "dMy".contains(*c))
-                .filter(|_| !format.trim_matches([' ', '"', '\'']).starts_with("yyyy"));
-            order = order.or(first.and_then(|it| DateOrder::ALL.get("dMy".find(it)?).copied()));
+            // The pattern is Java's. A year of four digits shows the order itself.
+            let first = format.chars().find_map(|letter| "dMy".find(letter));
+            order = order.or(first
+                .filter(|&it| it < 2 || !format.contains("yyyy"))
+                .map(|it| DateOrder::ALL[it]));
         }
         names.push(name);
         defaults.push(default);
     }
     let options = options.clone().with_skip_rows(lines.number as usize);
     let (source, defaults) = (input.clone(), Arc::<[String]>::from(defaults));
-    let open = move || {
-        let (lines, defaults) = (Lines::open(&source, &options)?, Arc::clone(&defaults));
+    let mut table = Table::new(input.name(), Some(names), "ARFF");
+    (table.unit, table.nominal, table.has_nulls) = ("line", nominal, true);
+    table.date_order = order;
+    Ok(table.with_rows(move || {
         Ok(ArffRows {
-            lines,
-            defaults,
+            lines: Lines::open(&source, &options)?,
+            defaults: Arc::clone(&defaults),
             line: String::new(),
             value: String::new(),
         })
-    };
-    let mut table = Table::new(input.name(), Shape::named(names), "ARFF".to_owned(), open);
-    (table.unit, table.nominal, table.has_nulls) = ("line", nominal, true);
-    table.date_order = order;
-    Ok(table)
+    }))
 }
 
 struct ArffRows {
@@ -136,8 +125,12 @@ struct ArffRows {
     value: String,
 }
 
-impl ArffRows {
-    fn split(&mut self, record: &mut Record) -> std::result::Result<(), String> {
+impl Records for ArffRows {
+    fn read(&mut self, record: &mut Record) -> Result<bool> {
+        if !advance(&mut self.lines, &mut self.line)? {
+            return Ok(false);
+        }
+        record.restart(self.lines.number);
         let width = self.defaults.len();
         let fill = |record: &mut Record, end: usize| {
             (record.len()..end).for_each(|column| record.push_text(&self.defaults[column]));
@@ -152,18 +145,17 @@ impl ArffRows {
         };
         while !(sparse.is_some() && rest.trim_start().starts_with('}')) {
             if sparse.is_some() {
-                take(&mut rest, &[' ', '\t'], &mut self.value)?;
-                match self.value.parse() {
-                    Ok(index) if (record.len()..width).contains(&index) => fill(record, index),
-                    _ => {
-                        let index = quoted(&self.value);
-                        return Err(format!(
-                            "{index} is not a rising index below {width}; correct the row"
-                        ));
-                    }
-                }
+                take(&mut rest, &[' ', '\t'], &mut self.value, &self.lines)?;
+                let is_next = |index: &usize| (record.len()..width).contains(index);
+                let index = self.value.parse().ok().filter(is_next).ok_or_else(|| {
+                    let index = quoted(&self.value);
+                    self.lines.error(format!(
+                        "{index} is not a rising index below {width}; correct the row"
+                    ))
+                })?;
+                fill(record, index);
             }
-            take(&mut rest, ends, &mut self.value)?;
+            take(&mut rest, ends, &mut self.value, &self.lines)?;
             record.push_text(if self.value == "?" { "" } else { &self.value });
             rest = rest.trim_start();
             match rest.strip_prefix(',') {
@@ -176,29 +168,15 @@ impl ArffRows {
             fill(record, width);
         }
         if rest.contains('{') || record.cell(width).starts_with('{') {
-            return Err(
-                "this row has an ARFF weight in braces; make the weights an attribute".to_owned(),
-            );
+            let problem = "this row has an ARFF weight in braces; make the weights an attribute";
+            return Err(self.lines.error(problem));
         }
         if record.len() < width || record.filled_len() > width {
-            let values = counted(record.len(), "value");
-            return Err(format!(
-                "this row has {values} for {}; correct it",
-                counted(width, "attribute")
-            ));
+            let (values, wanted) = (counted(record.len(), "value"), counted(width, "attribute"));
+            return Err(self
+                .lines
+                .error(format!("this row has {values} for {wanted}; correct it")));
         }
-        Ok(())
-    }
-}
-
-impl Records for ArffRows {
-    fn read(&mut self, record: &mut Record) -> Result<bool> {
-        if !advance(&mut self.lines, &mut self.line)? {
-            return Ok(false);
-        }
-        record.restart(self.lines.number);
-        self.split(record)
-            .map_err(|problem| self.lines.error(problem))?;
         Ok(true)
     }
 }

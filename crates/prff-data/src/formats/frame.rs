@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::frame::{Cells, Frame};
-use crate::table::{Record, Records, Shape, Table};
+use crate::table::{Record, Records, Table};
 
 pub(super) fn table(name: &str, frame: &Arc<Frame>) -> Table {
-    let shape = Shape::named(frame.0.iter().map(|(name, _)| name.clone()).collect());
-    let frame = Arc::clone(frame);
-    let open = move || Ok(FrameRows(Arc::clone(&frame), 0));
-    let mut table = Table::new(name, shape, "columns in memory".to_owned(), open);
-    (table.keeps_every_row, table.has_nulls) = (true, true);
-    table
+    let names = frame.0.iter().map(|(name, _)| name.clone()).collect();
+    let (mut table, frame) = (
+        Table::new(name, Some(names), "columns in memory"),
+        Arc::clone(frame),
+    );
+    (table.rows, table.has_nulls) = (Some(frame.0[0].1.len() as u64), true);
+    table.with_rows(move || Ok(FrameRows(Arc::clone(&frame), 0)))
 }
 
 /// A frame, and the number of rows read.

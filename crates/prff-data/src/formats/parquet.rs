@@ -7,20 +7,21 @@ use arrow_array::{Array, RecordBatchReader, StructArray, cast::AsArray, types::*
 use arrow_array::{downcast_dictionary_array, downcast_integer_array, downcast_temporal_array};
 use arrow_schema::{DataType, TimeUnit};
 use bytes::Bytes;
-use chrono::{DateTime, FixedOffset, TimeDelta};
+use chrono::{DateTime, Offset, TimeDelta, Utc};
 use parquet::arrow::{ProjectionMask, arrow_reader::*};
 use parquet::errors::Result as ParquetResult;
 use parquet::file::reader::{ChunkReader, Length};
 
 use crate::input::Cursor;
 use crate::limits::MAX_COLUMNS;
-use crate::table::{Record, Records, Shape, Table};
+use crate::table::{Record, Records, Table};
 use crate::text::clock;
-use crate::wording::{listed, quoted};
+use crate::wording::all_quoted;
 use crate::{Error, Input, Result};
 
 /// About this many cells are decoded at once.
 const BLOCK_CELLS: usize = 1 << 15;
+const ZONED: &str = "%F %T%.f%:z";
 
 /// An input that is not gzipped. Unlike a `File`, it can serve several readings at once.
 #[derive(Clone)]
@@ -70,10 +71,12 @@ pub(super) fn table(input: &Input) -> Result<Table> {
     let (flat, lists): (Vec<usize>, Vec<usize>) =
         (0..leaves.len()).partition(|&leaf| leaves[leaf].max_rep_level() == 0);
     let path = |&leaf: &usize| leaves[leaf].path();
-    let mut shape = Shape::named(flat.iter().map(|leaf| path(leaf).string()).collect());
+    let names = flat.iter().map(|leaf| path(leaf).string()).collect();
+    let mut table = Table::new(file, Some(names), "Parquet");
+    table.has_nulls = true;
     if !lists.is_empty() {
-        let names = listed(lists.iter().map(|leaf| quoted(&path(leaf).parts()[0])));
-        shape.notices.push(format!(
+        let names = all_quoted(lists.iter().map(|leaf| &path(leaf).parts()[0]));
+        table.notices.push(format!(
             "columns of lists are left out: {names}; give each item a column to use them"
         ));
     }
@@ -84,15 +87,14 @@ pub(super) fn table(input: &Input) -> Result<Table> {
         );
         return Err(Error::content(file, problem));
     }
-    let open = move || {
+    let columns = ProjectionMask::leaves(metadata.parquet_schema(), flat);
+    let block_rows = (BLOCK_CELLS / table.count).max(16);
+    Ok(table.with_rows(move || {
         let file = stored.0.name().to_owned();
         let builder =
             ParquetRecordBatchReaderBuilder::new_with_metadata(stored.clone(), metadata.clone())
-                .with_projection(ProjectionMask::leaves(
-                    metadata.parquet_schema(),
-                    flat.clone(),
-                ))
-                .with_batch_size((BLOCK_CELLS / flat.len()).max(16));
+                .with_projection(columns.clone())
+                .with_batch_size(block_rows);
         let reader = guarded(&file, || builder.build())?;
         Ok(ParquetRows {
             block: StructArray::new_null(reader.schema().fields().clone(), 0),
@@ -101,10 +103,7 @@ pub(super) fn table(input: &Input) -> Result<Table> {
             next: 0,
             row: 0,
         })
-    };
-    let mut table = Table::new(file, shape, "Parquet".to_owned(), open);
-    table.has_nulls = true;
-    Ok(table)
+    }))
 }
 
 struct ParquetRows {
@@ -173,15 +172,10 @@ fn push(array: &dyn Array, row: Option<usize>, record: &mut Record) {
                 _ => push_bytes(bytes, record),
             }
         }
-        DataType::Duration(unit) => record.push_text(&time_text(
-            array.data_type(),
-            match unit {
-                TimeUnit::Second => value!(DurationSecondType),
-                TimeUnit::Millisecond => value!(DurationMillisecondType),
-                TimeUnit::Microsecond => value!(DurationMicrosecondType),
-                TimeUnit::Nanosecond => value!(DurationNanosecondType),
-            },
-        )),
+        DataType::Duration(_) => {
+            let ticks = array.to_data().buffer::<i64>(0)[at];
+            record.push_text(&time_text(array.data_type(), ticks));
+        }
         _ => downcast_integer_array!(
             array => push_integer(array.value(at).into(), record),
             _ => downcast_temporal_array!(
@@ -236,20 +230,15 @@ fn time_text(kind: &DataType, ticks: i64) -> String {
     let text = time.zip(length).map(|(time, length)| match kind {
         Date32 | Date64 => time.date_naive().to_string(),
         Timestamp(_, None) => time.naive_utc().to_string(),
+        Timestamp(_, Some(name))
+            if name.contains('/')
+                && let Ok(place) = name.parse::<chrono_tz::Tz>() =>
+        {
+            format!("{}[{name}]", time.with_timezone(&place).format(ZONED))
+        }
         Timestamp(_, Some(name)) => {
-            match (name.parse::<chrono_tz::Tz>(), name.parse::<FixedOffset>()) {
-                (Ok(zone), _) if name.contains('/') => {
-                    format!(
-                        "{}[{name}]",
-                        time.with_timezone(&zone).format("%F %T%.f%:z")
-                    )
-                }
-                (_, Ok(offset)) => time
-                    .with_timezone(&offset)
-                    .format("%F %T%.f%:z")
-                    .to_string(),
-                _ => time.format("%F %T%.f%:z").to_string(),
-            }
+            let offset = name.parse().unwrap_or(Utc.fix());
+            time.with_timezone(&offset).format(ZONED).to_string()
         }
         _ => clock::spelled(length),
     });

@@ -6,15 +6,14 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
-
 use chrono::TimeDelta;
 
 use crate::input::Cursor;
 use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::memory::reserve;
-use crate::table::{Expectation, Head, Record, Records, Table, find_shape};
-use crate::text::clock;
-use crate::wording::{counted, listed, quoted};
+use crate::table::{Expectation, Head, Record, Records, Table, find_header};
+use crate::text::{clock, names::folded, parse_plain};
+use crate::wording::{all_quoted, counted, quoted};
 use crate::{Error, Input, ReadOptions, Result};
 
 /// The last column of a sheet is XFD.
@@ -55,69 +54,73 @@ pub(super) fn table(input: &Input, options: &ReadOptions, expected: &Expectation
     check_size(&stored)?;
     let mut book =
         Book::new(BufReader::new(stored.stored_from(0))).map_err(|cause| damaged(file, cause))?;
-    let all = book
-        .sheets_metadata()
-        .iter()
-        .filter(|sheet| sheet.typ == SheetType::WorkSheet);
-    let all: Vec<(String, bool)> = all
-        .map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible))
-        .collect();
-    let names = || listed(all.iter().map(|(name, _)| quoted(name)));
+    let mut sheets = book.sheets_metadata().to_vec();
+    sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
+    let names = all_quoted(sheets.iter().map(|sheet| &sheet.name));
     let mut open = |name: &str| Sheet::load(file, &mut book, name, options.skip_rows);
     if let Some(wanted) = &options.sheet {
-        let by_name = all
+        let by_name = sheets
             .iter()
-            .find(|(name, _)| name.to_lowercase() == wanted.to_lowercase());
-        let by_place = || all.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
-        let Some((name, _)) = by_name.or_else(by_place) else {
-            let problem = format!(
-                "--sheet {wanted} names no sheet; the sheets are {}",
-                names()
-            );
-            return Err(Error::content(file, problem));
-        };
-        return open(name)?.into_table(file, name, expected, None);
+            .find(|it| it.name.to_lowercase() == wanted.to_lowercase());
+        let by_place = || sheets.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        let problem = format!("--sheet {wanted} names no sheet; the sheets are {names}");
+        let name = &by_name
+            .or_else(by_place)
+            .ok_or(Error::content(file, problem))?
+            .name;
+        return open(name)?.into_table(file, name, expected);
     }
     // A cover or a page of notes often comes first.
-    let mut best: Option<(u8, &str, Sheet)> = None;
-    for (name, _) in all.iter().filter(|(_, is_visible)| *is_visible) {
+    let mut best: Option<([bool; 3], &String, Sheet)> = None;
+    for name in sheets
+        .iter()
+        .filter(|it| it.visible == SheetVisible::Visible)
+        .map(|it| &it.name)
+    {
         let sheet = open(name)?;
-        let promise = sheet.head()?.promise(expected);
+        let promise = promise(&sheet.head()?, expected);
         if best.as_ref().is_none_or(|(best, ..)| promise > *best) {
             best = Some((promise, name, sheet));
         }
-        if promise == Head::FULL_PROMISE {
+        if promise == [true; 3] {
             break;
         }
     }
     let (_, name, sheet) = best.ok_or_else(|| Error::no_rows(file))?;
-    let notice =
-        (all.len() > 1).then(|| format!("the sheets are {}; read another with --sheet", names()));
-    sheet.into_table(file, name, expected, notice)
+    let mut table = sheet.into_table(file, name, expected)?;
+    let notice = format!("the sheets are {names}; read another with --sheet");
+    table.notices.extend((sheets.len() > 1).then_some(notice));
+    Ok(table)
+}
+
+/// Whether a sheet has most of the expected names, rows of several cells, and any rows at all.
+fn promise(head: &Head, expected: &Expectation) -> [bool; 3] {
+    let is_expected = |cell: &&str| expected.names.contains(&folded(cell));
+    let has_names =
+        |row: &Record| 2 * row.cells().filter(is_expected).count() >= expected.names.len();
+    let is_number = |cell: &str| parse_plain(cell).is_some();
+    let is_data = |row: &&&Record| row.filled_len() > 2 - usize::from(row.cells().any(is_number));
+    let body = head.body();
+    let is_table = body.len() > 1 && 2 * body.iter().filter(is_data).count() > body.len();
+    [
+        head.records.iter().any(has_names),
+        is_table,
+        !body.is_empty(),
+    ]
 }
 
 /// The texts of a workbook are unpacked whole, so its stated size is checked first.
 fn check_size(input: &Input) -> Result<()> {
     let file = input.name();
-    let mut archive = zip::ZipArchive::new(BufReader::new(input.stored_from(0)))
-        .map_err(|cause| damaged(file, cause))?;
-    let mut bytes = 0_u64;
-    for index in 0..archive.len() {
-        bytes = bytes.saturating_add(
-            archive
-                .by_index_raw(index)
-                .map_err(|cause| damaged(file, cause))?
-                .size(),
-        );
+    let archive = zip::ZipArchive::new(BufReader::new(input.stored_from(0)));
+    let mut archive = archive.map_err(|cause| damaged(file, cause))?;
+    let sizes = (0..archive.len()).map(|at| archive.by_index_raw(at).map_or(0, |it| it.size()));
+    let limit = MAX_WORKBOOK_BYTES >> 30;
+    let problem = format!("unpacked, the workbook is past the limit of {limit} GiB; {AS_CSV}");
+    match sizes.fold(0, u64::saturating_add) > MAX_WORKBOOK_BYTES {
+        true => Err(Error::content(file, problem)),
+        false => Ok(()),
     }
-    if bytes > MAX_WORKBOOK_BYTES {
-        let limit = MAX_WORKBOOK_BYTES >> 30;
-        return Err(Error::content(
-            file,
-            format!("unpacked, the workbook is past the limit of {limit} GiB; {AS_CSV}"),
-        ));
-    }
-    Ok(())
 }
 
 impl Sheet {
@@ -140,12 +143,8 @@ impl Sheet {
                 DataRef::Float(value) => (*value, String::new()),
                 value => (f64::NAN, spelled(value)),
             };
-            if column >= MAX_SHEET_COLUMNS
-                || sheet
-                    .cells
-                    .last()
-                    .is_some_and(|last| (last.row, last.column) >= (row, column))
-            {
+            let is_late = |last: &Stored| (last.row, last.column) >= (row, column);
+            if column >= MAX_SHEET_COLUMNS || sheet.cells.last().is_some_and(is_late) {
                 return Err(damaged(file, "its cells are out of order"));
             }
             if number.is_nan() && text.trim().is_empty() {
@@ -153,10 +152,8 @@ impl Sheet {
             }
             let start = sheet.texts.len();
             if start as u64 > MAX_WORKBOOK_BYTES {
-                return Err(Error::content(
-                    file,
-                    format!("the sheet has too much text; {AS_CSV}"),
-                ));
+                let problem = format!("the sheet has too much text; {AS_CSV}");
+                return Err(Error::content(file, problem));
             }
             grow(&mut sheet.cells, 1)?;
             grow(&mut sheet.texts, text.len())?;
@@ -176,11 +173,8 @@ impl Sheet {
     /// A cell that is merged down its column holds for each of those rows that has other cells.
     fn spread_merged(&mut self, first_line: u64) -> Result<()> {
         let (count, place) = (self.cells.len(), |cell: &Stored| (cell.row, cell.column));
-        let mut rows = Vec::from_iter(
-            self.cells
-                .chunk_by(|a, b| a.row == b.row)
-                .map(|row| row[0].row),
-        );
+        let mut rows = Vec::from_iter(self.cells.iter().map(|cell| cell.row));
+        rows.dedup();
         rows.retain(|&row| u64::from(row) + 1 >= first_line);
         for Dimensions { start, end } in std::mem::take(&mut self.merged) {
             let found = self.cells[..count].binary_search_by_key(&start, place);
@@ -201,42 +195,33 @@ impl Sheet {
         Ok(())
     }
 
-    fn into_table(
-        mut self,
-        file: &str,
-        name: &str,
-        expected: &Expectation,
-        notice: Option<String>,
-    ) -> Result<Table> {
-        let place = format!("{file}, sheet {}", quoted(name));
-        let shape = find_shape(&place, &self.head()?, expected)?;
-        let (mut shape, above) = shape.ok_or_else(|| Error::no_rows(&place))?;
+    fn into_table(mut self, file: &str, name: &str, expected: &Expectation) -> Result<Table> {
+        let sheet = format!("sheet {}", quoted(name));
+        let mut table = Table::new(
+            &format!("{file}, {sheet}"),
+            None,
+            &format!("workbook, {sheet}"),
+        );
+        let above = find_header(&mut table, &self.head()?, expected)?;
         let first_row = 1 + above.unwrap_or(self.cells[0].row.into());
         self.spread_merged(first_row)?;
-        shape.notices.extend(notice);
         if self.unsaved > 0 {
-            shape.warnings.push(format!(
-                "{place} has {} without a saved result, read as missing; open and save the workbook in a spreadsheet program",
-                counted(self.unsaved, "formula")
-            ));
+            table.warnings.push(format!(
+        "{} has {} without a saved result, read as missing; open and save the workbook in a spreadsheet program",
+        table.file, counted(self.unsaved, "formula")
+    ));
         }
-        let description = format!("workbook, sheet {}, {}", quoted(name), shape.header());
         let sheet = Arc::new(self);
-        let open = move || Ok(SheetRows::from(Arc::clone(&sheet), first_row));
-        Ok(Table::new(&place, shape, description, open))
+        Ok(table.with_rows(move || Ok(SheetRows::from(Arc::clone(&sheet), first_row))))
     }
 
     /// The first rows as text, in which a header is looked for.
     fn head(&self) -> Result<Head> {
-        let (mut rows, mut record, mut records) = (
-            SheetRows::from(
-                self,
-                1 + self.cells.first().map_or(0, |it| u64::from(it.row)),
-            ),
-            Record::default(),
-            Vec::new(),
+        let mut rows = SheetRows::from(
+            self,
+            self.cells.first().map_or(1, |it| 1 + u64::from(it.row)),
         );
-        let mut bytes = 0;
+        let (mut record, mut records, mut bytes) = (Record::default(), Vec::new(), 0);
         while Head::wants_more(records.len(), bytes) && rows.read(&mut record)? {
             if record.filled_len() > 0 {
                 let mut text = Record::default();
@@ -251,15 +236,11 @@ impl Sheet {
 }
 
 fn grow<T>(buffer: &mut Vec<T>, more: usize) -> Result<()> {
-    match buffer.capacity() - buffer.len() < more {
-        true => reserve(
-            buffer,
-            more.max(buffer.len() / 2).max(1 << 10),
-            "the sheet",
-            AS_CSV,
-        ),
-        false => Ok(()),
+    if buffer.capacity() - buffer.len() < more {
+        let more = more.max(buffer.len() / 2).max(1 << 10);
+        reserve(buffer, more, "the sheet", AS_CSV)?;
     }
+    Ok(())
 }
 
 /// A cell that is no number, as a CSV export would hold it.
@@ -310,12 +291,7 @@ impl<S: Deref<Target = Sheet>> SheetRows<S> {
 
 impl<S: Deref<Target = Sheet> + Send> Records for SheetRows<S> {
     fn read(&mut self, record: &mut Record) -> Result<bool> {
-        let Sheet {
-            cells,
-            texts,
-            columns,
-            ..
-        } = &*self.sheet;
+        let (cells, texts, columns) = (&self.sheet.cells, &self.sheet.texts, self.sheet.columns);
         let Some((first, last)) = columns.filter(|_| self.next_cell < cells.len()) else {
             return Ok(false);
         };

@@ -11,10 +11,10 @@ use super::terms::{Pieces, cut, value_key};
 use super::training_sample::{Identity, Note, TrainingSample};
 use super::{joint, usage::Usage, values::Values, words::Words};
 use crate::columns::{Findings, Role};
-use crate::schema::Field;
 use crate::text::names::{ends_like_identifier, is_code_name, is_subject_name};
 use crate::wording::{column_argument, column_title, counted};
 use crate::{Chunk, Error, Result, Schema};
+use crate::{matching::no_features, schema::Field};
 
 /// Where a smaller share of the cells repeats a value, the values teach nothing.
 const LEAST_REPEATED: f64 = 0.05;
@@ -136,10 +136,7 @@ impl FittedEncoders {
         }
         let notices = findings.into_notices();
         if columns.is_empty() && schema.features().all(|it| matches!(it.role, Role::Text(_))) {
-            let reasons = notices.join("; ");
-            return Err(Error::Invalid(format!(
-                "no feature columns are left; check --target and --ignore; {reasons}"
-            )));
+            return Err(Error::Invalid(no_features(&notices)));
         }
 
         let joins_copies = has_copies(&schema, &columns, &sample);

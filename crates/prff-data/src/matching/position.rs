@@ -2,12 +2,12 @@
 
 use super::plan::Plan;
 use crate::columns::Role;
-use crate::table::FileColumns;
+use crate::table::Table;
 use crate::text::names::is_index_name;
 use crate::wording::counted;
 use crate::{Error, Result, Schema};
 
-impl FileColumns<'_> {
+impl Table {
     pub(super) fn plan_by_position(
         &self,
         schema: &Schema,
@@ -20,11 +20,7 @@ impl FileColumns<'_> {
         };
         let mut columns = remaining(self.count);
         let has_index = columns.first() == Some(&0) && self.name(0).is_some_and(is_index_name);
-        let mut notices = Vec::new();
-        if has_index {
-            columns.remove(0);
-            notices.push("column 1 is an unnamed row index and is left out".to_owned());
-        }
+        columns.drain(..usize::from(has_index));
         // Which of the training file's (targets, ignored columns) are here too, likeliest first.
         let layouts = match (targets.is_empty(), ignored.is_empty() && !has_index) {
             (true, true) => [(true, true), (false, true), (true, false), (false, false)],
@@ -63,14 +59,11 @@ impl FileColumns<'_> {
                 let field = schema.columns.get(column);
                 field.is_some_and(|field| !field.is_used())
             };
-            let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
+            let fits = (self.count..=self.width()).contains(&schema.columns.len());
             (fits && targets.iter().chain(ignored).all(is_unused))
                 .then(|| Plan::of_pairs(schema.columns.iter().enumerate()))
         };
-        Ok(plan
-            .or_else(encoded)
-            .or_else(whole)
-            .map(|plan| Plan { notices, ..plan }))
+        Ok(plan.or_else(encoded).or_else(whole))
     }
 
     /// Refuses plans that are equally wide and take other columns.
@@ -84,7 +77,7 @@ impl FileColumns<'_> {
                  that is no feature with --target or --ignore",
                 counted(self.count, "column")
             );
-            return Err(Error::content(self.file, problem));
+            return Err(self.error(problem));
         }
         Ok(plans.pop())
     }
@@ -95,19 +88,13 @@ impl FileColumns<'_> {
             false => schema.features().count(),
         };
         let found = self.count.saturating_sub(set_aside);
-        let besides = if set_aside > 0 {
-            " besides --target and --ignore"
-        } else {
-            ""
-        };
         let fix = match found > features {
             true => "name the other columns with --target or --ignore",
             false => "give a file with the training file's columns",
         };
-        let problem = format!(
-            "the file has {}{besides}, but the model needs {features}; {fix}",
-            counted(found, "column")
-        );
-        Error::content(self.file, problem)
+        let found = counted(found, "column");
+        self.error(format!(
+            "the file has {found} for features, but the model needs {features}; {fix}"
+        ))
     }
 }

@@ -52,7 +52,6 @@ impl TableWriter {
     }
 
     /// As [`create`](Self::create), with further columns of text that [`copy`](Self::copy) fills.
-    #[doc(hidden)]
     pub fn with_copies(
         path: &Path,
         names: &[String],
@@ -127,7 +126,6 @@ impl TableWriter {
     }
 
     /// Gives the copied cells of the rows that are written next.
-    #[doc(hidden)]
     pub fn copy(&mut self, cells: &Texts) {
         (self.copies, self.copied_rows) = (cells.clone(), 0);
     }
@@ -160,7 +158,6 @@ impl TableWriter {
     }
 
     /// Appends one row for each row of labels, with its part of `numbers` after it.
-    #[doc(hidden)]
     pub fn write_labels_with(&mut self, labels: &Labels, numbers: &[f64]) -> Result<()> {
         let (values, own) = match labels {
             Labels::Text(names) => return self.write_texts_with(names, numbers),
@@ -174,7 +171,6 @@ impl TableWriter {
     }
 
     /// Appends whole rows, each of which has its part of `texts` and then of `numbers`.
-    #[doc(hidden)]
     pub fn write_texts_with(&mut self, texts: &[String], numbers: &[f64]) -> Result<()> {
         match texts.len() + numbers.len() {
             0 => Ok(()),

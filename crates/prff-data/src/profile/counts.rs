@@ -250,5 +250,5 @@ pub(crate) fn too_many_features(table: &Table) -> Error {
         "one-hot encoding would pass the limit of {MAX_COLUMNS} features; drop text columns with \
          --ignore, or check --decimal"
     );
-    Error::content(&table.file, problem)
+    table.error(problem)
 }

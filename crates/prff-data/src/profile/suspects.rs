@@ -62,7 +62,7 @@ pub(crate) fn is_text(table: &Table, column: usize, profile: &Profile) -> Result
         && count >= 5
         && count * 10 >= numbers.count;
     // Such as the tickets 113803 and "PC 17599".
-    let has_code_name = table.columns().name(column).is_some_and(is_code_name);
+    let has_code_name = table.name(column).is_some_and(is_code_name);
     let are_codes =
         (words.codes >= 3 && words.codes * 2 >= count && words.codes * 200 >= numbers.count)
             || (has_code_name && (words.codes > 0 || !numbers.has_fractions));
@@ -71,7 +71,7 @@ pub(crate) fn is_text(table: &Table, column: usize, profile: &Profile) -> Result
     match (count > numbers.count && !are_measurements) || are_grades || are_codes {
         true => Ok(true),
         false => {
-            let argument = table.columns().argument(column);
+            let argument = table.argument(column);
             let or = format!(", or pass --categorical {argument} if the column holds categories");
             Err(table.cell_error(*line, column, not_a_number(cell, &or)))
         }

@@ -9,8 +9,6 @@ use crate::text::{Cell, NumberStyle};
 use crate::wording::counted;
 use crate::{Error, Result};
 
-const MOST_GAPS: usize = 1024;
-
 /// The rows of a table, totals included, each checked for its width.
 pub(super) struct Candidates {
     records: Box<dyn Records>,
@@ -19,20 +17,17 @@ pub(super) struct Candidates {
     /// That filled row, while they are given out.
     held: Option<Record>,
     pub(super) rows: u64,
-    /// In a table of one column, an empty line may have been meant as a missing cell. For the
-    /// first of them, the number of rows before and the line after.
-    pub(super) gaps: Vec<(u64, u64)>,
     pub(super) notes: Vec<u64>,
 }
 
 impl Candidates {
     pub(super) fn open(table: &Table) -> Result<Self> {
         Ok(Self {
-            records: (table.open)()?,
+            records: table.records()?,
             empty: 0..0,
             held: None,
             rows: 0,
-            gaps: Vec::new(),
+
             notes: Vec::new(),
         })
     }
@@ -53,7 +48,7 @@ impl Candidates {
     }
 
     fn read(&mut self, table: &Table, record: &mut Record) -> Result<bool> {
-        let (count, is_fit) = (table.shape.count, table.wanted != Wanted::Features);
+        let (count, is_fit) = (table.count, table.wanted != Wanted::Features);
         let (mut is_set_apart, mut footer) = (false, None);
         while self.records.read(record)? {
             let (length, filled) = (record.len(), record.filled_len());
@@ -80,8 +75,9 @@ impl Candidates {
             {
                 self.notes.push(record.line);
             } else if fits {
-                if is_set_apart && count == 1 && self.rows > 0 && self.gaps.len() < MOST_GAPS {
-                    self.gaps.push((self.rows, record.line));
+                if is_set_apart && count == 1 && self.rows > 0 && table.wanted == Wanted::Weights {
+                    let problem = "an empty line stands above, so the labels may shift; write NA in it, or remove it";
+                    return Err(Error::at_line(&table.file, record.line, problem));
                 }
                 return footer.map_or(Ok(true), |line| Err(misfit(table, line, 1)));
             } else if is_set_apart && length == 1 && is_lone_text() {
@@ -96,7 +92,7 @@ impl Candidates {
 }
 
 fn misfit(table: &Table, line: u64, length: usize) -> Error {
-    let others = match table.shape.names {
+    let others = match table.names {
         Some(_) => "the header has",
         None => "the other rows have",
     };
@@ -104,7 +100,7 @@ fn misfit(table: &Table, line: u64, length: usize) -> Error {
         "this row has {}, but {others} {}; correct or remove it, quote cells that hold the \
          delimiter, or check --delimiter",
         counted(length, "cell"),
-        table.shape.count
+        table.count
     );
     Error::at_line(&table.file, line, problem)
 }

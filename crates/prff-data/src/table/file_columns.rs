@@ -1,26 +1,22 @@
 //! Finding a file's columns by name or position.
 
+use super::layout::Table;
 use crate::text::names::folded;
-use crate::wording::{column_argument, column_title, listed, quoted};
+use crate::wording::{all_quoted, column_argument, column_title};
 use crate::{Column, Error, Result};
 
-/// The columns that a file has.
-#[derive(Clone, Copy)]
-pub(crate) struct FileColumns<'a> {
-    pub(crate) file: &'a str,
-    pub(crate) names: Option<&'a [String]>,
-    pub(crate) count: usize,
-    /// Columns after `count` that are empty at the top of the file, and may be so throughout.
-    pub(crate) spare: usize,
-}
-
-impl<'a> FileColumns<'a> {
-    pub(crate) fn name(&self, column: usize) -> Option<&'a str> {
-        self.names?.get(column).map(String::as_str)
+impl Table {
+    pub(crate) fn name(&self, column: usize) -> Option<&str> {
+        self.names.as_ref()?.get(column).map(String::as_str)
     }
 
     pub(crate) fn title(&self, column: usize) -> String {
         column_title(column, self.name(column))
+    }
+
+    pub(crate) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
+        let (file, unit, column) = (&self.file, self.unit, self.title(column));
+        Error::content(format!("{file}, {unit} {line}, column {column}"), problem)
     }
 
     pub(crate) fn argument(&self, column: usize) -> String {
@@ -28,7 +24,7 @@ impl<'a> FileColumns<'a> {
     }
 
     pub(crate) fn find_name(&self, name: &str) -> Option<usize> {
-        let (names, key) = (self.names?, folded(name));
+        let (names, key) = (self.names.as_ref()?, folded(name));
         let exact = names.iter().position(|other| other == name);
         exact.or_else(|| names.iter().position(|other| folded(other) == key))
     }
@@ -36,7 +32,7 @@ impl<'a> FileColumns<'a> {
     pub(crate) fn find(&self, column: &Column) -> Option<usize> {
         match column {
             Column::Name(name) => self.find_name(name),
-            Column::Position(position) if (1..=self.count + self.spare).contains(position) => {
+            Column::Position(position) if (1..=self.width()).contains(position) => {
                 Some(position - 1)
             }
             Column::Position(position) => self.find_name(&position.to_string()),
@@ -59,23 +55,15 @@ impl<'a> FileColumns<'a> {
     }
 
     fn not_found(&self, column: &Column, flag: &str) -> Error {
-        let choices = match (column, self.names) {
-            (Column::Name(_), Some(names)) => {
-                format!(
-                    "the columns are {}",
-                    listed(names.iter().map(|name| quoted(name)))
-                )
-            }
+        let choices = match (column, &self.names) {
+            (Column::Name(_), Some(names)) => format!("the columns are {}", all_quoted(names)),
             (Column::Name(_), None) => format!(
                 "no header was found, so give a position from 1 to {} or `last`, or pass --header",
                 self.count
             ),
             _ => format!("positions run from 1 to {}", self.count),
         };
-        Error::content(
-            self.file,
-            format!("{flag} {column} names no column; {choices}"),
-        )
+        self.error(format!("{flag} {column} names no column; {choices}"))
     }
 
     /// The column given with `flag`, if any.

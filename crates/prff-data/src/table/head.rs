@@ -31,17 +31,12 @@ impl Head {
         // Later rows weigh more, because titles come first.
         let mut weights = BTreeMap::new();
         let has_plain_rows = records.iter().any(|record| !record.has_hash);
-        let rows = records
-            .iter()
-            .filter(|record| !(record.has_hash && has_plain_rows));
+        let rows = records.iter().filter(|it| !(it.has_hash && has_plain_rows));
         for (weight, record) in (2_usize..).zip(rows) {
             *weights.entry(record.len()).or_insert(0) += weight;
         }
         let total: usize = weights.values().sum();
-        let (width, weight) = weights
-            .into_iter()
-            .max_by_key(|entry| entry.1)
-            .unwrap_or((0, 0));
+        let (width, weight) = weights.into_iter().max_by_key(|it| it.1).unwrap_or((0, 0));
         let agreement = weight as f64 / total.max(1) as f64;
         Self {
             records,
@@ -54,39 +49,8 @@ impl Head {
 
     /// The later half of the full rows, which is data whatever stands above it.
     pub(crate) fn body(&self) -> Vec<&Record> {
-        let mut rows: Vec<&Record> = self
-            .records
-            .iter()
-            .filter(|row| row.len() == self.width)
-            .collect();
+        let mut rows = Vec::from_iter(self.records.iter().filter(|row| row.len() == self.width));
         rows.split_off(rows.len() / 2)
-    }
-
-    /// The highest [`promise`](Self::promise).
-    #[cfg(feature = "xlsx")]
-    pub(crate) const FULL_PROMISE: u8 = 7;
-
-    /// How much the rows look like the wanted table: most of the expected names count most, then
-    /// rows of several cells, then any rows at all.
-    #[cfg(feature = "xlsx")]
-    pub(crate) fn promise(&self, expected: &Expectation) -> u8 {
-        let expected = &expected.names;
-        let has_names = |row: &Record| {
-            2 * row
-                .cells()
-                .filter(|cell| expected.contains(&crate::text::names::folded(cell)))
-                .count()
-                >= expected.len()
-        };
-        let is_number = |cell: &str| crate::text::NumberStyle::Undecided.parse(cell).is_some();
-        let is_data = |row: &&&Record| {
-            row.filled_len() > 2 || (row.filled_len() == 2 && row.cells().any(is_number))
-        };
-        let body = self.body();
-        let is_table = body.len() > 1 && 2 * body.iter().filter(is_data).count() > body.len();
-        4 * u8::from(self.records.iter().any(has_names))
-            + 2 * u8::from(is_table)
-            + u8::from(!self.records.is_empty())
     }
 }
 

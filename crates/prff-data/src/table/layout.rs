@@ -2,16 +2,15 @@
 
 use std::sync::OnceLock;
 
-use super::file_columns::FileColumns;
 use super::record::{Record, Records};
-use crate::options::Wanted;
-use crate::{DateOrder, Decimal, Error, Result};
+use crate::{DateOrder, Decimal, Error, Result, options::Wanted};
 
 type Open = Box<dyn Fn() -> Result<Box<dyn Records>> + Send + Sync>;
 
-/// The columns of a table, as its format or its header gives them.
 #[derive(Default)]
-pub(crate) struct Shape {
+pub(crate) struct Table {
+    pub(crate) file: String,
+    pub(crate) description: String,
     pub(crate) names: Option<Vec<String>>,
     /// The cells that every row must have.
     pub(crate) count: usize,
@@ -19,30 +18,10 @@ pub(crate) struct Shape {
     pub(crate) spare: usize,
     pub(crate) notices: Vec<String>,
     pub(crate) warnings: Vec<String>,
-}
-
-impl Shape {
-    pub(crate) fn header(&self) -> &'static str {
-        self.names.as_ref().map_or("no header", |_| "header")
-    }
-
-    pub(crate) fn named(names: Vec<String>) -> Self {
-        Self {
-            count: names.len(),
-            names: Some(names),
-            ..Self::default()
-        }
-    }
-}
-
-pub(crate) struct Table {
-    pub(crate) file: String,
-    pub(crate) shape: Shape,
     /// What messages call a record: a line or a row.
     pub(crate) unit: &'static str,
-    pub(crate) description: String,
-    /// Whether a fit takes even a row that adds up the others.
-    pub(crate) keeps_every_row: bool,
+    /// The number of rows of an array or a frame. A fit takes them all, even one of sums.
+    pub(crate) rows: Option<u64>,
     /// Whether the format marks a missing cell itself. Each of its records is then a row, and a
     /// label `NA` is a class.
     pub(crate) has_nulls: bool,
@@ -53,59 +32,48 @@ pub(crate) struct Table {
     pub(crate) is_training: bool,
     /// The columns that the options name as data, so that no word there names a total.
     pub(crate) data_columns: Vec<usize>,
-    pub(crate) open: Open,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) date_order: Option<DateOrder>,
     /// The first data rows.
     pub(crate) head: Vec<Record>,
     /// The lines of all totals, once the whole table has been added up.
     pub(crate) totals: OnceLock<Vec<u64>>,
+    open: Option<Open>,
 }
 
 impl Table {
-    pub(crate) fn new<R: Records + 'static>(
-        file: &str,
-        shape: Shape,
-        description: String,
-        open: impl Fn() -> Result<R> + Send + Sync + 'static,
-    ) -> Self {
+    /// A table with these names, if it has any, and otherwise without columns so far.
+    pub(crate) fn new(file: &str, names: Option<Vec<String>>, description: &str) -> Self {
         Self {
             file: file.to_owned(),
-            shape,
+            description: description.to_owned(),
+            count: names.as_ref().map_or(0, Vec::len),
+            names,
             unit: "row",
-            description,
-            keeps_every_row: false,
-            has_nulls: false,
-            nominal: Vec::new(),
-            open: Box::new(move || Ok(Box::new(open()?))),
-            decimal: None,
-            date_order: None,
-            head: Vec::new(),
-            totals: OnceLock::new(),
-            wanted: Wanted::Features,
-            is_training: false,
-            data_columns: Vec::new(),
+            ..Self::default()
         }
     }
 
-    pub(crate) fn columns(&self) -> FileColumns<'_> {
-        FileColumns {
-            file: &self.file,
-            names: self.shape.names.as_deref(),
-            count: self.shape.count,
-            spare: self.shape.spare,
-        }
+    /// `open` starts at the first data row, as often as it is called.
+    pub(crate) fn with_rows<R: Records + 'static>(
+        mut self,
+        open: impl Fn() -> Result<R> + Send + Sync + 'static,
+    ) -> Self {
+        self.open = Some(Box::new(move || Ok(Box::new(open()?))));
+        self
+    }
+
+    pub(super) fn records(&self) -> Result<Box<dyn Records>> {
+        self.open
+            .as_ref()
+            .ok_or_else(|| Error::no_rows(&self.file))?()
     }
 
     pub(crate) fn width(&self) -> usize {
-        self.shape.count + self.shape.spare
+        self.count + self.spare
     }
 
-    pub(crate) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
-        let (file, unit, column) = (&self.file, self.unit, self.columns().title(column));
-        Error::content(
-            format_args!("{file}, {unit} {line}, column {column}"),
-            problem,
-        )
+    pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
+        Error::content(&self.file, problem)
     }
 }

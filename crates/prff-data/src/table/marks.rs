@@ -243,12 +243,7 @@ impl Marks {
     ) -> Result<Option<String>> {
         if let Some(usual) = self.usual {
             let differs = |column: &&usize| self.styles[**column] != NumberStyle::Known(usual);
-            let titles = listed(
-                numeric
-                    .iter()
-                    .filter(differs)
-                    .map(|&it| table.columns().title(it)),
-            );
+            let titles = listed(numeric.iter().filter(differs).map(|&it| table.title(it)));
             let notice = format!("these columns have another decimal mark than the rest: {titles}");
             return Ok((!titles.is_empty()).then_some(notice));
         }
@@ -270,7 +265,7 @@ impl Marks {
                 let problem = doubt + "; pass --decimal comma or --decimal point";
                 return Err(table.cell_error(*line, column, problem));
             } else if stored.is_none() && notice.is_none() {
-                let title = table.columns().title(column);
+                let title = table.title(column);
                 notice = Some(format!(
                     "column {title}: {doubt}, and is read with decimals; otherwise pass --decimal comma"
                 ));

@@ -15,9 +15,8 @@ mod rows;
 
 mod totals;
 
-pub(crate) use file_columns::FileColumns;
 pub(crate) use head::{Expectation, Head};
-pub(crate) use header::find_shape;
-pub(crate) use layout::{Shape, Table};
+pub(crate) use header::find_header;
+pub(crate) use layout::Table;
 pub(crate) use record::{Record, Records};
 pub(crate) use rows::Rows;

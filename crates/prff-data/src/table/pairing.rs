@@ -1,40 +1,32 @@
 //! Signs that a table and its file of labels are not in step.
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
 
 use super::{layout::Table, record::Record, rows::Rows};
+use crate::Result;
 use crate::text::loose_key;
 use crate::text::names::{is_key_name, is_row_index};
 use crate::wording::quoted;
-use crate::{Error, Result};
 
 impl Table {
     /// In a file of labels, the column that names the rows of `data`, and is no label.
     pub(crate) fn key_column(&self, data: Option<&Self>) -> Option<usize> {
-        let is_key = |&column: &usize| {
-            let name = self.columns().name(column).unwrap_or("label");
-            let is_shared = data.is_some_and(|data| data.columns().find_name(name).is_some());
+        let names = self.names.as_ref().filter(|_| self.count > 1)?;
+        (0..self.count).zip(names).position(|(column, name)| {
+            let is_shared = data.is_some_and(|data| data.find_name(name).is_some());
             is_row_index(column, Some(name))
-                || [column == 0, is_shared, is_key_name(name)]
-                    .iter()
-                    .filter(|is| **is)
-                    .count()
-                    > 1
-        };
-        (0..self.shape.count)
-            .find(is_key)
-            .filter(|_| self.shape.count > 1 && self.shape.names.is_some())
+                || is_shared && column == 0
+                || is_key_name(name) && (is_shared || column == 0)
+        })
     }
-}
 
-impl Rows {
     /// Refuses labels whose index or identifiers are not those of the data's rows, in their order.
-    pub(crate) fn check_order(&self, data: &Self) -> Result<()> {
-        let (own, other) = (&self.table, &data.table);
-        let (columns, key) = (other.columns(), own.key_column(Some(other)));
-        let namesake = key.and_then(|key| columns.find_name(own.columns().name(key)?));
-        let index = (0..columns.count).find(|&it| is_row_index(it, columns.name(it)));
-        let identifier = (0..columns.count).find(|&it| columns.name(it).is_some_and(is_key_name));
+    pub(crate) fn check_order(self: &Arc<Self>, other: &Arc<Self>) -> Result<()> {
+        let (own, key) = (self, self.key_column(Some(other)));
+        let namesake = key.and_then(|key| other.find_name(own.name(key)?));
+        let index = (0..other.count).find(|&it| is_row_index(it, other.name(it)));
+        let identifier = (0..other.count).find(|&it| other.name(it).is_some_and(is_key_name));
         let (Some(key), Some(column)) = (key, namesake.or(index).or(identifier)) else {
             return Ok(());
         };
@@ -68,20 +60,5 @@ impl Rows {
         // Other identifiers altogether are the labels' own, or a new count of the rows.
         let must_agree = balance == 0 || namesake.is_some() && counts_up == [false; 2];
         first.filter(|_| must_agree).map_or(Ok(()), Err)
-    }
-
-    /// Refuses files of one column that both have empty lines, in different places. Their counts may still
-    /// agree.
-    pub(crate) fn check_gaps(&self, data: &Self) -> Result<()> {
-        let mut pairs = self.gaps().iter().zip(data.gaps());
-        let Some(((_, line), (_, other_line))) = pairs.find(|(own, other)| own.0 != other.0) else {
-            return Ok(());
-        };
-        let (own, other) = (&self.table, &data.table);
-        let problem = format!(
-            "an empty line stands before {} {line} here, and before {} {other_line} of {}, so the labels between would shift; write NA in such lines, or remove them",
-            own.unit, other.unit, other.file
-        );
-        Err(Error::content(&own.file, problem))
     }
 }

@@ -22,7 +22,7 @@ impl Table {
         let given = [&options.kept, &options.categorical, &options.targets]
             .into_iter()
             .flatten();
-        self.data_columns = given.filter_map(|it| self.columns().find(it)).collect();
+        self.data_columns = given.filter_map(|it| self.find(it)).collect();
         let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES
@@ -38,7 +38,7 @@ impl Table {
 
 /// The data rows of a table.
 pub(crate) struct Rows {
-    pub(crate) table: Arc<Table>,
+    table: Arc<Table>,
     candidates: Candidates,
     /// In a fit one row is read ahead, so that the last is known as such.
     ahead: Option<Record>,
@@ -49,7 +49,7 @@ pub(crate) struct Rows {
 impl Rows {
     pub(crate) fn open(table: &Arc<Table>) -> Result<Self> {
         let (mut candidates, mut first) = (Candidates::open(table)?, Record::default());
-        let has_totals = table.wanted != Wanted::Features && !table.keeps_every_row;
+        let has_totals = table.wanted != Wanted::Features && table.rows.is_none();
         Ok(Self {
             ahead: (has_totals && candidates.advance(table, &mut first)?).then_some(first),
             candidates,
@@ -122,10 +122,6 @@ impl Rows {
         }
         self.runs = [run, next];
         read
-    }
-
-    pub(crate) fn gaps(&self) -> &[(u64, u64)] {
-        &self.candidates.gaps
     }
 
     pub(crate) fn notices(&self) -> Vec<String> {

@@ -163,7 +163,7 @@ pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
             let problem = format!(
                 "{name} names a total or a mean, but the row does not add up the others; remove it, or pass \
                  --keep {} if it is data",
-                table.columns().argument(column)
+                table.argument(column)
             );
             return Err(table.cell_error(line, column, problem));
         }

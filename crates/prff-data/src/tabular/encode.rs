@@ -19,7 +19,7 @@ use crate::table::marks::{Evidence, Marks, examine, is_doubtful};
 use crate::table::{Record, Rows, Table};
 use crate::text::{Cell, NumberStyle, is_missing};
 use crate::wording::{listed, quoted};
-use crate::{Batch, Error, ReadOptions, Result, Schema, Targets, Texts};
+use crate::{Batch, ReadOptions, Result, Schema, Targets, Texts};
 
 struct Feature {
     column: usize,
@@ -115,7 +115,7 @@ impl TableSource {
             learned,
             intervals,
             time: time.transpose()?,
-            notices: [table.shape.notices.clone(), plan.notices.clone()].concat(),
+            notices: [table.notices.clone(), plan.notices.clone()].concat(),
 
             table,
             marks,
@@ -347,7 +347,7 @@ impl RowEncoder {
         for feature in &self.features {
             let remarks = feature.tally.remarks(self.rows, feature.field.missing_flag);
             for (_, text) in remarks.iter().filter(|remark| remark.0 == are_warnings) {
-                let title = self.table.columns().title(feature.column);
+                let title = self.table.title(feature.column);
                 lines.push(format!("column {title} {text}"));
             }
         }
@@ -369,11 +369,8 @@ impl Source for TableSource {
         })?;
         for feature in encoder.features.iter().filter(|_| rows < max_rows) {
             if let Some(fault) = feature.tally.fault(encoder.rows) {
-                let title = encoder.table.columns().title(feature.column);
-                return Err(Error::content(
-                    &encoder.table.file,
-                    format!("column {title} {fault}"),
-                ));
+                let title = encoder.table.title(feature.column);
+                return Err(encoder.table.error(format!("column {title} {fault}")));
             }
         }
         Ok(Batch::wide(values, encoder.width, targets))
@@ -383,8 +380,12 @@ impl Source for TableSource {
         self.encoder.marks.has_comma()
     }
 
-    fn table_rows(&self) -> Option<&Rows> {
-        Some(&self.rows)
+    fn table(&self) -> Option<&Arc<Table>> {
+        Some(&self.encoder.table)
+    }
+
+    fn rows_hint(&self) -> Option<u64> {
+        self.encoder.table.rows
     }
 
     fn label_width(&self) -> usize {
@@ -403,11 +404,11 @@ impl Source for TableSource {
     }
 
     fn notices(&self) -> Vec<String> {
-        let columns = self.encoder.table.columns();
+        let table = &self.encoder.table;
         let mut notices = [self.rows.notices(), self.encoder.notices.clone()].concat();
         let gaps = listed(self.encoder.features.iter().filter_map(|feature| {
             let (count, column) = (feature.tally.missing, feature.column);
-            (count > 0).then(|| format!("{count} in column {}", columns.title(column)))
+            (count > 0).then(|| format!("{count} in column {}", table.title(column)))
         }));
         if !gaps.is_empty() {
             notices.push(format!("missing cells take the training mean: {gaps}"));
@@ -417,7 +418,7 @@ impl Source for TableSource {
 
     fn warnings(&self) -> Vec<String> {
         [
-            self.encoder.table.shape.warnings.clone(),
+            self.encoder.table.warnings.clone(),
             self.encoder.remarks(true),
         ]
         .concat()

@@ -25,12 +25,11 @@ pub(super) fn infer_schema(
     options: &ReadOptions,
     sample: &SampleOptions,
 ) -> Result<(Schema, Marks, Vec<String>)> {
-    let columns = table.columns();
-    let given = columns.given_roles(options)?;
-    let categorical = columns.resolve(&options.categorical, "--categorical")?;
-    let mut kept = columns.resolve(&options.kept, "--keep")?;
+    let given = table.given_roles(options)?;
+    let categorical = table.resolve(&options.categorical, "--categorical")?;
+    let mut kept = table.resolve(&options.kept, "--keep")?;
     kept.extend(&categorical);
-    let time = columns.keys(options)?.time;
+    let time = table.keys(options)?.time;
     let reading = |(column, role): (usize, &Option<Role>)| match role {
         Some(Role::Ignored) => Reading::Skip,
         _ if categorical.contains(&column) => Reading::Categories,
@@ -47,7 +46,7 @@ pub(super) fn infer_schema(
         .next()
         .filter(|&first| orders.clone().all(|it| it == first));
     let field = |(column, role): (usize, &Option<Role>)| {
-        let name = columns.name(column).map(str::to_owned);
+        let name = table.name(column).map(str::to_owned);
         Field::new(name, role.clone().unwrap_or(Role::Ignored))
     };
     let mut fields: Vec<Field> = given.iter().enumerate().map(field).collect();
@@ -58,12 +57,11 @@ pub(super) fn infer_schema(
             // The numbers in a text column were not counted as categories the first time.
             let mut mixed = Vec::new();
             for &column in &open {
-                let is_index =
-                    is_row_index(column, columns.name(column)) && !kept.contains(&column);
+                let is_index = is_row_index(column, table.name(column)) && !kept.contains(&column);
                 let profile = &profiles[column];
                 // The version 1.10 is not 1.1.
                 let is_version = profile.numbers.has_fractions
-                    && columns
+                    && table
                         .name(column)
                         .is_some_and(|it| last_word(it) == "version");
                 if !is_index
@@ -109,14 +107,13 @@ pub(super) fn infer_schema(
         }
     }
     gaps::review(table, &mut fields, &profiles, &marks, sample.encoders)?;
-    for column in columns.resolve(&options.ignored, "--ignore")? {
-        let is_subject = columns.name(column).is_some_and(is_subject_name);
+    for column in table.resolve(&options.ignored, "--ignore")? {
+        let is_subject = table.name(column).is_some_and(is_subject_name);
         fields[column].learned =
             sample.encoders && is_subject && fields[column].role == Role::Ignored;
     }
     limit_marks(&mut fields);
-    while fields.len() > columns.count
-        && fields.last().is_some_and(|last| last.role == Role::Ignored)
+    while fields.len() > table.count && fields.last().is_some_and(|last| last.role == Role::Ignored)
     {
         fields.pop();
     }
@@ -124,7 +121,7 @@ pub(super) fn infer_schema(
     schema.intervals = intervals::find(&schema.columns, &picks, &marks);
     schema.width += schema.intervals.len();
     if schema.width == 0 {
-        return Err(no_features(columns.file, &findings.into_notices()));
+        return Err(table.error(no_features(&findings.into_notices())));
     }
     if schema.width > MAX_COLUMNS {
         return Err(too_many_features(table));
@@ -141,10 +138,10 @@ pub(super) fn infer_schema(
     )?;
     (schema.text_labels, schema.answers, schema.target_unit) =
         (labels.names.is_some(), labels.answers, labels.unit);
-    schema.targets = target_names(targets.iter().map(|&column| columns.name(column)));
+    schema.targets = target_names(targets.iter().map(|&column| table.name(column)));
     if let (&[target], labels) = (&targets[..], labels.names.unwrap_or_default()) {
         for remark in labels.remarks {
-            findings.remark(&columns.title(target), &remark);
+            findings.remark(&table.title(target), &remark);
         }
         schema.columns[target].spellings = labels.spellings;
     }
@@ -215,18 +212,14 @@ fn limit_marks(fields: &mut [Field]) {
 
 /// The role of a column of numbers or of text, unless it is left out.
 fn decide(candidate: &mut Candidate<'_>, is_kept: bool) -> Result<Option<Role>> {
-    let (columns, column, profile) = (
-        candidate.table.columns(),
-        candidate.column,
-        candidate.profile,
-    );
+    let (table, column, profile) = (candidate.table, candidate.column, candidate.profile);
     if profile.text().is_none() && profile.numbers.count == 0 {
-        if column < columns.count {
+        if column < table.count {
             candidate.list((0, "columns with no values are left out"), "");
         }
         return Ok(None);
     }
-    let (name, argument) = (candidate.name(), columns.argument(column));
+    let (name, argument) = (candidate.name(), table.argument(column));
     let suspicion = match profile.text() {
         _ if is_kept => None,
         _ if is_row_index(column, name) => Some(Suspicion::LeaveOut("a row index")),

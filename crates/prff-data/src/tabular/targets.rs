@@ -8,7 +8,7 @@ use crate::matching::Plan;
 use crate::profile::{Profile, Reading, Vocabulary, is_text, not_a_number, profile, recount};
 use crate::table::{Record, Rows, Table, marks::Marks};
 use crate::text::{Cell, NumberStyle, canonical, is_missing, units};
-use crate::{Column, Error, Labels, ReadOptions, Result, Targets};
+use crate::{Column, Labels, ReadOptions, Result, Targets};
 use crate::{columns::commonest_first, wording::quoted};
 
 /// Up to this many whole numbers are classes, unless the task is given.
@@ -76,9 +76,7 @@ pub(super) fn infer(
 }
 
 fn is_given(table: &Table, columns: &[Column], target: usize) -> bool {
-    columns
-        .iter()
-        .any(|it| table.columns().find(it) == Some(target))
+    columns.iter().any(|it| table.find(it) == Some(target))
 }
 
 /// The unit of a column of words that are all quantities of one kind, unless they are classes.
@@ -130,7 +128,7 @@ fn refuse_wild(
     let problem = format!(
         "the label {} is far beyond all others, and would decide the fit alone; correct or empty it, or pass --keep {}",
         quoted(&record.spelled(column)),
-        table.columns().argument(column)
+        table.argument(column)
     );
     Err(table.cell_error(record.line, column, problem))
 }
@@ -152,9 +150,9 @@ pub(super) fn decide(
                 is_text(table, column, &profiles[column])?;
                 let problem = format!(
                     "column {} holds text, but several targets must all be numeric, or yes and no; give one target",
-                    table.columns().title(column)
+                    table.title(column)
                 );
-                return Err(Error::content(&table.file, problem));
+                return Err(table.error(problem));
             };
             refuse_wild(table, options, column, &profiles[column], marks)?;
             found.answers.push(answers);

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::number::parse_plain;
+
 /// The text with its accents composed, as macOS does not store them, and with plain spaces.
 pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
     if text.is_ascii() {
@@ -23,7 +25,7 @@ pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
 /// for numerals of one value.
 pub fn loose_key(text: &str) -> String {
     // Longer numerals are codes, whose last digits a float would lose.
-    if let Some(value) = super::number::parse_plain(text).filter(|value| value.abs() < 1e15) {
+    if let Some(value) = parse_plain(text).filter(|value| value.abs() < 1e15) {
         return (value + 0.0).to_string();
     }
     let letters = text

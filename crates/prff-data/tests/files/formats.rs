@@ -23,7 +23,7 @@ fn arff_has_comments_quotes_and_sparse_rows() {
     }
     assert_mentions(
         &load(format!("{top}1,c,0\n2,c,1\n"), &plain()).notices,
-        &["--categorical", "\"y\""],
+        &["one-hot", "\"y\""],
     );
     for (row, cause) in [
         ("1,c", "2 values"),

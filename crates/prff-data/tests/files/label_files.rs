@@ -64,7 +64,7 @@ fn empty_rows_do_not_shift_the_labels() {
     assert_fails(try_fit(data, &labels("y\n0.5\n1.5\n\n")), &["2 labels"]);
     assert_fails(
         try_fit("a\n1\n\n3\n4\n", &labels("y\n0.5\n1.5\n\n2.5\n")),
-        &["line 5", "line 4", "shift"],
+        &["line 4", "shift"],
     );
     let loaded = load("a,b\n1,2\n3,5\n4,9\n", &labels("y\n0.5\n\"\"\n2.5\n"));
     assert_eq!(loaded.values, [1.0, 2.0, 4.0, 9.0]);

@@ -24,7 +24,7 @@ pub(crate) fn format_of(head: &[u8]) -> Option<Format> {
 /// An array whose first axis is the rows. The other axes are flattened in C order.
 #[derive(Clone)]
 pub(super) struct Header {
-    format: Format,
+    format: &'static str,
     pub(super) element: Element,
     pub(super) shape: Vec<u64>,
     pub(super) fortran_order: bool,
@@ -46,11 +46,8 @@ impl Header {
         Ok(header)
     }
 
-    fn new(format: Format, element: Element, shape: Vec<u64>, offset: usize) -> Self {
-        let width = shape
-            .iter()
-            .skip(1)
-            .fold(1_u64, |width, &axis| width.saturating_mul(axis));
+    fn new(format: &'static str, element: Element, shape: Vec<u64>, offset: usize) -> Self {
+        let width = shape.iter().skip(1).copied().fold(1, u64::saturating_mul);
         Self {
             format,
             element,
@@ -76,46 +73,37 @@ impl Header {
         }
         let row_bytes = (self.width * self.element.bytes) as u128;
         let expected = u128::from(self.offset) + u128::from(self.rows) * row_bytes;
-        match input.content_bytes().map(u128::from) {
-            Some(found) if found != expected => refuse(format!(
-                "the {self} takes {expected} bytes, but the file has {found}, so it is {}; save it \
-                 again",
-                if found < expected {
-                    "cut short"
-                } else {
-                    "damaged or holds several arrays"
-                }
-            )),
-            _ => Ok(()),
-        }
+        let Some(found) = input
+            .content_bytes()
+            .filter(|&it| u128::from(it) != expected)
+        else {
+            return Ok(());
+        };
+        let how = match u128::from(found) < expected {
+            true => "cut short",
+            false => "damaged or holds several arrays",
+        };
+        refuse(format!(
+            "the {self} takes {expected} bytes, but the file has {found}, so it is {how}; save it again"
+        ))
     }
 }
 
 impl fmt::Display for Header {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let format = if self.format == Format::Idx {
-            "IDX"
-        } else {
-            "NumPy"
-        };
-        let axes: Vec<String> = self.shape.iter().map(u64::to_string).collect();
+        let axes = Vec::from_iter(self.shape.iter().map(u64::to_string)).join(" × ");
         write!(
             formatter,
-            "{format} array of {} ({})",
-            self.element,
-            axes.join(" × ")
+            "{} array of {} ({axes})",
+            self.format, self.element
         )
     }
 }
 
 fn idx_element(code: u8) -> Option<Element> {
     let dtypes = ["|u1", "|i1", "", ">i2", ">i4", ">f4", ">f8"];
-    Element::new(
-        &dtypes
-            .get(usize::from(code.checked_sub(8)?))?
-            .parse()
-            .ok()?,
-    )
+    let dtype = dtypes.get(usize::from(code.checked_sub(8)?))?;
+    Element::new(&dtype.parse().ok()?)
 }
 
 fn parse_idx(head: &[u8]) -> Option<Header> {
@@ -124,11 +112,8 @@ fn parse_idx(head: &[u8]) -> Option<Header> {
     };
     let offset = 4 + 4 * usize::from(axes);
     let sizes = head.get(4..offset)?.as_chunks().0;
-    let shape = sizes
-        .iter()
-        .map(|&size| u32::from_be_bytes(size).into())
-        .collect();
-    Some(Header::new(Format::Idx, idx_element(code)?, shape, offset))
+    let shape = Vec::from_iter(sizes.iter().map(|&it| u32::from_be_bytes(it).into()));
+    Some(Header::new("IDX", idx_element(code)?, shape, offset))
 }
 
 fn parse_npy(head: &[u8]) -> std::result::Result<Header, String> {
@@ -152,7 +137,7 @@ fn parse_npy(head: &[u8]) -> std::result::Result<Header, String> {
         };
         format!("the array holds {content}; save array.astype('float32'), or write CSV")
     })?;
-    let mut header = Header::new(Format::Npy, element, found.shape().to_vec(), offset);
+    let mut header = Header::new("NumPy", element, found.shape().to_vec(), offset);
     header.fortran_order = found.order() == Order::Fortran && header.width > 1;
     Ok(header)
 }

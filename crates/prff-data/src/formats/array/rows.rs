@@ -10,10 +10,11 @@ use crate::{Error, Input, Result};
 const BLOCK_BYTES: usize = 8 << 20;
 
 pub(super) struct RawRows {
-    input: Input,
+    pub(super) input: Input,
     pub(super) header: Header,
     pub(super) rows_read: u64,
     stream: ByteStream,
+    bytes: Vec<u8>,
 }
 
 impl RawRows {
@@ -34,29 +35,38 @@ impl RawRows {
             header,
             rows_read: 0,
             stream,
+            bytes: Vec::new(),
         })
     }
 
+    /// The values of the next rows, each passed through `narrow`.
+    pub(super) fn decode<T: Clone + Default>(
+        &mut self,
+        rows: usize,
+        narrow: impl Fn(f64) -> T,
+    ) -> Result<Vec<T>> {
+        let mut values = vec![T::default(); rows * self.header.width];
+        let mut bytes = std::mem::take(&mut self.bytes);
+        bytes.resize(values.len() * self.header.element.bytes, 0);
+        self.fill(&mut bytes)?;
+        self.header.element.decode(&bytes, &mut values, narrow);
+        self.bytes = bytes;
+        Ok(values)
+    }
+
     /// Fills `bytes` with whole rows.
-    pub(super) fn read(&mut self, bytes: &mut [u8]) -> Result<()> {
+    pub(super) fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
         let (file, header) = (self.input.name(), &self.header);
         let damaged = |how| Error::content(file, format!("the {header} {how}; save it again"));
-        self.stream
-            .read_exact(bytes)
-            .map_err(|cause| match cause.kind() {
-                io::ErrorKind::UnexpectedEof => damaged("is cut short"),
-                _ => Error::read(file, cause),
-            })?;
+        let failed = |cause: io::Error| match cause.kind() {
+            io::ErrorKind::UnexpectedEof => damaged("is cut short"),
+            _ => Error::read(file, cause),
+        };
+        self.stream.read_exact(bytes).map_err(failed)?;
         self.rows_read += (bytes.len() / (header.width * header.element.bytes)) as u64;
-        if self.rows_read == header.rows {
-            // Reading past the end also makes gzip check its checksum.
-            let extra = self
-                .stream
-                .read(&mut [0])
-                .map_err(|cause| Error::read(file, cause))?;
-            if extra > 0 {
-                return Err(damaged("is followed by more data"));
-            }
+        // Reading past the end also makes gzip check its checksum.
+        if self.rows_read == header.rows && self.stream.read(&mut [0]).map_err(failed)? > 0 {
+            return Err(damaged("is followed by more data"));
         }
         Ok(())
     }
@@ -118,12 +128,7 @@ impl Transposer {
 }
 
 fn scatter<const SIZE: usize>(column: &[u8], rows: &mut [u8], row_bytes: usize) {
-    for (element, row) in column
-        .as_chunks::<SIZE>()
-        .0
-        .iter()
-        .zip(rows.chunks_mut(row_bytes))
-    {
+    for (row, element) in rows.chunks_mut(row_bytes).zip(column.as_chunks::<SIZE>().0) {
         row[..SIZE].copy_from_slice(element);
     }
 }

@@ -1,31 +1,26 @@
-//! An array as a table, for a model whose columns are more than plain numbers.
+//! An array as a table, for when its columns are more than plain features.
 
 use super::{header::Header, rows::RawRows};
-use crate::table::{Record, Records, Shape, Table};
+use crate::table::{Record, Records, Table};
 use crate::{Input, Result};
 
-pub(super) fn table(input: &Input, header: Header) -> Table {
-    let shape = Shape {
-        count: header.width,
-        ..Shape::default()
-    };
-    let (source, description) = (input.clone(), header.to_string());
-    let open = move || {
+pub(super) fn table(input: &Input, header: &Header) -> Table {
+    let mut table = Table::new(input.name(), None, &header.to_string());
+    (table.count, table.rows, table.has_nulls) = (header.width, Some(header.rows), true);
+    let (source, header) = (input.clone(), header.clone());
+    table.with_rows(move || {
         Ok(ArrayRows {
             raw: RawRows::open(&source, header.clone())?,
-            bytes: Vec::new(),
+
             values: Vec::new().into_iter(),
             row: 0,
         })
-    };
-    let mut table = Table::new(input.name(), shape, description, open);
-    (table.keeps_every_row, table.has_nulls) = (true, true);
-    table
+    })
 }
 
 struct ArrayRows {
     raw: RawRows,
-    bytes: Vec<u8>,
+
     /// What is left of the last block of rows.
     values: std::vec::IntoIter<f64>,
     row: u64,
@@ -33,22 +28,13 @@ struct ArrayRows {
 
 impl Records for ArrayRows {
     fn read(&mut self, record: &mut Record) -> Result<bool> {
-        let Header {
-            element,
-            width,
-            rows,
-            ..
-        } = self.raw.header;
+        let (width, rows) = (self.raw.header.width, self.raw.header.rows);
         if self.row == rows {
             return Ok(false);
         }
         if self.values.len() == 0 {
             let block = (rows - self.row).min((1_usize << 16).div_ceil(width) as u64) as usize;
-            let mut values = vec![0.0; block * width];
-            self.bytes.resize(values.len() * element.bytes, 0);
-            self.raw.read(&mut self.bytes)?;
-            element.decode(&self.bytes, &mut values, |value| value);
-            self.values = values.into_iter();
+            self.values = self.raw.decode(block, |value| value)?.into_iter();
         }
         self.row += 1;
         record.restart(self.row);
