@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::chunk::{check_labels, check_rows};
-use crate::{Chunk, Error, Labels, Result, RowMetadata, Scaling};
+use crate::{Chunk, Error, Labels, Result, Scaling, Targets};
 
 /// Dense row-major values, in the precision of their source.
 #[derive(Clone, Debug)]
@@ -59,35 +59,6 @@ pub struct Batch<'a> {
     pub targets: Targets,
 }
 
-/// What a run of rows has besides its features.
-#[derive(Clone, Debug, Default)]
-pub struct Targets {
-    /// A row of labels for each row. Those of the `unlabelled` rows mean nothing.
-    pub labels: Option<Labels>,
-    /// The rows that lack a label, in order.
-    pub unlabelled: Vec<usize>,
-    /// A weight for each row.
-    pub weights: Option<Vec<f64>>,
-    /// Groups, times and carried cells.
-    pub metadata: RowMetadata,
-}
-
-impl Targets {
-    /// Adds a number to the labels of `row`. NaN stands for a missing one.
-    pub(crate) fn push_number(&mut self, row: usize, value: f64) {
-        if value.is_nan() && self.unlabelled.last() != Some(&row) {
-            self.unlabelled.push(row);
-        }
-        if let Some(Labels::Numbers { values, .. }) = &mut self.labels {
-            values.push(if value.is_nan() { 0.0 } else { value });
-        }
-    }
-
-    pub(crate) fn has_label(&self, row: usize) -> bool {
-        self.unlabelled.binary_search(&row).is_err()
-    }
-}
-
 impl<'a> Batch<'a> {
     /// Rows without labels.
     pub fn new(values: Values<'a>, width: usize) -> Self {
@@ -138,13 +109,9 @@ impl<'a> Batch<'a> {
                 values.copy_within(from * width..(from + 1) * width, to * width);
             }
             values.truncate(kept.len() * width);
-            targets.labels = targets.labels.map(|labels| labels.select(&kept));
-            let pick = |weights: Vec<f64>| kept.iter().map(|&row| weights[row]).collect();
-            targets.weights = targets.weights.map(pick);
-            targets.metadata = targets.metadata.select(&kept);
+            targets = targets.select(&kept);
         }
-        Chunk::from_checked(values, width, targets.labels, targets.weights)
-            .with_metadata(targets.metadata)
+        Chunk::from_checked(values, width, targets)
     }
 }
 

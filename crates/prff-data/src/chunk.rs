@@ -1,54 +1,41 @@
 //! A run of dense rows.
 
 use crate::wording::counted;
-use crate::{Error, Labels, Result, RowMetadata};
+use crate::{Error, Labels, Result, RowMetadata, Targets};
 
 /// Dense row-major rows, one-hot encoded and imputed but not scaled, with their labels if any.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Chunk {
     values: Vec<f32>,
     width: usize,
-    labels: Option<Labels>,
-    weights: Option<Vec<f64>>,
-    metadata: RowMetadata,
+    targets: Targets,
 }
 
 impl Chunk {
     /// Wraps rows of `width` values each. Fails on a partial row or a value that is not finite.
     pub fn new(values: Vec<f32>, width: usize) -> Result<Self> {
         check_rows(&values, width, 0)?;
-        Ok(Self::from_checked(values, width, None, None))
+        Ok(Self::from_checked(values, width, Targets::default()))
     }
 
     /// Adds labels. Fails unless there is one finite row of them for each row.
     pub fn with_labels(mut self, labels: Labels) -> Result<Self> {
         check_labels(&labels, self.rows(), 0)?;
-        self.labels = Some(labels);
+        self.targets.labels = Some(labels);
         Ok(self)
     }
 
-    pub(crate) fn from_checked(
-        values: Vec<f32>,
-        width: usize,
-        labels: Option<Labels>,
-        weights: Option<Vec<f64>>,
-    ) -> Self {
+    pub(crate) fn from_checked(values: Vec<f32>, width: usize, targets: Targets) -> Self {
         Self {
             values,
             width,
-            labels,
-            weights,
-            metadata: RowMetadata::default(),
+            targets,
         }
-    }
-
-    pub(crate) fn with_metadata(self, metadata: RowMetadata) -> Self {
-        Self { metadata, ..self }
     }
 
     /// The groups, the times and the carried cells of the rows.
     pub fn metadata(&self) -> &RowMetadata {
-        &self.metadata
+        &self.targets.metadata
     }
 
     /// The values, row after row.
@@ -73,17 +60,17 @@ impl Chunk {
 
     /// The labels, if the rows have any.
     pub fn labels(&self) -> Option<&Labels> {
-        self.labels.as_ref()
+        self.targets.labels.as_ref()
     }
 
     /// The weight of each row, if the rows were read with labels and have weights.
     pub fn weights(&self) -> Option<&[f64]> {
-        self.weights.as_deref()
+        self.targets.weights.as_deref()
     }
 
     /// The values and the labels.
     pub fn into_parts(self) -> (Vec<f32>, Option<Labels>) {
-        (self.values, self.labels)
+        (self.values, self.targets.labels)
     }
 }
 

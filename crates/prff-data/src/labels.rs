@@ -83,18 +83,4 @@ impl Labels {
             _ => unreachable!("callers check that the kinds agree"),
         }
     }
-
-    pub(crate) fn swap(&mut self, earlier: usize, later: usize) {
-        match self {
-            Self::Numbers { values, width } => swap_rows(values, *width, earlier, later),
-            Self::Text(names) => names.swap(earlier, later),
-        }
-    }
-}
-
-pub(crate) fn swap_rows<T>(values: &mut [T], width: usize, earlier: usize, later: usize) {
-    if earlier < later {
-        let (front, back) = values.split_at_mut(later * width);
-        front[earlier * width..][..width].swap_with_slice(&mut back[..width]);
-    }
 }

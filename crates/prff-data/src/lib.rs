@@ -57,7 +57,7 @@ mod text;
 mod texts;
 mod wording;
 
-pub use batch::{Batch, Targets, Values};
+pub use batch::{Batch, Values};
 pub use chunk::Chunk;
 pub use error::{Error, Result};
 pub use formats::libsvm::SparseFile;
@@ -66,7 +66,7 @@ pub use hash::mixed;
 pub use input::Input;
 pub use labels::Labels;
 pub use learned::{encoders::FittedEncoders, training_sample::TrainingSample};
-pub use metadata::RowMetadata;
+pub use metadata::{RowMetadata, Targets};
 pub use options::{Column, DateOrder, Decimal, Delimiter, Encoding, Format, ReadOptions};
 pub use output::{
     AtomicFile, TableWriter, ensure_distinct, ensure_model_path, remove_unfinished_outputs,

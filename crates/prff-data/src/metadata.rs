@@ -1,8 +1,54 @@
-//! What rows carry that is neither a feature nor a label.
+//! What rows have besides their features.
 
-use crate::Texts;
+use crate::{Labels, Texts};
 
-/// Each part has an entry for each row, or none at all.
+/// What a run of rows has besides its features.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Targets {
+    /// A row of labels for each row. Those of the `unlabelled` rows mean nothing.
+    pub labels: Option<Labels>,
+    /// The rows that lack a label, in order.
+    pub unlabelled: Vec<usize>,
+    /// A weight for each row.
+    pub weights: Option<Vec<f64>>,
+    /// Groups, times and carried cells.
+    pub metadata: RowMetadata,
+}
+
+impl Targets {
+    /// Adds a number to the labels of `row`. NaN stands for a missing one.
+    pub(crate) fn push_number(&mut self, row: usize, value: f64) {
+        if value.is_nan() && self.unlabelled.last() != Some(&row) {
+            self.unlabelled.push(row);
+        }
+        if let Some(Labels::Numbers { values, .. }) = &mut self.labels {
+            values.push(if value.is_nan() { 0.0 } else { value });
+        }
+    }
+
+    /// The given rows, which must have labels, in that order.
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+            Vec::from_iter(rows.iter().filter_map(|&row| values.get(row).copied()))
+        }
+        Self {
+            labels: self.labels.as_ref().map(|labels| labels.select(rows)),
+            unlabelled: Vec::new(),
+            weights: self.weights.as_ref().map(|weights| pick(weights, rows)),
+            metadata: RowMetadata {
+                groups: pick(&self.metadata.groups, rows),
+                times: pick(&self.metadata.times, rows),
+                cells: self.metadata.cells.select(rows.iter().copied()),
+            },
+        }
+    }
+
+    pub(crate) fn has_label(&self, row: usize) -> bool {
+        self.unlabelled.binary_search(&row).is_err()
+    }
+}
+
+/// What rows carry that is neither a feature nor a label. Each part has an entry for each row, or none at all.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RowMetadata {
     /// Rows of one subject have the same number.
@@ -11,17 +57,4 @@ pub struct RowMetadata {
     pub times: Vec<f64>,
     /// The cells that are copied to an output, or that a model is still to learn from.
     pub cells: Texts,
-}
-
-impl RowMetadata {
-    pub(crate) fn select(&self, rows: &[usize]) -> Self {
-        fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
-            Vec::from_iter(rows.iter().filter_map(|&row| values.get(row).copied()))
-        }
-        Self {
-            groups: pick(&self.groups, rows),
-            times: pick(&self.times, rows),
-            cells: self.cells.select(rows.iter().copied()),
-        }
-    }
 }

@@ -4,7 +4,6 @@ use derive_setters::Setters;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
-use crate::labels::swap_rows;
 use crate::memory::{ensure_columns, reserve};
 use crate::{Chunk, Labels, Result, Targets};
 
@@ -55,8 +54,7 @@ pub(crate) struct Reservoir {
     pub(crate) width: usize,
     rows_seen: u64,
     values: Vec<f32>,
-    pub(crate) labels: Option<Labels>,
-    weights: Vec<f64>,
+    pub(crate) targets: Targets,
 }
 
 impl Reservoir {
@@ -68,8 +66,10 @@ impl Reservoir {
             width,
             rows_seen: 0,
             values: Vec::new(),
-            labels: labels.map(Labels::empty_like),
-            weights: Vec::new(),
+            targets: Targets {
+                labels: labels.map(Labels::empty_like),
+                ..Targets::default()
+            },
         }
     }
 
@@ -92,12 +92,13 @@ impl Reservoir {
                 self.values[slot as usize * width..][..width].copy_from_slice(row);
                 slot as usize
             };
-            if let (Some(kept), Some(labels)) = (&mut self.labels, &targets.labels) {
+            if let (Some(kept), Some(labels)) = (&mut self.targets.labels, &targets.labels) {
                 kept.put(slot, labels, index);
             }
             if let Some(weights) = &targets.weights {
-                self.weights.resize(self.weights.len().max(slot + 1), 0.0);
-                self.weights[slot] = weights[index];
+                let kept = self.targets.weights.get_or_insert_default();
+                kept.resize(kept.len().max(slot + 1), 0.0);
+                kept[slot] = weights[index];
             }
         }
         Ok(())
@@ -121,18 +122,19 @@ impl Reservoir {
     }
 
     pub(crate) fn into_shuffled(mut self) -> Chunk {
-        let mut weights = Some(self.weights).filter(|weights| !weights.is_empty());
-        for later in 1..self.values.len() / self.width {
+        let (width, mut order) = (
+            self.width,
+            Vec::from_iter(0..self.values.len() / self.width),
+        );
+        for later in 1..order.len() {
             let earlier = self.random.random_range(0..=later as u64) as usize;
-            swap_rows(&mut self.values, self.width, earlier, later);
-            if let Some(labels) = &mut self.labels {
-                labels.swap(earlier, later);
+            let (front, back) = self.values.split_at_mut(later * width);
+            if earlier < later {
+                front[earlier * width..][..width].swap_with_slice(&mut back[..width]);
             }
-            if let Some(weights) = &mut weights {
-                weights.swap(earlier, later);
-            }
+            order.swap(earlier, later);
         }
         self.values.shrink_to_fit();
-        Chunk::from_checked(self.values, self.width, self.labels, weights)
+        Chunk::from_checked(self.values, width, self.targets.select(&order))
     }
 }

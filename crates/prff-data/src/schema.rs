@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::columns::{Interval, Role, between};
-use crate::learned::model::Learned;
+use crate::learned::Learned;
 use crate::limits::{MAX_COLUMNS, MAX_SPARSE_COLUMNS};
 use crate::text::Notation;
 use crate::{Error, Labels, Result};

@@ -120,7 +120,9 @@ impl Surveyor {
                 reservoir.width
             )));
         }
-        if labels.map(Labels::empty_like) != reservoir.labels.as_ref().map(Labels::empty_like) {
+        if labels.map(Labels::empty_like)
+            != reservoir.targets.labels.as_ref().map(Labels::empty_like)
+        {
             return Err(Error::Invalid(
                 "these rows and earlier ones do not have the same kind of labels".into(),
             ));
@@ -131,9 +133,8 @@ impl Surveyor {
         }
         self.classes.add(&batch.targets);
         if let Values::Wide(values) = &batch.values {
-            self.wide
-                .get_or_insert_with(|| Moments::new(width))
-                .add(values);
+            let wide = self.wide.get_or_insert_with(|| Moments::new(width));
+            wide.add(values);
         }
         let values = batch.values.scaled(None);
         moments.add(&values);
@@ -160,7 +161,7 @@ impl Surveyor {
         match &survey.scaling {
             Some(scaling) if has_lost_digits => {
                 // The old sample goes first, so that there are never two.
-                survey.sample = Chunk::from_checked(Vec::new(), 1, None, None);
+                survey.sample = Chunk::from_checked(Vec::new(), 1, Targets::default());
                 survey.sample = draw_again(&survey.schema, scaling)?.sample;
             }
             Some(scaling) => scaling.apply(survey.sample.values_mut()),
@@ -183,14 +184,12 @@ impl Surveyor {
     /// Ends the survey. Fails if no rows were pushed.
     pub fn finish(self) -> Result<Survey> {
         let mut schema = self.plain_schema();
-        let scaling = self
-            .moments()
-            .filter(|_| self.options.scaling)
-            .map(|moments| moments.scaling(true));
+        let moments = self.moments().filter(|_| self.options.scaling);
+        let scaling = moments.map(|moments| moments.scaling(true));
         let Some((reservoir, _)) = self.seen else {
             return Err(Error::Invalid("there are no data rows".into()));
         };
-        if let Some(labels) = &reservoir.labels {
+        if let Some(labels) = &reservoir.targets.labels {
             schema = schema.with_targets_for(labels);
         }
         let sample = reservoir.into_shuffled();
@@ -199,13 +198,10 @@ impl Surveyor {
             return Err(Error::Invalid(problem.into()));
         }
         let (distinct_labels, label_counts) = self.classes.into_sorted().unzip();
+        let description = counted(self.rows, "row") + ", " + &counted(schema.width, "feature");
         Ok(Survey {
             label_counts: label_counts.unwrap_or_default(),
-            description: format!(
-                "{}, {}",
-                counted(self.rows, "row"),
-                counted(schema.width, "feature")
-            ),
+            description,
             schema,
             rows: self.rows,
             labelled_rows: self.labelled_rows,
@@ -230,37 +226,31 @@ impl Classes {
             return;
         };
         for row in (0..labels.len()).filter(|&row| targets.has_label(row)) {
-            match labels {
+            *match labels {
                 _ if self.number_bits.len() + self.names.len() > MAX_CLASSES => return,
                 // Adding zero turns −0 into 0.
-                Labels::Numbers { values, .. } => {
-                    *self
-                        .number_bits
-                        .entry((values[row] + 0.0).to_bits())
-                        .or_default() += 1;
-                }
-                Labels::Text(names) => match self.names.get_mut(&names[row]) {
-                    Some(count) => *count += 1,
-                    None => drop(self.names.insert(names[row].clone(), 1)),
-                },
-            }
+                Labels::Numbers { values, .. } => self
+                    .number_bits
+                    .entry((values[row] + 0.0).to_bits())
+                    .or_default(),
+                Labels::Text(names) => self.names.entry(names[row].clone()).or_default(),
+            } += 1;
         }
     }
 
     fn into_sorted(self) -> Option<(Labels, Vec<u64>)> {
-        let (labels, counts) = if self.names.is_empty() {
-            let counts = self.number_bits.into_iter();
-            let mut counts =
-                Vec::from_iter(counts.map(|(bits, count)| (f64::from_bits(bits), count)));
-            counts.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let (values, counts) = counts.into_iter().unzip();
-            (Labels::Numbers { values, width: 1 }, counts)
-        } else {
-            let (names, counts) = self.names.into_iter().unzip();
-            (Labels::Text(names), counts)
-        };
-        (1..=MAX_CLASSES)
-            .contains(&labels.len())
-            .then_some((labels, counts))
+        let mut numbers = Vec::from_iter(
+            self.number_bits
+                .iter()
+                .map(|it| (f64::from_bits(*it.0), *it.1)),
+        );
+        numbers.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (values, counts): (Vec<_>, _) = numbers.into_iter().unzip();
+        let (names, name_counts): (Vec<_>, _) = self.names.into_iter().unzip();
+        match (values.len(), names.len()) {
+            (1..=MAX_CLASSES, _) => Some((Labels::Numbers { values, width: 1 }, counts)),
+            (_, 1..=MAX_CLASSES) => Some((Labels::Text(names), name_counts)),
+            _ => None,
+        }
     }
 }

@@ -89,7 +89,7 @@ impl Kind for Category {
                     return Verdict::Missing;
                 }
                 (kind, cell) if let Some(place) = places.find(cell, kind) => place,
-                _ => return Verdict::Odd(Oddity::Unseen),
+                _ => return Verdict::Odd(Oddity::Unseen { is_surprise: true }),
             },
         };
         values[place] = 1.0;

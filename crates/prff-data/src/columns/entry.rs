@@ -39,7 +39,7 @@ impl<'a> Entry<'a> {
     /// The verdict on a cell that gave no value, where a `wanted` should be.
     pub(super) fn unread(self, wanted: &'static str) -> Verdict {
         match self.is_filled() {
-            true => Verdict::Unread(wanted),
+            true => Verdict::Odd(Oddity::Unreadable(wanted)),
             false => Verdict::Missing,
         }
     }
@@ -51,8 +51,13 @@ pub(crate) enum Verdict {
     /// It is missing, and was filled in.
     Missing,
     Odd(Oddity),
-    /// It holds something else than this, and was filled in as if it were missing.
-    Unread(&'static str),
-    /// With the cause and the fix.
+    /// With the cause and the fix, as the end of a sentence that starts with the cell.
     Refused(String),
+}
+
+impl Verdict {
+    /// Whether the cell gave no value, and was filled in.
+    pub(crate) fn is_gap(&self) -> bool {
+        matches!(self, Self::Missing | Self::Odd(Oddity::Unreadable(_)))
+    }
 }

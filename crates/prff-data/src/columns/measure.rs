@@ -16,11 +16,11 @@ const MOST_UNITS: usize = 16;
 const MAGNITUDES: [&str; 6] = ["k", "K", "M", "B", "bn", "%"];
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Measure {
     /// The commonest first. That of bare numbers is empty.
     units: Vec<(String, Usual)>,
     /// Up to format 3, this and not the column's notation gave the decimal mark.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     decimal_comma: bool,
 }
 

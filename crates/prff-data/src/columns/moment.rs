@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use chrono::Datelike;
+use chrono::{Datelike, NaiveDate};
 use chrono_tz::{TZ_VARIANTS, Tz};
 use serde::{Deserialize, Serialize};
 
@@ -16,25 +16,21 @@ use super::usual::{Usual, judge};
 use crate::text::clock::Zone;
 use crate::text::date::{self, DAY_MICROS, MINUTE_MICROS, Written};
 use crate::text::{Cell, names::is_moment_name};
-use crate::{DateOrder, Result, profile::date_order, table::Record, table::Table, wording::quoted};
+use crate::{DateOrder, Result, profile::date_order, table::Table};
 
 const UNCLEAR_ZONE: &str = "names no single zone; write its offset, as in +08:00";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Moment {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     order: Option<DateOrder>,
     /// The order holds for dates with points too. Otherwise those have the day first.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     dotted: bool,
     /// The ticks in a second, if numbers count from 1970. Otherwise they are such as 20240131.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     ticks: Option<u32>,
     /// The offsets in training, in minutes, the commonest first.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     zones: Vec<i32>,
     /// A place whose clock, with its summer time, all training rows followed.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     place: Option<Tz>,
     /// The day, counted from 1970, at which the time is zero.
     origin: i32,
@@ -42,17 +38,23 @@ pub(crate) struct Moment {
     parts: Vec<(Part, Usual)>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "lowercase")]
 enum Part {
     Days,
     Hour,
+    #[strum(to_string = "cosine of the hour")]
     HourCosine,
+    #[strum(to_string = "sine of the hour")]
     HourSine,
     Weekday,
     Weekend,
+    #[strum(to_string = "day of the month")]
     DayOfMonth,
+    #[strum(to_string = "cosine of the season")]
     YearCosine,
+    #[strum(to_string = "sine of the season")]
     YearSine,
 }
 
@@ -61,6 +63,15 @@ enum Part {
 struct Time {
     universal: i64,
     local: i64,
+}
+
+impl Time {
+    /// From a clock with the offset `own`, for one with the offset `shown`.
+    fn new(written: i64, own: i32, shown: i32) -> Self {
+        let universal = written - MINUTE_MICROS * i64::from(own);
+        let local = universal + MINUTE_MICROS * i64::from(shown);
+        Self { universal, local }
+    }
 }
 
 impl Part {
@@ -81,20 +92,6 @@ impl Part {
         }
     }
 
-    fn name(self) -> &'static str {
-        match self {
-            Self::Days => "days",
-            Self::Hour => "hour",
-            Self::HourCosine => "cosine of the hour",
-            Self::HourSine => "sine of the hour",
-            Self::Weekday => "weekday",
-            Self::Weekend => "weekend",
-            Self::DayOfMonth => "day of the month",
-            Self::YearCosine => "cosine of the season",
-            Self::YearSine => "sine of the season",
-        }
-    }
-
     /// The parts that vary, of the cycles that the times go round. Less than a turn is a trend.
     fn of_use(times: &[Time]) -> Vec<Self> {
         use Part::*;
@@ -103,23 +100,15 @@ impl Part {
         let count = |part: fn(i64) -> i64| BTreeSet::from_iter(all().map(part)).len();
         // Fewer days are the first or the last of each month.
         let is_daily = count(|time| date::day_of(time).day().into()) > 4;
+        let has_hours = days >= 1 && count(|time| time.rem_euclid(DAY_MICROS)) > 1;
+        let has_weekdays = days >= 7 && count(|time| time.div_euclid(DAY_MICROS).rem_euclid(7)) > 1;
+        let has_seasons = days >= 330 && count(|time| date::day_of(time).month().into()) > 1;
         let cycles: [(&[Self], bool); 5] = [
             (&[Days], true),
-            (
-                &[Hour, HourCosine, HourSine],
-                days >= 1 && count(|time| time.rem_euclid(DAY_MICROS)) > 1,
-            ),
-            (
-                &[Weekday, Weekend],
-                days >= 7
-                    && is_daily
-                    && count(|time| time.div_euclid(DAY_MICROS).rem_euclid(7)) > 1,
-            ),
+            (&[Hour, HourCosine, HourSine], has_hours),
+            (&[Weekday, Weekend], has_weekdays && is_daily),
             (&[DayOfMonth], days >= 90 && is_daily),
-            (
-                &[YearCosine, YearSine],
-                days >= 330 && count(|time| date::day_of(time).month().into()) > 1,
-            ),
+            (&[YearCosine, YearSine], has_seasons),
         ];
         let used = cycles.into_iter().filter(|cycle| cycle.1);
         used.flat_map(|cycle| cycle.0).copied().collect()
@@ -138,14 +127,9 @@ impl Moment {
             return Some(Self::default());
         }
         // From 1990 to 2100.
-        let fits = |ticks: &u32| {
-            range
-                .iter()
-                .all(|it| (6.3e8..4.1e9).contains(&(it / f64::from(*ticks))))
-        };
-        let ticks = [1, 1_000, 1_000_000, 1_000_000_000]
-            .into_iter()
-            .find(fits)?;
+        let is_recent = |seconds: f64| (6.3e8..4.1e9).contains(&seconds);
+        let fits = |ticks: &u32| range.iter().all(|it| is_recent(it / f64::from(*ticks)));
+        let ticks = (0..4).map(|power| 1000_u32.pow(power)).find(fits)?;
         is_named.then(|| Self {
             ticks: Some(ticks),
             zones: vec![0],
@@ -162,12 +146,9 @@ impl Moment {
             return Ok(None);
         };
         let order = dates.settle(candidate.table, candidate.column, candidate.date_order)?;
-        if let (Some(order), Some((_, cell))) = (order, &dates.doubt)
-            && let Some(time) = Written::parse(cell).and_then(|written| written.local(order))
-        {
-            let (cell, day) = (quoted(cell), date::day_of(time));
+        if let (Some(order), Some(_)) = (order, &dates.doubt) {
             candidate.remark(format!(
-                "has its dates in the order {order}, so {cell} is {day}; change that with --date-order"
+                "has its dates in the order {order}; change that with --date-order"
             ));
         }
         let read = |entry: Entry<'_>| {
@@ -175,133 +156,90 @@ impl Moment {
             Some((entry.record.line, written, written.read(order).ok()?))
         };
         let cells = Vec::from_iter(candidate.entries().filter_map(read));
-        let in_decade = |decade| {
-            cells
-                .iter()
-                .find(|it| it.1.is_short && date::day_of(it.2).year() / 10 == decade)
+        let is_in = |decade, it: &(u64, Written, i64)| {
+            it.1.is_short && date::day_of(it.2).year() / 10 == decade
         };
-        if let (Some(late), Some(_)) = (in_decade(204), in_decade(195)) {
+        if let Some(late) = cells.iter().find(|it| is_in(204, it))
+            && cells.iter().any(|it| is_in(195, it))
+        {
             let problem = "the years run from the 40s to the 50s, so their century is in doubt; write them with four digits";
             return Err(candidate
                 .table
                 .cell_error(late.0, candidate.column, problem));
         }
-        let zoned = || {
-            cells
-                .iter()
-                .filter_map(|it| Some((it.2, it.1.offset(it.2)?)))
+        let offset = |it: &(u64, Written, i64)| match it.1.zone_at(it.2) {
+            Zone::Offset(offset) => Some((Time::new(it.2, offset, 0).universal, offset)),
+            _ => None,
         };
+        let zoned = || cells.iter().filter_map(offset);
         let zones = commonest_first(zoned().map(|it| it.1));
-        let fits = |place: &Tz| {
-            zoned().all(|(local, offset)| {
-                date::offset_at(*place, local - MINUTE_MICROS * i64::from(offset)) == Some(offset)
-            })
-        };
+        let fits = |place: &Tz| zoned().all(|it| date::offset_at(*place, it.0) == Some(it.1));
         // Two offsets may be summer and winter of a place that the file does not name.
         let places = TZ_VARIANTS.into_iter().filter(|_| zones.len() == 2);
+        let named = cells.iter().find_map(|it| it.1.place);
         Ok(Some(Self {
             order,
             dotted: !dates.has_slashes || candidate.table.date_order.is_some(),
-            place: cells
-                .iter()
-                .find_map(|it| it.1.place)
-                .into_iter()
-                .chain(places)
-                .find(fits),
+            place: named.into_iter().chain(places).find(fits),
             zones,
             ..Self::default()
         }))
     }
 
     /// A year of two digits is of another century if only that one is near the training rows.
-    fn near_training(&self, local: i64) -> i64 {
-        let [low, high] = self
-            .parts
-            .first()
-            .map_or([f64::MIN, f64::MAX], |it| it.1.range);
-        let is_near = |time: &i64| {
-            (low - 3653.0..high + 3653.0)
-                .contains(&((time / DAY_MICROS - i64::from(self.origin)) as f64))
-        };
-        let day = date::day_of(local);
-        let shifted = |years| {
-            Some(local + (day.with_year(day.year() + years)? - day).num_days() * DAY_MICROS)
-        };
-        [0, -100, 100]
+    fn near_training(&self, local: i64) -> Option<i64> {
+        let ([low, high], day) = (self.parts.first()?.1.range, date::day_of(local));
+        let days = |it: &NaiveDate| f64::from(it.to_epoch_days()) - f64::from(self.origin);
+        let mut choices = [0, -100, 100]
             .into_iter()
-            .filter_map(shifted)
-            .find(is_near)
-            .unwrap_or(local)
+            .filter_map(|it| day.with_year(day.year() + it));
+        let near = choices.find(|it| (low - 3653.0..high + 3653.0).contains(&days(it)))?;
+        Some(local + (near - day).num_days() * DAY_MICROS)
     }
 
     /// `Ok(None)` for a cell that is no date.
     fn read(&self, entry: Entry<'_>) -> std::result::Result<Option<Time>, String> {
         let (kind, cell) = entry.read();
-        let (local, zone, place) = match (kind, self.ticks) {
-            (Cell::Number(value), Some(ticks)) => {
-                let micros = value * 1e6 / f64::from(ticks);
-                (
-                    (micros.abs() < 1e17).then_some(micros as i64),
-                    Zone::Offset(0),
-                    None,
-                )
+        let (local, zone, has_place) = match (kind, self.ticks) {
+            (Cell::Number(value), Some(ticks)) if value.abs() < 1e11 * f64::from(ticks) => (
+                (value * 1e6 / f64::from(ticks)) as i64,
+                Zone::Offset(0),
+                false,
+            ),
+            (Cell::Number(value), None) if let Some(local) = date::of_digits(value) => {
+                (local, Zone::Absent, false)
             }
-            (Cell::Number(value), None) => (date::of_digits(value), Zone::Absent, None),
-            _ if let Some(written) = Written::parse(cell) => {
-                let is_day_first = written.is_dotted() && !self.dotted;
-                let local = written.read(if is_day_first {
-                    Some(DateOrder::DayFirst)
-                } else {
-                    self.order
-                })?;
-                let local = if written.is_short {
-                    self.near_training(local)
-                } else {
-                    local
-                };
-                (
-                    Some(local),
-                    written.offset(local).map_or(written.zone, Zone::Offset),
-                    written.place,
-                )
+            (Cell::Text, _) if let Some(written) = Written::parse(cell) => {
+                let day_first =
+                    (written.is_dotted() && !self.dotted).then_some(DateOrder::DayFirst);
+                let local = written.read(day_first.or(self.order))?;
+                let near = written.is_short.then(|| self.near_training(local));
+                let local = near.flatten().unwrap_or(local);
+                (local, written.zone_at(local), written.place.is_some())
             }
             _ => return Ok(None),
         };
-        let (Some(local), Some(&usual)) = (local, self.zones.first()) else {
-            return Ok(local.map(|local| Time {
-                universal: local,
-                local,
-            }));
+        let Some(&usual) = self.zones.first() else {
+            return Ok(Some(Time::new(local, 0, 0)));
         };
         let is_familiar = |offset: &&i32| self.zones.iter().any(|it| it.abs_diff(**offset) <= 60);
-        let (own, is_own_clock) = match zone {
-            Zone::Absent => (
-                self.place
-                    .and_then(|it| date::offset_on_clock(it, local))
-                    .unwrap_or(usual),
-                true,
-            ),
-            // In London's summer, a time in UTC is not on the clock of the place.
-            Zone::Offset(own) => (
-                own,
-                self.zones.contains(&own) && (self.place.is_none() || own != 0 && place.is_none()),
-            ),
-            Zone::Unclear(offsets) => {
-                (*offsets.iter().find(is_familiar).ok_or(UNCLEAR_ZONE)?, true)
-            }
-        };
-        // Any other time is moved to the training rows' clock.
-        let universal = local - MINUTE_MICROS * i64::from(own);
+        let own = match zone {
+            Zone::Absent => self.place.and_then(|it| date::offset_on_clock(it, local)),
+            Zone::Offset(own) => Some(own),
+            Zone::Unclear(offsets) => Some(*offsets.iter().find(is_familiar).ok_or(UNCLEAR_ZONE)?),
+        }
+        .unwrap_or(usual);
+        // A time on another clock than the training rows' is moved to theirs. UTC is one in London's summer.
+        let is_foreign =
+            !self.zones.contains(&own) || self.place.is_some() && (own == 0 || has_place);
+        let time = Time::new(local, own, own);
         let shown = self
             .place
-            .and_then(|it| date::offset_at(it, universal))
-            .unwrap_or(usual);
-        let local = if is_own_clock {
-            local
-        } else {
-            universal + MINUTE_MICROS * i64::from(shown)
-        };
-        Ok(Some(Time { universal, local }))
+            .and_then(|it| date::offset_at(it, time.universal));
+        Ok(Some(match zone {
+            Zone::Offset(_) if is_foreign => Time::new(local, own, shown.unwrap_or(usual)),
+            _ => time,
+        }))
     }
 }
 
@@ -330,10 +268,12 @@ impl Kind for Moment {
 
     fn adapt(&mut self, table: &Arc<Table>, column: usize) -> Result<()> {
         self.dotted |= table.date_order.is_some();
-        let is_dotted =
-            |row: &Record| Written::parse(row.cell(column)).is_some_and(Written::is_dotted);
+        let mut cells = table
+            .head
+            .iter()
+            .filter_map(|row| Written::parse(row.cell(column)));
         self.order = match table.date_order.or(self.order) {
-            None if !self.dotted && table.head.iter().any(is_dotted) => None,
+            None if !self.dotted && cells.any(Written::is_dotted) => None,
             None => date_order(table, column)?,
             order => order,
         };
@@ -345,16 +285,14 @@ impl Kind for Moment {
     }
 
     fn names(&self, column: &str) -> Vec<String> {
-        let name = |(part, _): &(Part, Usual)| format!("{column}: {}", part.name());
+        let name = |(part, _): &(Part, Usual)| format!("{column}: {part}");
         self.parts.iter().map(name).collect()
     }
 
     fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
         let time = match self.read(entry) {
             Ok(time) => time,
-            Err(problem) => {
-                return Verdict::Refused(format!("{} {problem}", quoted(entry.read().1)));
-            }
+            Err(problem) => return Verdict::Refused(problem),
         };
         for (value, (part, usual)) in values.iter_mut().zip(&self.parts) {
             *value = time.map_or(usual.mean, |time| part.of(time, self.origin));
@@ -368,9 +306,7 @@ impl Kind for Moment {
     }
 
     fn is_sound(&self) -> bool {
-        self.parts
-            .first()
-            .is_some_and(|(part, _)| *part == Part::Days)
+        matches!(self.parts[..], [(Part::Days, _), ..])
             && self.parts.iter().all(|(_, usual)| usual.is_sound())
             && self.zones.iter().all(|zone| (-1440..=1440).contains(zone))
             && self.ticks != Some(0)

@@ -7,7 +7,7 @@ use super::entry::{Entry, Verdict};
 use super::kind::{Kind, fits_f32};
 use super::usual::{Usual, is_far, judge, rounded_out, unspoiled};
 use crate::text::{Cell, units::currency_of};
-use crate::wording::{listed, quoted};
+use crate::wording::listed;
 use crate::{Result, profile::not_a_number};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,18 +30,11 @@ pub(crate) struct Number {
 }
 
 impl Number {
-    pub(super) fn with_mean(mean: Option<f64>) -> Self {
-        Self {
-            mean,
-            ..Self::default()
-        }
-    }
-
-    /// Whether a cell whose percent sign differs from training's can have only its own value.
+    /// Whether a cell has training's percent sign, or else can have only its own value.
     fn is_clear(&self, value: f64, cell: &str) -> bool {
         let is_near = |value| self.range.is_some_and(|it| !is_far(value, it));
         match self.percent {
-            _ if value == 0.0 => true,
+            _ if value == 0.0 || cell.ends_with('%') == self.percent => true,
             // A workbook stores 20% as 0.2.
             true => cell.is_empty() && (value.abs() <= 1.0 || is_near(value)),
             false => self.mean.is_none() || is_near(value) && !is_near(100.0 * value),
@@ -53,6 +46,11 @@ impl Number {
         let is_same = |fill: &f64| (value - fill).abs() <= 1e-7 * fill.abs();
         self.fills.iter().any(is_same)
     }
+}
+
+fn missing(mean: f64, values: &mut [f64]) -> Verdict {
+    values[0] = mean;
+    Verdict::Missing
 }
 
 impl Kind for Number {
@@ -100,50 +98,36 @@ impl Kind for Number {
 
     fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
         let (kind, cell) = entry.read();
-        let verdict;
-        let is_foreign = |own: &String| currency_of(cell).is_some_and(|other| other != *own);
-        (values[0], verdict) = match (kind, self.mean) {
-            (Cell::Number(value), Some(mean)) if self.is_fill(value) => (mean, Verdict::Missing),
-            (Cell::Number(_), _)
-                if let Some(own) = self.currency.as_ref().filter(|it| is_foreign(it)) =>
-            {
-                return Verdict::Refused(format!(
-                    "{} is not in {own}, as the training rows are; convert it",
-                    quoted(cell)
-                ));
+        let foreign = self
+            .currency
+            .as_ref()
+            .filter(|own| currency_of(cell).is_some_and(|it| it != **own));
+        let problem = match (kind, self.mean) {
+            (Cell::Number(value), Some(mean)) if self.is_fill(value) => {
+                return missing(mean, values);
             }
-            (Cell::Number(value), _)
-                if cell.ends_with('%') != self.percent && !self.is_clear(value, cell) =>
-            {
-                return Verdict::Refused(format!(
-                    "{} may be off by 100, since the training rows have {} percent sign; write them alike",
-                    quoted(&entry.record.spelled(entry.column)),
-                    if self.percent { "a" } else { "no" }
-                ));
+            (Cell::Number(_), _) if let Some(own) = foreign => {
+                &format!("is not in {own}, as the training rows are; convert it")
             }
-            (Cell::Number(value), _) if fits_f32(&value) => (
-                value,
-                self.range.map_or(Verdict::Fine, |it| judge(value, it)),
-            ),
-            (Cell::Number(_), _) => {
-                return Verdict::Refused(format!(
-                    "{} is infinite or too large for a 32-bit float; correct or empty it",
-                    quoted(&entry.record.spelled(entry.column))
-                ));
-            }
-            // A frame's booleans are numbers in a fit, and words in a file.
-            (Cell::Text, _) => match cell.to_ascii_lowercase().parse::<bool>() {
-                Ok(truth) => (f64::from(truth), Verdict::Fine),
-                Err(_) => return Verdict::Refused(not_a_number(cell, "")),
+            (Cell::Number(value), _) if !self.is_clear(value, cell) => match self.percent {
+                true => "may be off by 100, since training had a percent sign; write them alike",
+                false => "may be off by 100, since training had no percent sign; write them alike",
             },
-            (_, Some(mean)) => (mean, Verdict::Missing),
-            (_, None) => {
-                let problem = "the value is missing, and the model has no mean for it, since it \
-                               was not fitted on a table; fill it in";
-                return Verdict::Refused(problem.to_owned());
+            (Cell::Number(value), _) if fits_f32(&value) => {
+                values[0] = value;
+                return self.range.map_or(Verdict::Fine, |it| judge(value, it));
             }
+            (Cell::Number(_), _) => "is infinite or too large for a 32-bit float; correct it",
+            // A frame's booleans are numbers in a fit, and words in a file.
+            (Cell::Text, _) if let Ok(truth) = cell.to_ascii_lowercase().parse::<bool>() => {
+                values[0] = f64::from(truth);
+                return Verdict::Fine;
+            }
+            (Cell::Text, _) => &not_a_number(cell),
+            (_, Some(mean)) => return missing(mean, values),
+            (_, None) => "is missing, and a model of an array has no mean for it; fill it in",
         };
-        verdict
+        Verdict::Refused(problem.to_owned())
     }
 
     fn plain_range(&self) -> Option<[f64; 2]> {
@@ -151,10 +135,7 @@ impl Kind for Number {
     }
 
     fn is_sound(&self) -> bool {
-        self.mean
-            .iter()
-            .chain(self.range.iter().flatten())
-            .all(fits_f32)
+        self.mean.iter().all(fits_f32) && self.range.iter().flatten().all(fits_f32)
     }
 
     fn has_numbers(&self) -> bool {

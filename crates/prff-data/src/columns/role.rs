@@ -79,6 +79,8 @@ kinds! {
 
 impl Role {
     pub(crate) fn number(mean: Option<f64>) -> Self {
-        Self::Number(number::Number::with_mean(mean))
+        let mut number = number::Number::default();
+        number.mean = mean;
+        Self::Number(number)
     }
 }

@@ -13,17 +13,15 @@ use crate::text::clock::{DAY_SECONDS, Form, span};
 use crate::text::{Cell, units};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Span {
     #[serde(flatten)]
     hours: Usual,
     /// The times go round the clock, so their cosine and sine follow.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     cyclic: bool,
     /// `59:30` is minutes and seconds.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     short_is_minutes: bool,
     /// Training had only such, and so did not show whether they are minutes or hours.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     only_short: bool,
 }
 

@@ -10,16 +10,10 @@ const MANY_ROWS: u64 = 10;
 /// Why a cell that was encoded may still mislead.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Oddity {
-    Unseen,
-    /// Likewise, among many values. It is a surprise if most training rows shared theirs.
-    New {
-        is_surprise: bool,
-    },
-    /// It is not of its column's kind.
-    Unreadable {
-        wanted: &'static str,
-    },
-
+    /// A value that the model does not know. It is a surprise if most training rows shared theirs.
+    Unseen { is_surprise: bool },
+    /// It is not what its column wants, and counts as missing.
+    Unreadable(&'static str),
     /// It lies outside the training range.
     Outside,
     /// And by several times that range.
@@ -40,12 +34,16 @@ impl Tally {
 
     /// What is wrong with the column, if most of its filled cells gave no value.
     pub(crate) fn fault(&self, rows: u64) -> Option<String> {
-        self.odd.iter().find_map(|(oddity, (count, first))| match oddity {
-    Oddity::Unreadable { wanted } if 2 * count > rows - self.missing => Some(format!(
-        "has no {wanted} in most of its cells (first {first}); write them as in training"
-    )),
-    _ => None,
-})
+        let (oddity, (_, first)) = self
+            .odd
+            .iter()
+            .find(|it| 2 * it.1.0 > rows - self.missing)?;
+        let Oddity::Unreadable(wanted) = oddity else {
+            return None;
+        };
+        Some(format!(
+            "has no {wanted} in most of its cells (first {first}); write them as in training"
+        ))
     }
 
     /// Whether each is a warning, and the end of "column … ".
@@ -55,33 +53,23 @@ impl Tally {
             return vec![(true, text.to_owned())];
         }
         let filled = rows.saturating_sub(self.missing);
-        let remark = |(oddity, (count, first)): (&Oddity, &(u64, String))| {
+        let remark = |(oddity, &(count, ref first)): (&Oddity, &(u64, String))| {
             let cells = format!("{count} of {} (first {first})", counted(filled, "cell"));
+            let is_most = 2 * count > filled;
             Some(match *oddity {
-                Oddity::New { is_surprise } => (
-                    is_surprise && count * 2 > filled,
-                    format!(
-                        "has a value unseen in training, or seen once, in {cells}, which gets no effect of its own"
-                    ),
+                Oddity::Unseen { is_surprise } => (
+                    is_surprise && is_most,
+                    format!("has a value unseen in training, or seen once, in {cells}"),
                 ),
-                Oddity::Unreadable { wanted } => (
-                    count * 5 > filled,
+                Oddity::Unreadable(wanted) => (
+                    5 * count > filled,
                     format!("has no {wanted} in {cells}, which count as missing"),
                 ),
-                Oddity::Outside if count * 2 <= filled || filled < MANY_ROWS => return None,
-                Oddity::Outside => (
-                    false,
-                    format!("lies outside its training range in {cells}; check its unit"),
-                ),
+                Oddity::Outside if !is_most || filled < MANY_ROWS => return None,
+                Oddity::Outside => (false, format!("lies outside its training range in {cells}")),
                 Oddity::Far => (
-                    count * 10 > filled,
+                    10 * count > filled,
                     format!("lies far outside its training range in {cells}; check its unit"),
-                ),
-                Oddity::Unseen => (
-                    count * 2 > filled,
-                    format!(
-                        "has a category unseen in training, or seen once, in {cells}, encoded as all zeros"
-                    ),
                 ),
             })
         };

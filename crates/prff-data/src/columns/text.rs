@@ -7,10 +7,10 @@ use super::entry::{Entry, Verdict};
 use super::kind::Kind;
 use crate::{Result, text::Cell};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Text {
     /// Letter case tells its values apart.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) verbatim: bool,
 }
 

@@ -64,11 +64,7 @@ impl<'a> Column<'a> {
         sample: &'a TrainingSample,
         notes: &Notes,
     ) -> Self {
-        let cells = sample
-            .notes
-            .iter()
-            .map(|note| cut(note.cells.cell(0, carried)));
-        let cells = Vec::from_iter(cells);
+        let cells = Vec::from_iter(sample.notes.iter().map(|it| cut(it.cells.cell(0, carried))));
         let is_verbatim = matches!(&field.role, Role::Text(text) if text.verbatim);
         let keys = Vec::from_iter(cells.iter().map(|cell| value_key(cell, is_verbatim)));
         let usage = Usage::of(&keys);
@@ -99,13 +95,8 @@ impl<'a> Column<'a> {
     /// About how many entries it gives a row of the joint regression.
     fn entries(&self) -> usize {
         let bytes = self.cells.iter().map(|cell| cell.len()).sum::<usize>() / self.cells.len();
-        1 + self.pieces.map_or(0, |it| {
-            if it == Pieces::Prose {
-                bytes
-            } else {
-                2 * bytes
-            }
-        })
+        let per_byte = |it| if it == Pieces::Prose { 1 } else { 2 };
+        1 + bytes * self.pieces.map_or(0, per_byte)
     }
 }
 
@@ -142,10 +133,7 @@ impl FittedEncoders {
         let joins_copies = has_copies(&schema, &columns, &sample);
         let fold = |(row, note): (usize, &Note)| {
             let keys = columns.iter().map(|column| column.keys[row]);
-            folding.fold(
-                note.identity.unit(keys, joins_copies),
-                note.identity.time.unwrap_or(0.0),
-            )
+            folding.fold(note.identity.unit(keys, joins_copies), note.identity.time)
         };
         notes.folds = sample.notes.iter().enumerate().map(fold).collect();
         let mut learned = Learned::default();
@@ -179,20 +167,15 @@ impl FittedEncoders {
             let cell = |&at: &usize| cut(chunk.metadata().cells.cell(row, at));
             let cells = Vec::from_iter(self.carried.iter().map(cell));
             let identity = Identity::of(chunk, row, rows_before, self.seed);
-            let keys = cells
-                .iter()
-                .zip(&self.learned.columns)
-                .map(|(cell, it)| value_key(cell, it.verbatim));
+            let columns = cells.iter().zip(&self.learned.columns);
+            let keys = columns.map(|(cell, it)| value_key(cell, it.verbatim));
             let unit = identity.unit(keys, self.joins_copies);
-            let lane = self.folding.fold(unit, identity.time.unwrap_or(0.0)).lane;
+            let lane = self.folding.fold(unit, identity.time).lane;
             let mut features = vec![0.0; self.width()];
-            self.learned.encode_in(lane, &cells, &mut features);
+            self.learned.encode(lane, &cells, &mut features);
             features.into_iter().map(|value| value as f32)
         };
-        rows.par_iter()
-            .with_min_len(16)
-            .flat_map_iter(of_row)
-            .collect()
+        Vec::from_par_iter(rows.par_iter().with_min_len(16).flat_map_iter(of_row))
     }
 }
 
@@ -222,12 +205,9 @@ fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
 fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<String> {
     let name = |column: &Column<'_>| schema.columns[column.index].name.as_deref();
     let is_number = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Number(_));
-    let mut repeating = columns
-        .iter()
-        .filter(|it| it.usage.distinct() >= 5 && it.usage.repeated() > 0.25);
-    let named = repeating
-        .clone()
-        .find(|it| name(it).is_some_and(is_subject_name));
+    let repeats = |it: &&Column<'_>| it.usage.distinct() >= 5 && it.usage.repeated() > 0.25;
+    let mut repeating = columns.iter().filter(repeats);
+    let named = (repeating.clone()).find(|it| name(it).is_some_and(is_subject_name));
     let column = named
         .or_else(|| repeating.find(|it| it.usage.has_subjects(&it.cells, notes, is_number(it))))?;
     Some(format!(
@@ -246,16 +226,9 @@ fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
     let mut paired = Vec::from_iter(columns.iter().filter(|it| it.has_values || is_few(it)));
     let rank = |it: &Column<'_>| f64::from(it.has_values) + it.usage.variety(it.keys.len());
     paired.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
-    let count = if columns.iter().any(|it| it.has_values) {
-        MOST_PAIRED
-    } else {
-        0
-    };
-    paired
-        .iter()
-        .take(count)
-        .map(|column| column.index)
-        .collect()
+    let has_values = columns.iter().any(|it| it.has_values);
+    paired.truncate(if has_values { MOST_PAIRED } else { 0 });
+    paired.iter().map(|column| column.index).collect()
 }
 
 /// Whether rows that are the same are copies, which must share a fold. Where a few categories are
@@ -263,14 +236,10 @@ fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
 fn has_copies(schema: &Schema, columns: &[Column<'_>], sample: &TrainingSample) -> bool {
     let (mut labels, mut repeats, mut conflicts) = (HashMap::new(), 0, 0);
     for (row, note) in sample.notes.iter().enumerate() {
-        let unit = note
-            .identity
-            .unit(columns.iter().map(|column| column.keys[row]), true);
-        if let Some(earlier) = labels.insert(unit, &note.labels) {
-            (repeats, conflicts) = (
-                repeats + 1,
-                conflicts + usize::from(*earlier != note.labels),
-            );
+        let keys = columns.iter().map(|column| column.keys[row]);
+        if let Some(earlier) = labels.insert(note.identity.unit(keys, true), &note.labels) {
+            repeats += 1;
+            conflicts += usize::from(*earlier != note.labels);
         }
     }
     let contents = HashSet::<_>::from_iter(sample.notes.iter().map(|it| it.identity.content));
@@ -292,9 +261,8 @@ fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
     for later in (0..columns.len()).filter(|&at| is_paired(at)) {
         let is_new =
             |&at: &usize| is_paired(at) && (columns[at].has_values || columns[later].has_values);
-        learned
-            .pairs
-            .extend((0..later).filter(is_new).map(|earlier| [earlier, later]));
+        let pairs = (0..later).filter(is_new).map(|earlier| [earlier, later]);
+        learned.pairs.extend(pairs);
     }
     let outputs = notes.targets.len();
     let entries = columns.iter().map(Column::entries).sum::<usize>()
@@ -312,10 +280,7 @@ fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
     for (at, column) in columns.iter().enumerate() {
         let words = column.pieces.map(|pieces| {
             let (words, terms) = Words::learn(&column.cells[..rows], pieces, most_keys);
-            cells
-                .iter_mut()
-                .zip(terms)
-                .for_each(|(cells, terms)| cells.words[at] = terms);
+            (cells.iter_mut().zip(terms)).for_each(|(cells, terms)| cells.words[at] = terms);
             words
         });
         learned.columns.push(Studied {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize, Serializer};
 
 pub(super) const LANES: usize = 8;
 /// The lane that sees all rows.
-pub(super) const WHOLE: usize = LANES - 1;
+pub(crate) const WHOLE: usize = LANES - 1;
 
 /// A number for each fold, and then for the whole.
 pub(super) type Lanes = [f32; LANES];
@@ -45,8 +45,8 @@ impl Folding {
     }
 
     /// For a row whose subject, or else the row itself, has the hash `unit`.
-    pub(super) fn fold(&self, unit: u64, time: f64) -> Fold {
-        let period = self.cuts.partition_point(|&cut| cut <= time);
+    pub(super) fn fold(&self, unit: u64, time: Option<f64>) -> Fold {
+        let period = self.cuts.partition_point(|&cut| Some(cut) <= time);
         let side = (unit % self.sides as u64) as usize;
         let place = |period: usize, side| match self.cuts.is_empty() {
             true => side,

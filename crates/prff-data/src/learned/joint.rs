@@ -17,29 +17,19 @@ const CONSTANT_SIZE: f32 = 3.0;
 
 /// Gives `learned` its pairs' keys and its weights. `cells` are those of the first noted rows.
 pub(super) fn learn(learned: &mut Learned, cells: Vec<Cells>, notes: &Notes, most_pairs: usize) {
-    let keys = cells
-        .iter()
-        .flat_map(|row| learned.pair_keys(&row.keys))
-        .collect();
+    let keys = Vec::from_iter(cells.iter().flat_map(|row| learned.pair_keys(&row.keys)));
     learned.pair_keys = Dictionary::of(keys, 2, most_pairs).0;
     let entries = learned.entries();
     let row = |(at, cells): (usize, Cells)| {
-        let features = notes
-            .features
-            .iter()
-            .map(|it| FEATURE_SIZE * it[at].clamp(-4.0, 4.0));
+        let features = (notes.features.iter()).map(|it| FEATURE_SIZE * it[at].clamp(-4.0, 4.0));
         let mut row = learned.row(&cells);
         row.reserve_exact(notes.features.len() + 1);
         row.extend((entries as u32..).zip(features.chain([CONSTANT_SIZE])));
         row
     };
     let rows = Vec::from_par_iter(cells.into_par_iter().enumerate().map(row));
-    let ridge = Ridge::new(
-        &rows,
-        entries + notes.features.len() + 1,
-        &notes.folds,
-        &notes.weights,
-    );
+    let width = entries + notes.features.len() + 1;
+    let ridge = Ridge::new(&rows, width, &notes.folds, &notes.weights);
     learned.outputs = notes.targets.len();
     let mut weights = vec![[0.0; LANES]; entries * learned.outputs];
     let (penalty, mut solution) = ridge.tune(&notes.targets[0]);
@@ -48,9 +38,7 @@ pub(super) fn learn(learned: &mut Learned, cells: Vec<Cells>, notes: &Notes, mos
             solution = ridge.fit(targets, penalty);
         }
         let places = weights.iter_mut().skip(output).step_by(learned.outputs);
-        places
-            .zip(&solution)
-            .for_each(|(place, lanes)| *place = *lanes);
+        (places.zip(&solution)).for_each(|(place, lanes)| *place = *lanes);
     }
     learned.weights = Stored::by_fold(weights);
     share_out(learned, &rows);
@@ -64,16 +52,17 @@ fn share_out(learned: &mut Learned, rows: &[Row]) {
         let places = end..end + studied.entries().iter().sum::<usize>();
         end = places.end;
         let variance = |output: usize| {
-            let term = |&(at, value): &(u32, f32)| match places.contains(&(at as usize)) {
-                true => {
-                    f64::from(value)
-                        * learned
-                            .weights
-                            .get(at as usize * learned.outputs + output, WHOLE)
-                }
-                false => 0.0,
+            let weight = |at: u32| {
+                learned
+                    .weights
+                    .get(at as usize * learned.outputs + output, WHOLE)
             };
-            let parts = Vec::from_iter(rows.iter().map(|row| row.iter().map(term).sum::<f64>()));
+            let is_own = |entry: &&(u32, f32)| places.contains(&(entry.0 as usize));
+            let term = |&(at, value): &(u32, f32)| f64::from(value) * weight(at);
+            let parts = Vec::from_iter(
+                rows.iter()
+                    .map(|row| row.iter().filter(is_own).map(term).sum::<f64>()),
+            );
             let mean = parts.iter().sum::<f64>() / parts.len() as f64;
             parts.iter().map(|part| (part - mean).powi(2)).sum::<f64>()
         };

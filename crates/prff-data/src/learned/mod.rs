@@ -8,7 +8,7 @@ mod dictionary;
 pub(crate) mod encoders;
 mod folds;
 mod joint;
-pub(crate) mod model;
+mod model;
 mod notes;
 mod sparse;
 mod terms;
@@ -16,3 +16,5 @@ pub(crate) mod training_sample;
 mod usage;
 mod values;
 mod words;
+
+pub(crate) use {folds::WHOLE, model::Learned, terms::cut};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::dictionary::{Dictionary, key_of};
-use super::folds::{Stored, WHOLE};
+use super::folds::Stored;
 use super::sparse::Row;
 use super::terms::{cut, value_key};
 use super::{values::Values, words::Words};
@@ -101,11 +101,8 @@ impl Learned {
 
     /// The length of a [`row`](Self::row).
     pub(super) fn entries(&self) -> usize {
-        self.columns
-            .iter()
-            .flat_map(Studied::entries)
-            .sum::<usize>()
-            + self.pair_keys.len()
+        let entries = self.columns.iter().flat_map(Studied::entries);
+        entries.sum::<usize>() + self.pair_keys.len()
     }
 
     /// Each column's value and terms, and then the pairs of values.
@@ -115,27 +112,18 @@ impl Learned {
             let [values, words] = studied.entries().map(|count| count as u32);
             let found = studied.values.as_ref().and_then(|it| it.keys.find(key));
             row.extend(found.map(|at| (start + at as u32, 1.0)));
-            row.extend(
-                terms
-                    .iter()
-                    .map(|&(at, value)| (start + values + at, value)),
-            );
+            row.extend(terms.iter().map(|it| (start + values + it.0, it.1)));
             start += values + words;
         }
-        let pairs = self
-            .pair_keys(&cells.keys)
-            .filter_map(|key| self.pair_keys.find(key));
+        let pairs = self.pair_keys(&cells.keys);
+        let pairs = pairs.filter_map(|key| self.pair_keys.find(key));
         row.extend(pairs.map(|at| (start + at as u32, PAIR_SIZE)));
         row
     }
 
     /// Writes the features of a row's learned cells. Returns the places of those with an unseen
     /// value, each with whether that is a surprise.
-    pub(crate) fn encode(&self, cells: &[&str], features: &mut [f64]) -> Vec<(usize, bool)> {
-        self.encode_in(WHOLE, cells, features)
-    }
-
-    pub(super) fn encode_in(
+    pub(crate) fn encode(
         &self,
         lane: usize,
         cells: &[&str],
@@ -143,12 +131,12 @@ impl Learned {
     ) -> Vec<(usize, bool)> {
         let (mut keys, mut words, mut unseen) = (Vec::new(), Vec::new(), Vec::new());
         for (at, (studied, cell)) in self.columns.iter().zip(cells).enumerate() {
-            let cell = cut(cell);
-            let (is_paired, mut row) =
-                (self.pairs.iter().any(|pair| pair.contains(&at)), Row::new());
+            let (cell, mut row) = (cut(cell), Row::new());
             keys.push(match &studied.values {
                 Some(values) => values.key(cell, studied.verbatim),
-                None if is_paired => value_key(cell, studied.verbatim),
+                None if self.pairs.as_flattened().contains(&at) => {
+                    value_key(cell, studied.verbatim)
+                }
                 None => 0,
             });
             if let Some(values) = &studied.values {

@@ -71,12 +71,9 @@ fn dot(left: &[Lanes], right: &[Lanes]) -> Lanes {
 
 /// Zero for a lane that has no rows, or has converged.
 fn ratio(above: Lanes, below: Lanes) -> Lanes {
-    from_fn(|lane| {
-        if below[lane] > 1e-20 {
-            above[lane] / below[lane]
-        } else {
-            0.0
-        }
+    from_fn(|lane| match below[lane] > 1e-20 {
+        true => above[lane] / below[lane],
+        false => 0.0,
     })
 }
 
@@ -107,15 +104,11 @@ impl<'a> Ridge<'a> {
 
     /// The weighted sum of the rows, each times what `term` gives for it.
     fn sum(&self, term: impl Fn(usize, &Row) -> Lanes + Sync) -> Vec<Lanes> {
-        gather(
-            self.rows,
-            self.squares.len(),
-            |value| value,
-            |at, row| {
-                let (term, seen_by) = (term(at, row), self.folds[at].seen_by);
-                from_fn(|lane| term[lane] * seen_by[lane] * self.weights[at])
-            },
-        )
+        let factor = |at: usize, row: &Row| {
+            let (term, seen_by) = (term(at, row), self.folds[at].seen_by);
+            from_fn(|lane| term[lane] * seen_by[lane] * self.weights[at])
+        };
+        gather(self.rows, self.squares.len(), |value| value, factor)
     }
 
     /// By conjugate gradients from `solution`, with the diagonal as preconditioner.
@@ -132,11 +125,7 @@ impl<'a> Ridge<'a> {
         let mut direction = scaled(&residual);
         let mut size = dot(&residual, &direction);
         for _ in 0..MOST_STEPS {
-            if size
-                .iter()
-                .zip(enough)
-                .all(|(&size, enough)| size <= enough)
-            {
+            if (0..LANES).all(|lane| size[lane] <= enough[lane]) {
                 break;
             }
             let mut pull = self.sum(|_, row| times(row, &direction));
@@ -186,18 +175,11 @@ pub(super) fn axes(rows: &[Row], width: usize) -> Vec<Lanes> {
             let own = Vec::from_iter(axes.iter().map(|lanes| [lanes[lane]; LANES]));
             let overlaps = dot(&axes, &own);
             // Rows of a low rank leave only rounding for the last axes.
-            let size = if overlaps[lane] > 1e-8 * sizes[lane] {
-                overlaps[lane]
-            } else {
-                0.0
-            };
+            let is_real = overlaps[lane] > 1e-8 * sizes[lane];
+            let size = if is_real { overlaps[lane] } else { 0.0 };
             let later = from_fn(|other| if other > lane { -overlaps[other] } else { 0.0 });
             add_all(&mut axes, &own, ratio(later, [size; LANES]));
-            let unit = if size > 1e-20 {
-                size.sqrt().recip()
-            } else {
-                0.0
-            };
+            let unit = if size > 1e-20 { 1.0 / size.sqrt() } else { 0.0 };
             axes.iter_mut().for_each(|lanes| lanes[lane] *= unit);
         }
     }

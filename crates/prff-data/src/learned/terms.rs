@@ -1,7 +1,5 @@
 //! What a cell is known by: its whole value, and its words and their pieces.
 
-use std::borrow::Cow;
-
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;
@@ -9,13 +7,13 @@ use unicode_segmentation::UnicodeSegmentation;
 use super::dictionary::key_of;
 use crate::hash::{mixed, of_bytes};
 use crate::limits::MAX_CELL_BYTES;
-use crate::text::{Cell, NumberStyle, category_of};
+use crate::text::{Cell, NumberStyle, category_of, is_missing};
 
 /// The key of a missing cell.
 pub(super) const GAP: u64 = 0;
 
 /// As much of a cell as is read.
-pub(super) fn cut(cell: &str) -> &str {
+pub(crate) fn cut(cell: &str) -> &str {
     &cell[..cell.floor_char_boundary(MAX_CELL_BYTES)]
 }
 
@@ -37,7 +35,7 @@ pub(super) fn value_key(cell: &str, is_verbatim: bool) -> u64 {
     let name = if is_verbatim {
         name
     } else {
-        Cow::Owned(folded(&name))
+        folded(&name).into()
     };
     key_of((name.split_whitespace()).fold(0, |hash, word| of_bytes(hash, word.as_bytes())))
 }
@@ -72,7 +70,7 @@ pub(super) enum Pieces {
 pub(super) fn terms(cell: &str, pieces: Pieces) -> Vec<u64> {
     let (mut keys, mut letters) = (Vec::new(), Vec::new());
     let (mut last, mut last_pair) = (None, None);
-    each_word(cell, |word| {
+    each_word(if is_missing(cell) { "" } else { cell }, |word| {
         let hash = of_bytes(0, word.as_bytes());
         let joined = |before: u64| mixed(before.rotate_left(1) ^ hash);
         let pair = last.replace(hash).map(joined);
@@ -86,17 +84,10 @@ pub(super) fn terms(cell: &str, pieces: Pieces) -> Vec<u64> {
         }
         letters.clear();
         letters.extend([' '].into_iter().chain(word.chars()).chain([' ']));
-        for size in if pieces == Pieces::Prose {
-            4..=4
-        } else {
-            3..=4
-        } {
-            let step = |hash: u64, letter: &char| hash.rotate_left(17) ^ u64::from(*letter);
-            keys.extend(
-                letters
-                    .windows(size)
-                    .map(|it| mixed(it.iter().fold(0, step))),
-            );
+        let step = |hash: u64, letter: &char| hash.rotate_left(17) ^ u64::from(*letter);
+        let key = |piece: &[char]| mixed(piece.iter().fold(0, step));
+        for size in 3 + usize::from(pieces == Pieces::Prose)..=4 {
+            keys.extend(letters.windows(size).map(key));
         }
     });
     keys.iter_mut().for_each(|key| *key = key_of(*key));

@@ -88,11 +88,13 @@ impl TrainingSample {
 
     /// Adds a chunk with equally many `labels` for each of its rows.
     pub fn add(&mut self, chunk: &Chunk, labels: &[f64], rows_before: usize) {
-        let rows = chunk.values().chunks_exact(chunk.width());
-        for (row, (features, labels)) in rows
-            .zip(labels.chunks(labels.len() / chunk.rows()))
-            .enumerate()
-        {
+        let (width, outputs) = (chunk.width(), labels.len() / chunk.rows());
+        let kept = if width <= MOST_FEATURES { width } else { 0 };
+        let rows = chunk
+            .values()
+            .chunks_exact(width)
+            .zip(labels.chunks(outputs));
+        for (row, (features, labels)) in rows.enumerate() {
             let weight = chunk.weights().map_or(1.0, |weights| weights[row]);
             let identity = Identity::of(chunk, row, rows_before, self.seed);
             if weight == 0.0 || identity.place > self.threshold {
@@ -102,11 +104,7 @@ impl TrainingSample {
                 identity,
                 cells: chunk.metadata().cells.select([row]),
                 labels: labels.to_vec(),
-                features: if features.len() <= MOST_FEATURES {
-                    features.to_vec()
-                } else {
-                    Vec::new()
-                },
+                features: features[..kept].to_vec(),
                 weight,
             };
             self.bytes += note.bytes();
@@ -132,28 +130,18 @@ impl TrainingSample {
     pub(super) fn to_notes(&self) -> Notes {
         let column =
             |of: &dyn Fn(&Note) -> f64| standardised(&Vec::from_iter(self.notes.iter().map(of)));
+        let outputs = self.notes[0].labels.len().min(MOST_OUTPUTS);
         let targets = match self.classes {
-            None => {
-                let count = self.notes[0].labels.len().min(MOST_OUTPUTS);
-                (0..count)
-                    .map(|at| column(&|note| note.labels[at]))
-                    .collect()
-            }
+            None => Vec::from_iter((0..outputs).map(|at| column(&|note| note.labels[at]))),
             // Each output then parts the classes in two at random.
             Some(classes) if classes > MOST_OUTPUTS => {
                 let side = |at, note: &Note| (mixed(mixed(at) ^ note.labels[0] as u64) & 1) as f64;
-                (0..MOST_OUTPUTS as u64)
-                    .map(|at| column(&|note| side(at, note)))
-                    .collect()
+                Vec::from_iter((0..MOST_OUTPUTS as u64).map(|at| column(&|note| side(at, note))))
             }
             Some(classes) => {
                 let mut order = Vec::from_iter((0..classes).map(|class| class as f64));
-                let count = |class: &f64| {
-                    self.notes
-                        .iter()
-                        .filter(|it| it.labels[0] == *class)
-                        .count()
-                };
+                let labels = || self.notes.iter().map(|note| note.labels[0]);
+                let count = |class: &f64| labels().filter(|it| it == class).count();
                 order.sort_by_cached_key(|class| std::cmp::Reverse(count(class)));
                 order.truncate(if classes == 2 { 1 } else { classes });
                 let is_class = |class: f64| column(&|note| f64::from(note.labels[0] == class));
@@ -165,11 +153,7 @@ impl TrainingSample {
         let feature = |at: usize| column(&|note| note.features[at].into());
         Notes {
             targets,
-            weights: self
-                .notes
-                .iter()
-                .map(|note| (note.weight / mean) as f32)
-                .collect(),
+            weights: Vec::from_iter(self.notes.iter().map(|it| (it.weight / mean) as f32)),
             folds: Vec::new(),
             features: (0..self.notes[0].features.len()).map(feature).collect(),
         }

@@ -1,8 +1,8 @@
 //! What a column's values are like, and so what can be learned from them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
-use super::notes::Notes;
+use super::notes::{Notes, standardised};
 use super::terms::{GAP, Pieces, each_word};
 use crate::columns::FEW_VALUES;
 use crate::text::{NumberStyle, is_missing};
@@ -60,11 +60,7 @@ impl Usage {
         for cell in filled {
             count += 1;
             lengths.insert(cell.len());
-            letters += if NumberStyle::Undecided.parse(cell).is_none() {
-                cell.len()
-            } else {
-                0
-            };
+            letters += NumberStyle::Undecided.parse(cell).map_or(cell.len(), |_| 0);
             each_word(cell, |word| {
                 words += 1;
                 if !word.contains(char::is_numeric) {
@@ -92,21 +88,15 @@ impl Usage {
             set.iter().map(|row| (of(row) - mean).powi(2)).sum::<f64>()
         };
         let squares: f64 = self.sets.iter().zip(&means).map(squares).sum();
-        (
-            means,
-            squares / (self.filled - self.distinct()).max(1) as f64,
-        )
+        let freedom = (self.filled - self.distinct()).max(1);
+        (means, squares / freedom as f64)
     }
 
     /// The values that are numbers, rising, each with the place of its set.
     fn by_number(&self, cells: &[&str]) -> Vec<(f64, usize)> {
         let number = |set: &Vec<usize>| NumberStyle::Undecided.parse(cells.get(set[0])?);
-        let order = self
-            .sets
-            .iter()
-            .enumerate()
-            .filter_map(|(at, set)| Some((number(set)?, at)));
-        let mut order = Vec::from_iter(order);
+        let order = (0..).zip(&self.sets);
+        let mut order = Vec::from_iter(order.filter_map(|(at, set)| Some((number(set)?, at))));
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         order.dedup_by_key(|it| it.0);
         order
@@ -134,10 +124,8 @@ impl Usage {
             }
             // One odd value, such as −9 for "unknown", makes up to three jumps.
             excesses.sort_by(|a, b| b.total_cmp(a));
-            let (excess, count) = (
-                excesses[3..].iter().sum::<f64>(),
-                (excesses.len() - 3) as f64,
-            );
+            let excess: f64 = excesses[3..].iter().sum();
+            let count = (excesses.len() - 3) as f64;
             excess > 0.5 * noise * count
                 && excess > 12.0 * noise * count.sqrt()
                 && excess > 0.01 * self.filled as f64
@@ -171,12 +159,9 @@ impl Usage {
 fn ranks(values: &[f32]) -> Vec<f32> {
     let mut sorted = values.to_vec();
     sorted.sort_by(f32::total_cmp);
-    let (mut ranks, mut before) = (HashMap::new(), 0);
-    for ties in sorted.chunk_by(|a, b| a.to_bits() == b.to_bits()) {
-        ranks.insert(ties[0].to_bits(), before as f64 + ties.len() as f64 / 2.0);
-        before += ties.len();
-    }
-    super::notes::standardised(&Vec::from_iter(
-        values.iter().map(|it| ranks[&it.to_bits()]),
-    ))
+    let rank = |value: &f32| {
+        let below = sorted.partition_point(|it| it < value);
+        (below + sorted.partition_point(|it| it <= value)) as f64 / 2.0
+    };
+    standardised(&Vec::from_iter(values.iter().map(rank)))
 }

@@ -88,10 +88,7 @@ impl Values {
     }
 
     pub(super) fn names(&self, column: &str) -> impl Iterator<Item = String> {
-        let count = self
-            .counts
-            .iter()
-            .map(move |_| format!("{column}: log count"));
+        let count = (self.counts.iter()).map(move |_| format!("{column}: log count"));
         count.chain((1..=self.outputs).map(move |at| format!("{column}: mean {at}")))
     }
 
@@ -116,24 +113,17 @@ impl Values {
 
     /// An unseen value counts as the rarest, and has the overall means.
     pub(super) fn encode(&self, found: Option<usize>, lane: usize, features: &mut [f64]) {
-        let count = self
-            .counts
-            .iter()
-            .map(|counts| found.map(|at| counts.get(at, lane)));
+        let count = (self.counts.iter()).map(|counts| found.map(|at| counts.get(at, lane)));
         let mean = |output| found.map(|at| self.means.get(at * self.outputs + output, lane));
-        for (feature, value) in features
-            .iter_mut()
-            .zip(count.chain((0..self.outputs).map(mean)))
-        {
+        let values = count.chain((0..self.outputs).map(mean));
+        for (feature, value) in features.iter_mut().zip(values) {
             *feature = value.unwrap_or(0.0);
         }
     }
 
     pub(super) fn forget_folds(&mut self) {
-        self.counts
-            .iter_mut()
-            .chain([&mut self.means])
-            .for_each(Stored::forget_folds);
+        self.counts.iter_mut().for_each(Stored::forget_folds);
+        self.means.forget_folds();
     }
 
     pub(super) fn is_sound(&self) -> bool {

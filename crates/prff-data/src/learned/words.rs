@@ -42,11 +42,7 @@ impl Words {
     /// Returns the row of each cell too.
     pub(super) fn learn(cells: &[&str], pieces: Pieces, most_terms: usize) -> (Self, Vec<Row>) {
         let distinct = |cell: &&str| {
-            let mut keys = if is_missing(cell) {
-                Vec::new()
-            } else {
-                terms(cell, pieces)
-            };
+            let mut keys = terms(cell, pieces);
             keys.dedup();
             keys
         };
@@ -77,18 +73,13 @@ impl Words {
         let rows = Vec::from_par_iter(cells.par_iter().map(|cell| words.row(cell)));
         let axes = axes(&rows, words.terms.len());
         // Ten times as large, to keep their digits.
-        words.axes = Stored::fixed(
-            axes.iter()
-                .flat_map(|lanes| &lanes[..AXES])
-                .map(|it| 10.0 * it),
-        );
+        let axes = axes.iter().flat_map(|lanes| &lanes[..AXES]);
+        words.axes = Stored::fixed(axes.map(|it| 10.0 * it));
         let (mut sums, mut features, mut count) =
             (vec![0.0; words.width()], vec![0.0; words.width()], 0.0);
         for (cell, row) in cells.iter().zip(&rows).filter(|it| !is_missing(it.0)) {
             words.encode(cell, row, &mut features);
-            sums.iter_mut()
-                .zip(&features)
-                .for_each(|(sum, value)| *sum += value);
+            (sums.iter_mut().zip(&features)).for_each(|(sum, value)| *sum += value);
             count += 1.0;
         }
         words.means = Stored::fixed(sums.iter().map(|sum| (sum / f64::max(count, 1.0)) as f32));
@@ -97,20 +88,10 @@ impl Words {
 
     /// The known terms of a cell, with their tf-idf.
     fn weighted(&self, cell: &str) -> Row {
-        if is_missing(cell) {
-            return Row::new();
-        }
         let entry = |run: &[u64]| {
             let term = self.terms.find(run[0])?;
-            let frequency = if run.len() > 1 {
-                1.0 + (run.len() as f32).ln()
-            } else {
-                1.0
-            };
-            Some((
-                term as u32,
-                frequency * self.rarities.get(term, WHOLE) as f32,
-            ))
+            let rarity = self.rarities.get(term, WHOLE) as f32;
+            Some((term as u32, (1.0 + (run.len() as f32).ln()) * rarity))
         };
         terms(cell, self.pieces)
             .chunk_by(u64::eq)
@@ -123,11 +104,7 @@ impl Words {
     pub(super) fn row(&self, cell: &str) -> Row {
         let mut row = self.weighted(cell);
         let length = norm(&row).max(self.least[0]).max(1e-3);
-        let size = if self.pieces == Pieces::Prose {
-            4.0
-        } else {
-            2.0
-        };
+        let size = 2.0 + 2.0 * f32::from(self.pieces == Pieces::Prose);
         row.iter_mut().for_each(|entry| entry.1 *= size / length);
         row
     }

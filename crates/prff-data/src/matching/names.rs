@@ -87,19 +87,22 @@ impl Table {
         wanted: Wanted,
     ) -> Result<Plan> {
         let labelled = wanted == Wanted::Labels;
-        let found =
-            |columns: &[Column]| Vec::from_iter(columns.iter().filter_map(|it| self.find(it)));
         let targets = match labelled {
             true => self.resolve(&options.targets, "--target")?,
-            false => found(&options.targets),
+            false => self.found(&options.targets),
         };
         let copied = self.resolve(&options.copied, "--copy")?;
         let has_names = schema.columns.iter().any(|field| field.name.is_some());
         let mut plan = match &self.names {
             Some(names) if has_names => self.plan_by_name(names, schema, &copied)?,
             _ => {
-                let keys = [options.weights.as_slice(), options.group.as_slice()];
-                let ignored = [found(&options.ignored), found(&keys.concat())].concat();
+                let ignored = self.found(
+                    options
+                        .ignored
+                        .iter()
+                        .chain(&options.weights)
+                        .chain(&options.group),
+                );
                 let mut plan = self.plan_by_position(schema, &targets, &ignored)?;
                 if plan.is_none() && !labelled {
                     // The options of the fit may be repeated for a file that lacks the target.

@@ -65,8 +65,8 @@ fn write_texts(text: &mut Vec<u8>, cells: &[&str], delimiter: u8) {
         let quote = if is_quoted { "\"" } else { "" };
         text.extend(
             [quote, guard, &cell.replace('"', "\"\""), quote]
-                .iter()
-                .flat_map(|part| part.bytes()),
+                .concat()
+                .bytes(),
         );
         text.push(delimiter);
     }

@@ -88,20 +88,12 @@ impl NpyBody {
     /// `npyz` pads a header to its own length, and must know the rows before it writes them.
     fn header(&self, rows: u64) -> Vec<u8> {
         let (width, size) = (self.width, self.element_bytes.unwrap_or(4));
-        let order = if cfg!(target_endian = "big") {
-            '>'
-        } else {
-            '<'
-        };
+        let order = ['<', '>'][usize::from(cfg!(target_endian = "big"))];
         let text = format!(
             "{{'descr': '{order}f{size}', 'fortran_order': False, 'shape': ({rows}, {width}), }}"
         );
-        let mut header = [
-            NPY_MAGIC,
-            &[1, 0, HEADER_BYTES as u8 - 10, 0],
-            text.as_bytes(),
-        ]
-        .concat();
+        let version_and_length = [1, 0, HEADER_BYTES as u8 - 10, 0];
+        let mut header = [NPY_MAGIC, &version_and_length, text.as_bytes()].concat();
         header.resize(HEADER_BYTES - 1, b' ');
         header.push(b'\n');
         header

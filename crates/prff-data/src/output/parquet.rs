@@ -15,17 +15,12 @@ const GROUP_ROWS: usize = 1 << 18;
 
 #[derive(Debug)]
 pub(super) struct ParquetBody {
-    names: Vec<String>,
+    pub(super) names: Vec<String>,
     /// Made at the first rows, which give the types. It writes to a buffer that is then drained.
-    writer: Option<ArrowWriter<Vec<u8>>>,
+    pub(super) writer: Option<ArrowWriter<Vec<u8>>>,
 }
 
 impl ParquetBody {
-    pub(super) fn new(names: Vec<String>) -> Self {
-        let writer = None;
-        Self { names, writer }
-    }
-
     pub(super) fn write(&mut self, file: &mut impl Write, block: &Block<'_>) -> io::Result<()> {
         fn column<T: Copy>(cells: &[T], width: usize, at: usize) -> impl Iterator<Item = T> {
             cells.chunks_exact(width).map(move |row| row[at])
@@ -57,12 +52,13 @@ impl ParquetBody {
             .set_dictionary_enabled(before + after > 0)
             .set_statistics_enabled(EnabledStatistics::None)
             .set_offset_index_disabled(true);
+        let properties = Some(properties.build());
         let writer = match &mut self.writer {
             Some(writer) => writer,
             none => none.insert(ArrowWriter::try_new(
                 Vec::new(),
                 batch.schema(),
-                Some(properties.build()),
+                properties,
             )?),
         };
         writer.write(&batch)?;

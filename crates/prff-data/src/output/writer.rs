@@ -59,31 +59,23 @@ impl TableWriter {
         rows_hint: Option<u64>,
     ) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        let refuse = |fix| {
+            Err(Error::Invalid(format!(
+                "cannot write {}: {fix}",
+                path.display()
+            )))
+        };
         let delimiter = match extension.to_str() {
             Some("npy") if !copied.is_empty() => {
-                return Err(Error::Invalid(format!(
-                    "--copy writes text, and {} would hold numbers; end its name in .csv, .tsv or .parquet",
-                    path.display()
-                )));
+                return refuse("--copy writes text; end its name in .csv, .tsv or .parquet");
             }
             Some("npy") => None,
             Some("parquet") if cfg!(feature = "parquet") => None,
-            Some("parquet") => {
-                return Err(Error::Invalid(format!(
-                    "this build cannot write {}; turn on the Cargo feature `parquet`, or end the name in .npy or .csv",
-                    path.display()
-                )));
-            }
+            Some("parquet") => return refuse("this build lacks the Cargo feature `parquet`"),
             Some("csv") => Some(b','),
             Some("tsv") => Some(b'\t'),
             _ if is_stream(path) => Some(b','),
-            _ => {
-                return Err(Error::Invalid(format!(
-                    "cannot tell which format to write to {}; end its name in .npy, .csv, .tsv or \
-                     .parquet, or use - for CSV on standard output",
-                    path.display()
-                )));
-            }
+            _ => return refuse("end its name in .npy, .csv, .tsv or .parquet, or use - for CSV"),
         };
         if names.is_empty() {
             return Err(Error::Invalid("a table needs at least one column".into()));
@@ -91,11 +83,7 @@ impl TableWriter {
         let mut file = AtomicFile::create(path)?;
         let mut all = names.to_vec();
         for name in copied {
-            all.push(if all.contains(name) {
-                format!("{name} (copied)")
-            } else {
-                name.clone()
-            });
+            all.push(name.clone() + if all.contains(name) { " (copied)" } else { "" });
         }
         let body = match delimiter {
             Some(delimiter) => {
@@ -109,7 +97,10 @@ impl TableWriter {
                 csv::write(&mut file, &header, delimiter).map(|()| Body::Text { delimiter })
             }
             #[cfg(feature = "parquet")]
-            None if extension == "parquet" => Ok(Body::Parquet(Box::new(ParquetBody::new(all)))),
+            None if extension == "parquet" => Ok(Body::Parquet(Box::new(ParquetBody {
+                names: all,
+                writer: None,
+            }))),
             None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
@@ -142,16 +133,13 @@ impl TableWriter {
     pub fn write_labels(&mut self, labels: &Labels) -> Result<()> {
         let checked = check_labels(labels, labels.len(), self.rows);
         checked.map_err(|fault| self.file.error(io::Error::other(fault)))?;
+        if labels.width() != self.width {
+            let (own, other) = (counted(self.width, "column"), labels.width());
+            let problem = format!("the table has {own}, but the labels have {other}");
+            self.failed = true;
+            return Err(self.file.error(io::Error::other(problem)));
+        }
         match labels {
-            _ if labels.width() != self.width => {
-                let problem = format!(
-                    "the table has {}, but the labels have {}",
-                    counted(self.width, "column"),
-                    labels.width()
-                );
-                self.failed = true;
-                Err(self.file.error(io::Error::other(problem)))
-            }
             Labels::Text(names) => self.write_texts_with(names, &[]),
             Labels::Numbers { values, .. } => self.write_texts_with(&[], values),
         }

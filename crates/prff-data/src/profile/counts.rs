@@ -25,6 +25,15 @@ pub(crate) enum Reading {
     Categories,
 }
 
+impl Reading {
+    /// For each column of a table, where all but these are skipped.
+    pub(crate) fn only(self, columns: &[usize], table: &Table) -> Vec<Self> {
+        let mut readings = vec![Self::Skip; table.width()];
+        columns.iter().for_each(|&column| readings[column] = self);
+        readings
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Profile {
     pub(crate) numbers: Numbers,
@@ -40,13 +49,12 @@ pub(crate) struct Numbers {
     pub(crate) sum: f64,
     /// The numerals with a percent sign.
     pub(crate) percentages: u64,
-    pub(crate) first: f64,
+
     last: f64,
     pub(crate) has_fractions: bool,
     /// Some value is not above the one before it.
     pub(crate) falls: bool,
-    /// Some value is not one more than the one before it.
-    pub(crate) jumps: bool,
+
     pub(crate) extremes: Extremes,
     /// Some numeral has zeros in front.
     pub(crate) is_padded: bool,
@@ -77,12 +85,7 @@ pub(crate) struct Words {
 impl Numbers {
     #[inline]
     fn add(&mut self, value: f64) {
-        if self.count == 0 {
-            self.first = value;
-        } else {
-            self.falls |= value <= self.last;
-            self.jumps |= value != self.last + 1.0;
-        }
+        self.falls |= self.count > 0 && value <= self.last;
         self.has_fractions =
             self.has_fractions || value != (value as i64) as f64 && value.abs() < 1e18;
         self.count += 1;
@@ -197,14 +200,11 @@ pub(crate) fn recount(
     profiles: &mut [Profile],
 ) -> Result<()> {
     if !columns.is_empty() {
-        let mut readings = vec![Reading::Skip; profiles.len()];
-        for &column in columns {
-            readings[column] = Reading::Categories;
-        }
+        let readings = Reading::Categories.only(columns, table);
         let mut counted = count(table, &readings, &marks.styles, |_| {})?.0;
-        for &column in columns {
-            profiles[column].words = counted[column].words.take();
-        }
+        columns
+            .iter()
+            .for_each(|&it| profiles[it].words = counted[it].words.take());
     }
     Ok(())
 }

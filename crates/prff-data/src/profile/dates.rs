@@ -113,9 +113,9 @@ pub(crate) fn date_order(table: &Arc<Table>, column: usize) -> Result<Option<Dat
     let is_open = head.any(|cell| Written::parse(cell).is_some_and(Written::is_open));
     let mut dates = Dates::default();
     if is_open && table.date_order.is_none() {
-        Rows::open(table)?.each_run(usize::MAX, |run| {
-            (run.iter()).for_each(|record| dates.add(record.cell(column), record.line));
-            Ok(())
+        Rows::open(table)?.each(|run| {
+            run.iter()
+                .for_each(|it| dates.add(it.cell(column), it.line))
         })?;
     }
     dates.settle(table, column, None)

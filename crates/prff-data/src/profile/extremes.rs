@@ -33,7 +33,7 @@ impl Extremes {
         let (low, high) = (-self.0[1][DEPTH - 1], self.0[0][DEPTH - 1]);
         let is_wild = |value: &f64| {
             let gap = if looks_like_fill(*value) { 20.0 } else { 1e3 } * (high - low);
-            gap > 0.0 && !(low - gap..=high + gap).contains(value)
+            gap > 0.0 && value.is_finite() && !(low - gap..=high + gap).contains(value)
         };
         self.range().into_iter().find(is_wild)
     }

@@ -63,9 +63,9 @@ impl Vocabulary {
                         .insert(name.trim_end_matches('0').to_owned(), count);
                 }
                 [_] => {}
-                names => self
+                _ => self
                     .spellings
-                    .extend(names.iter().filter(|name| is_fraction(name)).cloned()),
+                    .extend(group.into_iter().filter(|it| is_fraction(it))),
             }
         }
     }
@@ -95,10 +95,7 @@ impl Vocabulary {
         }
         for mut group in groups {
             group.sort_by_key(|name| std::cmp::Reverse(self.counts[name]));
-            let total = group
-                .iter()
-                .filter_map(|name| self.counts.remove(name))
-                .sum();
+            let total = group.iter().filter_map(|it| self.counts.remove(it)).sum();
             self.counts.insert(group[0].clone(), total);
             self.spellings.push(group.swap_remove(0));
         }
@@ -117,15 +114,12 @@ impl Vocabulary {
 
 /// Whether a word such as `NA` is Namibia, North America or sodium rather than a missing value.
 fn is_one_of_the_codes(word: &str, others: &BTreeMap<String, u64>) -> bool {
-    let cases = |text: &str| {
-        Vec::from_iter(
-            text.chars()
-                .map(|c| c.is_alphabetic().then(|| c.is_uppercase())),
-        )
-    };
+    let case = |c: char| c.is_alphabetic().then(|| c.is_uppercase());
     let is_answer = |other: &String| is_any(other, &["yes", "no", "ok"]);
     let is_region = |other: &String| ["EU", "EMEA", "APAC", "LATAM"].contains(&other.as_str());
-    let alike = others.keys().filter(|other| cases(other) == cases(word));
+    let alike = others
+        .keys()
+        .filter(|other| other.chars().map(case).eq(word.chars().map(case)));
     let is_common = alike.count() * 2 >= others.len().max(1) && !others.keys().all(is_answer);
     // `NaN` has the look of no code.
     word != "NaN"

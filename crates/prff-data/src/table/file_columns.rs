@@ -1,8 +1,8 @@
 //! Finding a file's columns by name or position.
 
-use super::layout::Table;
+use super::{layout::Table, record::Record};
 use crate::text::names::folded;
-use crate::wording::{all_quoted, column_argument, column_title};
+use crate::wording::{all_quoted, column_argument, column_title, quoted};
 use crate::{Column, Error, Result};
 
 impl Table {
@@ -17,6 +17,12 @@ impl Table {
     pub(crate) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
         let (file, unit, column) = (&self.file, self.unit, self.title(column));
         Error::content(format!("{file}, {unit} {line}, column {column}"), problem)
+    }
+
+    /// The error for a cell, with the end of a sentence that starts with its text.
+    pub(crate) fn refuse(&self, record: &Record, column: usize, problem: &str) -> Error {
+        let cell = quoted(&record.spelled(column));
+        self.cell_error(record.line, column, format!("{cell} {problem}"))
     }
 
     pub(crate) fn argument(&self, column: usize) -> String {
@@ -40,16 +46,17 @@ impl Table {
         }
     }
 
+    /// Those of some columns that the table has.
+    pub(crate) fn found<'a>(&self, columns: impl IntoIterator<Item = &'a Column>) -> Vec<usize> {
+        columns.into_iter().filter_map(|it| self.find(it)).collect()
+    }
+
     /// The indices of the columns given with `flag`, without repeats.
     pub(crate) fn resolve(&self, columns: &[Column], flag: &str) -> Result<Vec<usize>> {
         let mut indices = Vec::new();
         for column in columns {
-            let index = self
-                .find(column)
-                .ok_or_else(|| self.not_found(column, flag))?;
-            if !indices.contains(&index) {
-                indices.push(index);
-            }
+            let index = (self.find(column)).ok_or_else(|| self.not_found(column, flag))?;
+            indices.extend((!indices.contains(&index)).then_some(index));
         }
         Ok(indices)
     }

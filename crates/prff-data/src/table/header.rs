@@ -6,7 +6,7 @@ use super::head::{Expectation, Head};
 use super::numeric_header::{counts_columns, numbers_are_names};
 use super::{layout::Table, record::Record};
 use crate::text::{Cell, NumberStyle, names::folded};
-use crate::wording::{counted, quoted};
+use crate::wording::counted;
 use crate::{Error, Result};
 
 /// A header follows its titles within this many rows.
@@ -14,6 +14,10 @@ const TITLE_ROWS: usize = 10;
 
 fn kind(cell: &str) -> Cell {
     NumberStyle::Undecided.classify(cell)
+}
+
+fn is_number(cell: &str) -> bool {
+    matches!(kind(cell), Cell::Number(_))
 }
 
 fn is_word(cell: &str) -> bool {
@@ -39,9 +43,8 @@ pub(crate) fn find_header(
 ) -> Result<Option<u64>> {
     let (rows, body) = (&head.records[..], head.body());
     let is_numeric = |column| {
-        let count =
-            |is: fn(Cell) -> bool| body.iter().filter(|it| is(kind(it.cell(column)))).count();
-        count(|it| matches!(it, Cell::Number(_))) > count(|it| it == Cell::Text)
+        let count = |is: fn(&str) -> bool| body.iter().filter(|it| is(it.cell(column))).count();
+        count(is_number) > count(is_word)
     };
     let top = Top {
         rows,
@@ -57,10 +60,7 @@ pub(crate) fn find_header(
         None => top.is_header(start, table)?.then(|| top.best_header(start)),
     };
     let first = header.map_or(start, |at| at + 1 + usize::from(top.has_units(at + 1)));
-    let line = rows
-        .get(first)
-        .ok_or_else(|| Error::no_rows(&table.file))?
-        .line;
+    let line = (rows.get(first).ok_or_else(|| Error::no_rows(&table.file))?).line;
 
     // numpy.savetxt writes its header as a comment. Any sentence splits at spaces, though.
     let comment = head.comment.as_ref().filter(|it| {
@@ -72,31 +72,21 @@ pub(crate) fn find_header(
     });
     let names = header.map(|at| &rows[at]).or(comment);
     let full_rows = rows[first..].iter().filter(|row| row.len() == head.width);
-    let filled = full_rows
-        .map(Record::filled_len)
-        .max()
-        .unwrap_or(head.width);
-    let row_names = header.filter(|&at| top.lacks_row_names(at)).map(|_| "");
-    table.count = filled.max(names.map_or(0, Record::filled_len));
+    let filled = full_rows.chain(names).map(Record::filled_len).max();
+    table.count = filled.unwrap_or(head.width);
     table.spare = head.width.saturating_sub(table.count);
-    table.names = names.map(|row| {
-        let first = if header.is_none() {
-            row.cell(0).trim_start_matches(['#', ' '])
-        } else {
-            row.cell(0)
-        };
-        let names = row_names
-            .into_iter()
-            .chain([first])
-            .chain((1..).map(|at| row.cell(at)));
-        names.take(table.width()).map(str::to_owned).collect()
-    });
+    table.names = names.map(|row| Vec::from_iter((0..table.width()).map(|at| row.cell(at).into())));
+    match (&mut table.names, header) {
+        (Some(names), None) => names[0] = names[0].trim_start_matches(['#', ' ']).to_owned(),
+        (Some(names), Some(at)) if top.lacks_row_names(at) => names.rotate_right(1),
+        _ => {}
+    }
     table.description += names.map_or(", no header", |_| ", header");
 
     let skipped = (0..first).filter(|&at| Some(at) != header && !rows[at].has_hash);
     let skipped = Vec::from_iter(skipped.map(|at| &rows[at]));
     for row in skipped.iter().filter(|row| !top.is_full(row)) {
-        let numbers = row.cells().filter(|it| matches!(kind(it), Cell::Number(_)));
+        let numbers = row.cells().filter(|it| is_number(it));
         let may_be_header = names.is_none() && !head.is_spaced && row.line + 1 == line;
         if 2 * numbers.count() > row.filled_len()
             || may_be_header && row.filled_len() > (top.filled / 2).max(1)
@@ -115,10 +105,8 @@ pub(crate) fn find_header(
             "skipped {lines} of titles or units above the data, from line {line}"
         ));
     }
-    Ok(rows[..first]
-        .last()
-        .or(head.comment.as_ref())
-        .map(|row| row.line))
+    let above = rows[..first].last().or(head.comment.as_ref());
+    Ok(above.map(|row| row.line))
 }
 
 impl Top<'_> {
@@ -128,14 +116,9 @@ impl Top<'_> {
 
     /// How many numeric columns have a word, and how many a number, in this row.
     fn votes(&self, row: &Record) -> (usize, usize) {
-        let kinds = || {
-            row.cells()
-                .zip(&self.numeric)
-                .filter(|it| *it.1)
-                .map(|it| kind(it.0))
-        };
-        let numbers = kinds().filter(|it| matches!(it, Cell::Number(_))).count();
-        (kinds().filter(|&it| it == Cell::Text).count(), numbers)
+        let cells = || row.cells().zip(&self.numeric).filter(|it| *it.1);
+        let numbers = cells().filter(|it| is_number(it.0)).count();
+        (cells().filter(|it| is_word(it.0)).count(), numbers)
     }
 
     fn known_names(&self, row: &Record) -> usize {
@@ -149,12 +132,9 @@ impl Top<'_> {
 
     /// Whether a word of the row is also a value of its column.
     fn recurs(&self, at: usize) -> bool {
-        self.rows[at].cells().enumerate().any(|(column, cell)| {
-            let is_below = || {
-                self.rows[at + 1..]
-                    .iter()
-                    .any(|row| row.cell(column) == cell)
-            };
+        let (row, below) = (&self.rows[at], &self.rows[at + 1..]);
+        row.cells().enumerate().any(|(column, cell)| {
+            let is_below = || below.iter().any(|row| row.cell(column) == cell);
             is_word(cell) && (self.expected.categories.contains(cell) || is_below())
         })
     }
@@ -166,10 +146,7 @@ impl Top<'_> {
             return !self.lacks_row_names(at);
         }
         let is_header = |it: &Record| it.filled_len() > row.filled_len() && self.has_names(it);
-        let is_set_apart = below
-            .clone()
-            .next()
-            .is_some_and(|it| it.line > row.line + 1);
+        let is_set_apart = (self.rows.get(at + 1)).is_some_and(|it| it.line > row.line + 1);
         let is_few = 2 * row.filled_len() <= self.filled;
         row.filled_len() < self.filled
             && is_word(row.cell(0))
@@ -185,12 +162,8 @@ impl Top<'_> {
             && row.len() + 1 == self.filled
             && row.cells().all(is_word)
             && self.expected.header != Some(false)
-            && below
-                .first()
-                .is_some_and(|it| it.line == row.line + 1 && self.votes(it).0 == 0)
-            && below
-                .iter()
-                .all(|it| is_row_name(it) && seen.insert(it.cell(0)))
+            && matches!(below, [it, ..] if it.line == row.line + 1 && self.votes(it).0 == 0)
+            && (below.iter()).all(|it| is_row_name(it) && seen.insert(it.cell(0)))
     }
 
     /// Where that is only likely, a fit says so, and a model asks, since it would lose a row.
@@ -211,12 +184,9 @@ impl Top<'_> {
         let is_typo = |&column: &usize| self.numeric[column] && is_word(row.cell(column));
         match (is_likely, (0..self.width).find(is_typo)) {
             (false, Some(column)) => {
-                let problem = format!(
-                    "{} is not a number, but others in its row are, so the row may be a header or \
-                     data with a typo; pass --header, or correct the cell",
-                    quoted(row.cell(column))
-                );
-                return Err(table.cell_error(row.line, column, problem));
+                let problem = "is not a number, but others in its row are, so the row may be a header \
+                               or data with a typo; pass --header, or correct the cell";
+                return Err(table.refuse(row, column, problem));
             }
             (true, None) if numbers > 2 && counts_columns(row) => {}
             (true, None) if self.expected.has_schema => {
@@ -239,36 +209,29 @@ impl Top<'_> {
             let row = &self.rows[at];
             let distinct: HashSet<&str> = row.cells().filter(|cell| !cell.is_empty()).collect();
             let is_set_apart = at > start && row.line > self.rows[at - 1].line + 1;
-            (
-                self.known_names(row),
-                distinct.len(),
-                is_set_apart,
-                std::cmp::Reverse(at),
-            )
+            (self.known_names(row), distinct.len(), is_set_apart)
         };
         let is_above_data =
             |&at: &usize| at == start || self.has_names(&self.rows[at]) || self.is_title(at);
         let above = (start..self.rows.len()).take_while(is_above_data);
         let full = above.filter(|&at| at == start || self.is_full(&self.rows[at]));
-        full.max_by_key(|&at| rank(at)).unwrap_or(start)
+        full.min_by_key(|&at| std::cmp::Reverse(rank(at)))
+            .unwrap_or(start)
     }
 
     /// A name in a column of text makes it a row, whatever it has in place of its numbers.
     fn has_units(&self, at: usize) -> bool {
-        let is_dash = |cell: &&str| kind(cell) == Cell::Placeholder;
+        let is_dash = |cell: &str| kind(cell) == Cell::Placeholder;
         let may_be_unit = |(cell, is_numeric): (&str, &bool)| {
-            !cell.starts_with(char::is_numeric)
-                && (*is_numeric
-                    || cell.is_empty()
-                    || is_dash(&cell)
-                    || cell.starts_with(['(', '[']))
+            let is_no_name = cell.is_empty() || is_dash(cell) || cell.starts_with(['(', '[']);
+            !cell.starts_with(char::is_numeric) && (*is_numeric || is_no_name)
         };
         self.rows.get(at).is_some_and(|row| {
             let (words, numbers) = self.votes(row);
             self.expected.header.is_none()
                 && self.is_full(row)
                 && numbers == 0
-                && words > usize::from(!row.cells().any(|cell| is_dash(&cell)))
+                && words > usize::from(!row.cells().any(is_dash))
                 && row.cells().zip(&self.numeric).all(may_be_unit)
         })
     }

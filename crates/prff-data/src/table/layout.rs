@@ -30,8 +30,9 @@ pub(crate) struct Table {
     pub(crate) wanted: Wanted,
     /// A schema is inferred from it.
     pub(crate) is_training: bool,
-    /// The columns that the options name as data, so that no word there names a total.
-    pub(crate) data_columns: Vec<usize>,
+    /// The columns that the options take as they stand, and the targets. No word there names a total.
+    pub(crate) kept: Vec<usize>,
+    pub(crate) targets: Vec<usize>,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) date_order: Option<DateOrder>,
     /// The first data rows.

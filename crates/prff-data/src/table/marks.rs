@@ -10,6 +10,7 @@ use crate::{Decimal, Result};
 
 /// After this many proofs, further cells of the same kind are not examined.
 const ENOUGH: u64 = 64;
+const COMMA: NumberStyle = NumberStyle::Known(Decimal::Comma);
 const MARKS: [Decimal; 2] = [Decimal::Point, Decimal::Comma];
 
 /// What a cell says about the decimal mark. The index is one of [`MARKS`].
@@ -33,10 +34,7 @@ fn numeral(cell: &str) -> Option<&str> {
 
 fn hint(cell: &str) -> Hint {
     let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
-    let whole = digits
-        .iter()
-        .take_while(|byte| byte.is_ascii_digit())
-        .count();
+    let whole = digits.iter().take_while(|it| it.is_ascii_digit()).count();
     let may_group = || (1..=3).contains(&whole) && digits[0] != b'0';
     match &digits[whole..] {
         [] => Hint::Bare,
@@ -75,7 +73,7 @@ pub(crate) struct Evidence {
     groups: [bool; 2],
     numbers: u64,
     words: u64,
-    /// Some numerals stand beside a unit. They may be parts of names, and so prove nothing of other columns.
+    /// Some numerals have a unit. They may be parts of names, and so prove nothing of other columns.
     has_units: bool,
     /// Whole numbers stand beside ones like `1.200`, which no writer of decimals would do.
     has_hundreds: bool,
@@ -140,7 +138,7 @@ impl Evidence {
         match old {
             _ if old == new => false,
             NumberStyle::Undecided => {
-                let is_comma = new == NumberStyle::Known(Decimal::Comma);
+                let is_comma = new == COMMA;
                 self.proofs[usize::from(!is_comma)] > 0 || (is_comma && self.doubts() > 0)
             }
             NumberStyle::Known(_) => self.doubts() + self.proofs[0] + self.proofs[1] > 0,
@@ -215,14 +213,12 @@ impl Marks {
     }
 
     pub(crate) fn has_comma(&self) -> bool {
-        let mut columns = self.styles.iter().zip(&self.evidence);
-        columns
-            .any(|(style, cells)| *style == NumberStyle::Known(Decimal::Comma) && !cells.has_units)
+        (0..self.styles.len()).any(|it| self.styles[it] == COMMA && !self.evidence[it].has_units)
     }
 
     /// How a column writes its numbers.
     pub(crate) fn notation(&self, column: usize) -> Notation {
-        let is_comma = self.styles[column] == NumberStyle::Known(Decimal::Comma);
+        let is_comma = self.styles[column] == COMMA;
         let evidence = &self.evidence[column];
         let is_grouped =
             evidence.groups[usize::from(is_comma)] || evidence.doubtful[usize::from(!is_comma)] > 0;

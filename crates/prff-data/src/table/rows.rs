@@ -19,10 +19,8 @@ impl Table {
         ensure_columns(self.width(), 1024)?;
         (self.decimal, self.wanted) = (options.decimal, wanted);
         self.date_order = options.date_order.or(self.date_order);
-        let given = [&options.kept, &options.categorical, &options.targets]
-            .into_iter()
-            .flatten();
-        self.data_columns = given.filter_map(|it| self.find(it)).collect();
+        self.kept = self.found(options.kept.iter().chain(&options.categorical));
+        self.targets = self.found(&options.targets);
         let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES
@@ -102,6 +100,13 @@ impl Rows {
             run.truncate(count);
         }
         (count, Ok(()))
+    }
+
+    pub(crate) fn each(mut self, mut see: impl FnMut(&[Record]) + Send) -> Result<()> {
+        self.each_run(usize::MAX, |run| {
+            see(run);
+            Ok(())
+        })
     }
 
     /// Gives `work` up to `most` rows, a run at a time, while the next run is read.

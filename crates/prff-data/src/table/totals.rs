@@ -27,7 +27,8 @@ pub(super) fn named_column(table: &Table, record: &Record) -> Option<usize> {
         (3..=40).contains(&cell.len())
             && !cell.starts_with(|c: char| c.is_ascii_digit() && !cell.contains(' '))
             && words(cell).any(|word| is_any(word, TOTALS) || is_any(word, SUMMARIES))
-            && !table.data_columns.contains(column)
+            && !table.kept.contains(column)
+            && !table.targets.contains(column)
     })
 }
 
@@ -129,7 +130,11 @@ pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
         let is_total = words(name).last().is_some_and(|it| is_any(it, TOTALS));
         // A workbook's formulas may have no saved results.
         let is_blank = || values.iter().all(|it| it.is_nan()) && all.iter().any(|it| it.size > 0.0);
-        let adds_up = |sums: &[Sums]| holds_sums(&values, sums, true) || holds_means(&values, sums);
+        let is_summary = is_any(name, SUMMARIES);
+        let may_be_mean = is_summary && summaries.is_empty();
+        let adds_up = |sums: &[Sums]| {
+            holds_sums(&values, sums, true) || may_be_mean && holds_means(&values, sums)
+        };
         match column {
             Some(_) if adds_up(&all) || adds_up(&group) || is_total && is_blank() => {
                 lines.push(record.line);
@@ -140,9 +145,7 @@ pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
                 unproved.push((record.line, column, quoted(name), values));
             }
             _ => {
-                if let Some(column) =
-                    column.filter(|_| is_any(name, SUMMARIES) && summaries.len() < 2)
-                {
+                if let Some(column) = column.filter(|_| is_summary && summaries.len() < 2) {
                     summaries.push((record.line, column, quoted(name), values.clone()));
                 }
                 last = Some((record.line, values));
@@ -161,8 +164,8 @@ pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
             lines.push(line);
         } else if table.is_training {
             let problem = format!(
-                "{name} names a total or a mean, but the row does not add up the others; remove it, or pass \
-                 --keep {} if it is data",
+                "{name} names a total or a mean, but the row does not add up the others; \
+                 remove it, or pass --keep {} if it is data",
                 table.argument(column)
             );
             return Err(table.cell_error(line, column, problem));

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::keys::{self, TimeColumn};
-use super::{intervals::Placed, targets::LabelKind};
+use super::{intervals::Placed, labels::LabelKind};
 use crate::batch::{WEIGHT_RULE, is_weight};
 use crate::columns::{Entry, Oddity, Tally, Verdict};
-use crate::learned::model::Learned;
+use crate::learned::{Learned, WHOLE, cut};
 use crate::limits::MAX_CELL_BYTES;
 use crate::matching::Plan;
 use crate::schema::Field;
@@ -43,7 +43,32 @@ impl Feature {
     fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Verdict {
         let mut entry = Entry::new(record, self.column, style);
         entry.has_flag = self.field.missing_flag;
-        self.field.role.encode(entry, &mut row[self.places.clone()])
+        let verdict = self.field.role.encode(entry, &mut row[self.places.clone()]);
+        if verdict.is_gap() && entry.has_flag {
+            row[self.places.end - 1] = 1.0;
+        }
+        match verdict {
+            Verdict::Odd(Oddity::Unreadable(wanted)) if self.field.strict && entry.has_digit() => {
+                Verdict::Refused(format!(
+                    "is no {wanted}; write it as in training, or empty it"
+                ))
+            }
+            verdict => verdict,
+        }
+    }
+
+    /// Counts or refuses an unusual cell.
+    fn note(&mut self, table: &Table, record: &Record, verdict: Verdict) -> Result<()> {
+        let cell = || quoted(&record.spelled(self.column));
+        match verdict {
+            Verdict::Fine => {}
+            Verdict::Missing => self.tally.missing += 1,
+            Verdict::Odd(oddity) => self.tally.add(oddity, || {
+                format!("{} on {} {}", cell(), table.unit, record.line)
+            }),
+            Verdict::Refused(problem) => return Err(table.refuse(record, self.column, &problem)),
+        }
+        Ok(())
     }
 }
 
@@ -59,7 +84,7 @@ struct RowEncoder {
     features: Vec<Feature>,
     intervals: Vec<Placed>,
     learned: Option<Box<Learned>>,
-    /// The features of a row before the learned ones, and all of them.
+    /// The features of a row's columns, and all of them.
     own_width: usize,
     width: usize,
     time: Option<TimeColumn>,
@@ -67,7 +92,6 @@ struct RowEncoder {
     /// The columns whose cells are read as numbers.
     numeric: Vec<usize>,
     rows: u64,
-    notices: Vec<String>,
 }
 
 impl TableSource {
@@ -80,8 +104,8 @@ impl TableSource {
         has_text_labels: bool,
     ) -> Result<Box<dyn Source>> {
         let label_kind = LabelKind::new(&table, options, &plan, has_text_labels);
-        let (mut features, mut numeric, mut width) =
-            (Vec::new(), Vec::from_iter(plan.keys.weights), 0);
+        let (mut features, mut width) = (Vec::new(), 0);
+        let mut numeric = Vec::from_iter(plan.keys.weights);
         for (column, mut field) in std::mem::take(&mut plan.features) {
             if let Some(kind) = field.role.kind_mut() {
                 kind.adapt(&table, column)?;
@@ -97,26 +121,18 @@ impl TableSource {
                 tally: Tally::default(),
             });
         }
-        if matches!(label_kind, LabelKind::Numbers { .. }) {
-            numeric.extend(&plan.targets);
-        }
+        numeric.extend(plan.targets.iter().filter(|_| !label_kind.is_text));
         // A file of numbers alone may hold every feature already.
         let intervals = schema.intervals.iter().filter(|_| width < schema.width);
         let intervals = Vec::from_iter(intervals.filter_map(|it| Placed::new(it, &schema.columns)));
         let learned = schema.learned.clone().filter(|_| width < schema.width);
-        let own_width = width + intervals.len();
-        let time = plan
-            .keys
-            .time
-            .map(|column| TimeColumn::open(&table, column));
+        let time = plan.keys.time.map(|it| TimeColumn::open(&table, it));
         let mut encoder = RowEncoder {
-            width: own_width + learned.as_ref().map_or(0, |it| it.width()),
-            own_width,
+            width: width + intervals.len() + learned.as_ref().map_or(0, |it| it.width()),
+            own_width: width,
             learned,
             intervals,
             time: time.transpose()?,
-            notices: [table.notices.clone(), plan.notices.clone()].concat(),
-
             table,
             marks,
             plan,
@@ -135,25 +151,50 @@ impl TableSource {
 
 impl RowEncoder {
     fn review_marks(&mut self) -> Result<()> {
-        let notice = self
-            .marks
-            .review(&self.table, &self.numeric, &self.plan.stored_marks)?;
-        self.notices.extend(notice);
+        let (marks, plan) = (&self.marks, &mut self.plan);
+        plan.notices
+            .extend(marks.review(&self.table, &self.numeric, &plan.stored_marks)?);
         Ok(())
     }
 
-    /// The style for a cell. The first that depends on an undecided one costs a pass over the table.
-    fn style(&mut self, record: &Record, column: usize) -> Result<NumberStyle> {
-        if self.marks.style(column) == NumberStyle::Undecided && is_doubtful(record.cell(column)) {
-            let mut evidence = vec![Evidence::default(); self.table.width()];
-            Rows::open(&self.table)?.each_run(usize::MAX, |run| {
-                examine(run, &mut evidence);
-                Ok(())
-            })?;
-            self.marks = Marks::settle(&self.table, evidence, &self.plan.stored_marks);
-            self.review_marks()?;
+    /// Whether a cell depends on a decimal mark that the first rows left undecided.
+    fn is_undecided(&self, record: &Record, column: usize) -> bool {
+        self.marks.style(column) == NumberStyle::Undecided && is_doubtful(record.cell(column))
+    }
+
+    /// Writes a row's features, and returns those with an unusual cell, unless a cell is undecided.
+    fn encode(&self, record: &Record, row: &mut [f64]) -> Option<Vec<(usize, Verdict)>> {
+        let mut unusual = Vec::new();
+        for (index, feature) in self.features.iter().enumerate() {
+            let style = self.marks.style(feature.column);
+            match feature.plain(record, style) {
+                Some(value) => row[feature.places.start] = value,
+                None if self.is_undecided(record, feature.column) => return None,
+                None => match feature.encode(record, style, row) {
+                    Verdict::Fine => {}
+                    verdict => unusual.push((index, verdict)),
+                },
+            }
         }
-        Ok(self.marks.style(column))
+        for (at, interval) in (self.own_width..).zip(&self.intervals) {
+            row[at] = interval.of(row, &unusual);
+        }
+        if let Some(learned) = &self.learned {
+            let cells = Vec::from_iter(self.learned_cells(record));
+            let cells = Vec::from_iter(cells.iter().map(|cell| &**cell));
+            let values = &mut row[self.width - learned.width()..];
+            for (at, is_surprise) in learned.encode(WHOLE, &cells, values) {
+                let column = self.plan.learned[at].0;
+                let feature = self.features.iter().position(|it| it.column == column);
+                let verdict = Verdict::Odd(Oddity::Unseen { is_surprise });
+                unusual.extend(
+                    feature
+                        .filter(|_| !is_missing(cells[at]))
+                        .zip(Some(verdict)),
+                );
+            }
+        }
+        Some(unusual)
     }
 
     /// Cells are encoded on all threads. What is counted or can fail follows in file order.
@@ -164,59 +205,32 @@ impl RowEncoder {
         values: &mut Vec<f64>,
         targets: &mut Targets,
     ) -> Result<()> {
-        let start = values.len();
-        values.resize(start + run.len() * self.width, 0.0);
-        let (values, stride) = (&mut values[start..], self.width.max(1));
-        let rows = values.par_chunks_mut(stride).zip(run).with_min_len(32);
-        let encode = |(row, record): (&mut [f64], &Record)| {
-            let mut unusual = Vec::new();
-            for (index, feature) in self.features.iter().enumerate() {
-                let style = self.marks.style(feature.column);
-                if let Some(value) = feature.plain(record, style) {
-                    row[feature.places.start] = value;
-                    continue;
-                }
-                if style == NumberStyle::Undecided && is_doubtful(record.cell(feature.column)) {
-                    unusual.push((index, None));
-                    continue;
-                }
-                match feature.encode(record, style, row) {
-                    Verdict::Fine => {}
-                    verdict => unusual.push((index, Some(verdict))),
-                }
-            }
-            if let Some(learned) = &self.learned {
-                self.encode_learned(learned, record, &mut row[self.own_width..], &mut unusual);
-            }
-            unusual
-        };
-        let mut unusual = Vec::from_par_iter(rows.map(encode)).into_iter();
-        let mut missing = Vec::new();
-        for (index, record) in run.iter().enumerate() {
-            let row = &mut values[index * self.width..][..self.width];
+        values.truncate(first_row * self.width);
+        values.resize((first_row + run.len()) * self.width, 0.0);
+        let rows = values[first_row * self.width..].par_chunks_mut(self.width.max(1));
+        let rows = rows.zip(run).with_min_len(32);
+        let unusual = Vec::from_par_iter(rows.map(|(row, record)| self.encode(record, row)));
+        let others = || self.plan.targets.iter().chain(&self.plan.keys.weights);
+        let is_undecided = |record| others().any(|&it| self.is_undecided(record, it));
+        if unusual.iter().any(Option::is_none) || run.iter().any(is_undecided) {
+            let mut evidence = vec![Evidence::default(); self.table.width()];
+            Rows::open(&self.table)?.each(|run| examine(run, &mut evidence))?;
+            self.marks = Marks::settle(&self.table, evidence, &self.plan.stored_marks);
+            self.review_marks()?;
+            return self.append(run, first_row, values, targets);
+        }
+        let mut unusual = unusual.into_iter().flatten();
+        for (row, record) in (first_row..).zip(run) {
             self.rows += 1;
-            missing.clear();
             for (at, verdict) in unusual.next().into_iter().flatten() {
-                missing.extend(self.note(record, at, verdict, row)?.then_some(at));
+                self.features[at].note(&self.table, record, verdict)?;
             }
-            for (at, interval) in (self.own_width - self.intervals.len()..).zip(&self.intervals) {
-                row[at] = interval.of(row, &missing);
+            for &column in &self.plan.targets {
+                let label = Entry::new(record, column, self.marks.style(column));
+                let pushed = self.label_kind.push(label, row, targets);
+                pushed.map_err(|problem| self.table.refuse(record, column, &problem))?;
             }
-            for target in 0..self.plan.targets.len() {
-                let column = self.plan.targets[target];
-                let cell = (column, self.style(record, column)?);
-                self.label_kind
-                    .push(&self.table, record, cell, first_row + index, targets)?;
-            }
-            if let Some(column) = self.plan.keys.weights {
-                let weight = match record.read(column, self.style(record, column)?).0 {
-                    Cell::Number(weight) if is_weight(weight) => weight,
-                    Cell::Missing if !targets.has_label(first_row + index) => 0.0,
-                    _ => return Err(self.table.cell_error(record.line, column, WEIGHT_RULE)),
-                };
-                targets.weights.get_or_insert_default().push(weight);
-            }
-            self.push_metadata(record, first_row + index, targets)?;
+            self.push_metadata(record, row, targets)?;
         }
         Ok(())
     }
@@ -224,11 +238,9 @@ impl RowEncoder {
     /// The cells of the learned columns. Numbers are spelled in one way.
     fn learned_cells<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = Cow<'a, str>> {
         self.plan.learned.iter().map(|&(column, is_number)| {
-            let cell = record.spelled(column);
+            let (cell, style) = (record.spelled(column), self.marks.style(column));
             match is_number && !cell.bytes().all(|byte| byte.is_ascii_digit()) {
-                true => self
-                    .marks
-                    .style(column)
+                true => style
                     .parse(&cell)
                     .map_or("".into(), |it| it.to_string().into()),
                 false => cell,
@@ -236,105 +248,37 @@ impl RowEncoder {
         })
     }
 
-    fn encode_learned(
-        &self,
-        learned: &Learned,
-        record: &Record,
-        values: &mut [f64],
-        unusual: &mut Vec<(usize, Option<Verdict>)>,
-    ) {
-        let cells = Vec::from_iter(self.learned_cells(record));
-        let cells = Vec::from_iter(cells.iter().map(|cell| &**cell));
-        for (at, is_surprise) in learned.encode(&cells, values) {
-            let feature = self
-                .features
-                .iter()
-                .position(|it| it.column == self.plan.learned[at].0);
-            let verdict = Some(Verdict::Odd(Oddity::New { is_surprise }));
-            unusual.extend(
-                feature
-                    .filter(|_| !is_missing(cells[at]))
-                    .map(|it| (it, verdict)),
-            );
-        }
-    }
-
-    /// The number of cells that a row carries: to be learned from, or else to be copied.
-    fn carried(&self) -> usize {
-        self.plan.copied.len()
-            + if self.learned.is_none() {
-                self.plan.learned.len()
-            } else {
-                0
-            }
-    }
-
-    /// Counts or refuses an unusual cell, which is encoded now if it has no verdict yet. Returns
-    /// whether it counts as missing.
-    fn note(
-        &mut self,
-        record: &Record,
-        at: usize,
-        verdict: Option<Verdict>,
-        row: &mut [f64],
-    ) -> Result<bool> {
-        let style = self.style(record, self.features[at].column)?;
-        let feature = &mut self.features[at];
-        let verdict = verdict.unwrap_or_else(|| feature.encode(record, style, row));
-        let is_gap = matches!(verdict, Verdict::Missing | Verdict::Unread(_));
-        if is_gap && feature.field.missing_flag {
-            row[feature.places.end - 1] = 1.0;
-        }
-        let (table, column) = (&self.table, feature.column);
-        let cell = || quoted(&record.spelled(column));
-        let place = || format!("{} on {} {}", cell(), table.unit, record.line);
-        match verdict {
-            Verdict::Fine => {}
-            Verdict::Missing => feature.tally.missing += 1,
-            Verdict::Unread(wanted)
-                if feature.field.strict && Entry::new(record, column, style).has_digit() =>
-            {
-                let problem = format!(
-                    "{} is no {wanted}; write it as in training, or empty it",
-                    cell()
-                );
-                return Err(table.cell_error(record.line, column, problem));
-            }
-            Verdict::Unread(wanted) => feature.tally.add(Oddity::Unreadable { wanted }, place),
-            Verdict::Odd(oddity) => feature.tally.add(oddity, place),
-            Verdict::Refused(problem) => {
-                return Err(table.cell_error(record.line, column, problem));
-            }
-        }
-        Ok(is_gap)
-    }
-
-    /// Adds a row's group, its time and the cells that it carries.
+    /// Adds a row's weight, its group, its time and the cells that it carries.
     fn push_metadata(&mut self, record: &Record, row: usize, targets: &mut Targets) -> Result<()> {
         // A row without a label is left out, whatever else it lacks.
         let (has_label, metadata) = (targets.has_label(row), &mut targets.metadata);
+        let entry = |column| Entry::new(record, column, self.marks.style(column));
+        if let Some(column) = self.plan.keys.weights {
+            targets
+                .weights
+                .get_or_insert_default()
+                .push(match entry(column).read().0 {
+                    Cell::Number(weight) if is_weight(weight) => weight,
+                    Cell::Missing if !has_label => 0.0,
+                    _ => return Err(self.table.cell_error(record.line, column, WEIGHT_RULE)),
+                });
+        }
         if let Some(column) = self.plan.keys.group {
-            let group = keys::group(&self.table, record, column, self.marks.style(column));
+            let group = keys::group(&self.table, entry(column));
             metadata.groups.push(if has_label { group? } else { 0 });
         }
         if let Some(column) = &mut self.time {
-            let time = column.read(&self.table, record, self.marks.style(column.column));
+            let time = column.read(&self.table, entry(column.column));
             metadata.times.push(if has_label { time? } else { 0.0 });
         }
         if self.learned.is_none() {
-            (self.learned_cells(record)).for_each(|cell| {
-                metadata
-                    .cells
-                    .push(&cell[..cell.floor_char_boundary(MAX_CELL_BYTES)])
-            });
+            (self.learned_cells(record)).for_each(|cell| metadata.cells.push(cut(&cell)));
         }
         for &(column, _) in &self.plan.copied {
             let cell = record.spelled(column);
             if cell.len() > MAX_CELL_BYTES {
-                let problem = format!(
-                    "the cell is past the limit of {MAX_CELL_BYTES} bytes for --copy; copy another column"
-                );
-                return Err(self.table.cell_error(record.line, column, problem));
+                let problem = format!("is past --copy's limit of {MAX_CELL_BYTES} bytes");
+                return Err(self.table.refuse(record, column, &problem));
             }
             metadata.cells.push(&cell);
         }
@@ -361,7 +305,8 @@ impl Source for TableSource {
         let (mut values, mut targets, mut rows) = (Vec::new(), Targets::default(), 0);
         let label_width = encoder.plan.targets.len();
         targets.labels = (label_width > 0).then(|| encoder.label_kind.no_labels(label_width));
-        targets.metadata.cells = Texts::new(encoder.carried());
+        let unlearned = usize::from(encoder.learned.is_none()) * encoder.plan.learned.len();
+        targets.metadata.cells = Texts::new(encoder.plan.copied.len() + unlearned);
         values.reserve(max_rows.saturating_mul(encoder.width).min(1 << 18));
         self.rows.each_run(max_rows, |run| {
             rows += run.len();
@@ -404,8 +349,8 @@ impl Source for TableSource {
     }
 
     fn notices(&self) -> Vec<String> {
-        let table = &self.encoder.table;
-        let mut notices = [self.rows.notices(), self.encoder.notices.clone()].concat();
+        let RowEncoder { table, plan, .. } = &self.encoder;
+        let mut notices = [&self.rows.notices()[..], &table.notices, &plan.notices].concat();
         let gaps = listed(self.encoder.features.iter().filter_map(|feature| {
             let (count, column) = (feature.tally.missing, feature.column);
             (count > 0).then(|| format!("{count} in column {}", table.title(column)))
@@ -418,8 +363,8 @@ impl Source for TableSource {
 
     fn warnings(&self) -> Vec<String> {
         [
-            self.encoder.table.warnings.clone(),
-            self.encoder.remarks(true),
+            &self.encoder.table.warnings[..],
+            &self.encoder.remarks(true),
         ]
         .concat()
     }

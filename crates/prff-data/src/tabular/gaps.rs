@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::columns::{Entry, Role, Verdict};
+use crate::columns::{Entry, Role};
 use crate::table::{Rows, Table, marks::Marks};
 use crate::{Result, profile::Profile, schema::Field};
 
@@ -40,19 +40,16 @@ pub(super) fn review(
     if open.is_empty() {
         return Ok(());
     }
-    Rows::open(table)?.each_run(usize::MAX, |run| {
+    Rows::open(table)?.each(|run| {
         open.par_iter_mut().for_each(|(column, field, gaps)| {
             let mut values = vec![0.0; field.width()];
-            for entry in run
-                .iter()
-                .map(|it| Entry::new(it, *column, marks.style(*column)))
-            {
-                let verdict = field.role.encode(entry, &mut values);
-                *gaps += u64::from(matches!(verdict, Verdict::Missing | Verdict::Unread(_)));
-                field.strict &= !(matches!(verdict, Verdict::Unread(_)) && entry.has_digit());
+            for record in run {
+                let entry = Entry::new(record, *column, marks.style(*column));
+                let is_gap = field.role.encode(entry, &mut values).is_gap();
+                *gaps += u64::from(is_gap);
+                field.strict &= !(is_gap && entry.has_digit());
             }
         });
-        Ok(())
     })?;
     for (column, field, gaps) in open {
         field.missing_flag = flags && is_telling(gaps, &profiles[column]);

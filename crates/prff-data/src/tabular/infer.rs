@@ -6,14 +6,12 @@ use super::{gaps, intervals, targets};
 use crate::columns::{Candidate, FEW_VALUES, Findings, Role, Stage};
 use crate::limits::MAX_COLUMNS;
 use crate::matching::{Plan, no_features};
-use crate::profile::{Reading, Suspicion, is_text, judge_numbers, judge_words};
+use crate::profile::{MIN_ROWS, Reading, is_identifier, is_text, may_number_rows};
 use crate::profile::{profile, recount, too_many_features};
 use crate::schema::{Field, target_names};
 use crate::table::{Table, marks::Marks};
-use crate::text::{
-    Notation,
-    names::{is_code_name, is_identifier_name, is_row_index, is_subject_name, last_word},
-};
+use crate::text::names::{is_code_name, is_identifier_name, is_row_index, is_subject_name};
+use crate::text::{Notation, names::last_word};
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
 /// The most columns of whole numbers, or of few categories, that are looked at with the labels.
@@ -29,7 +27,7 @@ pub(super) fn infer_schema(
     let categorical = table.resolve(&options.categorical, "--categorical")?;
     let mut kept = table.resolve(&options.kept, "--keep")?;
     kept.extend(&categorical);
-    let time = table.keys(options)?.time;
+    kept.extend(table.keys(options)?.time);
     let reading = |(column, role): (usize, &Option<Role>)| match role {
         Some(Role::Ignored) => Reading::Skip,
         _ if categorical.contains(&column) => Reading::Categories,
@@ -40,11 +38,8 @@ pub(super) fn infer_schema(
     };
     let readings: Vec<Reading> = given.iter().enumerate().map(reading).collect();
     let (mut profiles, marks, picks) = profile(table, &readings)?;
-    let orders = profiles.iter().filter_map(|it| it.text()?.dates.proved());
-    let date_order = orders
-        .clone()
-        .next()
-        .filter(|&first| orders.clone().all(|it| it == first));
+    let mut orders = profiles.iter().filter_map(|it| it.text()?.dates.proved());
+    let date_order = orders.next().filter(|&first| orders.all(|it| it == first));
     let field = |(column, role): (usize, &Option<Role>)| {
         let name = table.name(column).map(str::to_owned);
         Field::new(name, role.clone().unwrap_or(Role::Ignored))
@@ -57,16 +52,14 @@ pub(super) fn infer_schema(
             // The numbers in a text column were not counted as categories the first time.
             let mut mixed = Vec::new();
             for &column in &open {
-                let is_index = is_row_index(column, table.name(column)) && !kept.contains(&column);
-                let profile = &profiles[column];
+                let (name, profile) = (table.name(column), &profiles[column]);
+                let is_index = is_row_index(column, name) && !kept.contains(&column);
                 // The version 1.10 is not 1.1.
-                let is_version = profile.numbers.has_fractions
-                    && table
-                        .name(column)
-                        .is_some_and(|it| last_word(it) == "version");
+                let is_version =
+                    profile.numbers.has_fractions && name.map(last_word) == Some("version".into());
                 if !is_index
-                    && (is_version || is_text(table, column, profile)?)
                     && profile.numbers.count > 0
+                    && (is_version || is_text(table, column, profile)?)
                 {
                     mixed.push(column);
                 }
@@ -83,19 +76,15 @@ pub(super) fn infer_schema(
                 has_encoders: sample.encoders,
                 date_order,
                 is_categorical: categorical.contains(&column),
-
                 spellings: Vec::new(),
                 findings: &mut findings,
             };
+            let is_named_id = candidate.name().is_some_and(is_identifier_name);
             let role = match stage {
-                Stage::Written if may_be_written(&candidate) => {
-                    Role::recognise(&mut candidate, stage)?
-                }
-                Stage::Written => None,
-                Stage::Plain => decide(
-                    &mut candidate,
-                    kept.contains(&column) || time == Some(column),
-                )?,
+                // A frame's index may hold dates, so only these are spared.
+                Stage::Written if candidate.is_categorical || is_named_id => None,
+                Stage::Written => Role::recognise(&mut candidate, stage)?,
+                Stage::Plain => decide(&mut candidate, kept.contains(&column))?,
             };
             fields[column].learned =
                 stage == Stage::Plain && may_be_learned(&candidate, role.as_ref());
@@ -128,14 +117,8 @@ pub(super) fn infer_schema(
     }
 
     let targets = Plan::of_fields(&schema.columns).targets;
-    let labels = targets::decide(
-        table,
-        options,
-        &targets,
-        &mut profiles,
-        &marks,
-        sample.classes,
-    )?;
+    let classes = sample.classes;
+    let labels = targets::decide(table, options, &targets, &mut profiles, &marks, classes)?;
     (schema.text_labels, schema.answers, schema.target_unit) =
         (labels.names.is_some(), labels.answers, labels.unit);
     schema.targets = target_names(targets.iter().map(|&column| table.name(column)));
@@ -154,32 +137,19 @@ pub(super) fn infer_schema(
     Ok((schema, marks, findings.into_notices()))
 }
 
-/// Whether to look for dates and units in a column. A frame's index may hold dates.
-fn may_be_written(candidate: &Candidate<'_>) -> bool {
-    !candidate.is_categorical && !candidate.name().is_some_and(is_identifier_name)
-}
-
-/// Such as a `store_id` whose values recur.
-fn is_named_code(candidate: &Candidate<'_>) -> bool {
-    let is_named = |name| is_code_name(name) && !is_identifier_name(name);
-    candidate.name().is_some_and(is_named) && {
-        let (distinct, cells) = candidate.variety();
-        2 * distinct <= cells
-    }
-}
-
 /// Whether the labels may show more in a column, or show it to hold subjects.
 fn may_be_learned(candidate: &Candidate<'_>, role: Option<&Role>) -> bool {
-    let is_subject = candidate.name().is_some_and(is_subject_name);
+    let name = candidate.name().unwrap_or_default();
     match role {
         _ if !candidate.has_encoders => false,
         Some(Role::Text(_) | Role::Category(_)) => true,
         _ if candidate.profile.numbers.has_fractions => false,
         _ => {
             let (distinct, cells) = candidate.variety();
-            50 * distinct < 49 * cells
-                && (is_subject
-                    || role.is_some() && (distinct > FEW_VALUES || is_named_code(candidate)))
+            // Such as a `store_id` whose values recur.
+            let is_code = is_code_name(name) && !is_identifier_name(name) && 2 * distinct <= cells;
+            let may_be_code = role.is_some() && (distinct > FEW_VALUES || is_code);
+            50 * distinct < 49 * cells && (is_subject_name(name) || may_be_code)
         }
     }
 }
@@ -187,20 +157,16 @@ fn may_be_learned(candidate: &Candidate<'_>, role: Option<&Role>) -> bool {
 /// Very many columns of whole numbers or of few categories are measurements, such as pixels or
 /// genes. And a row needs a feature of its own, before any are learned.
 fn limit_marks(fields: &mut [Field]) {
-    let kinds: [fn(&Role) -> bool; 2] = [
-        |it| matches!(it, Role::Number(_)),
-        |it| matches!(it, Role::Category(_)),
-    ];
-    for is_kind in kinds {
-        let marked = Vec::from_iter(
-            fields
-                .iter_mut()
-                .filter(|it| it.learned && is_kind(&it.role)),
-        );
-        if marked.len() > MOST_MARKED {
-            marked
-                .into_iter()
-                .for_each(|it| it.learned = it.name.as_deref().is_some_and(is_subject_name));
+    for are_numbers in [true, false] {
+        let is_marked = |it: &Field| match it.role {
+            Role::Number(_) => it.learned && are_numbers,
+            Role::Category(_) => it.learned && !are_numbers,
+            _ => false,
+        };
+        if fields.iter().filter(|it| is_marked(it)).count() > MOST_MARKED {
+            for field in fields.iter_mut().filter(|it| is_marked(it)) {
+                field.learned = field.name.as_deref().is_some_and(is_subject_name);
+            }
         }
     }
     if fields.iter().all(|field| field.width() == 0)
@@ -219,26 +185,23 @@ fn decide(candidate: &mut Candidate<'_>, is_kept: bool) -> Result<Option<Role>> 
         }
         return Ok(None);
     }
-    let (name, argument) = (candidate.name(), table.argument(column));
-    let suspicion = match profile.text() {
-        _ if is_kept => None,
-        _ if is_row_index(column, name) => Some(Suspicion::LeaveOut("a row index")),
-        // The encoders tell text from identifiers.
-        Some(_) if candidate.has_many_values() && !name.is_some_and(is_identifier_name) => None,
-        Some(words) => judge_words(name, words, profile.numbers.count > 0),
-        None => judge_numbers(name, &profile.numbers),
-    };
-    match suspicion {
-        Some(Suspicion::LeaveOut(what)) => {
-            candidate.remark(format!(
-                "looks like {what} and is left out; use it with --keep {argument}"
-            ));
-            return Ok(None);
-        }
-        Some(Suspicion::Mention(what)) => candidate.remark(format!(
-            "may be {what}, but is used as a feature; drop it with --ignore {argument}"
-        )),
-        None => {}
+    let (name, argument) = (candidate.name().unwrap_or_default(), table.argument(column));
+    // The encoders tell text from identifiers.
+    let is_learned = candidate.has_many_values() && !is_identifier_name(name);
+    if !is_kept
+        && (is_row_index(column, candidate.name()) || !is_learned && is_identifier(name, profile))
+    {
+        candidate.remark(format!("looks like an index, an identifier or free text, and is left out; use it with --keep {argument}"));
+        return Ok(None);
+    }
+    if !is_kept
+        && profile.text().is_none()
+        && profile.numbers.count >= MIN_ROWS
+        && may_number_rows(name, &profile.numbers)
+    {
+        candidate.remark(format!(
+            "may be a row number, but is used as a feature; drop it with --ignore {argument}"
+        ));
     }
     Role::recognise(candidate, Stage::Plain)
 }

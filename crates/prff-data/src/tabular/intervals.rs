@@ -13,7 +13,7 @@ pub(super) fn find(fields: &[Field], sample: &[Record], marks: &Marks) -> Vec<In
         let mut values = vec![0.0; fields[column].width()];
         let entry = Entry::new(record, column, marks.styles[column]);
         let verdict = fields[column].role.encode(entry, &mut values);
-        matches!(verdict, Verdict::Fine | Verdict::Odd(_)).then_some(values[0])
+        (!verdict.is_gap() && !matches!(verdict, Verdict::Refused(_))).then_some(values[0])
     };
     let mut intervals = Vec::new();
     for compared in [false, true].map(|it| Vec::from_iter(of_kind(it).take(MOST_COMPARED))) {
@@ -51,9 +51,8 @@ impl Placed {
         })
     }
 
-    /// `missing` has the used columns whose cell gave no value.
-    pub(super) fn of(&self, row: &[f64], missing: &[usize]) -> f64 {
-        let is_known = !self.columns.iter().any(|column| missing.contains(column));
+    pub(super) fn of(&self, row: &[f64], unusual: &[(usize, Verdict)]) -> f64 {
+        let is_known = !(unusual.iter()).any(|it| self.columns.contains(&it.0) && it.1.is_gap());
         let length = between(self.axes, self.features.map(|at| row[at]));
         length.filter(|_| is_known).unwrap_or(self.mean)
     }

@@ -7,6 +7,7 @@ mod gaps;
 mod infer;
 mod intervals;
 mod keys;
+mod labels;
 mod open;
 mod targets;
 

@@ -11,14 +11,10 @@ pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
     if text.is_ascii() {
         return Cow::Borrowed(text);
     }
-    let plain_space = |c: char| {
-        if c.is_whitespace() && !c.is_ascii() {
-            ' '
-        } else {
-            c
-        }
-    };
-    text.nfc().map(plain_space).collect()
+    let is_odd_space = |c: char| c.is_whitespace() && !c.is_ascii();
+    String::from_iter(text.nfc())
+        .replace(is_odd_space, " ")
+        .into()
 }
 
 /// The same for texts that differ only in letter case, width, spacing or a final full stop, and

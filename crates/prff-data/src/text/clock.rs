@@ -94,12 +94,8 @@ fn with_meridiem(seconds: f64, text: &str) -> Option<(f64, &str)> {
     const NOON: f64 = DAY_SECONDS / 2.0;
     let (word, rest) = take(text.trim_start(), |c| c.is_ascii_alphabetic() || c == '.');
     let is_marked = is_any(word, &["am", "pm", "a.m.", "p.m."]) && seconds < NOON + 3600.0;
-    is_marked.then(|| {
-        (
-            seconds % NOON + NOON * f64::from(word.starts_with(['p', 'P'])),
-            rest,
-        )
-    })
+    let is_late = word.starts_with(['p', 'P']);
+    is_marked.then_some((seconds % NOON + NOON * f64::from(is_late), rest))
 }
 
 /// As [`time`], for the forms that only a date before them makes a time: `15`, `15h30`, `15.30.00`,
@@ -185,11 +181,8 @@ pub(crate) fn span(cell: &str) -> Option<(f64, Form)> {
         }
         let (name, after) = take(after.trim_start(), char::is_alphabetic);
         // The minutes of `1h30` go without their unit.
-        let name = if name.is_empty() && unit == 3600.0 {
-            "min"
-        } else {
-            name
-        };
+        let is_minutes = name.is_empty() && unit == 3600.0;
+        let name = if is_minutes { "min" } else { name };
         let is_named =
             |names: &[&str]| names.contains(&name) || name.len() > 2 && is_any(name, names);
         unit = UNITS.iter().find(|(names, _)| is_named(names))?.1;
@@ -224,9 +217,6 @@ fn iso_duration(parts: &str) -> Option<f64> {
 pub(crate) fn spelled(length: chrono::TimeDelta) -> String {
     let sign = if length == length.abs() { "" } else { "-" };
     let clock = chrono::NaiveTime::MIN + length.abs();
-    format!(
-        "{sign}{:02}:{}",
-        length.num_hours().abs(),
-        clock.format("%M:%S%.f")
-    )
+    let hours = length.num_hours().abs();
+    format!("{sign}{hours:02}:{}", clock.format("%M:%S%.f"))
 }

@@ -39,7 +39,7 @@ pub(crate) struct Written {
     day: Day,
     /// Since midnight.
     micros: i64,
-    pub(crate) zone: Zone,
+    zone: Zone,
     pub(crate) place: Option<Tz>,
     /// Its year has no century.
     pub(crate) is_short: bool,
@@ -58,27 +58,23 @@ impl Written {
             return None;
         }
         let (cell, place) = split_place(cell);
-        let written = match split_time(cell) {
-            Some(parts) => Self::of_parts(parts),
-            None => Self::of_parts((cell, 0.0, ""))
-                .or_else(|| loose_times(cell).find_map(Self::of_parts)),
+        let of_parts = |(before, seconds, after): (&str, f64, &str)| {
+            let (zone, after) = clock::zone(after);
+            let ((day, is_short), micros) = (day(before, after)?, (seconds * 1e6).round() as i64);
+            let written = Self {
+                day,
+                micros,
+                zone,
+                place,
+                is_short,
+            };
+            let is_date = DateOrder::ALL.iter().any(|&it| written.local(it).is_some());
+            (is_date && seconds <= DAY_SECONDS).then_some(written)
         };
-        Some(Self { place, ..written? })
-    }
-
-    fn of_parts((before, seconds, after): (&str, f64, &str)) -> Option<Self> {
-        let (zone, after) = clock::zone(after);
-        let (day, is_short) = day(before, after)?;
-        let (micros, place) = ((seconds * 1e6).round() as i64, None);
-        let written = Self {
-            day,
-            micros,
-            zone,
-            place,
-            is_short,
-        };
-        let is_date = DateOrder::ALL.iter().any(|&it| written.local(it).is_some());
-        (is_date && seconds <= DAY_SECONDS).then_some(written)
+        match split_time(cell) {
+            Some(parts) => of_parts(parts),
+            None => of_parts((cell, 0.0, "")).or_else(|| loose_times(cell).find_map(of_parts)),
+        }
     }
 
     /// Whether the order of day and month is a matter for this cell.
@@ -90,11 +86,14 @@ impl Written {
         matches!(self.day, Day::Open(_, true))
     }
 
-    /// The minutes east of Greenwich that its zone or its place has at the time `local`.
-    pub(crate) fn offset(self, local: i64) -> Option<i32> {
-        match self.zone {
-            Zone::Offset(offset) => Some(offset),
-            _ => offset_on_clock(self.place?, local),
+    /// Its zone, or else the offset that its place has at the time `local`.
+    pub(crate) fn zone_at(self, local: i64) -> Zone {
+        match (
+            self.zone,
+            self.place.and_then(|it| offset_on_clock(it, local)),
+        ) {
+            (Zone::Absent | Zone::Unclear(_), Some(offset)) => Zone::Offset(offset),
+            (zone, _) => zone,
         }
     }
 
@@ -150,9 +149,7 @@ pub(crate) fn offset_on_clock(place: Tz, local: i64) -> Option<i32> {
 
 /// The calendar day of so many microseconds from 1970.
 pub(crate) fn day_of(micros: i64) -> NaiveDate {
-    let days = i32::try_from(micros.div_euclid(DAY_MICROS)).ok();
-    days.and_then(NaiveDate::from_epoch_days)
-        .unwrap_or(NaiveDate::MAX)
+    DateTime::from_timestamp_micros(micros).map_or(NaiveDate::MAX, |time| time.date_naive())
 }
 
 /// What a number such as 20240131 or 202401311530 stands for, in microseconds from 1970.
@@ -163,9 +160,7 @@ pub(crate) fn of_digits(value: f64) -> Option<i64> {
     let [century, year, month, day, hour, minute, second] =
         [6, 5, 4, 3, 2, 1, 0].map(|pair| (digits / 100_u64.pow(pair) % 100) as u32);
     let time = date(100 * century + year, month, day)?.and_hms_opt(hour, minute, second)?;
-    (18..22)
-        .contains(&century)
-        .then(|| time.and_utc().timestamp_micros())
+    matches!(century, 18..22).then(|| time.and_utc().timestamp_micros())
 }
 
 fn date(year: u32, month: u32, day: u32) -> Option<NaiveDate> {

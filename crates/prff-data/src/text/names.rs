@@ -37,6 +37,10 @@ fn words(name: &str) -> impl Iterator<Item = String> {
     Vec::from_iter(words.map(|word| String::from_iter(word).to_lowercase())).into_iter()
 }
 
+fn is_listed(word: &str, list: &str) -> bool {
+    list.split(' ').any(|it| it == word)
+}
+
 pub(crate) fn last_word(name: &str) -> String {
     words(name).last().unwrap_or_default()
 }
@@ -55,10 +59,8 @@ pub(crate) fn is_key_name(name: &str) -> bool {
 
 /// Whether a name says that a column's numbers are no quantities.
 pub(crate) fn is_code_name(name: &str) -> bool {
-    const WORDS: [&str; 10] = [
-        "id", "code", "ticket", "zip", "zipcode", "postcode", "sku", "serial", "invoice", "version",
-    ];
-    WORDS.contains(&last_word(name).as_str())
+    const WORDS: &str = "id code ticket zip zipcode postcode sku serial invoice version";
+    is_listed(&last_word(name), WORDS)
 }
 
 pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
@@ -67,35 +69,15 @@ pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
 
 /// Whether a name says that a column's numbers may be dates.
 pub(crate) fn is_moment_name(name: &str) -> bool {
-    let is_moment = |word: String| {
-        [
-            "date",
-            "datetime",
-            "timestamp",
-            "time",
-            "day",
-            "ts",
-            "dt",
-            "at",
-            "epoch",
-            "unix",
-            "created",
-            "updated",
-        ]
-        .contains(&&*word)
-    };
-    words(name).any(is_moment)
+    const WORDS: &str = "date datetime timestamp time day ts dt at epoch unix created updated";
+    words(name).any(|word| is_listed(&word, WORDS))
 }
 
 /// Whether a name says that a column counts time, so that it may count the rows too.
 pub fn is_time_name(name: &str) -> bool {
     const WORDS: &str = "t time date timestamp datetime second minute hour day week wk month \
         quarter year yr season period step cycle epoch round age jahr monat woche tag";
-    let is_time = |word: String| {
-        let singular = word.strip_suffix('s').unwrap_or(&word);
-        WORDS.split(' ').any(|it| it == word || it == singular)
-    };
-    words(name).any(is_time)
+    words(name).any(|it| is_listed(it.strip_suffix('s').unwrap_or(&it), WORDS))
 }
 
 /// Whether a name says that a column's values are people, or other things that are measured again.
@@ -103,13 +85,9 @@ pub(crate) fn is_subject_name(name: &str) -> bool {
     const WORDS: &str = "subject subj patient participant person individual user customer client \
         student speaker donor respondent household animal mouse player driver employee session";
     let name = name.to_lowercase();
-    let stem = [
-        "id", "number", "nbr", "num", "no", "nr", "code", "name", "#",
-    ]
-    .iter()
-    .find_map(|it| name.strip_suffix(it));
-    let stem = stem
-        .unwrap_or(&name)
-        .trim_end_matches(|c: char| !c.is_alphanumeric());
-    stem.is_empty() && name == "id" || WORDS.split(' ').any(|word| word == stem)
+    let mut endings = "id number nbr num no nr code name #".split(' ');
+    let stem = endings
+        .find_map(|it| name.strip_suffix(it))
+        .unwrap_or(&name);
+    name == "id" || is_listed(stem.trim_end_matches(|c: char| !c.is_alphanumeric()), WORDS)
 }

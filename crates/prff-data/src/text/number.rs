@@ -98,18 +98,13 @@ impl NumberStyle {
     }
 
     pub(crate) fn parse(self, cell: &str) -> Option<f64> {
-        let plain = || {
-            fast_float2::parse(cell)
-                .ok()
-                .filter(|value: &f64| !value.is_nan())
-        };
+        let plain = || parse_plain(cell).filter(|value| !value.is_nan());
+        let point = || plain().or_else(|| parse_decorated(cell, '.', ','));
+        let comma = || parse_decorated(cell, ',', '.');
         match self {
-            Self::Known(Decimal::Point) => plain().or_else(|| parse_decorated(cell, '.', ',')),
-            Self::Known(Decimal::Comma) if cell.contains('.') => parse_decorated(cell, ',', '.'),
-            Self::Known(Decimal::Comma) => plain().or_else(|| parse_decorated(cell, ',', '.')),
-            Self::Undecided => plain()
-                .or_else(|| parse_decorated(cell, '.', ','))
-                .or_else(|| parse_decorated(cell, ',', '.')),
+            Self::Known(Decimal::Point) => point(),
+            Self::Known(Decimal::Comma) => plain().filter(|_| !cell.contains('.')).or_else(comma),
+            Self::Undecided => point().or_else(comma),
         }
     }
 }
@@ -119,12 +114,10 @@ pub(crate) fn is_any(cell: &str, words: &[&str]) -> bool {
 }
 
 pub(crate) fn is_missing(cell: &str) -> bool {
-    is_any(
-        cell,
-        &[
-            "", "?", "na", "n/a", "nan", "-nan", "null", "#n/a", "<na>", "\\n",
-        ],
-    )
+    const WORDS: &[&str] = &[
+        "?", "na", "n/a", "nan", "-nan", "null", "#n/a", "<na>", "\\n",
+    ];
+    cell.is_empty() || is_any(cell, WORDS)
 }
 
 /// A number as programs write it.
@@ -156,9 +149,8 @@ fn parse_short(bytes: &[u8], mark: u8) -> Option<f64> {
         }
         _ => return None,
     };
-    Some(f64::from_bits(
-        value.to_bits() | u64::from(is_negative) << 63,
-    ))
+    let sign = u64::from(is_negative) << 63;
+    Some(f64::from_bits(value.to_bits() | sign))
 }
 
 /// `number` with the leading digits of `bytes` behind it, and the other bytes.
@@ -194,9 +186,7 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
         return None;
     }
     let cell = without_currency(cell);
-    let negated = cell
-        .strip_prefix(['-', '−'])
-        .or_else(|| cell.strip_suffix('-'));
+    let negated = cell.strip_prefix(['-', '−']).or(cell.strip_suffix('-'));
     let negated = negated.or_else(|| cell.strip_prefix('(')?.strip_suffix(')'));
     let unsigned = negated.or_else(|| cell.strip_prefix('+')).unwrap_or(cell);
     let unsigned = without_currency(unsigned);
@@ -217,11 +207,7 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
         && whole.contains(',')
         && groups.peek().is_some_and(|group| group.len() == 2);
     while let Some(group) = groups.next() {
-        let length = if is_indian && groups.peek().is_some() {
-            2
-        } else {
-            3
-        };
+        let length = 3 - usize::from(is_indian && groups.peek().is_some());
         if !(may_group && group.len() == length && is_digits(group)) {
             return None;
         }
@@ -236,11 +222,7 @@ fn parse_decorated(cell: &str, mark: char, grouping: char) -> Option<f64> {
         c => c,
     }));
     let value: f64 = fast_float2::parse(plain).ok()?;
-    Some(if percentage.is_some() {
-        value / 100.0
-    } else {
-        value
-    })
+    Some(value / percentage.map_or(1.0, |_| 100.0))
 }
 
 #[cfg(test)]

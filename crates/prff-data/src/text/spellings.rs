@@ -49,15 +49,9 @@ pub(crate) struct Lookup {
 impl Lookup {
     pub(crate) fn new(values: &[String]) -> Self {
         let mut loose = HashMap::new();
-        for (place, value) in values
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| !is_missing(value))
-        {
-            loose
-                .entry(loose_key(value))
-                .and_modify(|place| *place = None)
-                .or_insert(Some(place));
+        for (place, value) in (0..).zip(values).filter(|it| !is_missing(it.1)) {
+            let found = loose.entry(loose_key(value));
+            found.and_modify(|it| *it = None).or_insert(Some(place));
         }
         Self {
             exact: values.iter().cloned().zip(0..).collect(),

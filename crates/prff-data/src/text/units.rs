@@ -101,15 +101,11 @@ fn simple(cell: &str) -> Option<(String, String)> {
         !c.is_ascii_digit() && !is_sign(c)
     });
     // Such as `.5 kg`.
-    let (before, point) = if before == "." {
-        ("", "0.")
-    } else {
-        (before, "")
-    };
+    let point = if before == "." { "0." } else { "" };
     let (numeral, after) = rest.split_at(numeral_length(rest));
     let after = after.trim_start();
     let before = match before.trim() {
-        "" | "~" | "≈" => "",
+        "" | "." | "~" | "≈" => "",
         sign => currency(sign)?,
     };
     // Such as `L/100km`, and a rating's scale.

@@ -123,10 +123,7 @@ fn the_order_of_day_and_month_is_stored_or_asked_for() {
         "a,b,y\n01/02/2024,20/02/2024,1.5\n03/02/2024,21/02/2024,2\n",
         &target("y"),
     );
-    assert_mentions(
-        &beside.unwrap().notices.join("\n"),
-        &["\"01/02/2024\" is 2024-02-01"],
-    );
+    assert_mentions(&beside.unwrap().notices.join("\n"), &["order dmy"]);
 }
 
 #[test]

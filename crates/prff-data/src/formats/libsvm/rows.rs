@@ -13,12 +13,8 @@ const STYLE_ROWS: usize = 1_000;
 /// A line without its comment, as its labels and its `index:value` pairs.
 fn split(line: &str) -> (&str, &str) {
     let line = memchr::memchr(b'#', line.as_bytes()).map_or(line, |end| &line[..end]);
-    let start = match line.find(':') {
-        Some(colon) => line[..colon]
-            .rfind([' ', '\t'])
-            .map_or(0, |space| space + 1),
-        None => line.len(),
-    };
+    let word_start = |at: usize| line[..at].rfind([' ', '\t']).map_or(0, |space| space + 1);
+    let start = line.find(':').map_or(line.len(), word_start);
     (line[..start].trim_ascii(), &line[start..])
 }
 
@@ -29,10 +25,7 @@ fn parse_value(text: &str) -> Option<f64> {
 
 fn parse_pair(token: &str) -> Option<(u64, f64)> {
     let colon = token.bytes().position(|byte| byte == b':')?;
-    Some((
-        token[..colon].parse().ok()?,
-        parse_value(&token[colon + 1..])?,
-    ))
+    (token[..colon].parse().ok()).zip(parse_value(&token[colon + 1..]))
 }
 
 fn parse_weighted(token: &str) -> Option<(f64, f64)> {
@@ -41,10 +34,8 @@ fn parse_weighted(token: &str) -> Option<(f64, f64)> {
 }
 
 fn are_several(labels: &str) -> bool {
-    labels.contains(',')
-        && labels
-            .split(',')
-            .all(|label| parse_plain(label.trim_ascii()).is_some())
+    let is_number = |label: &str| parse_plain(label.trim_ascii()).is_some();
+    labels.contains(',') && labels.split(',').all(is_number)
 }
 
 /// Whether the first lines are LIBSVM. Labels alone are enough if that format `is_expected`.
@@ -66,16 +57,12 @@ pub(crate) fn recognises(input: &Input, options: &ReadOptions, is_expected: bool
                 || !labels.contains(['-', '/', ' ', '\t'])
         };
         let mut tokens = pairs.split_ascii_whitespace().take(2);
+        let has_pairs =
+            tokens.next().is_some_and(is_pair) && (!labels.is_empty() || tokens.all(is_pair));
         match pairs.is_empty() {
             true if labels.is_empty() => {}
             true if parse_plain(labels).is_some() => bare += 1,
-            false
-                if is_label()
-                    && tokens.next().is_some_and(is_pair)
-                    && (!labels.is_empty() || tokens.all(is_pair)) =>
-            {
-                sparse += 1
-            }
+            false if has_pairs && is_label() => sparse += 1,
             _ => other += 1,
         }
     }
@@ -107,14 +94,10 @@ impl LabelStyle {
             let mut tokens = pairs.split_ascii_whitespace();
             if !labels.is_empty() {
                 style = Self::Plain;
-            } else if let Some((token, (label, weight))) = tokens
-                .next()
-                .and_then(|token| Some((token, parse_weighted(token)?)))
+            } else if let Some(token) = tokens.next()
+                && let Some((label, weight)) = parse_weighted(token)
             {
-                let indices: Vec<f64> = tokens
-                    .filter_map(parse_pair)
-                    .map(|pair| pair.0 as f64)
-                    .collect();
+                let indices = Vec::from_iter(tokens.filter_map(parse_pair).map(|it| it.0 as f64));
                 let first = indices.first().copied().unwrap_or(f64::INFINITY);
                 is_proved |= label >= first
                     || !token.starts_with(|c: char| c.is_ascii_digit())
@@ -126,19 +109,14 @@ impl LabelStyle {
         }
         let stay_below = leading.len() >= 20
             && lowest.is_finite()
-            && leading
-                .iter()
-                .all(|&(label, weight)| label < lowest && is_weight(weight))
+            && leading.iter().all(|it| it.0 < lowest && is_weight(it.1))
             && leading.iter().any(|&(label, _)| label != leading[0].0)
             && leading.iter().any(|&(_, weight)| weight != 1.0);
         let is_weighted =
             are_sorted && (is_proved || stay_below || (was_weighted && !leading.is_empty()));
         // Among plain labels, a row without one has only the order to show it.
-        Ok(if is_weighted && (style == Self::Absent || is_proved) {
-            Self::Weighted
-        } else {
-            style
-        })
+        let is_sure = is_weighted && (style == Self::Absent || is_proved);
+        Ok(if is_sure { Self::Weighted } else { style })
     }
 }
 
@@ -199,15 +177,10 @@ impl SparseRows {
         }
         let (labels, pairs) = split(&self.line);
         let mut tokens = pairs.split_ascii_whitespace().peekable();
-        let weighted = tokens
-            .peek()
-            .filter(|_| self.is_weighted && labels.is_empty());
-        let weighted = weighted
-            .and_then(|token| parse_weighted(token))
-            .inspect(|_| _ = tokens.next());
-        let label = weighted
-            .map(|(label, _)| label)
-            .or_else(|| parse_value(labels));
+        let may_be_weighted = self.is_weighted && labels.is_empty();
+        let weighted = tokens.next_if(|it| may_be_weighted && parse_weighted(it).is_some());
+        let weighted = weighted.and_then(parse_weighted);
+        let label = weighted.map(|it| it.0).or_else(|| parse_value(labels));
         self.weight = weighted.map_or(1.0, |(_, weight)| weight);
         self.label = match label.filter(|label| !label.is_infinite()) {
             Some(label) => Label::One(label),
@@ -221,9 +194,8 @@ impl SparseRows {
             None => Label::Unreadable,
         };
         if !is_weight(self.weight) {
-            return Err(self
-                .lines
-                .error(format!("in LIBSVM's label:weight, {WEIGHT_RULE}")));
+            let problem = format!("in LIBSVM's label:weight, {WEIGHT_RULE}");
+            return Err(self.lines.error(problem));
         }
         self.pairs.clear();
         for token in tokens {

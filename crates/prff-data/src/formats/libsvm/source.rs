@@ -51,11 +51,8 @@ impl Scan {
                 let (lowest, highest) = scan.range.unwrap_or((first.0, last.0));
                 scan.range = Some((first.0.min(lowest), last.0.max(highest)));
             }
-            for &(index, value) in rows
-                .pairs
-                .iter()
-                .take_while(|pair| pair.0 as usize <= MOST_MEANS)
-            {
+            let first = |pair: &&(u32, f64)| pair.0 as usize <= MOST_MEANS;
+            for &(index, value) in rows.pairs.iter().take_while(first) {
                 let (sum, missing) = &mut scan.sums[index as usize];
                 match value.is_nan() {
                     true => *missing += 1,
@@ -82,27 +79,24 @@ pub(crate) fn survey(input: &Input, options: &ReadOptions) -> Result<(SparseFile
             let mean = Some(sum / (scan.rows - missing).max(1) as f64);
             Field::new(None, Role::number(mean))
         };
-        schema.columns = scan.sums[base as usize..][..schema.width]
-            .iter()
-            .map(field)
-            .collect();
+        let sums = &scan.sums[base as usize..][..schema.width];
+        schema.columns = sums.iter().map(field).collect();
     }
     (schema.index_base, schema.label_weights) = (Some(base), style == LabelStyle::Weighted);
     if scan.has_several_labels {
         style = LabelStyle::Several;
     } else if scan.has_labels {
         schema.targets = unnamed_targets(1);
-        style = if schema.label_weights {
-            style
-        } else {
-            LabelStyle::Plain
-        };
+        if !schema.label_weights {
+            style = LabelStyle::Plain;
+        }
     }
+    let (rows, values) = (scan.rows, scan.values);
     Ok((
         SparseFile {
             schema,
-            rows: scan.rows,
-            values: scan.values,
+            rows,
+            values,
         },
         style,
     ))
@@ -157,11 +151,8 @@ impl LibsvmRows {
             None => {
                 let (lowest, highest) = Scan::new(rows()?)?.range.unwrap_or((0, 0));
                 if lowest > 0 && (highest as usize) < schema.width {
-                    notices.push(
-                        "neither the first nor the last column appears, so indices are taken to \
-                         start at 1; pass --index-base 0 if they start at 0"
-                            .to_owned(),
-                    );
+                    let notice = "indices are taken to start at 1; otherwise pass --index-base 0";
+                    notices.push(notice.to_owned());
                 }
                 lowest.min(1)
             }
@@ -225,10 +216,8 @@ impl LibsvmRows {
             Label::Several | Label::Unreadable => return Err(self.rows.bad_label()),
         }
         if self.weighted {
-            targets
-                .weights
-                .get_or_insert_default()
-                .push(self.rows.weight);
+            let weights = targets.weights.get_or_insert_default();
+            weights.push(self.rows.weight);
         }
         let SparseRows { pairs, lines, .. } = &mut self.rows;
         for (index, value) in pairs {
@@ -239,12 +228,8 @@ impl LibsvmRows {
                 )
             })?;
             if value.is_nan() {
-                let mean = self
-                    .means
-                    .get(*index as usize)
-                    .copied()
-                    .or(self.may_drop.then_some(0.0));
-                *value = mean.ok_or_else(|| {
+                let mean = self.means.get(*index as usize).copied();
+                *value = mean.or(self.may_drop.then_some(0.0)).ok_or_else(|| {
                     lines.error("a value is missing, and the model has no mean for it; fill it in")
                 })?;
                 self.missing += 1;
@@ -291,10 +276,9 @@ impl Source for LibsvmRows {
     fn notices(&self) -> Vec<String> {
         let mut notices = self.notices.clone();
         if self.missing > 0 {
-            let fill = if self.means.is_empty() {
-                "count as zero"
-            } else {
-                "take the training mean"
+            let fill = match self.means[..] {
+                [] => "count as zero",
+                _ => "take the training mean",
             };
             notices.push(format!("missing values {fill}: {} in all", self.missing));
         }
