@@ -72,22 +72,8 @@ impl Error {
         Self::content(format_args!("{file}, line {line}"), problem)
     }
 
-    pub(crate) fn at_cell(
-        file: &str,
-        line: u64,
-        column: impl Display,
-        problem: impl Into<String>,
-    ) -> Self {
-        Self::content(
-            format_args!("{file}, line {line}, column {column}"),
-            problem,
-        )
-    }
-
     pub(crate) fn no_rows(file: &str) -> Self {
-        Self::content(
-            file,
-            "there are no data rows; check that the export finished",
-        )
+        let problem = "there are no data rows; check that the export finished";
+        Self::content(file, problem)
     }
 }

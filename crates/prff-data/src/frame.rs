@@ -49,10 +49,8 @@ impl Frame {
                 }
                 _ => continue,
             };
-            return Err(Error::Invalid(format!(
-                "the column {} {problem}",
-                quoted(name)
-            )));
+            let name = quoted(name);
+            return Err(Error::Invalid(format!("the column {name} {problem}")));
         }
         Ok(Self(columns))
     }

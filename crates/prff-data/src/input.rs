@@ -75,6 +75,10 @@ impl Input {
         &self.name
     }
 
+    pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
+        Error::content(&self.name, problem)
+    }
+
     fn spool(name: &str, mut stream: impl Read) -> Result<Self> {
         let copy = tempfile::tempfile().and_then(|mut file| {
             io::copy(&mut stream, &mut file)?;

@@ -16,12 +16,8 @@ pub(crate) fn reserve<T>(buffer: &mut Vec<T>, more: usize, what: &str, fix: &str
 /// Fails unless there is room for the many buffers that take `bytes` in all for each column.
 pub(crate) fn ensure_columns(columns: usize, bytes: usize) -> Result<()> {
     let (mut trial, what) = (Vec::<u8>::new(), format!("rows of {columns} columns"));
-    reserve(
-        &mut trial,
-        columns.saturating_mul(bytes),
-        &what,
-        "use fewer columns, or free some memory",
-    )?;
+    let fix = "use fewer columns, or free some memory";
+    reserve(&mut trial, columns.saturating_mul(bytes), &what, fix)?;
     // An unused allocation would be optimised away.
     std::hint::black_box(&trial);
     Ok(())

@@ -262,17 +262,12 @@ impl ReadOptions {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        if let Some(base @ 2..) = self.index_base {
-            return Err(Error::Invalid(format!(
-                "--index-base must be 0 or 1, not {base}"
-            )));
-        }
-        if self.labels.is_some() && !self.targets.is_empty() {
-            return Err(Error::Invalid(
-                "--target and --labels both give the labels; use one of them".into(),
-            ));
-        }
-        Ok(())
+        let problem = match (self.index_base, &self.labels, self.targets.len()) {
+            (Some(2..), ..) => "--index-base must be 0 or 1",
+            (_, Some(_), 1..) => "--target and --labels both give the labels; use one of them",
+            _ => return Ok(()),
+        };
+        Err(Error::Invalid(problem.into()))
     }
 }
 

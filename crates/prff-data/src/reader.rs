@@ -159,17 +159,15 @@ fn open_source(
         let problem = format!(
             "the model has more than {MAX_COLUMNS} columns, which is the limit for dense rows; give a LIBSVM file"
         );
-        return Err(Error::content(input.name(), problem));
+        return Err(input.error(problem));
     }
     formats::open(input, options, schema, wanted)
 }
 
 pub(crate) fn unlabelled_notice(rows: u64) -> Option<String> {
     (rows > 0).then(|| {
-        format!(
-            "left {} without a label out of the head and its scores",
-            counted(rows, "row")
-        )
+        let rows = counted(rows, "row");
+        format!("left {rows} without a label out of the head and its scores")
     })
 }
 
@@ -178,10 +176,7 @@ impl Iterator for Reader {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let chunk = self
-                .next_batch()
-                .transpose()?
-                .map(|batch| batch.into_chunk(None));
+            let chunk = (self.next_batch().transpose()?).map(|batch| batch.into_chunk(None));
             if !chunk.as_ref().is_ok_and(|chunk| chunk.rows() == 0) {
                 return Some(chunk);
             }

@@ -200,7 +200,7 @@ impl Schema {
 
     /// The names of the columns of dates.
     pub fn date_columns(&self) -> Vec<String> {
-        let is_date = |field: &Field| matches!(field.role, Role::Moment(_));
+        let is_date = |field: &Field| matches!(field.role, Role::Datetime(_));
         let dates = self.named_fields().filter(|it| is_date(it.1));
         dates.map(|(name, _)| name).collect()
     }

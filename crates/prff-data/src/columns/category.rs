@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::{Derived, Kind, fits_f32};
-use super::{candidate::Candidate, tally::Oddity};
+use super::{tally::Anomaly, training_column::TrainingColumn};
 use crate::limits::{MAX_CATEGORIES, MAX_TEXT_BYTES};
 use crate::text::{Cell, Lookup};
 use crate::{Result, profile::Vocabulary, wording::counted};
@@ -26,7 +26,7 @@ impl Category {
 }
 
 impl Kind for Category {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         let (table, column) = (candidate.table, candidate.column);
         let Some(words) = candidate.profile.text() else {
             return Ok(None);
@@ -75,7 +75,7 @@ impl Kind for Category {
         self.categories.iter().map(name).collect()
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
         let (places, cell) = (self.places(), entry.record.cell(entry.column));
         // A word needs no attempt to read it as a number.
         let word = Some(cell).filter(|cell| cell.starts_with(char::is_alphabetic));
@@ -86,14 +86,14 @@ impl Kind for Category {
                     if !entry.has_flag {
                         values.copy_from_slice(&self.means);
                     }
-                    return Verdict::Missing;
+                    return Outcome::Missing;
                 }
                 (kind, cell) if let Some(place) = places.find(cell, kind) => place,
-                _ => return Verdict::Odd(Oddity::Unseen { is_surprise: true }),
+                _ => return Outcome::Anomalous(Anomaly::Unseen { is_surprise: true }),
             },
         };
         values[place] = 1.0;
-        Verdict::Fine
+        Outcome::Fine
     }
 
     fn is_sound(&self) -> bool {

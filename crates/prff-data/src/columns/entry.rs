@@ -1,6 +1,6 @@
 //! One cell, and how its encoding went.
 
-use super::tally::Oddity;
+use super::tally::Anomaly;
 use crate::table::Record;
 use crate::text::{Cell, NumberStyle};
 
@@ -36,28 +36,31 @@ impl<'a> Entry<'a> {
         self.record.spelled(self.column).contains(char::is_numeric)
     }
 
-    /// The verdict on a cell that gave no value, where a `wanted` should be.
-    pub(super) fn unread(self, wanted: &'static str) -> Verdict {
+    /// The outcome for a cell that gave no value, where a `wanted` should be.
+    pub(super) fn unread(self, wanted: &'static str) -> Outcome {
         match self.is_filled() {
-            true => Verdict::Odd(Oddity::Unreadable(wanted)),
-            false => Verdict::Missing,
+            true => Outcome::Anomalous(Anomaly::Unreadable(wanted)),
+            false => Outcome::Missing,
         }
     }
 }
 
 /// How the encoding of a cell went.
-pub(crate) enum Verdict {
+pub(crate) enum Outcome {
     Fine,
     /// It is missing, and was filled in.
     Missing,
-    Odd(Oddity),
+    Anomalous(Anomaly),
     /// With the cause and the fix, as the end of a sentence that starts with the cell.
     Refused(String),
 }
 
-impl Verdict {
+impl Outcome {
     /// Whether the cell gave no value, and was filled in.
     pub(crate) fn is_gap(&self) -> bool {
-        matches!(self, Self::Missing | Self::Odd(Oddity::Unreadable(_)))
+        matches!(
+            self,
+            Self::Missing | Self::Anomalous(Anomaly::Unreadable(_))
+        )
     }
 }

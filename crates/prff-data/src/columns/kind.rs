@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::candidate::Candidate;
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
+use super::training_column::TrainingColumn;
 use crate::{Result, table::Table};
 
 /// A kind of column. Its serialised fields are stored in the model file.
 pub(crate) trait Kind {
     /// Takes a column of a training table, if it is of this kind.
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>>
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>>
     where
         Self: Sized;
 
@@ -25,7 +25,7 @@ pub(crate) trait Kind {
     fn names(&self, column: &str) -> Vec<String>;
 
     /// Writes a cell's features to the start of `values`, which are zero.
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict;
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome;
 
     /// The numbers that are their own feature, and so need no call of [`encode`](Self::encode).
     fn plain_range(&self) -> Option<[f64; 2]> {

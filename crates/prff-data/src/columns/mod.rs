@@ -1,24 +1,24 @@
 //! The kinds of column. Each has one file, in which it is recognised, stored and encoded.
 
-mod candidate;
 mod category;
+mod datetime;
+mod duration;
 mod entry;
 mod interval;
 mod kind;
-mod measure;
-mod moment;
 mod number;
+mod quantity;
 mod role;
-mod span;
+mod summary;
 mod tally;
 mod text;
-mod usual;
+mod training_column;
 
-pub(crate) use candidate::{Candidate, FEW_VALUES, Findings, commonest_first};
-pub(crate) use entry::{Entry, Verdict};
+pub(crate) use entry::{Entry, Outcome};
 pub(crate) use interval::{Interval, MOST_COMPARED, between};
 pub(crate) use kind::{Axis, Derived};
-pub(crate) use tally::{Oddity, Tally};
-pub(crate) use usual::Usual;
+pub(crate) use summary::Summary;
+pub(crate) use tally::{Anomaly, Tally};
+pub(crate) use training_column::{FEW_VALUES, Notices, TrainingColumn, commonest_first};
 
 pub(crate) use role::{Role, Stage};

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::Candidate;
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::{Kind, fits_f32};
-use super::usual::{Usual, is_far, judge, rounded_out, unspoiled};
+use super::summary::{Summary, is_far, judge, rounded_out, unspoiled};
+use super::training_column::TrainingColumn;
 use crate::text::{Cell, units::currency_of};
 use crate::wording::listed;
 use crate::{Result, profile::not_a_number};
@@ -48,13 +48,13 @@ impl Number {
     }
 }
 
-fn missing(mean: f64, values: &mut [f64]) -> Verdict {
+fn missing(mean: f64, values: &mut [f64]) -> Outcome {
     values[0] = mean;
-    Verdict::Missing
+    Outcome::Missing
 }
 
 impl Kind for Number {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         let (profile, numbers) = (candidate.profile, &candidate.profile.numbers);
         if profile.text().is_some() {
             return Ok(None);
@@ -81,7 +81,7 @@ impl Kind for Number {
                 candidate.remark(format!(
                     "has {fills} far from its other values, which counts as missing"
                 ));
-                Usual::of(values).mean
+                Summary::of(values).mean
             }
         };
         kind.mean = Some(if fits_f32(&mean) { mean } else { 0.0 });
@@ -96,7 +96,7 @@ impl Kind for Number {
         vec![column.to_owned()]
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
         let (kind, cell) = entry.read();
         let foreign = self
             .currency
@@ -115,19 +115,19 @@ impl Kind for Number {
             },
             (Cell::Number(value), _) if fits_f32(&value) => {
                 values[0] = value;
-                return self.range.map_or(Verdict::Fine, |it| judge(value, it));
+                return self.range.map_or(Outcome::Fine, |it| judge(value, it));
             }
             (Cell::Number(_), _) => "is infinite or too large for a 32-bit float; correct it",
             // A frame's booleans are numbers in a fit, and words in a file.
             (Cell::Text, _) if let Ok(truth) = cell.to_ascii_lowercase().parse::<bool>() => {
                 values[0] = f64::from(truth);
-                return Verdict::Fine;
+                return Outcome::Fine;
             }
             (Cell::Text, _) => &not_a_number(cell),
             (_, Some(mean)) => return missing(mean, values),
             (_, None) => "is missing, and a model of an array has no mean for it; fill it in",
         };
-        Verdict::Refused(problem.to_owned())
+        Outcome::Refused(problem.to_owned())
     }
 
     fn plain_range(&self) -> Option<[f64; 2]> {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::entry::{Entry, Verdict};
-use super::{candidate::Candidate, kind::Kind};
-use super::{category, measure, moment, number, span, text};
+use super::entry::{Entry, Outcome};
+use super::{category, datetime, duration, number, quantity, text};
+use super::{kind::Kind, training_column::TrainingColumn};
 use crate::Result;
 
 /// When a kind is tried.
@@ -17,12 +17,12 @@ pub(crate) enum Stage {
 }
 
 macro_rules! kinds {
-    ($($name:ident($kind:ty): $stage:ident,)*) => {
+    ($($stored:literal => $name:ident($kind:ty): $stage:ident,)*) => {
         /// What a column is to a model.
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
         #[serde(tag = "role", rename_all = "snake_case")]
         pub(crate) enum Role {
-            $($name($kind),)*
+            $(#[serde(rename = $stored)] $name($kind),)*
             /// With its place among the schema's targets.
             Target { index: usize },
             #[default]
@@ -32,7 +32,7 @@ macro_rules! kinds {
         impl Role {
             /// The first kind of this stage that takes the column.
             pub(crate) fn recognise(
-                candidate: &mut Candidate<'_>,
+                candidate: &mut TrainingColumn<'_>,
                 stage: Stage,
             ) -> Result<Option<Self>> {
                 $(if stage == Stage::$stage && let Some(kind) = <$kind>::recognise(candidate)? {
@@ -57,24 +57,24 @@ macro_rules! kinds {
 
             /// [`Kind::encode`], without a virtual call for each cell.
             #[inline(always)]
-            pub(crate) fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+            pub(crate) fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
                 match self {
                     $(Self::$name(kind) => kind.encode(entry, values),)*
-                    Self::Target { .. } | Self::Ignored => Verdict::Fine,
+                    Self::Target { .. } | Self::Ignored => Outcome::Fine,
                 }
             }
         }
     };
 }
 
-// In the order in which they are tried. The names are those of the model file.
+// In the order in which they are tried, by their names in the model file.
 kinds! {
-    Moment(moment::Moment): Written,
-    Span(span::Span): Written,
-    Measure(measure::Measure): Written,
-    Number(number::Number): Plain,
-    Text(text::Text): Plain,
-    Category(category::Category): Plain,
+    "moment" => Datetime(datetime::Datetime): Written,
+    "span" => Duration(duration::Duration): Written,
+    "measure" => Quantity(quantity::Quantity): Written,
+    "number" => Number(number::Number): Plain,
+    "text" => Text(text::Text): Plain,
+    "category" => Category(category::Category): Plain,
 }
 
 impl Role {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::Candidate;
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::Kind;
+use super::training_column::TrainingColumn;
 use crate::{Result, text::Cell};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub(crate) struct Text {
 }
 
 impl Kind for Text {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         if !candidate.has_many_values() {
             return Ok(None);
         }
@@ -32,10 +32,10 @@ impl Kind for Text {
         Vec::new()
     }
 
-    fn encode(&self, entry: Entry<'_>, _values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, _values: &mut [f64]) -> Outcome {
         match entry.read().0 {
-            Cell::Missing => Verdict::Missing,
-            _ => Verdict::Fine,
+            Cell::Missing => Outcome::Missing,
+            _ => Outcome::Fine,
         }
     }
 

@@ -5,7 +5,6 @@ use super::{arff, array, libsvm};
 use crate::{Error, Format, Input, ReadOptions, Result, Schema};
 
 const SNIFFED_BYTES: usize = 1024;
-const SAVE_AS_XLSX: &str = "save it as a plain .xlsx or as CSV";
 const CONVERT: &str = "save the table as CSV or Parquet, or the array with numpy.save";
 
 /// The first bytes of the formats that are not read, and that `infer` does not know.
@@ -26,10 +25,7 @@ pub(crate) fn detect_format(
 ) -> Result<Format> {
     let format = sniff(input, options, schema)?;
     match options.sheet.is_some() && format != Format::Xlsx {
-        true => Err(Error::content(
-            input.name(),
-            "--sheet applies to workbooks, and this is none; leave it out",
-        )),
+        true => Err(input.error("--sheet applies to workbooks, and this is none; leave it out")),
         false => Ok(format),
     }
 }
@@ -40,21 +36,15 @@ fn sniff(input: &Input, options: &ReadOptions, schema: Option<&Schema>) -> Resul
     }
     let head = input.head(SNIFFED_BYTES)?;
     if head.is_empty() {
-        let problem = "the file is empty; check that the export finished";
-        return Err(Error::content(input.name(), problem));
+        return Err(input.error("the file is empty; check that the export finished"));
     }
-    if let Some(format) = options.format {
-        return Ok(format);
-    }
-    if let Some(format) = array::format_of(&head).or_else(|| container_of(&head)) {
+    let marked = array::format_of(&head).or_else(|| container_of(&head));
+    if let Some(format) = options.format.or(marked) {
         return Ok(format);
     }
     let is_binary = options.encoding.is_none() && is_binary(&head);
-    if let Some((kind, fix)) = foreign_format(&head, is_binary) {
-        return Err(Error::content(
-            input.name(),
-            format!("this is {kind}; {fix}"),
-        ));
+    if let Some(found) = foreign_format(&head, is_binary) {
+        return Err(input.error(format!("this is {found}")));
     }
     if is_binary {
         let problem = "this is binary data of an unknown kind; give a table (CSV, Parquet, .xlsx, \
@@ -87,47 +77,31 @@ fn container_of(head: &[u8]) -> Option<Format> {
 }
 
 /// What a file is that is not read, and what to do.
-fn foreign_format(head: &[u8], is_binary: bool) -> Option<(String, &'static str)> {
-    let contains = |text: &[u8]| memchr::memmem::find(head, text).is_some();
-    let compact = Vec::from_iter(
-        head.iter()
-            .copied()
-            .filter(|it| !it.is_ascii_whitespace())
-            .take(2),
-    );
+fn foreign_format(head: &[u8], is_binary: bool) -> Option<String> {
+    if let Some((_, kind, fix)) = FOREIGN.iter().find(|it| head.starts_with(it.0)) {
+        return Some(format!("{kind}; {fix}"));
+    }
+    let has_arrays = memchr::memmem::find(head, b".npy").is_some();
+    let compact = Vec::from_iter(head.iter().filter(|it| !it.is_ascii_whitespace()));
     // Some signatures are letters, such as the `BM` of a bitmap, which a header may start with.
     let found = infer::get(head).map(|kind| kind.extension());
     let found = found.filter(|it| is_binary || ["html", "xml", "pdf"].contains(it));
-    let (kind, fix) = match (found, head) {
-        _ if let Some(&(_, kind, fix)) = FOREIGN.iter().find(|it| head.starts_with(it.0)) => {
-            (kind, fix)
+    Some(match (found, &compact[..]) {
+        (Some("zip"), _) if has_arrays => "a NumPy .npz archive; use numpy.save".into(),
+        (Some("zip"), _) => "a zip archive; unzip it, or pass --format xlsx for a workbook".into(),
+        (Some("doc" | "xls" | "msi" | "ods"), _) => {
+            "an .xls or .ods workbook, or one with a password; save it as a plain .xlsx".into()
         }
-        (Some("zip"), _) if contains(b".npy") => {
-            ("a NumPy .npz archive", "save one array with numpy.save")
-        }
-        (Some("zip"), _) => (
-            "a zip archive",
-            "unzip it, or pass --format xlsx if it is a workbook",
-        ),
-        (Some("doc" | "xls" | "msi"), _) => (
-            "an old Excel workbook (.xls), or one with a password",
-            SAVE_AS_XLSX,
-        ),
-        (Some("ods"), _) => ("an OpenDocument workbook", SAVE_AS_XLSX),
-        (Some("html"), _) => ("a web page", "download the raw data file"),
+        (Some("html"), _) => "a web page; download the raw data file".into(),
         (Some(name @ ("gz" | "bz2" | "xz" | "zst" | "7z" | "tar" | "rar" | "lz4")), _) => {
-            return Some((
-                format!("a .{name} archive"),
-                "unpack it, since only one layer of gzip is read",
-            ));
+            format!("a .{name} archive; unpack it, since only one layer of gzip is read")
         }
-        (Some(name), _) => return Some((format!("a .{name} file"), CONVERT)),
-        (_, [0x80, 2..=5, ..]) => ("a Python pickle", CONVERT),
-        _ if is_safetensors(head) => ("a model or safetensors file", "give the data file here"),
-        _ if matches!(compact[..], [b'{', b'"'] | [b'[', b'{' | b'[']) => ("a JSON file", CONVERT),
+        (Some(name), _) => format!("a .{name} file; {CONVERT}"),
+        _ if is_safetensors(head) => "a model or safetensors file; give the data file here".into(),
+        (_, [0x80, 2..=5, ..]) => format!("a Python pickle; {CONVERT}"),
+        (_, [b'{', b'"', ..] | [b'[', b'{' | b'[', ..]) => format!("a JSON file; {CONVERT}"),
         _ => return None,
-    };
-    Some((kind.to_owned(), fix))
+    })
 }
 
 pub(crate) fn is_safetensors(head: &[u8]) -> bool {

@@ -4,7 +4,7 @@ use super::{arff, array, delimited, detect::detect_format, frame, libsvm};
 use crate::matching::expectation;
 use crate::options::Wanted;
 use crate::source::{Inferred, Source};
-use crate::{Decimal, Delimiter, Error, Format, Input, ReadOptions, Result, SampleOptions, Schema};
+use crate::{Decimal, Format, Input, ReadOptions, Result, SampleOptions, Schema};
 use crate::{table::Table, tabular};
 
 /// The schema of a training file, and a source of its rows.
@@ -30,12 +30,10 @@ pub(crate) fn open(
     match detect_format(input, options, Some(schema))? {
         Format::Libsvm => libsvm::open(input, options, schema, wanted),
         format @ (Format::Npy | Format::Idx) => array::open(input, format, options, schema, wanted),
-        format => tabular::open(
-            table(input, format, options, Some(schema))?,
-            options,
-            schema,
-            wanted,
-        ),
+        format => {
+            let table = table(input, format, options, Some(schema))?;
+            tabular::open(table, options, schema, wanted)
+        }
     }
 }
 
@@ -47,29 +45,21 @@ pub(crate) fn infer_labels(
     trained: Option<&Schema>,
     data: Option<&dyn Source>,
 ) -> Result<Inferred> {
-    let data_has_decimal_commas =
+    let has_commas =
         options.decimal == Some(Decimal::Comma) || data.is_some_and(Source::has_decimal_comma);
-    let data = data.and_then(Source::table).map(|table| &**table);
-    let infer = |format, options| {
-        let table = table(input, format, options, None)?;
-        tabular::infer_labels(table, options, classes, trained, data)
-    };
-    match detect_format(input, options, None)? {
-        format @ (Format::Npy | Format::Idx) => array::infer_labels(input, format),
-        Format::Table
-            if data_has_decimal_commas && delimited::may_be_one_number_a_line(input, options)? =>
-        {
-            infer(
-                Format::Table,
-                &options.clone().with_delimiter(Delimiter::Semicolon),
-            )
+    let (format, mut options) = (detect_format(input, options, None)?, options.clone());
+    match format {
+        Format::Npy | Format::Idx => return array::infer_labels(input, format),
+        Format::Table | Format::Libsvm => {
+            options.delimiter = delimited::of_labels(input, &options, has_commas)?
         }
-        Format::Table | Format::Libsvm if delimited::has_spaced_words(input, options)? => infer(
-            Format::Table,
-            &options.clone().with_delimiter(Delimiter::Comma),
-        ),
-        format => infer(format, options),
+        _ => {}
     }
+    let (table, data) = (
+        table(input, format, &options, None)?,
+        data.and_then(Source::table),
+    );
+    tabular::infer_labels(table, &options, classes, trained, data.map(|it| &**it))
 }
 
 fn table(
@@ -89,16 +79,9 @@ fn table(
         #[cfg(feature = "xlsx")]
         Format::Xlsx => super::workbook::table(input, options, &expected),
         Format::Table | Format::Libsvm => delimited::table(input, options, &expected),
-        _ => {
-            let (kind, feature) = match format {
-                Format::Parquet => ("a Parquet file", "parquet"),
-                _ => ("a workbook", "xlsx"),
-            };
-            let problem = format!(
-                "this is {kind}, which this build does not read; turn on the Cargo feature \
-                 `{feature}`, or save the table as CSV"
-            );
-            Err(Error::content(input.name(), problem))
-        }
-    }
+        _ => Err(input.error(format!(
+"this build reads no Parquet file or workbook without the Cargo feature `{}`; turn it on, or save the table as CSV",
+if format == Format::Parquet { "parquet" } else { "xlsx" }
+))),
+}
 }

@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 
 use rayon::prelude::*;
 
-use super::folds::Folding;
-use super::model::{Cells, Learned, Studied};
-use super::notes::Notes;
+use super::folds::Folds;
+use super::model::{Cells, ColumnEncoder, Learned};
+use super::standardised::Standardised;
 use super::terms::{Pieces, cut, value_key};
-use super::training_sample::{Identity, Note, TrainingSample};
-use super::{joint, usage::Usage, values::Values, words::Words};
-use crate::columns::{Findings, Role};
+use super::training_sample::{Identity, SampledRow, TrainingSample};
+use super::{joint, value_groups::ValueGroups, values::Values, words::Words};
+use crate::columns::{Notices, Role};
 use crate::text::names::{ends_like_identifier, is_code_name, is_subject_name};
 use crate::wording::{column_argument, column_title, counted};
 use crate::{Chunk, Error, Result, Schema};
@@ -33,24 +33,26 @@ pub struct FittedEncoders {
     pub schema: Schema,
     /// What became of the columns.
     pub notices: Vec<String>,
-    /// The columns that look like subjects.
+    /// A warning about a column that looks like subjects, unless groups were given.
     pub warnings: Vec<String>,
+    /// That column, by which rows could be held out.
+    pub subjects: Option<crate::Column>,
     learned: Learned,
     /// The places of the learned cells among those that a row carries.
     carried: Vec<usize>,
-    folding: Folding,
+    folding: Folds,
     joins_copies: bool,
     seed: u64,
 }
 
-/// A marked column of the noted rows.
+/// A marked column of the sampled rows.
 struct Column<'a> {
     /// Its place in the schema, and among the carried cells.
     index: usize,
     carried: usize,
     cells: Vec<&'a str>,
     keys: Vec<u64>,
-    usage: Usage,
+    groups: ValueGroups,
     is_verbatim: bool,
     has_values: bool,
     pieces: Option<Pieces>,
@@ -62,22 +64,22 @@ impl<'a> Column<'a> {
         carried: usize,
         field: &Field,
         sample: &'a TrainingSample,
-        notes: &Notes,
+        data: &Standardised,
     ) -> Self {
-        let cells = Vec::from_iter(sample.notes.iter().map(|it| cut(it.cells.cell(0, carried))));
+        let cells = Vec::from_iter(sample.rows.iter().map(|it| cut(it.cells.cell(0, carried))));
         let is_verbatim = matches!(&field.role, Role::Text(text) if text.verbatim);
         let keys = Vec::from_iter(cells.iter().map(|cell| value_key(cell, is_verbatim)));
-        let usage = Usage::of(&keys);
+        let groups = ValueGroups::of(&keys);
         let is_named_id = field.name.as_deref().is_some_and(ends_like_identifier);
         let is_named_code = field.name.as_deref().is_some_and(is_code_name)
-            && usage.distinct() > 3
-            && usage.repeated() > 0.5;
+            && groups.distinct() > 3
+            && groups.repeated() > 0.5;
         let (has_values, pieces) = match field.role {
             Role::Text(_) => (
-                usage.repeated() >= LEAST_REPEATED,
-                usage.pieces(&cells).filter(|_| !is_named_id),
+                groups.repeated() >= LEAST_REPEATED,
+                groups.pieces(&cells).filter(|_| !is_named_id),
             ),
-            Role::Number(_) => (is_named_code || usage.are_codes(&cells, notes), None),
+            Role::Number(_) => (is_named_code || groups.are_codes(&cells, data), None),
             _ => (false, None),
         };
         Self {
@@ -85,7 +87,7 @@ impl<'a> Column<'a> {
             carried,
             cells,
             keys,
-            usage,
+            groups,
             is_verbatim,
             has_values,
             pieces,
@@ -103,20 +105,22 @@ impl<'a> Column<'a> {
 impl FittedEncoders {
     /// Learns from the rows of a schema that [`needs_encoders`](Schema::needs_encoders).
     pub fn fit(schema: &Schema, mut sample: TrainingSample) -> Result<Self> {
-        if sample.notes.is_empty() {
+        if sample.rows.is_empty() {
             let problem = "the weights of the rows are all zero; give some a positive weight";
             return Err(Error::Invalid(problem.into()));
         }
-        sample.notes.sort_by_key(|note| note.identity.place);
-        let (mut notes, folding) = (sample.to_notes(), sample.folding());
+        sample.rows.sort_by_key(|sampled| sampled.identity.place);
+        let (mut data, folding) = (sample.standardised(), sample.folding());
         let marked = Vec::from_iter(schema.columns.iter().enumerate().filter(|it| it.1.learned));
         let column =
-            |(carried, &(index, field))| Column::new(index, carried, field, &sample, &notes);
+            |(carried, &(index, field))| Column::new(index, carried, field, &sample, &data);
         let mut columns = Vec::from_par_iter(marked.par_iter().enumerate().map(column));
 
-        let has_groups = sample.notes[0].identity.group.is_some();
-        let warnings = Vec::from_iter(subjects(schema, &columns, &notes).filter(|_| !has_groups));
-        let (mut schema, mut findings) = (schema.clone(), Findings::default());
+        let has_groups = sample.rows[0].identity.group.is_some();
+        let (subjects, warning) = subjects(schema, &columns, &data)
+            .filter(|_| !has_groups)
+            .unzip();
+        let (mut schema, mut findings) = (schema.clone(), Notices::default());
         for column in &columns {
             announce(&mut schema.columns[column.index], column, &mut findings);
         }
@@ -131,14 +135,17 @@ impl FittedEncoders {
         }
 
         let joins_copies = has_copies(&schema, &columns, &sample);
-        let fold = |(row, note): (usize, &Note)| {
+        let fold = |(row, sampled): (usize, &SampledRow)| {
             let keys = columns.iter().map(|column| column.keys[row]);
-            folding.fold(note.identity.unit(keys, joins_copies), note.identity.time)
+            folding.fold(
+                sampled.identity.unit(keys, joins_copies),
+                sampled.identity.time,
+            )
         };
-        notes.folds = sample.notes.iter().enumerate().map(fold).collect();
+        data.folds = sample.rows.iter().enumerate().map(fold).collect();
         let mut learned = Learned::default();
         if !columns.is_empty() {
-            learned = study(&columns, &paired, &notes);
+            learned = fit_columns(&columns, &paired, &data);
             schema.width += learned.width();
             schema.learned = Some(Box::new(learned.without_folds()));
         }
@@ -147,7 +154,8 @@ impl FittedEncoders {
         Ok(Self {
             schema,
             notices,
-            warnings,
+            warnings: Vec::from_iter(warning),
+            subjects: subjects.map(|at| crate::Column::Position(at + 1)),
             learned,
             carried,
             folding,
@@ -180,9 +188,12 @@ impl FittedEncoders {
 }
 
 /// Says what becomes of a column, and leaves an identifier out.
-fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
+fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Notices) {
     let title = column_title(column.index, field.name.as_deref());
-    let with_values = format!("{title} with {}", counted(column.usage.distinct(), "value"));
+    let with_values = format!(
+        "{title} with {}",
+        counted(column.groups.distinct(), "value")
+    );
     match (&field.role, column.has_values, column.pieces) {
         (Role::Number(_), true, _) => findings.list(
             (0, "whole numbers behave as codes, and are learned as such too; --categorical drops their size"),
@@ -201,22 +212,27 @@ fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Findings) {
     }
 }
 
-/// The warning about the first column that looks like subjects, by its name or by its rows.
-fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<String> {
+/// The first column that looks like subjects, by its name or by its rows, and a warning about it.
+fn subjects(
+    schema: &Schema,
+    columns: &[Column<'_>],
+    data: &Standardised,
+) -> Option<(usize, String)> {
     let name = |column: &Column<'_>| schema.columns[column.index].name.as_deref();
     let is_number = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Number(_));
-    let repeats = |it: &&Column<'_>| it.usage.distinct() >= 5 && it.usage.repeated() > 0.25;
+    let repeats = |it: &&Column<'_>| it.groups.distinct() >= 5 && it.groups.repeated() > 0.25;
     let mut repeating = columns.iter().filter(repeats);
     let named = (repeating.clone()).find(|it| name(it).is_some_and(is_subject_name));
     let column = named
-        .or_else(|| repeating.find(|it| it.usage.has_subjects(&it.cells, notes, is_number(it))))?;
-    Some(format!(
+        .or_else(|| repeating.find(|it| it.groups.has_subjects(&it.cells, data, is_number(it))))?;
+    let warning = format!(
         "column {} looks like {} with several rows each, so the score holds for these subjects, and \
          may be far too good for new ones; to score on new ones, pass --group {}",
         column_title(column.index, name(column)),
-        counted(column.usage.distinct(), "subject"),
+        counted(column.groups.distinct(), "subject"),
         column_argument(column.index, name(column))
-    ))
+    );
+    Some((column.index, warning))
 }
 
 /// The schema's columns whose values count in pairs too: those of many values, and then the most
@@ -224,7 +240,7 @@ fn subjects(schema: &Schema, columns: &[Column<'_>], notes: &Notes) -> Option<St
 fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
     let is_few = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Category(_));
     let mut paired = Vec::from_iter(columns.iter().filter(|it| it.has_values || is_few(it)));
-    let rank = |it: &Column<'_>| f64::from(it.has_values) + it.usage.variety(it.keys.len());
+    let rank = |it: &Column<'_>| f64::from(it.has_values) + it.groups.variety(it.keys.len());
     paired.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
     let has_values = columns.iter().any(|it| it.has_values);
     paired.truncate(if has_values { MOST_PAIRED } else { 0 });
@@ -235,27 +251,27 @@ fn paired(schema: &Schema, columns: &[Column<'_>]) -> Vec<usize> {
 /// all that a row has, they are separate cases, and a value must be seen in several folds.
 fn has_copies(schema: &Schema, columns: &[Column<'_>], sample: &TrainingSample) -> bool {
     let (mut labels, mut repeats, mut conflicts) = (HashMap::new(), 0, 0);
-    for (row, note) in sample.notes.iter().enumerate() {
+    for (row, sampled) in sample.rows.iter().enumerate() {
         let keys = columns.iter().map(|column| column.keys[row]);
-        if let Some(earlier) = labels.insert(note.identity.unit(keys, true), &note.labels) {
+        if let Some(earlier) = labels.insert(sampled.identity.unit(keys, true), &sampled.labels) {
             repeats += 1;
-            conflicts += usize::from(*earlier != note.labels);
+            conflicts += usize::from(*earlier != sampled.labels);
         }
     }
-    let contents = HashSet::<_>::from_iter(sample.notes.iter().map(|it| it.identity.content));
+    let contents = HashSet::<_>::from_iter(sample.rows.iter().map(|it| it.identity.content));
     let is_safe = |column: &Column<'_>| {
         let is_told_apart = matches!(schema.columns[column.index].role, Role::Text(_))
             && 2 * contents.len() >= labels.len();
         let is_sentence = column.pieces.is_some() && column.entries() > 40 && labels.len() >= 50;
         !column.has_values
-            || 2 * column.usage.distinct() <= labels.len()
+            || 2 * column.groups.distinct() <= labels.len()
             || is_told_apart
             || is_sentence
     };
     20 * conflicts <= repeats && columns.iter().all(is_safe)
 }
 
-fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
+fn fit_columns(columns: &[Column<'_>], paired: &[usize], data: &Standardised) -> Learned {
     let mut learned = Learned::default();
     let is_paired = |at: usize| paired.contains(&columns[at].index);
     for later in (0..columns.len()).filter(|&at| is_paired(at)) {
@@ -264,11 +280,11 @@ fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
         let pairs = (0..later).filter(is_new).map(|earlier| [earlier, later]);
         learned.pairs.extend(pairs);
     }
-    let outputs = notes.targets.len();
+    let outputs = data.targets.len();
     let entries = columns.iter().map(Column::entries).sum::<usize>()
         + learned.pairs.len()
-        + notes.features.len();
-    let rows = (MOST_ENTRIES / entries / outputs.div_ceil(16)).clamp(1, notes.folds.len());
+        + data.features.len();
+    let rows = (MOST_ENTRIES / entries / outputs.div_ceil(16)).clamp(1, data.folds.len());
     let parts = |it: &Column<'_>| usize::from(it.has_values) + usize::from(it.pieces.is_some());
     let most_keys = MOST_WEIGHTS / outputs / (1 + columns.iter().map(parts).sum::<usize>());
     let most_keys = most_keys.clamp(256, MOST_KEYS);
@@ -283,15 +299,15 @@ fn study(columns: &[Column<'_>], paired: &[usize], notes: &Notes) -> Learned {
             (cells.iter_mut().zip(terms)).for_each(|(cells, terms)| cells.words[at] = terms);
             words
         });
-        learned.columns.push(Studied {
+        learned.columns.push(ColumnEncoder {
             verbatim: column.is_verbatim,
             values: column
                 .has_values
-                .then(|| Values::learn(&column.keys, notes, most_keys)),
+                .then(|| Values::learn(&column.keys, data, most_keys)),
             words,
             share: 0.0,
         });
     }
-    joint::learn(&mut learned, cells, notes, most_keys);
+    joint::learn(&mut learned, cells, data, most_keys);
     learned
 }

@@ -12,12 +12,12 @@ pub(crate) const WHOLE: usize = LANES - 1;
 /// A number for each fold, and then for the whole.
 pub(super) type Lanes = [f32; LANES];
 
-/// How the rows are dealt.
+/// How the rows are split.
 #[derive(Debug)]
-pub(super) struct Folding {
+pub(super) struct Folds {
     /// The times at which a new period starts.
     cuts: Vec<f64>,
-    /// The sides into which each period's subjects, copies or single rows are dealt.
+    /// The sides into which each period's subjects, copies or single rows are split.
     sides: usize,
 }
 
@@ -29,7 +29,7 @@ pub(super) struct Fold {
     pub(super) seen_by: Lanes,
 }
 
-impl Folding {
+impl Folds {
     pub(super) fn new(mut times: Vec<f64>, has_groups: bool) -> Self {
         let (periods, sides) = match (times.is_empty(), has_groups) {
             (true, _) => (1, WHOLE),

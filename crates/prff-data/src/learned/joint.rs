@@ -7,33 +7,38 @@ use rayon::prelude::*;
 
 use super::dictionary::Dictionary;
 use super::folds::{LANES, Stored, WHOLE};
-use super::model::{Cells, Learned, Studied};
-use super::notes::Notes;
+use super::model::{Cells, ColumnEncoder, Learned};
 use super::sparse::{Ridge, Row};
+use super::standardised::Standardised;
 
 /// The sizes of a standardised feature and of the constant, beside the 1 of a single value.
 const FEATURE_SIZE: f32 = 0.5;
 const CONSTANT_SIZE: f32 = 3.0;
 
-/// Gives `learned` its pairs' keys and its weights. `cells` are those of the first noted rows.
-pub(super) fn learn(learned: &mut Learned, cells: Vec<Cells>, notes: &Notes, most_pairs: usize) {
+/// Gives `learned` its pairs' keys and its weights. `cells` are those of the first sampled rows.
+pub(super) fn learn(
+    learned: &mut Learned,
+    cells: Vec<Cells>,
+    data: &Standardised,
+    most_pairs: usize,
+) {
     let keys = Vec::from_iter(cells.iter().flat_map(|row| learned.pair_keys(&row.keys)));
     learned.pair_keys = Dictionary::of(keys, 2, most_pairs).0;
     let entries = learned.entries();
     let row = |(at, cells): (usize, Cells)| {
-        let features = (notes.features.iter()).map(|it| FEATURE_SIZE * it[at].clamp(-4.0, 4.0));
+        let features = (data.features.iter()).map(|it| FEATURE_SIZE * it[at].clamp(-4.0, 4.0));
         let mut row = learned.row(&cells);
-        row.reserve_exact(notes.features.len() + 1);
+        row.reserve_exact(data.features.len() + 1);
         row.extend((entries as u32..).zip(features.chain([CONSTANT_SIZE])));
         row
     };
     let rows = Vec::from_par_iter(cells.into_par_iter().enumerate().map(row));
-    let width = entries + notes.features.len() + 1;
-    let ridge = Ridge::new(&rows, width, &notes.folds, &notes.weights);
-    learned.outputs = notes.targets.len();
+    let width = entries + data.features.len() + 1;
+    let ridge = Ridge::new(&rows, width, &data.folds, &data.weights);
+    learned.outputs = data.targets.len();
     let mut weights = vec![[0.0; LANES]; entries * learned.outputs];
-    let (penalty, mut solution) = ridge.tune(&notes.targets[0]);
-    for (output, targets) in notes.targets.iter().enumerate() {
+    let (penalty, mut solution) = ridge.tune(&data.targets[0]);
+    for (output, targets) in data.targets.iter().enumerate() {
         if output > 0 {
             solution = ridge.fit(targets, penalty);
         }
@@ -48,8 +53,8 @@ pub(super) fn learn(learned: &mut Learned, cells: Vec<Cells>, notes: &Notes, mos
 fn share_out(learned: &mut Learned, rows: &[Row]) {
     let rows = &rows[..rows.len().min(1024)];
     let mut end = 0;
-    let deviation = |studied: &Studied| {
-        let places = end..end + studied.entries().iter().sum::<usize>();
+    let deviation = |encoder: &ColumnEncoder| {
+        let places = end..end + encoder.entries().iter().sum::<usize>();
         end = places.end;
         let variance = |output: usize| {
             let weight = |at: u32| {
@@ -70,7 +75,7 @@ fn share_out(learned: &mut Learned, rows: &[Row]) {
     };
     let deviations = Vec::from_iter(learned.columns.iter().map(deviation));
     let total: f64 = deviations.iter().sum();
-    for (studied, deviation) in learned.columns.iter_mut().zip(deviations) {
-        studied.share = deviation / total;
+    for (encoder, deviation) in learned.columns.iter_mut().zip(deviations) {
+        encoder.share = deviation / total;
     }
 }

@@ -9,11 +9,11 @@ pub(crate) mod encoders;
 mod folds;
 mod joint;
 mod model;
-mod notes;
 mod sparse;
+mod standardised;
 mod terms;
 pub(crate) mod training_sample;
-mod usage;
+mod value_groups;
 mod values;
 mod words;
 

@@ -18,7 +18,7 @@ pub(super) const MOST_OUTPUTS: usize = 64;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Learned {
     /// One for each of the schema's columns that is marked as learned, in order.
-    pub(super) columns: Vec<Studied>,
+    pub(super) columns: Vec<ColumnEncoder>,
     /// The places of the columns whose values also count together.
     pub(super) pairs: Vec<[usize; 2]>,
     pub(super) pair_keys: Dictionary,
@@ -29,7 +29,7 @@ pub(crate) struct Learned {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Studied {
+pub(super) struct ColumnEncoder {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) verbatim: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -40,7 +40,7 @@ pub(super) struct Studied {
     pub(super) share: f64,
 }
 
-impl Studied {
+impl ColumnEncoder {
     fn width(&self) -> usize {
         self.values.as_ref().map_or(0, Values::width) + self.words.as_ref().map_or(0, Words::width)
     }
@@ -61,15 +61,15 @@ pub(super) struct Cells {
 
 impl Learned {
     pub(crate) fn width(&self) -> usize {
-        self.columns.iter().map(Studied::width).sum::<usize>() + self.outputs
+        self.columns.iter().map(ColumnEncoder::width).sum::<usize>() + self.outputs
     }
 
     /// For the names of the learned columns.
     pub(crate) fn names(&self, columns: &[String]) -> Vec<String> {
         let mut names = Vec::new();
-        for (studied, column) in self.columns.iter().zip(columns) {
-            names.extend(studied.values.iter().flat_map(|it| it.names(column)));
-            names.extend(studied.words.iter().flat_map(|it| it.names(column)));
+        for (encoder, column) in self.columns.iter().zip(columns) {
+            names.extend(encoder.values.iter().flat_map(|it| it.names(column)));
+            names.extend(encoder.words.iter().flat_map(|it| it.names(column)));
         }
         names.extend((1..=self.outputs).map(|at| format!("score {at} of values and words")));
         names
@@ -77,9 +77,9 @@ impl Learned {
 
     /// For each learned column, the places of the features that its values give.
     pub(crate) fn value_features(&self, mut start: usize) -> impl Iterator<Item = Range<usize>> {
-        self.columns.iter().map(move |studied| {
-            let places = start..start + studied.values.as_ref().map_or(0, Values::width);
-            start += studied.width();
+        self.columns.iter().map(move |encoder| {
+            let places = start..start + encoder.values.as_ref().map_or(0, Values::width);
+            start += encoder.width();
             places
         })
     }
@@ -88,7 +88,8 @@ impl Learned {
     pub(crate) fn column_shares(&self, shares: &[f64]) -> Vec<f64> {
         let joint: f64 = shares.iter().rev().take(self.outputs).sum();
         let mut shares = shares.iter();
-        let part = |it: &Studied| shares.by_ref().take(it.width()).sum::<f64>() + it.share * joint;
+        let part =
+            |it: &ColumnEncoder| shares.by_ref().take(it.width()).sum::<f64>() + it.share * joint;
         self.columns.iter().map(part).collect()
     }
 
@@ -101,16 +102,16 @@ impl Learned {
 
     /// The length of a [`row`](Self::row).
     pub(super) fn entries(&self) -> usize {
-        let entries = self.columns.iter().flat_map(Studied::entries);
+        let entries = self.columns.iter().flat_map(ColumnEncoder::entries);
         entries.sum::<usize>() + self.pair_keys.len()
     }
 
     /// Each column's value and terms, and then the pairs of values.
     pub(super) fn row(&self, cells: &Cells) -> Row {
         let (mut row, mut start) = (Row::new(), 0);
-        for ((studied, &key), terms) in self.columns.iter().zip(&cells.keys).zip(&cells.words) {
-            let [values, words] = studied.entries().map(|count| count as u32);
-            let found = studied.values.as_ref().and_then(|it| it.keys.find(key));
+        for ((encoder, &key), terms) in self.columns.iter().zip(&cells.keys).zip(&cells.words) {
+            let [values, words] = encoder.entries().map(|count| count as u32);
+            let found = encoder.values.as_ref().and_then(|it| it.keys.find(key));
             row.extend(found.map(|at| (start + at as u32, 1.0)));
             row.extend(terms.iter().map(|it| (start + values + it.0, it.1)));
             start += values + words;
@@ -130,22 +131,22 @@ impl Learned {
         mut features: &mut [f64],
     ) -> Vec<(usize, bool)> {
         let (mut keys, mut words, mut unseen) = (Vec::new(), Vec::new(), Vec::new());
-        for (at, (studied, cell)) in self.columns.iter().zip(cells).enumerate() {
+        for (at, (encoder, cell)) in self.columns.iter().zip(cells).enumerate() {
             let (cell, mut row) = (cut(cell), Row::new());
-            keys.push(match &studied.values {
-                Some(values) => values.key(cell, studied.verbatim),
+            keys.push(match &encoder.values {
+                Some(values) => values.key(cell, encoder.verbatim),
                 None if self.pairs.as_flattened().contains(&at) => {
-                    value_key(cell, studied.verbatim)
+                    value_key(cell, encoder.verbatim)
                 }
                 None => 0,
             });
-            if let Some(values) = &studied.values {
+            if let Some(values) = &encoder.values {
                 let found = values.keys.find(keys[at]);
                 unseen.extend(found.is_none().then_some((at, values.recurs)));
                 values.encode(found, lane, features);
                 features = &mut features[values.width()..];
             }
-            if let Some(words) = &studied.words {
+            if let Some(words) = &encoder.words {
                 row = words.row(cell);
                 words.encode(cell, &row, features);
                 features = &mut features[words.width()..];
@@ -173,7 +174,7 @@ impl Learned {
 
     /// Whether the fields, which may come from any file, are safe to encode so many cells with.
     pub(crate) fn is_sound(&self, columns: usize) -> bool {
-        let is_sound = |it: &Studied| {
+        let is_sound = |it: &ColumnEncoder| {
             (0.0..=1.0).contains(&it.share)
                 && it.values.iter().all(Values::is_sound)
                 && it.words.iter().all(Words::is_sound)

@@ -1,18 +1,18 @@
 //! A bounded sample of the training rows, with the cells that are to be learned from.
 
-use super::folds::Folding;
+use super::folds::Folds;
 use super::model::MOST_OUTPUTS;
-use super::notes::{Notes, standardised};
+use super::standardised::{Standardised, standardised};
 use crate::hash::{mixed, of_bytes, of_number};
 use crate::{Chunk, Texts};
 
 const MOST_BYTES: usize = 96 << 20;
-/// What a note takes besides its cells and numbers.
-const NOTE_BYTES: usize = 200;
-/// The features of a wider table are not noted.
+/// What a row takes besides its cells and numbers.
+const ROW_BYTES: usize = 200;
+/// The features of a wider table are not sampled.
 const MOST_FEATURES: usize = 256;
 
-/// What a row is dealt to its fold by.
+/// What a row is assigned to its fold by.
 #[derive(Clone, Copy)]
 pub(super) struct Identity {
     /// A hash of its place in the source, which also decides whether it is sampled.
@@ -48,7 +48,7 @@ impl Identity {
     }
 }
 
-pub(super) struct Note {
+pub(super) struct SampledRow {
     pub(super) identity: Identity,
     pub(super) cells: Texts,
     pub(super) labels: Vec<f64>,
@@ -56,21 +56,21 @@ pub(super) struct Note {
     weight: f64,
 }
 
-impl Note {
+impl SampledRow {
     fn bytes(&self) -> usize {
         let cells: usize = self.cells.row(0).map(|cell| cell.len() + 40).sum();
-        NOTE_BYTES + cells + 8 * (self.features.len() + self.labels.len())
+        ROW_BYTES + cells + 8 * (self.features.len() + self.labels.len())
     }
 }
 
 /// Collects the rows that a [`FittedEncoders`](crate::FittedEncoders) is learned from.
 pub struct TrainingSample {
-    pub(super) notes: Vec<Note>,
+    pub(super) rows: Vec<SampledRow>,
     pub(super) seed: u64,
     /// The number of classes, if a row's one label is the place of its class.
     classes: Option<usize>,
     bytes: usize,
-    /// Only rows whose place hashes to at most this are noted.
+    /// Only rows whose place hashes to at most this are sampled.
     threshold: u64,
 }
 
@@ -78,7 +78,7 @@ impl TrainingSample {
     /// Starts with no rows.
     pub fn new(classes: Option<usize>, seed: u64) -> Self {
         Self {
-            notes: Vec::new(),
+            rows: Vec::new(),
             seed,
             classes,
             bytes: 0,
@@ -100,62 +100,68 @@ impl TrainingSample {
             if weight == 0.0 || identity.place > self.threshold {
                 continue;
             }
-            let note = Note {
+            let sampled = SampledRow {
                 identity,
                 cells: chunk.metadata().cells.select([row]),
                 labels: labels.to_vec(),
                 features: features[..kept].to_vec(),
                 weight,
             };
-            self.bytes += note.bytes();
-            self.notes.push(note);
-            while self.bytes > MOST_BYTES && self.notes.len() > 64 {
+            self.bytes += sampled.bytes();
+            self.rows.push(sampled);
+            while self.bytes > MOST_BYTES && self.rows.len() > 64 {
                 self.threshold -= self.threshold / 8;
-                self.notes
-                    .retain(|note| note.identity.place <= self.threshold);
-                self.bytes = self.notes.iter().map(Note::bytes).sum();
+                self.rows
+                    .retain(|sampled| sampled.identity.place <= self.threshold);
+                self.bytes = self.rows.iter().map(SampledRow::bytes).sum();
             }
         }
     }
 
-    pub(super) fn folding(&self) -> Folding {
-        let all = || self.notes.iter().map(|note| note.identity);
-        Folding::new(
+    pub(super) fn folding(&self) -> Folds {
+        let all = || self.rows.iter().map(|sampled| sampled.identity);
+        Folds::new(
             all().filter_map(|it| it.time).collect(),
             all().any(|it| it.group.is_some()),
         )
     }
 
     /// Everything but the folds.
-    pub(super) fn to_notes(&self) -> Notes {
-        let column =
-            |of: &dyn Fn(&Note) -> f64| standardised(&Vec::from_iter(self.notes.iter().map(of)));
-        let outputs = self.notes[0].labels.len().min(MOST_OUTPUTS);
+    pub(super) fn standardised(&self) -> Standardised {
+        let column = |of: &dyn Fn(&SampledRow) -> f64| {
+            standardised(&Vec::from_iter(self.rows.iter().map(of)))
+        };
+        let outputs = self.rows[0].labels.len().min(MOST_OUTPUTS);
         let targets = match self.classes {
-            None => Vec::from_iter((0..outputs).map(|at| column(&|note| note.labels[at]))),
+            None => Vec::from_iter((0..outputs).map(|at| column(&|sampled| sampled.labels[at]))),
             // Each output then parts the classes in two at random.
             Some(classes) if classes > MOST_OUTPUTS => {
-                let side = |at, note: &Note| (mixed(mixed(at) ^ note.labels[0] as u64) & 1) as f64;
-                Vec::from_iter((0..MOST_OUTPUTS as u64).map(|at| column(&|note| side(at, note))))
+                let side = |at, sampled: &SampledRow| {
+                    (mixed(mixed(at) ^ sampled.labels[0] as u64) & 1) as f64
+                };
+                Vec::from_iter(
+                    (0..MOST_OUTPUTS as u64).map(|at| column(&|sampled| side(at, sampled))),
+                )
             }
             Some(classes) => {
                 let mut order = Vec::from_iter((0..classes).map(|class| class as f64));
-                let labels = || self.notes.iter().map(|note| note.labels[0]);
+                let labels = || self.rows.iter().map(|sampled| sampled.labels[0]);
                 let count = |class: &f64| labels().filter(|it| it == class).count();
                 order.sort_by_cached_key(|class| std::cmp::Reverse(count(class)));
                 order.truncate(if classes == 2 { 1 } else { classes });
-                let is_class = |class: f64| column(&|note| f64::from(note.labels[0] == class));
+                let is_class =
+                    |class: f64| column(&|sampled| f64::from(sampled.labels[0] == class));
                 order.into_iter().map(is_class).collect()
             }
         };
-        let count = self.notes.len() as f64;
-        let mean: f64 = self.notes.iter().map(|note| note.weight / count).sum();
-        let feature = |at: usize| column(&|note| note.features[at].into());
-        Notes {
+        let count = self.rows.len() as f64;
+        let mean: f64 = self.rows.iter().map(|sampled| sampled.weight / count).sum();
+        let feature = |at: usize| column(&|sampled| sampled.features[at].into());
+        Standardised {
             targets,
-            weights: Vec::from_iter(self.notes.iter().map(|it| (it.weight / mean) as f32)),
+            weights: Vec::from_iter(self.rows.iter().map(|it| (it.weight / mean) as f32)),
             folds: Vec::new(),
-            features: (0..self.notes[0].features.len()).map(feature).collect(),
+            features: (0..self.rows[0].features.len()).map(feature).collect(),
         }
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dictionary::Dictionary;
 use super::folds::{LANES, Lanes, Stored, WHOLE};
-use super::notes::Notes;
+use super::standardised::Standardised;
 use super::terms::value_key;
 
 /// Further outputs reach the model through the joint score alone.
@@ -30,8 +30,8 @@ pub(super) struct Values {
 }
 
 impl Values {
-    /// `keys` has one for each of the noted rows.
-    pub(super) fn learn(keys: &[u64], notes: &Notes, most_values: usize) -> Self {
+    /// `keys` has one for each of the sampled rows.
+    pub(super) fn learn(keys: &[u64], data: &Standardised, most_values: usize) -> Self {
         // A value of one row would give that row and its label away.
         let (dictionary, totals) = Dictionary::of(keys.to_vec(), 2, most_values);
         let found = Vec::from_iter(keys.iter().map(|&key| dictionary.find(key)));
@@ -39,7 +39,7 @@ impl Values {
         // that over all values.
         let sum = |term: &dyn Fn(usize) -> f32| {
             let mut sums = vec![[0.0_f64; LANES]; dictionary.len() + 1];
-            for (row, fold) in notes.folds.iter().enumerate() {
+            for (row, fold) in data.folds.iter().enumerate() {
                 for at in found[row].into_iter().chain([dictionary.len()]) {
                     sums[at] =
                         from_fn(|lane| sums[at][lane] + f64::from(fold.seen_by[lane] * term(row)));
@@ -48,21 +48,19 @@ impl Values {
             let mut sums = Vec::from_iter(sums.into_iter().map(|lanes| lanes.map(|it| it as f32)));
             (sums.pop().unwrap_or_default(), sums)
         };
-        let (total_weight, weights) = sum(&|row| notes.weights[row]);
-        let outputs = notes.targets.len().min(MOST_MEANS);
+        let (total_weight, weights) = sum(&|row| data.weights[row]);
+        let outputs = data.targets.len().min(MOST_MEANS);
         let mut means = vec![[0.0; LANES]; dictionary.len() * outputs];
-        for (output, targets) in notes.targets[..outputs].iter().enumerate() {
-            let (total, sums) = sum(&|row| notes.weights[row] * targets[row]);
+        for (output, targets) in data.targets[..outputs].iter().enumerate() {
+            let (total, sums) = sum(&|row| data.weights[row] * targets[row]);
             let mean = |at: usize, lane: usize, prior: f32| {
                 let overall = total[lane] / total_weight[lane].max(1e-9);
                 (sums[at][lane] - weights[at][lane] * overall) / (weights[at][lane] + prior)
             };
             let error = |prior: f32| -> f64 {
-                let predicted = |row: usize| {
-                    found[row].map_or(0.0, |at| mean(at, notes.folds[row].lane, prior))
-                };
-                let miss =
-                    |row: usize| notes.weights[row] * (predicted(row) - targets[row]).powi(2);
+                let predicted =
+                    |row: usize| found[row].map_or(0.0, |at| mean(at, data.folds[row].lane, prior));
+                let miss = |row: usize| data.weights[row] * (predicted(row) - targets[row]).powi(2);
                 (0..keys.len()).map(|row| f64::from(miss(row))).sum()
             };
             let errors = PRIOR_ROWS.into_iter().map(|prior| (error(prior), prior));
@@ -75,7 +73,7 @@ impl Values {
         }
         let repeated: u32 = totals.iter().sum();
         Self {
-            counts: log_counts(sum(&|_| 1.0), &found, notes),
+            counts: log_counts(sum(&|_| 1.0), &found, data),
             keys: dictionary,
             means: Stored::by_fold(means),
             outputs,
@@ -138,13 +136,13 @@ impl Values {
 fn log_counts(
     (total, counts): (Lanes, Vec<Lanes>),
     found: &[Option<usize>],
-    notes: &Notes,
+    data: &Standardised,
 ) -> Option<Stored> {
     let log =
         |at: usize, lane: usize| (counts[at][lane] * total[WHOLE] / total[lane].max(1.0)).ln_1p();
     let of_rows = found
         .iter()
-        .zip(&notes.folds)
+        .zip(&data.folds)
         .filter(|(_, fold)| total[fold.lane] > 0.0);
     let of_rows = Vec::from_iter(of_rows.map(|(at, fold)| at.map_or(0.0, |at| log(at, fold.lane))));
     let least = of_rows.iter().copied().reduce(f32::min)?;

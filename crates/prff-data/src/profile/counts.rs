@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::{current_num_threads, prelude::*};
 
-use super::{dates::Dates, extremes::Extremes, picks::Picks};
+use super::{dates::Dates, extremes::Extremes, row_sample::RowSample};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
 use crate::table::marks::{Evidence, Marks};
 use crate::table::{Record, Rows, Table};
@@ -178,9 +178,9 @@ pub(crate) fn profile(
     table: &Arc<Table>,
     readings: &[Reading],
 ) -> Result<(Vec<Profile>, Marks, Vec<Record>)> {
-    let mut picks = Picks::new(table.width());
+    let mut rows = RowSample::new(table.width());
     let guessed = Marks::of_head(table, &[]).styles;
-    let (mut profiles, evidence) = count(table, readings, &guessed, |record| picks.add(record))?;
+    let (mut profiles, evidence) = count(table, readings, &guessed, |record| rows.add(record))?;
     let marks = Marks::settle(table, evidence, &[]);
     let was_misread = |column: usize| {
         let (evidence, style) = (&marks.evidence[column], marks.styles[column]);
@@ -189,7 +189,7 @@ pub(crate) fn profile(
     if (0..readings.len()).any(was_misread) {
         profiles = count(table, readings, &marks.styles, |_| {})?.0;
     }
-    Ok((profiles, marks, picks.rows))
+    Ok((profiles, marks, rows.rows))
 }
 
 /// Profiles some columns again, with their numerals as categories.

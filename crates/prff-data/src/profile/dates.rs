@@ -17,7 +17,7 @@ pub(crate) struct Dates {
     /// For each order, the earliest and the latest of the cells that leave the order open.
     extents: [Option<(i64, i64)>; 3],
     /// The first cell that two orders read differently.
-    pub(crate) doubt: Place,
+    pub(crate) ambiguous: Place,
     /// Some cell that leaves the order open has no points, as `01/02/2024`.
     pub(crate) has_slashes: bool,
 }
@@ -42,8 +42,8 @@ impl Dates {
                 None => drop(self.misfits[at].get_or_insert_with(place)),
             }
         }
-        if self.doubt.is_none() && written.read(None).is_err() {
-            self.doubt = Some(place());
+        if self.ambiguous.is_none() && written.read(None).is_err() {
+            self.ambiguous = Some(place());
         }
     }
 
@@ -91,7 +91,7 @@ impl Dates {
         let refuse = |(line, cell): &(u64, String), problem: &str| {
             Err(table.cell_error(*line, column, format!("{} {problem}", quoted(cell))))
         };
-        match (&self.misfits, &self.doubt) {
+        match (&self.misfits, &self.ambiguous) {
             ([Some(not_day_first), Some((line, cell)), _], _) if fitting.is_empty() => {
                 let (cell, unit) = (quoted(cell), table.unit);
                 let problem = format!(
@@ -101,7 +101,7 @@ impl Dates {
                 refuse(not_day_first, &problem)
             }
             _ if fitting.iter().any(|it| Some(it.0) == others) => Ok(others),
-            (_, Some(doubt)) => refuse(doubt, AMBIGUOUS),
+            (_, Some(ambiguous)) => refuse(ambiguous, AMBIGUOUS),
             (_, None) => Ok(None),
         }
     }

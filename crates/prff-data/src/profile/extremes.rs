@@ -18,6 +18,12 @@ impl Default for Extremes {
 impl Extremes {
     #[inline(always)]
     pub(super) fn add(&mut self, value: f64) {
+        // Most values lie between the ends, or are the zeros of a sparse column.
+        if (value <= self.0[0][DEPTH - 1])
+            & ((-value <= self.0[1][DEPTH - 1]) | (value == -self.0[1][0]))
+        {
+            return;
+        }
         for (end, value) in self.0.iter_mut().zip([value, -value]) {
             // Without a branch for each, since a column of few values repeats them at random.
             let is_known = end.iter().fold(false, |is, &known| is | (known == value));

@@ -3,7 +3,7 @@
 mod counts;
 mod dates;
 mod extremes;
-mod picks;
+mod row_sample;
 mod suspects;
 mod vocabulary;
 

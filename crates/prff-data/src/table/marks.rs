@@ -19,7 +19,7 @@ enum Hint {
     Bare,
     Proves(usize),
     /// This mark may set off decimals or thousands.
-    Doubtful(usize),
+    Ambiguous(usize),
     NoNumber,
 }
 
@@ -42,14 +42,14 @@ fn hint(cell: &str) -> Hint {
             if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit) =>
         {
             match rest.len() == 3 && may_group() {
-                true => Hint::Doubtful(usize::from(*mark == b',')),
+                true => Hint::Ambiguous(usize::from(*mark == b',')),
                 false => Hint::Proves(usize::from(*mark == b',')),
             }
         }
         _ => match MARKS.map(|mark| NumberStyle::Known(mark).parse(cell)) {
             [None, None] => Hint::NoNumber,
             [Some(point), Some(comma)] if point == comma => Hint::Bare,
-            [Some(_), Some(_)] => Hint::Doubtful(usize::from(cell.contains(','))),
+            [Some(_), Some(_)] => Hint::Ambiguous(usize::from(cell.contains(','))),
             [point, _] => Hint::Proves(usize::from(point.is_none())),
         },
     }
@@ -57,18 +57,18 @@ fn hint(cell: &str) -> Hint {
 
 /// Whether a cell's value depends on a decimal mark that it does not prove.
 #[inline]
-pub(crate) fn is_doubtful(cell: &str) -> bool {
-    let is_doubtful = |cell| matches!(hint(cell), Hint::Doubtful(_));
+pub(crate) fn is_ambiguous(cell: &str) -> bool {
+    let is_ambiguous = |cell| matches!(hint(cell), Hint::Ambiguous(_));
     cell.len() > 4
         && cell.contains(['.', ','])
-        && (is_doubtful(cell) || numeral(cell).is_some_and(is_doubtful))
+        && (is_ambiguous(cell) || numeral(cell).is_some_and(is_ambiguous))
 }
 
 /// What the cells of one column say.
 #[derive(Clone, Default)]
 pub(crate) struct Evidence {
     proofs: [u64; 2],
-    doubtful: [u64; 2],
+    ambiguous: [u64; 2],
     /// Some proof for this mark also groups thousands with the other.
     groups: [bool; 2],
     numbers: u64,
@@ -77,8 +77,8 @@ pub(crate) struct Evidence {
     has_units: bool,
     /// Whole numbers stand beside ones like `1.200`, which no writer of decimals would do.
     has_hundreds: bool,
-    has_round_doubt: bool,
-    first_doubt: Option<Box<(u64, String)>>,
+    has_round_ambiguous: bool,
+    first_ambiguous: Option<Box<(u64, String)>>,
 }
 
 impl Evidence {
@@ -109,18 +109,18 @@ impl Evidence {
                 self.proofs[mark] += 1;
                 self.groups[mark] |= cell.contains([',', '.'][mark]);
             }
-            Hint::Doubtful(mark) => {
-                self.doubtful[mark] += 1;
-                self.has_round_doubt |= cell.ends_with('0');
-                self.first_doubt
+            Hint::Ambiguous(mark) => {
+                self.ambiguous[mark] += 1;
+                self.has_round_ambiguous |= cell.ends_with('0');
+                self.first_ambiguous
                     .get_or_insert_with(|| Box::new((line, whole.to_owned())));
             }
         }
         self.numbers += 1;
     }
 
-    fn doubts(&self) -> u64 {
-        self.doubtful[0] + self.doubtful[1]
+    fn ambiguous_cells(&self) -> u64 {
+        self.ambiguous[0] + self.ambiguous[1]
     }
 
     /// The proofs that count, which those among text do not.
@@ -139,9 +139,9 @@ impl Evidence {
             _ if old == new => false,
             NumberStyle::Undecided => {
                 let is_comma = new == COMMA;
-                self.proofs[usize::from(!is_comma)] > 0 || (is_comma && self.doubts() > 0)
+                self.proofs[usize::from(!is_comma)] > 0 || (is_comma && self.ambiguous_cells() > 0)
             }
-            NumberStyle::Known(_) => self.doubts() + self.proofs[0] + self.proofs[1] > 0,
+            NumberStyle::Known(_) => self.ambiguous_cells() + self.proofs[0] + self.proofs[1] > 0,
         }
     }
 }
@@ -193,9 +193,9 @@ impl Marks {
             // A stray comma must not turn decimals into thousands, nor the choices `1,2` into 1.2.
             let own = majority(evidence.votes()).filter(|&own| {
                 let proofs = evidence.proofs[usize::from(own == Decimal::Comma)];
-                let is_stray =
-                    proofs < evidence.doubts() && (proofs < 3 || proofs * 50 < evidence.doubts());
-                let is_usual = 2 * (proofs + evidence.doubts()) > evidence.numbers;
+                let is_stray = proofs < evidence.ambiguous_cells()
+                    && (proofs < 3 || proofs * 50 < evidence.ambiguous_cells());
+                let is_usual = 2 * (proofs + evidence.ambiguous_cells()) > evidence.numbers;
                 fallback.is_none() || (is_usual && !is_stray)
             });
             NumberStyle::Known(table.decimal.or(own).or(fallback).unwrap_or(Decimal::Point))
@@ -220,8 +220,8 @@ impl Marks {
     pub(crate) fn notation(&self, column: usize) -> Notation {
         let is_comma = self.styles[column] == COMMA;
         let evidence = &self.evidence[column];
-        let is_grouped =
-            evidence.groups[usize::from(is_comma)] || evidence.doubtful[usize::from(!is_comma)] > 0;
+        let is_grouped = evidence.groups[usize::from(is_comma)]
+            || evidence.ambiguous[usize::from(!is_comma)] > 0;
         match (is_comma, is_grouped) {
             (false, false) => Notation::Point,
             (false, true) => Notation::GroupedPoint,
@@ -246,24 +246,25 @@ impl Marks {
         let mut notice = None;
         for &column in numeric {
             let evidence = &self.evidence[column];
-            let (Some((line, cell)), [0, 0]) = (evidence.first_doubt.as_deref(), evidence.proofs)
+            let (Some((line, cell)), [0, 0]) =
+                (evidence.first_ambiguous.as_deref(), evidence.proofs)
             else {
                 continue;
             };
-            let doubt = format!("{} may have decimals or thousands", quoted(cell));
-            let may_group = evidence.has_hundreds && evidence.has_round_doubt;
+            let finding = format!("{} may have decimals or thousands", quoted(cell));
+            let may_group = evidence.has_hundreds && evidence.has_round_ambiguous;
             let stored = stored.iter().find(|(other, _)| *other == column);
             let is_open = match stored {
                 Some((_, stored)) if self.notation(column).is_grouped() => !stored.is_grouped(),
-                _ => may_group || stored.is_none() && evidence.doubtful[1] > 0,
+                _ => may_group || stored.is_none() && evidence.ambiguous[1] > 0,
             };
             if is_open {
-                let problem = doubt + "; pass --decimal comma or --decimal point";
+                let problem = finding + "; pass --decimal comma or --decimal point";
                 return Err(table.cell_error(*line, column, problem));
             } else if stored.is_none() && notice.is_none() {
                 let title = table.title(column);
                 notice = Some(format!(
-                    "column {title}: {doubt}, and is read with decimals; otherwise pass --decimal comma"
+                    "column {title}: {finding}, and is read with decimals; otherwise pass --decimal comma"
                 ));
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! A format gives a [`Table`]: names, and a stream of [`Record`]s that can be restarted.
 
-mod candidates;
+mod all_rows;
 mod file_columns;
 mod head;
 mod header;

@@ -37,24 +37,21 @@ impl Table {
         while labels.advance(&mut label)? && rows.advance(&mut row)? {
             let spelled = |record: &Record, column| loose_key(&record.spelled(column));
             let (ours, theirs) = (spelled(&label, key), spelled(&row, column));
-            for (counts_up, cell) in counts_up.iter_mut().zip([&ours, &theirs]) {
-                *counts_up &= cell
-                    .parse()
-                    .is_ok_and(|it: u64| it == count || it == count + 1);
-            }
+            let is_next = |cell: &str| cell.parse().is_ok_and(|it: u64| it.wrapping_sub(count) < 2);
+            counts_up = [
+                counts_up[0] && is_next(&ours),
+                counts_up[1] && is_next(&theirs),
+            ];
             count += 1;
-            if ours != theirs {
-                let difference = hasher
-                    .hash_one(&ours)
-                    .wrapping_sub(hasher.hash_one(&theirs));
-                balance = balance.wrapping_add(difference);
-                first.get_or_insert_with(|| {
-                    let problem = format!(
-                        "{} stands where {} has {}, and labels are paired with rows by position; sort both files alike, or remove this column",
-                        quoted(&label.spelled(key)), other.file, quoted(&row.spelled(column))
-                    );
-                    own.cell_error(label.line, key, problem)
-                });
+            balance = balance.wrapping_add(hasher.hash_one(&ours));
+            balance = balance.wrapping_sub(hasher.hash_one(&theirs));
+            if ours != theirs && first.is_none() {
+                let (file, cell) = (&other.file, quoted(&row.spelled(column)));
+                let problem = format!(
+                    "stands where {file} has {cell}, and labels are paired with rows by position; \
+                     sort both files alike, or remove this column"
+                );
+                first = Some(own.refuse(&label, key, &problem));
             }
         }
         // Other identifiers altogether are the labels' own, or a new count of the rows.

@@ -87,10 +87,7 @@ impl Record {
 
     #[inline]
     pub(crate) fn number(&self, column: usize) -> Option<f64> {
-        self.numbers
-            .get(column)
-            .copied()
-            .filter(|value| !value.is_nan())
+        self.numbers.get(column).copied().filter(|it| !it.is_nan())
     }
 
     /// The text of a column, which is empty for a stored number and past the end of the row.
@@ -138,9 +135,7 @@ impl Record {
         }
     }
 
-    pub(crate) fn cells(
-        &self,
-    ) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
         (0..self.len()).map(|column| self.cell(column))
     }
 

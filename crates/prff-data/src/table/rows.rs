@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{candidates::Candidates, layout::Table, record::Record, totals};
+use super::{all_rows::AllRows, layout::Table, record::Record, totals};
 use crate::memory::ensure_columns;
 use crate::options::Wanted;
 use crate::wording::{counted, listed};
@@ -21,7 +21,7 @@ impl Table {
         self.date_order = options.date_order.or(self.date_order);
         self.kept = self.found(options.kept.iter().chain(&options.categorical));
         self.targets = self.found(&options.targets);
-        let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
+        let (mut rows, mut record, mut bytes) = (AllRows::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES
             && rows.advance(&self, &mut record).unwrap_or(false)
@@ -37,7 +37,7 @@ impl Table {
 /// The data rows of a table.
 pub(crate) struct Rows {
     table: Arc<Table>,
-    candidates: Candidates,
+    candidates: AllRows,
     /// In a fit one row is read ahead, so that the last is known as such.
     ahead: Option<Record>,
     /// Kept between calls for the sake of their buffers.
@@ -46,7 +46,7 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub(crate) fn open(table: &Arc<Table>) -> Result<Self> {
-        let (mut candidates, mut first) = (Candidates::open(table)?, Record::default());
+        let (mut candidates, mut first) = (AllRows::open(table)?, Record::default());
         let has_totals = table.wanted != Wanted::Features && table.rows.is_none();
         Ok(Self {
             ahead: (has_totals && candidates.advance(table, &mut first)?).then_some(first),

@@ -1,7 +1,7 @@
 //! The totals that a fit leaves out: rows that are named as one, and a last row that sums the
 //! others. Adding up a table takes a pass, which is made only once a row gives a reason.
 
-use super::{candidates::Candidates, layout::Table, marks::Marks, record::Record};
+use super::{all_rows::AllRows, layout::Table, marks::Marks, record::Record};
 use crate::text::{Cell, NumberStyle, is_any};
 use crate::{Result, wording::quoted};
 
@@ -24,8 +24,9 @@ fn words(cell: &str) -> impl Iterator<Item = &str> {
 pub(super) fn named_column(table: &Table, record: &Record) -> Option<usize> {
     (0..NAMED_COLUMNS).find(|column| {
         let cell = record.cell(*column);
-        (3..=40).contains(&cell.len())
-            && !cell.starts_with(|c: char| c.is_ascii_digit() && !cell.contains(' '))
+        let is_numeral = matches!(cell.as_bytes(), [b'-'..=b'9', .., b'0'..=b'9']);
+        !is_numeral
+            && (3..=40).contains(&cell.len())
             && words(cell).any(|word| is_any(word, TOTALS) || is_any(word, SUMMARIES))
             && !table.kept.contains(column)
             && !table.targets.contains(column)
@@ -118,7 +119,7 @@ pub(super) fn find(table: &Table) -> Result<Vec<u64>> {
     let styles = Marks::of_head(table, &[]).styles;
     let mut all = vec![Sums::default(); styles.len()];
     let (mut group, mut lines, mut unproved) = (all.clone(), Vec::new(), Vec::new());
-    let (mut rows, mut record) = (Candidates::open(table)?, Record::default());
+    let (mut rows, mut record) = (AllRows::open(table)?, Record::default());
     let (mut last, mut summaries) = (None::<(u64, Vec<f64>)>, Vec::new());
     while rows.advance(table, &mut record).unwrap_or(false) {
         if let Some((_, values)) = last.take() {

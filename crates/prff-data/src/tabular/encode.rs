@@ -9,13 +9,13 @@ use rayon::prelude::*;
 use super::keys::{self, TimeColumn};
 use super::{intervals::Placed, labels::LabelKind};
 use crate::batch::{WEIGHT_RULE, is_weight};
-use crate::columns::{Entry, Oddity, Tally, Verdict};
+use crate::columns::{Anomaly, Entry, Outcome, Tally};
 use crate::learned::{Learned, WHOLE, cut};
 use crate::limits::MAX_CELL_BYTES;
 use crate::matching::Plan;
 use crate::schema::Field;
 use crate::source::Source;
-use crate::table::marks::{Evidence, Marks, examine, is_doubtful};
+use crate::table::marks::{Evidence, Marks, examine, is_ambiguous};
 use crate::table::{Record, Rows, Table};
 use crate::text::{Cell, NumberStyle, is_missing};
 use crate::wording::{listed, quoted};
@@ -40,33 +40,35 @@ impl Feature {
     }
 
     #[inline(never)]
-    fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Verdict {
+    fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Outcome {
         let mut entry = Entry::new(record, self.column, style);
         entry.has_flag = self.field.missing_flag;
-        let verdict = self.field.role.encode(entry, &mut row[self.places.clone()]);
-        if verdict.is_gap() && entry.has_flag {
+        let outcome = self.field.role.encode(entry, &mut row[self.places.clone()]);
+        if outcome.is_gap() && entry.has_flag {
             row[self.places.end - 1] = 1.0;
         }
-        match verdict {
-            Verdict::Odd(Oddity::Unreadable(wanted)) if self.field.strict && entry.has_digit() => {
-                Verdict::Refused(format!(
+        match outcome {
+            Outcome::Anomalous(Anomaly::Unreadable(wanted))
+                if self.field.strict && entry.has_digit() =>
+            {
+                Outcome::Refused(format!(
                     "is no {wanted}; write it as in training, or empty it"
                 ))
             }
-            verdict => verdict,
+            outcome => outcome,
         }
     }
 
     /// Counts or refuses an unusual cell.
-    fn note(&mut self, table: &Table, record: &Record, verdict: Verdict) -> Result<()> {
+    fn note(&mut self, table: &Table, record: &Record, outcome: Outcome) -> Result<()> {
         let cell = || quoted(&record.spelled(self.column));
-        match verdict {
-            Verdict::Fine => {}
-            Verdict::Missing => self.tally.missing += 1,
-            Verdict::Odd(oddity) => self.tally.add(oddity, || {
+        match outcome {
+            Outcome::Fine => {}
+            Outcome::Missing => self.tally.missing += 1,
+            Outcome::Anomalous(anomaly) => self.tally.add(anomaly, || {
                 format!("{} on {} {}", cell(), table.unit, record.line)
             }),
-            Verdict::Refused(problem) => return Err(table.refuse(record, self.column, &problem)),
+            Outcome::Refused(problem) => return Err(table.refuse(record, self.column, &problem)),
         }
         Ok(())
     }
@@ -159,11 +161,11 @@ impl RowEncoder {
 
     /// Whether a cell depends on a decimal mark that the first rows left undecided.
     fn is_undecided(&self, record: &Record, column: usize) -> bool {
-        self.marks.style(column) == NumberStyle::Undecided && is_doubtful(record.cell(column))
+        self.marks.style(column) == NumberStyle::Undecided && is_ambiguous(record.cell(column))
     }
 
     /// Writes a row's features, and returns those with an unusual cell, unless a cell is undecided.
-    fn encode(&self, record: &Record, row: &mut [f64]) -> Option<Vec<(usize, Verdict)>> {
+    fn encode(&self, record: &Record, row: &mut [f64]) -> Option<Vec<(usize, Outcome)>> {
         let mut unusual = Vec::new();
         for (index, feature) in self.features.iter().enumerate() {
             let style = self.marks.style(feature.column);
@@ -171,8 +173,8 @@ impl RowEncoder {
                 Some(value) => row[feature.places.start] = value,
                 None if self.is_undecided(record, feature.column) => return None,
                 None => match feature.encode(record, style, row) {
-                    Verdict::Fine => {}
-                    verdict => unusual.push((index, verdict)),
+                    Outcome::Fine => {}
+                    outcome => unusual.push((index, outcome)),
                 },
             }
         }
@@ -186,11 +188,11 @@ impl RowEncoder {
             for (at, is_surprise) in learned.encode(WHOLE, &cells, values) {
                 let column = self.plan.learned[at].0;
                 let feature = self.features.iter().position(|it| it.column == column);
-                let verdict = Verdict::Odd(Oddity::Unseen { is_surprise });
+                let outcome = Outcome::Anomalous(Anomaly::Unseen { is_surprise });
                 unusual.extend(
                     feature
                         .filter(|_| !is_missing(cells[at]))
-                        .zip(Some(verdict)),
+                        .zip(Some(outcome)),
                 );
             }
         }
@@ -222,8 +224,8 @@ impl RowEncoder {
         let mut unusual = unusual.into_iter().flatten();
         for (row, record) in (first_row..).zip(run) {
             self.rows += 1;
-            for (at, verdict) in unusual.next().into_iter().flatten() {
-                self.features[at].note(&self.table, record, verdict)?;
+            for (at, outcome) in unusual.next().into_iter().flatten() {
+                self.features[at].note(&self.table, record, outcome)?;
             }
             for &column in &self.plan.targets {
                 let label = Entry::new(record, column, self.marks.style(column));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{gaps, intervals, targets};
-use crate::columns::{Candidate, FEW_VALUES, Findings, Role, Stage};
+use crate::columns::{FEW_VALUES, Notices, Role, Stage, TrainingColumn};
 use crate::limits::MAX_COLUMNS;
 use crate::matching::{Plan, no_features};
 use crate::profile::{MIN_ROWS, Reading, is_identifier, is_text, may_number_rows};
@@ -11,7 +11,7 @@ use crate::profile::{profile, recount, too_many_features};
 use crate::schema::{Field, target_names};
 use crate::table::{Table, marks::Marks};
 use crate::text::names::{is_code_name, is_identifier_name, is_row_index, is_subject_name};
-use crate::text::{Notation, names::last_word};
+use crate::text::{Notation, names::last_word, units};
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
 /// The most columns of whole numbers, or of few categories, that are looked at with the labels.
@@ -37,7 +37,7 @@ pub(super) fn infer_schema(
         None => Reading::Detect,
     };
     let readings: Vec<Reading> = given.iter().enumerate().map(reading).collect();
-    let (mut profiles, marks, picks) = profile(table, &readings)?;
+    let (mut profiles, marks, sampled) = profile(table, &readings)?;
     let mut orders = profiles.iter().filter_map(|it| it.text()?.dates.proved());
     let date_order = orders.next().filter(|&first| orders.all(|it| it == first));
     let field = |(column, role): (usize, &Option<Role>)| {
@@ -46,7 +46,8 @@ pub(super) fn infer_schema(
     };
     let mut fields: Vec<Field> = given.iter().enumerate().map(field).collect();
     let mut open = Vec::from_iter((0..given.len()).filter(|&it| given[it].is_none()));
-    let mut findings = Findings::default();
+    let has_signs = sampled.iter().any(|it| units::may_have_currency(&it.text));
+    let mut findings = Notices::default();
     for stage in [Stage::Written, Stage::Plain] {
         if stage == Stage::Plain {
             // The numbers in a text column were not counted as categories the first time.
@@ -67,12 +68,13 @@ pub(super) fn infer_schema(
             recount(table, &mixed, &marks, &mut profiles)?;
         }
         for column in std::mem::take(&mut open) {
-            let mut candidate = Candidate {
+            let mut candidate = TrainingColumn {
                 table,
                 column,
                 profile: &profiles[column],
                 style: marks.styles[column],
-                sample: &picks,
+                sample: &sampled,
+                has_signs,
                 has_encoders: sample.encoders,
                 date_order,
                 is_categorical: categorical.contains(&column),
@@ -107,7 +109,7 @@ pub(super) fn infer_schema(
         fields.pop();
     }
     let mut schema = Schema::from_fields(fields);
-    schema.intervals = intervals::find(&schema.columns, &picks, &marks);
+    schema.intervals = intervals::find(&schema.columns, &sampled, &marks);
     schema.width += schema.intervals.len();
     if schema.width == 0 {
         return Err(table.error(no_features(&findings.into_notices())));
@@ -138,7 +140,7 @@ pub(super) fn infer_schema(
 }
 
 /// Whether the labels may show more in a column, or show it to hold subjects.
-fn may_be_learned(candidate: &Candidate<'_>, role: Option<&Role>) -> bool {
+fn may_be_learned(candidate: &TrainingColumn<'_>, role: Option<&Role>) -> bool {
     let name = candidate.name().unwrap_or_default();
     match role {
         _ if !candidate.has_encoders => false,
@@ -177,7 +179,7 @@ fn limit_marks(fields: &mut [Field]) {
 }
 
 /// The role of a column of numbers or of text, unless it is left out.
-fn decide(candidate: &mut Candidate<'_>, is_kept: bool) -> Result<Option<Role>> {
+fn decide(candidate: &mut TrainingColumn<'_>, is_kept: bool) -> Result<Option<Role>> {
     let (table, column, profile) = (candidate.table, candidate.column, candidate.profile);
     if profile.text().is_none() && profile.numbers.count == 0 {
         if column < table.count {

@@ -1,6 +1,6 @@
 //! Which columns of times are compared, and the features that this gives.
 
-use crate::columns::{Axis, Entry, Interval, MOST_COMPARED, Usual, Verdict, between};
+use crate::columns::{Axis, Entry, Interval, MOST_COMPARED, Outcome, Summary, between};
 use crate::schema::Field;
 use crate::table::{Record, marks::Marks};
 
@@ -12,8 +12,8 @@ pub(super) fn find(fields: &[Field], sample: &[Record], marks: &Marks) -> Vec<In
     let time = |column: usize, record| {
         let mut values = vec![0.0; fields[column].width()];
         let entry = Entry::new(record, column, marks.styles[column]);
-        let verdict = fields[column].role.encode(entry, &mut values);
-        (!verdict.is_gap() && !matches!(verdict, Verdict::Refused(_))).then_some(values[0])
+        let outcome = fields[column].role.encode(entry, &mut values);
+        (!outcome.is_gap() && !matches!(outcome, Outcome::Refused(_))).then_some(values[0])
     };
     let mut intervals = Vec::new();
     for compared in [false, true].map(|it| Vec::from_iter(of_kind(it).take(MOST_COMPARED))) {
@@ -22,7 +22,7 @@ pub(super) fn find(fields: &[Field], sample: &[Record], marks: &Marks) -> Vec<In
                 let length = |row| between([start, end], [time(from, row)?, time(to, row)?]);
                 intervals.push(Interval {
                     columns: [from, to],
-                    mean: Usual::of(sample.iter().filter_map(length).collect()).mean,
+                    mean: Summary::of(sample.iter().filter_map(length).collect()).mean,
                 });
             }
         }
@@ -51,7 +51,7 @@ impl Placed {
         })
     }
 
-    pub(super) fn of(&self, row: &[f64], unusual: &[(usize, Verdict)]) -> f64 {
+    pub(super) fn of(&self, row: &[f64], unusual: &[(usize, Outcome)]) -> f64 {
         let is_known = !(unusual.iter()).any(|it| self.columns.contains(&it.0) && it.1.is_gap());
         let length = between(self.axes, self.features.map(|at| row[at]));
         length.filter(|_| is_known).unwrap_or(self.mean)

@@ -6,7 +6,6 @@ use crate::options::Wanted;
 use crate::schema::target_names;
 use crate::source::{Inferred, Source};
 use crate::table::{Table, marks::Marks};
-
 use crate::{ReadOptions, Result, SampleOptions, Schema};
 
 /// Infers the schema of a training table.
@@ -45,7 +44,7 @@ pub(crate) fn open(
     TableSource::open(table, options, plan, marks, schema, is_text)
 }
 
-/// Takes every column but a row index as a target. They are of the kind that a `trained` schema has.
+/// Takes every column but an index as a target, of the kind that a `trained` schema has.
 pub(crate) fn infer_labels(
     table: Table,
     options: &ReadOptions,
@@ -57,6 +56,13 @@ pub(crate) fn infer_labels(
     let key = table.key_column(data);
     let mut plan = Plan::of_targets(0..table.count);
     plan.targets.retain(|&column| Some(column) != key);
+    let notice = |key| {
+        format!(
+            "column {} names the rows, and is no label",
+            table.title(key)
+        )
+    };
+    plan.notices.extend(key.map(notice));
     plan.target_unit = trained.and_then(|it| it.target_unit.clone());
     let as_text = trained.is_some_and(|it| it.text_labels);
     let mut schema = Schema::numeric(0);

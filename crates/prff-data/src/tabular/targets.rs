@@ -54,14 +54,8 @@ pub(super) fn infer(
     };
     let (mut profiles, marks, _) = profile(table, &reading.only(&plan.targets, table))?;
     let classes = plan.target_unit.as_ref().map_or(classes, |_| Some(false));
-    let found = decide(
-        table,
-        options,
-        &plan.targets,
-        &mut profiles,
-        &marks,
-        classes,
-    )?;
+    let targets = &plan.targets;
+    let found = decide(table, options, targets, &mut profiles, &marks, classes)?;
     let is_text = found.names.is_some();
     plan.spellings = found.names.unwrap_or_default().spellings;
     plan.target_unit = plan.target_unit.take().or(found.unit);
@@ -91,8 +85,8 @@ fn refuse_wild(table: &Arc<Table>, column: usize, profile: &Profile, marks: &Mar
         return Ok(());
     };
     let (mut rows, mut row) = (Rows::open(table)?, Record::default());
-    while rows.advance(&mut row)? && row.read(column, marks.style(column)).0 != Cell::Number(wild) {
-    }
+    let style = marks.style(column);
+    while rows.advance(&mut row)? && row.read(column, style).0 != Cell::Number(wild) {}
     let problem = format!(
         "is far beyond all other labels, and would decide the fit alone; correct or empty it, or pass --keep {}",
         table.argument(column)
@@ -124,27 +118,21 @@ pub(super) fn decide(
             refuse_wild(table, column, &profiles[column], marks)?;
             found.answers.push(answers);
         }
-        found
-            .answers
-            .retain(|_| targets.iter().any(|&it| profiles[it].text().is_some()));
+        let has_words = targets.iter().any(|&it| profiles[it].text().is_some());
+        found.answers.retain(|_| has_words);
         return Ok(found);
     };
-    let (profile, is_categorical) = (
-        &profiles[target],
-        table.found(&options.categorical).contains(&target),
-    );
+    let profile = &profiles[target];
+    let is_categorical = table.found(&options.categorical).contains(&target);
     let is_declared = is_categorical || table.nominal.contains(&target);
     found.unit = unit_of(profile, classes).filter(|_| !is_declared);
     if found.unit.is_some() {
         return Ok(found);
     }
     if let (true, Some(words)) = (is_text(table, target, profile)?, profile.text()) {
-        let spellings = &mut found
-            .names
-            .insert(Vocabulary::new(words, is_categorical))
-            .spellings;
+        let names = found.names.insert(Vocabulary::new(words, is_categorical));
         let is_verbatim = is_categorical || table.has_nulls;
-        spellings.extend(words.absences.keys().filter(|_| is_verbatim).cloned());
+        (names.spellings).extend(words.absences.keys().filter(|_| is_verbatim).cloned());
         return Ok(found);
     }
     let numbers = profile.numbers.clone();

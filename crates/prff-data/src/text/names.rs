@@ -68,7 +68,7 @@ pub(crate) fn is_row_index(column: usize, name: Option<&str>) -> bool {
 }
 
 /// Whether a name says that a column's numbers may be dates.
-pub(crate) fn is_moment_name(name: &str) -> bool {
+pub(crate) fn is_datetime_name(name: &str) -> bool {
     const WORDS: &str = "date datetime timestamp time day ts dt at epoch unix created updated";
     words(name).any(|word| is_listed(&word, WORDS))
 }

@@ -61,10 +61,13 @@ pub(crate) fn is_known(unit: &str) -> bool {
     known(unit).is_some() || currency(unit).is_some()
 }
 
+pub(crate) fn may_have_currency(text: &str) -> bool {
+    !text.is_ascii() || text.contains('$')
+}
+
 /// The currency of a cell such as `$12`, if it has one.
 pub(crate) fn currency_of(cell: &str) -> Option<String> {
-    let has_sign = !cell.is_ascii() || cell.contains('$');
-    let (_, unit) = has_sign.then(|| split(cell))??;
+    let (_, unit) = may_have_currency(cell).then(|| split(cell))??;
     currency(&unit).map(|_| unit)
 }
 

@@ -7,7 +7,7 @@ use npyz::{DType, NpyHeader, Order, TypeChar};
 use super::element::Element;
 use crate::limits::MAX_COLUMNS;
 use crate::wording::quoted;
-use crate::{Error, Format, Input, Result};
+use crate::{Format, Input, Result};
 
 pub(crate) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 /// Far more than the header of any plain array takes.
@@ -41,7 +41,7 @@ impl Header {
             Format::Idx => parse_idx(&head).ok_or_else(|| DAMAGED.to_owned()),
             _ => parse_npy(&head),
         };
-        let header = parsed.map_err(|problem| Error::content(input.name(), problem))?;
+        let header = parsed.map_err(|problem| input.error(problem))?;
         header.check_size(input)?;
         Ok(header)
     }
@@ -60,7 +60,7 @@ impl Header {
     }
 
     pub(super) fn check_size(&self, input: &Input) -> Result<()> {
-        let refuse = |problem: String| Err(Error::content(input.name(), problem));
+        let refuse = |problem: String| Err(input.error(problem));
         if self.rows == 0 || self.width == 0 {
             return refuse(format!(
                 "the {self} has no rows of values; save a 2-D array"

@@ -1,6 +1,7 @@
 //! Detecting a table's delimiter from its first rows.
 
 use super::split::Splitter;
+use crate::Delimiter::{Comma, Pipe, Semicolon, Space, Tab};
 use crate::table::{Head, Record, Records};
 use crate::text::{Cell, Lines, NumberStyle, parse_plain};
 use crate::{Decimal, Delimiter, Error, Input, ReadOptions, Result};
@@ -21,16 +22,11 @@ impl Dialect {
             return read(delimiter);
         }
         let mut best: Option<(Self, f64)> = None;
-        for delimiter in [
-            Delimiter::Tab,
-            Delimiter::Semicolon,
-            Delimiter::Comma,
-            Delimiter::Pipe,
-        ] {
+        for delimiter in [Tab, Semicolon, Comma, Pipe] {
             let dialect = read(delimiter)?;
             if dialect.is_one_column_of_decimal_commas() && options.decimal != Some(Decimal::Point)
             {
-                return read(Delimiter::Semicolon);
+                return read(Semicolon);
             }
             if dialect.head.width > 1 {
                 let score = dialect.head.agreement + dialect.numeric_share();
@@ -40,18 +36,14 @@ impl Dialect {
             }
         }
         // Spaces are common inside cells, so they separate only if nothing else does as well.
-        let spaced = read(Delimiter::Space)?;
-        let share = if spaced.head.width > 1 {
-            spaced.numeric_share()
-        } else {
-            0.0
-        };
+        let spaced = read(Space)?;
+        let share = f64::from(spaced.head.width > 1) * spaced.numeric_share();
         match best {
             Some((_, score)) if share == 1.0 && spaced.head.agreement + share > score => Ok(spaced),
             Some((tabbed, _)) if share > 0.0 && tabbed.is_cut_short_of(&spaced) => Ok(spaced),
             Some((dialect, _)) => Ok(dialect),
             None if share > 0.0 => Ok(spaced),
-            None => read(Delimiter::Comma),
+            None => read(Comma),
         }
     }
 
@@ -75,7 +67,7 @@ impl Dialect {
                 }
             }
         }
-        let head = Head::new(records, comment, delimiter == Delimiter::Space);
+        let head = Head::new(records, comment, delimiter == Space);
         Ok(Self {
             delimiter,
             head,
@@ -86,27 +78,17 @@ impl Dialect {
     /// Whether tabs are only some of the white space between the cells, as in `18.0   8\t"ford"`.
     fn is_cut_short_of(&self, spaced: &Self) -> bool {
         let holds_cells = |cell: &str| {
-            let numbers = cell
-                .split_ascii_whitespace()
-                .filter(|word| parse_plain(word).is_some());
+            let numbers = cell.split_ascii_whitespace().filter_map(parse_plain);
             numbers.count() > usize::from(!cell.contains("  "))
                 && NumberStyle::Undecided.parse(cell).is_none()
         };
         let (head, body) = (&self.head, self.head.body());
         let has_own_header =
             |first: &Record| first.len() == head.width && !first.cells().any(holds_cells);
-        let is_joined = body
-            .iter()
-            .filter(|row| row.cells().any(holds_cells))
-            .count()
-            * 2
-            > body.len();
-        let fits_header = spaced
-            .head
-            .records
-            .first()
-            .is_some_and(|first| first.len() == spaced.head.width);
-        self.delimiter == Delimiter::Tab
+        let joined = body.iter().filter(|row| row.cells().any(holds_cells));
+        let is_joined = 2 * joined.count() > body.len();
+        let fits_header = spaced.head.records.first().map(Record::len) == Some(spaced.head.width);
+        self.delimiter == Tab
             && spaced.head.width > head.width
             && (fits_header || !head.records.first().is_some_and(has_own_header))
             && spaced.head.agreement >= head.agreement.min(0.95)
@@ -118,7 +100,7 @@ impl Dialect {
         let [name, rows @ ..] = &self.head.records[..] else {
             return false;
         };
-        self.delimiter == Delimiter::Comma
+        self.delimiter == Comma
             && self.head.width == 2
             && name.len() == 1
             && !is_split_number(name)

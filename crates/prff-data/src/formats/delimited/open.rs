@@ -35,16 +35,22 @@ pub(crate) fn table(input: &Input, options: &ReadOptions, expected: &Expectation
     }))
 }
 
-/// Whether splitting at spaces would cut up names such as `class 1`.
-pub(crate) fn has_spaced_words(input: &Input, options: &ReadOptions) -> Result<bool> {
-    let found = Dialect::detect(input, options)?;
+/// A delimiter that leaves the lines of a file of labels whole, where the detected one would cut up
+/// names such as `class 1`, or numbers such as `2,25` beside data that `has_commas`.
+pub(crate) fn of_labels(
+    input: &Input,
+    options: &ReadOptions,
+    has_commas: bool,
+) -> Result<Option<Delimiter>> {
+    let Dialect {
+        delimiter, head, ..
+    } = Dialect::detect(input, options)?;
     let is_word = |cell| NumberStyle::Undecided.classify(cell) == Cell::Text;
-    let mut cells = found.head.body().into_iter().flat_map(Record::cells);
-    Ok(found.delimiter == Delimiter::Space && cells.any(is_word))
-}
-
-/// Whether the lines all look like `2,25`, which two whole numbers do too.
-pub(crate) fn may_be_one_number_a_line(input: &Input, options: &ReadOptions) -> Result<bool> {
-    let found = Dialect::detect(input, options)?;
-    Ok(found.delimiter == Delimiter::Comma && found.head.records.iter().all(is_split_number))
+    let has_words = head.body().into_iter().flat_map(Record::cells).any(is_word);
+    let are_numbers = has_commas && head.records.iter().all(is_split_number);
+    Ok(match delimiter {
+        Delimiter::Comma if are_numbers => Some(Delimiter::Semicolon),
+        Delimiter::Space if has_words => Some(Delimiter::Comma),
+        _ => None,
+    })
 }

@@ -67,10 +67,7 @@ impl Splitter {
         let (mut at, mut length) = (0, 0);
         self.unquoted.resize(self.line.len() + 1, 0);
         loop {
-            at += self.line[at..]
-                .bytes()
-                .take_while(|&byte| byte == b' ')
-                .count();
+            at = self.line.len() - self.line[at..].trim_start_matches(' ').len();
             let (first_line, start) = (self.lines.number, length);
             let is_last = loop {
                 let bytes = &self.line.as_bytes()[at..];
@@ -92,18 +89,13 @@ impl Splitter {
             };
             let Some(is_last) = is_last else {
                 let problem = "the quote that opens this cell is not closed; close or remove it";
-                return Err(Error::at_cell(
-                    &self.lines.file,
-                    first_line,
-                    record.len() + 1,
-                    problem,
-                ));
+                let (file, column) = (&self.lines.file, record.len() + 1);
+                let place = format!("{file}, line {first_line}, column {column}");
+                return Err(Error::content(place, problem));
             };
             record.push_part(start, length);
             if is_last {
-                record
-                    .text
-                    .push_str(&String::from_utf8_lossy(&self.unquoted[..length]));
+                record.text += &String::from_utf8_lossy(&self.unquoted[..length]);
                 return Ok(());
             }
         }

@@ -154,7 +154,7 @@ impl SparseRows {
                 "{flag} does not apply to a LIBSVM file, where the label is the target and every \
                  index is a feature; leave it out"
             );
-            return Err(Error::content(input.name(), problem));
+            return Err(input.error(problem));
         }
         Ok(Self {
             lines: Lines::open(input, options)?,

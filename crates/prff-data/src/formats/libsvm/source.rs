@@ -7,7 +7,7 @@ use crate::options::Wanted;
 use crate::schema::{Field, unnamed_targets};
 use crate::source::{Inferred, Source};
 use crate::wording::counted;
-use crate::{Batch, Error, Input, Labels, ReadOptions, Result, Schema, Targets};
+use crate::{Batch, Input, Labels, ReadOptions, Result, Schema, Targets};
 
 /// A wider file is mostly zeros, so a missing value is one too, and the model stores no means.
 const MOST_MEANS: usize = 2_048;
@@ -70,7 +70,7 @@ pub(crate) fn survey(input: &Input, options: &ReadOptions) -> Result<(SparseFile
     let scan = Scan::new(SparseRows::open(input, options, style)?)?;
     let Some((lowest, highest)) = scan.range else {
         let problem = "there are no index:value pairs; if this is a table, pass --format table";
-        return Err(Error::content(input.name(), problem));
+        return Err(input.error(problem));
     };
     let base = options.index_base.unwrap_or(lowest.min(1));
     let mut schema = Schema::numeric(((highest + 1 - base) as usize).max(1));
@@ -189,7 +189,7 @@ impl LibsvmRows {
                  features or hash them to fewer",
                 self.width
             );
-            return Err(Error::content(input.name(), problem));
+            return Err(input.error(problem));
         }
         Ok(Box::new(self))
     }

@@ -3,7 +3,7 @@
 use super::folds::Fold;
 
 /// A uniform sample of the training rows, in random order.
-pub(super) struct Notes {
+pub(super) struct Standardised {
     /// For each output, its standardised value in each row.
     pub(super) targets: Vec<Vec<f32>>,
     /// Their mean is 1.

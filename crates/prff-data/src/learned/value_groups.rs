@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::notes::{Notes, standardised};
+use super::standardised::{Standardised, standardised};
 use super::terms::{GAP, Pieces, each_word};
 use crate::columns::FEW_VALUES;
 use crate::text::{NumberStyle, is_missing};
@@ -15,12 +15,12 @@ const PROSE_WORDS: usize = 10;
 const SLIGHT: f64 = 0.15;
 
 /// The rows of each value of a column.
-pub(super) struct Usage {
+pub(super) struct ValueGroups {
     sets: Vec<Vec<usize>>,
     filled: usize,
 }
 
-impl Usage {
+impl ValueGroups {
     pub(super) fn of(keys: &[u64]) -> Self {
         let mut order = Vec::from_iter((0..keys.len()).filter(|&row| keys[row] != GAP));
         order.sort_by_key(|&row| keys[row]);
@@ -104,12 +104,12 @@ impl Usage {
 
     /// Whether whole numbers are codes: the target jumps from each to the next, far beyond chance
     /// and beyond what a curve through its neighbours gives.
-    pub(super) fn are_codes(&self, cells: &[&str], notes: &Notes) -> bool {
+    pub(super) fn are_codes(&self, cells: &[&str], data: &Standardised) -> bool {
         let order = self.by_number(cells);
         if order.len() <= FEW_VALUES || self.repeated() < 0.5 {
             return false;
         }
-        notes.targets.iter().take(8).any(|targets| {
+        data.targets.iter().take(8).any(|targets| {
             // Ranks keep a few large targets from passing for jumps.
             let (means, noise) = self.means(&ranks(targets));
             let mut excesses = Vec::new();
@@ -134,13 +134,18 @@ impl Usage {
 
     /// Whether the rows of one value are nearly the same in most of the finely measured features.
     /// Those that only follow a number, as rooms follow bedrooms, do not count.
-    pub(super) fn has_subjects(&self, cells: &[&str], notes: &Notes, is_a_feature: bool) -> bool {
+    pub(super) fn has_subjects(
+        &self,
+        cells: &[&str],
+        data: &Standardised,
+        is_a_feature: bool,
+    ) -> bool {
         let is_fine = |values: &&Vec<f32>| {
             let first = &values[..values.len().min(READ_CELLS)];
             let distinct = BTreeSet::from_iter(first.iter().map(|value| value.to_bits())).len();
             distinct > (2 * self.distinct()).min(first.len() / 2)
         };
-        let fine = Vec::from_iter(notes.features.iter().filter(is_fine));
+        let fine = Vec::from_iter(data.features.iter().filter(is_fine));
         let order = self.by_number(if is_a_feature { cells } else { &[] });
         let is_fixed = |values: &&&Vec<f32>| {
             let (means, within) = self.means(values);

@@ -4,19 +4,19 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::{Candidate, is_most};
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::{Axis, Kind};
-use super::usual::{Usual, judge};
+use super::summary::{Summary, judge};
+use super::training_column::{TrainingColumn, is_most};
 use crate::Result;
 use crate::text::clock::{DAY_SECONDS, Form, span};
 use crate::text::{Cell, units};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Span {
+pub(crate) struct Duration {
     #[serde(flatten)]
-    hours: Usual,
+    hours: Summary,
     /// The times go round the clock, so their cosine and sine follow.
     cyclic: bool,
     /// `59:30` is minutes and seconds.
@@ -38,7 +38,7 @@ fn written(entry: Entry<'_>) -> Option<(f64, Form)> {
     has_mark.then(simple).flatten().or_else(|| span(cell))
 }
 
-impl Span {
+impl Duration {
     fn read(&self, entry: Entry<'_>) -> Option<f64> {
         let seconds = match (entry.read(), written(entry)) {
             // A frame's durations may come as seconds. A numeral in a file could be any unit.
@@ -54,8 +54,8 @@ impl Span {
     }
 }
 
-impl Kind for Span {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+impl Kind for Duration {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         if candidate.profile.text().is_none() {
             return Ok(None);
         }
@@ -64,13 +64,8 @@ impl Kind for Span {
         if !is_most(spans.len(), filled) || spans.iter().all(|span| span.1 == Form::BareM) {
             return Ok(None);
         }
-        let longest = |form| {
-            spans
-                .iter()
-                .filter(|it| it.1 == form)
-                .map(|it| it.0)
-                .reduce(f64::max)
-        };
+        let of_form = |form| spans.iter().filter(move |it| it.1 == form);
+        let longest = |form| of_form(form).map(|it| it.0).reduce(f64::max);
         let (short, long) = (longest(Form::TwoParts), longest(Form::ThreeParts));
         let mut kind = Self {
             // As hours, they would be past a day, or far past all times that show their hours.
@@ -78,7 +73,7 @@ impl Kind for Span {
             only_short: long.is_none() && short > Some(DAY_SECONDS),
             ..Self::default()
         };
-        kind.hours = Usual::of(candidate.entries().filter_map(|it| kind.read(it)).collect());
+        kind.hours = Summary::of(candidate.entries().filter_map(|it| kind.read(it)).collect());
         let [low, high] = kind.hours.range;
         kind.cyclic = low >= 0.0 && high <= 24.0 && high - low > 18.0;
         candidate.list((4, "times of day and durations are read as hours"), "");
@@ -95,7 +90,7 @@ impl Kind for Span {
         parts[..self.width()].iter().map(name).collect()
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
         let Some(hours) = self.read(entry) else {
             values[0] = self.hours.mean;
             return entry.unread("time or duration");

@@ -4,22 +4,21 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::{Candidate, FEW_VALUES, commonest_first, is_most};
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::{Kind, fits_f32};
-
-use super::usual::{Usual, judge};
+use super::summary::{Summary, judge};
+use super::training_column::{FEW_VALUES, TrainingColumn, commonest_first, is_most};
 use crate::text::{Cell, NumberStyle, is_padded, names::is_code_name, units};
-use crate::{Decimal, Result, wording::listed, wording::quoted};
+use crate::{Decimal, Result, wording::all_quoted};
 
 const MOST_UNITS: usize = 16;
 const MAGNITUDES: [&str; 6] = ["k", "K", "M", "B", "bn", "%"];
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Measure {
+pub(crate) struct Quantity {
     /// The commonest first. That of bare numbers is empty.
-    units: Vec<(String, Usual)>,
+    units: Vec<(String, Summary)>,
     /// Up to format 3, this and not the column's notation gave the decimal mark.
     decimal_comma: bool,
 }
@@ -39,7 +38,14 @@ fn value(entry: Entry<'_>, numeral: &str) -> Option<f64> {
     value.or_else(|| NumberStyle::Undecided.parse(numeral))
 }
 
-impl Measure {
+impl Quantity {
+    /// The place of the column's unit that another converts to, and the factor.
+    fn place(&self, unit: &str) -> Option<(usize, f64)> {
+        (0..)
+            .zip(&self.units)
+            .find_map(|(at, it)| Some((at, units::factor(unit, &it.0)?)))
+    }
+
     /// The place of a cell's unit, and its value in that unit.
     fn read(&self, mut entry: Entry<'_>) -> Option<(usize, f64)> {
         if self.decimal_comma {
@@ -47,21 +53,14 @@ impl Measure {
         }
         let (numeral, unit) = split(entry)?;
         let value = value(entry, &numeral).filter(fits_f32)?;
-        let mut factors = self
-            .units
-            .iter()
-            .map(|it| units::factor(&unit, &it.0))
-            .enumerate();
         let is_bare = unit.is_empty() && (self.units.len() == 1 || value == 0.0);
-        let (at, factor) = factors
-            .find_map(|(at, it)| Some((at, it?)))
-            .or(is_bare.then_some((0, 1.0)))?;
+        let (at, factor) = self.place(&unit).or(is_bare.then_some((0, 1.0)))?;
         Some((at, (value * factor).clamp(-1e38, 1e38)))
     }
 }
 
-impl Kind for Measure {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+impl Kind for Quantity {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         let has_text = candidate.profile.text().is_some();
         if (!has_text && candidate.currencies().len() < 2)
             || candidate.name().is_some_and(is_code_name)
@@ -73,16 +72,11 @@ impl Kind for Measure {
         cells.retain(|(entry, numeral, _)| value(*entry, numeral).is_some());
         let mut kind = Self::default();
         // Zero needs no unit.
-        let telling = cells
-            .iter()
-            .filter(|it| !it.2.is_empty() || value(it.0, &it.1) != Some(0.0));
+        let telling =
+            (cells.iter()).filter(|it| !it.2.is_empty() || value(it.0, &it.1) != Some(0.0));
         for unit in commonest_first(telling.map(|cell| &cell.2)) {
-            let is_new = kind
-                .units
-                .iter()
-                .all(|it| units::factor(unit, &it.0).is_none());
-            if is_new && kind.units.len() < MOST_UNITS {
-                kind.units.push((unit.clone(), Usual::default()));
+            if kind.place(unit).is_none() && kind.units.len() < MOST_UNITS {
+                kind.units.push((unit.clone(), Summary::default()));
             }
         }
         let read = Vec::from_iter(candidate.entries().filter_map(|entry| kind.read(entry)));
@@ -105,11 +99,11 @@ impl Kind for Measure {
         {
             return Ok(None);
         }
-        for (at, (_, usual)) in kind.units.iter_mut().enumerate() {
+        for (at, (_, summary)) in kind.units.iter_mut().enumerate() {
             let own = read.iter().filter(|cell| cell.0 == at);
-            *usual = Usual::of(own.map(|cell| cell.1).collect());
+            *summary = Summary::of(own.map(|cell| cell.1).collect());
         }
-        let names = listed(kind.units.iter().map(|(unit, _)| quoted(unit)));
+        let names = all_quoted(kind.units.iter().map(|it| &it.0));
         match is_mixed {
             true => candidate.remark(format!(
                 "has units that do not convert, so each gets a feature of its own: {names}"
@@ -127,23 +121,19 @@ impl Kind for Measure {
     }
 
     fn names(&self, column: &str) -> Vec<String> {
-        let shown = |(unit, _): &'_ (String, Usual)| match unit.is_empty() {
+        let shown = |(unit, _): &'_ (String, Summary)| match unit.is_empty() {
             true => "no unit".to_owned(),
             false => unit.clone(),
         };
-        let values = self
-            .units
-            .iter()
-            .map(|it| format!("{column}: {}", shown(it)));
-        let marks = self.units[1..]
-            .iter()
-            .map(|it| format!("{column} has {}", shown(it)));
+        let shown = || self.units.iter().map(shown);
+        let values = shown().map(|unit| format!("{column}: {unit}"));
+        let marks = shown().skip(1).map(|unit| format!("{column} has {unit}"));
         values.chain(marks).collect()
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
-        for (value, (_, usual)) in values.iter_mut().zip(&self.units) {
-            *value = usual.mean;
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
+        for (value, (_, summary)) in values.iter_mut().zip(&self.units) {
+            *value = summary.mean;
         }
         match self.read(entry) {
             Some((unit, value)) => {

@@ -9,13 +9,13 @@ const MOST_CELLS: usize = 1 << 20;
 const CELL_BYTES: usize = 256;
 
 /// The same rows are picked in every format.
-pub(crate) struct Picks {
+pub(crate) struct RowSample {
     pub(crate) rows: Vec<Record>,
     capacity: u64,
     seen: u64,
 }
 
-impl Picks {
+impl RowSample {
     pub(super) fn new(width: usize) -> Self {
         Self {
             rows: Vec::new(),

@@ -2,21 +2,21 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::entry::Verdict;
+use super::entry::Outcome;
 use super::kind::fits_f32;
-use super::tally::Oddity;
+use super::tally::Anomaly;
 
 /// A value that lies this many training ranges outside is far. The linear path ends there too.
 const FAR_RANGES: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Usual {
+pub(crate) struct Summary {
     /// What a missing cell becomes.
     pub(crate) mean: f64,
     pub(crate) range: [f64; 2],
 }
 
-impl Usual {
+impl Summary {
     pub(crate) fn of(mut values: Vec<f64>) -> Self {
         values.retain(fits_f32);
         let ends = [f64::min, f64::max].map(|end| values.iter().copied().reduce(end));
@@ -71,10 +71,10 @@ pub(super) fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
 }
 
 /// Whether a value is worth a word, given the training range.
-pub(super) fn judge(value: f64, [low, high]: [f64; 2]) -> Verdict {
+pub(super) fn judge(value: f64, [low, high]: [f64; 2]) -> Outcome {
     match is_far(value, [low, high]) {
-        _ if (low..=high).contains(&value) => Verdict::Fine,
-        true => Verdict::Odd(Oddity::Far),
-        false => Verdict::Odd(Oddity::Outside),
+        _ if (low..=high).contains(&value) => Outcome::Fine,
+        true => Outcome::Anomalous(Anomaly::Far),
+        false => Outcome::Anomalous(Anomaly::Outside),
     }
 }

@@ -16,13 +16,15 @@ const SOME_VALUES: (usize, u64) = (32, 50);
 /// The start of a notice that lists columns, after its rank among such notices.
 type Heading = (u8, &'static str);
 
-pub(crate) struct Candidate<'a> {
+pub(crate) struct TrainingColumn<'a> {
     pub(crate) table: &'a Table,
     pub(crate) column: usize,
     pub(crate) profile: &'a Profile,
     pub(crate) style: NumberStyle,
     /// Rows from all over the table.
     pub(crate) sample: &'a [Record],
+    /// Some of those may have the sign of a currency.
+    pub(crate) has_signs: bool,
     /// Encoders will be fitted to the labels.
     pub(crate) has_encoders: bool,
     /// The order that the table's other dates prove.
@@ -31,10 +33,10 @@ pub(crate) struct Candidate<'a> {
     pub(crate) is_categorical: bool,
     /// Set by the kind that takes it: the values that stand for several spellings, or look like another value.
     pub(crate) spellings: Vec<String>,
-    pub(crate) findings: &'a mut Findings,
+    pub(crate) findings: &'a mut Notices,
 }
 
-impl<'a> Candidate<'a> {
+impl<'a> TrainingColumn<'a> {
     pub(crate) fn name(&self) -> Option<&'a str> {
         self.table.name(self.column)
     }
@@ -68,9 +70,14 @@ impl<'a> Candidate<'a> {
             .filter(|entry| entry.is_filled())
     }
 
-    /// The sampled numbers.
+    /// Some hundreds of the sampled numbers, from all over the table.
     pub(crate) fn numbers(&self) -> impl Iterator<Item = f64> + use<'a> {
-        self.entries().filter_map(|entry| match entry.read().0 {
+        let (column, style) = (self.column, self.style);
+        let rows = self
+            .sample
+            .iter()
+            .step_by(self.sample.len().div_ceil(512).max(1));
+        rows.filter_map(move |record| match record.read(column, style).0 {
             Cell::Number(value) => Some(value),
             _ => None,
         })
@@ -78,8 +85,8 @@ impl<'a> Candidate<'a> {
 
     /// The currencies of the sampled numbers, the commonest first.
     pub(super) fn currencies(&self) -> Vec<String> {
-        let cells = self.sample.iter().map(|record| record.cell(self.column));
-        commonest_first(cells.filter_map(units::currency_of))
+        let rows = self.sample.iter().take_while(|_| self.has_signs);
+        commonest_first(rows.filter_map(|it| units::currency_of(it.cell(self.column))))
     }
 
     /// Adds a notice, given as the end of "column … ".
@@ -111,12 +118,12 @@ pub(crate) fn commonest_first<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> 
 
 /// What the user should know about the columns.
 #[derive(Default)]
-pub(crate) struct Findings {
+pub(crate) struct Notices {
     notices: Vec<String>,
     lists: BTreeMap<Heading, Vec<String>>,
 }
 
-impl Findings {
+impl Notices {
     pub(crate) fn remark(&mut self, title: &str, remark: &str) {
         self.notices.push(format!("column {title} {remark}"));
     }

@@ -8,21 +8,21 @@ use chrono::{Datelike, NaiveDate};
 use chrono_tz::{TZ_VARIANTS, Tz};
 use serde::{Deserialize, Serialize};
 
-use super::candidate::{Candidate, commonest_first, is_most};
-use super::entry::{Entry, Verdict};
+use super::entry::{Entry, Outcome};
 use super::kind::{Axis, Kind};
-use super::tally::Oddity;
-use super::usual::{Usual, judge};
+use super::summary::{Summary, judge};
+use super::tally::Anomaly;
+use super::training_column::{TrainingColumn, commonest_first, is_most};
 use crate::text::clock::Zone;
 use crate::text::date::{self, DAY_MICROS, MINUTE_MICROS, Written};
-use crate::text::{Cell, names::is_moment_name};
+use crate::text::{Cell, names::is_datetime_name};
 use crate::{DateOrder, Result, profile::date_order, table::Table};
 
 const UNCLEAR_ZONE: &str = "names no single zone; write its offset, as in +08:00";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Moment {
+pub(crate) struct Datetime {
     order: Option<DateOrder>,
     /// The order holds for dates with points too. Otherwise those have the day first.
     dotted: bool,
@@ -35,7 +35,7 @@ pub(crate) struct Moment {
     /// The day, counted from 1970, at which the time is zero.
     origin: i32,
     /// The time comes first.
-    parts: Vec<(Part, Usual)>,
+    parts: Vec<(Part, Summary)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::Display)]
@@ -115,12 +115,12 @@ impl Part {
     }
 }
 
-impl Moment {
+impl Datetime {
     /// A column of numbers is one of dates by its values, or else by its name.
-    fn of_numbers(candidate: &Candidate<'_>) -> Option<Self> {
+    fn of_numbers(candidate: &TrainingColumn<'_>) -> Option<Self> {
         let range = candidate.profile.numbers.extremes.range();
         let is_day = |value| date::of_digits(value).is_some();
-        let is_named = candidate.name().is_some_and(is_moment_name);
+        let is_named = candidate.name().is_some_and(is_datetime_name);
         let is_days = range.into_iter().all(is_day) && range[0] < range[1];
         if is_days && candidate.numbers().all(is_day) && (is_named || range[1] - range[0] > 8000.0)
         {
@@ -137,7 +137,7 @@ impl Moment {
         })
     }
 
-    fn of_texts(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+    fn of_texts(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         let (profile, words) = (candidate.profile, candidate.profile.text());
         let filled = profile.numbers.count + words.map_or(0, |words| words.count);
         let dates = words.map(|words| &words.dates);
@@ -146,7 +146,7 @@ impl Moment {
             return Ok(None);
         };
         let order = dates.settle(candidate.table, candidate.column, candidate.date_order)?;
-        if let (Some(order), Some(_)) = (order, &dates.doubt) {
+        if let (Some(order), Some(_)) = (order, &dates.ambiguous) {
             candidate.remark(format!(
                 "has its dates in the order {order}; change that with --date-order"
             ));
@@ -243,8 +243,8 @@ impl Moment {
     }
 }
 
-impl Kind for Moment {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+impl Kind for Datetime {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         let found = match candidate.profile.text() {
             Some(_) => Self::of_texts(candidate)?,
             None => Self::of_numbers(candidate),
@@ -259,7 +259,7 @@ impl Kind for Moment {
         kind.origin = middle.div_euclid(DAY_MICROS) as i32;
         for part in Part::of_use(&times) {
             let values = times.iter().map(|&time| part.of(time, kind.origin));
-            kind.parts.push((part, Usual::of(values.collect())));
+            kind.parts.push((part, Summary::of(values.collect())));
         }
 
         candidate.list((3, "dates give their time and its cycles"), "");
@@ -285,29 +285,29 @@ impl Kind for Moment {
     }
 
     fn names(&self, column: &str) -> Vec<String> {
-        let name = |(part, _): &(Part, Usual)| format!("{column}: {part}");
+        let name = |(part, _): &(Part, Summary)| format!("{column}: {part}");
         self.parts.iter().map(name).collect()
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
         let time = match self.read(entry) {
             Ok(time) => time,
-            Err(problem) => return Verdict::Refused(problem),
+            Err(problem) => return Outcome::Refused(problem),
         };
-        for (value, (part, usual)) in values.iter_mut().zip(&self.parts) {
-            *value = time.map_or(usual.mean, |time| part.of(time, self.origin));
+        for (value, (part, summary)) in values.iter_mut().zip(&self.parts) {
+            *value = time.map_or(summary.mean, |time| part.of(time, self.origin));
         }
         match (time, judge(values[0], self.parts[0].1.range)) {
             (None, _) => entry.unread("date"),
             // Later dates are what a model is for.
-            (_, Verdict::Odd(Oddity::Outside)) => Verdict::Fine,
-            (_, verdict) => verdict,
+            (_, Outcome::Anomalous(Anomaly::Outside)) => Outcome::Fine,
+            (_, outcome) => outcome,
         }
     }
 
     fn is_sound(&self) -> bool {
         matches!(self.parts[..], [(Part::Days, _), ..])
-            && self.parts.iter().all(|(_, usual)| usual.is_sound())
+            && self.parts.iter().all(|(_, summary)| summary.is_sound())
             && self.zones.iter().all(|zone| (-1440..=1440).contains(zone))
             && self.ticks != Some(0)
     }

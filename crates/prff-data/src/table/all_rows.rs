@@ -10,7 +10,7 @@ use crate::wording::counted;
 use crate::{Error, Result};
 
 /// The rows of a table, totals included, each checked for its width.
-pub(super) struct Candidates {
+pub(super) struct AllRows {
     records: Box<dyn Records>,
     /// The lines of empty rows, which count only once a filled one follows them.
     empty: Range<u64>,
@@ -20,7 +20,7 @@ pub(super) struct Candidates {
     pub(super) notes: Vec<u64>,
 }
 
-impl Candidates {
+impl AllRows {
     pub(super) fn open(table: &Table) -> Result<Self> {
         Ok(Self {
             records: table.records()?,
