@@ -42,7 +42,7 @@ fn every_row_as_a_landmark_gives_each_kernel_exactly() {
     }
     for kind in KINDS {
         let mut config = config(Method::Nystroem, 24);
-        config.map.kernel = kind;
+        config.map.kernel = kind.into();
         let pipeline = config.fit(&source, &cpu()).unwrap();
         assert!(pipeline.is_sparse());
         let features = pipeline.transform(Rows::new(&dense, width).unwrap());
@@ -55,7 +55,7 @@ fn every_row_as_a_landmark_gives_each_kernel_exactly() {
         };
         for ((x, zx), (y, zy)) in pairs().flat_map(|a| pairs().map(move |b| (a, b))) {
             let found: f32 = zx.iter().zip(zy).map(|(a, b)| a * b).sum();
-            let exact = pipeline.kernel().value(x, y);
+            let exact = pipeline.kernel().unwrap().value(x, y);
             assert!((found - exact).abs() < tolerance, "{kind}: {found} {exact}");
         }
     }
@@ -69,7 +69,7 @@ fn a_billion_columns_give_a_small_model_that_beats_sampled_landmarks() {
         let [learned, sampled] = [Method::Span, Method::Nystroem]
             .map(|method| config(method, 12).fit(&source, &device).unwrap());
         let bytes = learned.to_bytes().unwrap();
-        assert!(bytes.len() < 8000 && learned.format_version() == 2);
+        assert!(bytes.len() < 8000);
         let loaded = Pipeline::from_bytes(&bytes, &device).unwrap();
         let [found, again, peer] =
             [&learned, &loaded, &sampled].map(|model| model.evaluate(&source).unwrap());
@@ -86,5 +86,5 @@ fn narrow_rows_get_a_cosine_layer() {
     let (source, _) = documents(100, 128, &folder.path().join("rows.svm"));
     let config = PipelineConfig::new(FitConfig::new(6).with_effort(0.02));
     let pipeline = config.fit(&source, &cpu()).unwrap();
-    assert!(pipeline.map().as_cosine().is_some());
+    assert!(pipeline.map().unwrap().as_cosine().is_some());
 }

@@ -1,6 +1,6 @@
 //! A map of sparse rows as named tensors.
 
-use prff_model::StandardKernel;
+use prff_model::ComposedKernel;
 use prff_train::{ColumnScale, SparseMap};
 
 use super::problem::{Outcome, damaged};
@@ -41,7 +41,17 @@ impl Tensors {
         self.put_doubles(SCALE, &Vec::from_iter(scales.map(|it| it.scale)), &shape);
     }
 
-    pub fn sparse_map(&self, width: usize, kernel: StandardKernel) -> Outcome<SparseMap> {
+    pub fn sparse_map(
+        &self,
+        width: usize,
+        kernel: Option<&ComposedKernel>,
+    ) -> Outcome<Option<SparseMap>> {
+        if !self.has_sparse_map() {
+            return Ok(None);
+        }
+        let kernel = kernel
+            .and_then(ComposedKernel::as_standard)
+            .ok_or_else(|| damaged("its landmarks have no kernel"))?;
         let (starts, columns) = (self.indices(STARTS)?, self.indices(COLUMNS)?);
         let values = self.singles(VALUES, &[columns.len()])?;
         let entries: Vec<(u32, f32)> = columns.into_iter().zip(values).collect();
@@ -63,6 +73,8 @@ impl Tensors {
             scale,
         };
         let scales = scaled.into_iter().zip(lines).map(scale).collect();
-        SparseMap::new(width, kernel, scales, landmarks, mixing).map_err(damaged)
+        SparseMap::new(width, kernel, scales, landmarks, mixing)
+            .map(Some)
+            .map_err(damaged)
     }
 }

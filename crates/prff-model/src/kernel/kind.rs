@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Real;
 use crate::KernelError;
-use crate::cpu::Metric;
+use crate::ops::cpu::Metric;
 
 /// A family of kernels. Below, r is ‖x − y‖/σ.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -33,6 +33,35 @@ pub enum KernelKind {
     },
 }
 
+/// A kernel as a function of its kind's metric, which is multiplied by `rate` first.
+#[derive(Debug, Clone, Copy)]
+pub struct Profile {
+    /// The family.
+    pub kind: KernelKind,
+    /// The factor on the metric.
+    pub rate: f64,
+}
+
+impl Profile {
+    /// That of the kernel with this bandwidth.
+    pub fn new(kind: KernelKind, sigma: f64) -> Self {
+        let gamma = match kind {
+            KernelKind::Laplacian => 1.0 / sigma,
+            _ => 0.5 / sigma.powi(2),
+        };
+        Self {
+            kind,
+            rate: kind.rate() * gamma,
+        }
+    }
+
+    /// The kernel at a metric that has been multiplied by the rate.
+    #[inline(always)]
+    pub fn at<R: Real>(self, scaled: R) -> R {
+        self.kind.profile(scaled)
+    }
+}
+
 const NAMES: [(&str, KernelKind); 6] = [
     ("gaussian", KernelKind::Gaussian),
     ("laplacian", KernelKind::Laplacian),
@@ -54,7 +83,7 @@ impl KernelKind {
     }
 
     /// The multiple of γ that the metric is scaled by before [`profile`](Self::profile).
-    pub(super) fn rate(self) -> f64 {
+    fn rate(self) -> f64 {
         match self {
             Self::Gaussian | Self::Laplacian => 1.0,
             Self::Matern12 => 2.0,
@@ -65,9 +94,8 @@ impl KernelKind {
     }
 
     /// The kernel at a scaled metric.
-    #[doc(hidden)]
     #[inline(always)]
-    pub fn profile<R: Real>(self, scaled: R) -> R {
+    pub(crate) fn profile<R: Real>(self, scaled: R) -> R {
         match self {
             Self::Gaussian | Self::Laplacian => scaled.fading(),
             Self::Matern12 => scaled.root().fading(),
