@@ -61,14 +61,13 @@ fn the_report_escapes_names_and_loads_nothing() {
 const PROBE: &str = r#"<script>
 const all = (root, selector) => [...root.querySelectorAll(selector)];
 const plots = all(document, "svg");
-const clipped = plots.flatMap(plot => all(plot, "text, polyline").filter(part => {
+const clipped = plots.flatMap(plot => all(plot, "text").filter(part => {
   const [a, b] = [part, plot].map(element => element.getBoundingClientRect());
-  // Two equal times give an upright line, which has no width.
-  const isDrawn = a.width > 0 || a.height > 0;
-  return !isDrawn || a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
+  return a.width == 0 || a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
 }));
-const dashes = new Set(all(plots[0], "polyline").map(line => getComputedStyle(line).strokeDasharray));
-document.title = `plots ${plots.length}, clipped ${clipped.length}, dashes ${dashes.size}, ` +
+const texts = all(plots[0], "text").map(text => text.textContent.trim());
+const markers = new Set(texts.filter(text => /^[■-◿]$/.test(text)));
+document.title = `plots ${plots.length}, clipped ${clipped.length}, markers ${markers.size}, ` +
   `rows ${all(document, "tr").length}, injected ${all(document, "dl img, dl script").length}`;
 </script>"#;
 
@@ -103,7 +102,7 @@ fn chromium_lays_the_report_out_whole_and_readable_without_colour() {
         .output()
         .unwrap();
     let dom = String::from_utf8_lossy(&output.stdout);
-    let expected = "<title>plots 4, clipped 0, dashes 9, rows 19, injected 0</title>";
+    let expected = "<title>plots 4, clipped 0, markers 9, rows 19, injected 0</title>";
     assert!(dom.contains(expected), "{dom:.400}");
 }
 

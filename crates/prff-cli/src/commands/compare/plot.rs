@@ -1,156 +1,34 @@
 //! An error against the width or a time, as a log-log SVG plot.
 
+use std::ops::Range;
+
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
 use super::results::{Entry, Spread};
 use crate::args::Contender;
+use crate::format::figure;
 
-const LEFT: f64 = 80.0;
-const RIGHT: f64 = 590.0;
-const TOP: f64 = 10.0;
-const BOTTOM: f64 = 330.0;
-const MOST_TICKS: usize = 9;
-
-/// A method's look. Marker and dashes tell it apart without the colour.
-struct Style {
-    colour: &'static str,
-    dashes: &'static str,
-    marker: &'static str,
-    filled: bool,
-}
-
-const CIRCLE: &str = "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0";
-const SQUARE: &str = "m-4-4h8v8h-8z";
-const TRIANGLE: &str = "m0-5l5 9h-10z";
-const WEDGE: &str = "m0 5l5-9h-10z";
-const DIAMOND: &str = "m0-6l6 6l-6 6l-6-6z";
-const STYLES: [Style; 9] = [
-    Style {
-        colour: "#000000",
-        dashes: "none",
-        marker: CIRCLE,
-        filled: true,
-    },
-    Style {
-        colour: "#6a3d9a",
-        dashes: "12 3 2 3 2 3",
-        marker: TRIANGLE,
-        filled: false,
-    },
-    Style {
-        colour: "#0072b2",
-        dashes: "9 4",
-        marker: SQUARE,
-        filled: true,
-    },
-    Style {
-        colour: "#007a5a",
-        dashes: "9 3 2 3",
-        marker: TRIANGLE,
-        filled: true,
-    },
-    Style {
-        colour: "#c04f00",
-        dashes: "2 3",
-        marker: CIRCLE,
-        filled: false,
-    },
-    Style {
-        colour: "#a8508a",
-        dashes: "5 5",
-        marker: SQUARE,
-        filled: false,
-    },
-    Style {
-        colour: "#555555",
-        dashes: "15 4",
-        marker: DIAMOND,
-        filled: false,
-    },
-    Style {
-        colour: "#b00020",
-        dashes: "4 2",
-        marker: DIAMOND,
-        filled: true,
-    },
-    Style {
-        colour: "#7a5c00",
-        dashes: "1 2 6 2 6 2",
-        marker: WEDGE,
-        filled: true,
-    },
+const SIZE: (u32, u32) = (810, 380);
+const LEGEND_WIDTH: u32 = 190;
+/// An axis reaches this factor past its values, and so has ticks however close they lie.
+const MARGIN: f64 = 1.4;
+/// The marker tells a method apart without its colour.
+const STYLES: [(&str, RGBColor); 10] = [
+    ("●", RGBColor(0, 0, 0)),
+    ("△", RGBColor(106, 61, 154)),
+    ("■", RGBColor(0, 114, 178)),
+    ("▲", RGBColor(0, 122, 90)),
+    ("○", RGBColor(192, 79, 0)),
+    ("□", RGBColor(168, 80, 138)),
+    ("◇", RGBColor(85, 85, 85)),
+    ("◆", RGBColor(176, 0, 32)),
+    ("▼", RGBColor(122, 92, 0)),
+    ("▽", RGBColor(0, 100, 120)),
 ];
 
-impl Style {
-    fn line(&self, points: &[(f64, f64)]) -> String {
-        let points: Vec<String> = points
-            .iter()
-            .map(|(x, y)| format!("{x:.1},{y:.1}"))
-            .collect();
-        format!(
-            r#"<polyline points="{}" fill="none" stroke-dasharray="{}"/>"#,
-            points.join(" "),
-            self.dashes
-        )
-    }
-
-    fn mark(&self, (x, y): (f64, f64)) -> String {
-        let fill = if self.filled { self.colour } else { "#fff" };
-        format!(r#"<path d="M{x:.1} {y:.1}{}" fill="{fill}"/>"#, self.marker)
-    }
-}
-
-/// A logarithmic axis, from the pixel of its lowest value to that of its highest.
-struct Axis {
-    logs: [f64; 2],
-    pixels: [f64; 2],
-}
-
-impl Axis {
-    fn new(values: impl Iterator<Item = f64>, pixels: [f64; 2]) -> Self {
-        let widen = |[low, high]: [f64; 2], log: f64| [low.min(log), high.max(log)];
-        let [low, high] = values
-            .map(f64::log10)
-            .fold([f64::INFINITY, f64::NEG_INFINITY], widen);
-        let margin = (0.06 * (high - low)).max(0.02);
-        Self {
-            logs: [low - margin, high + margin],
-            pixels,
-        }
-    }
-
-    fn pixel(&self, value: f64) -> f64 {
-        let share =
-            (value.max(f64::MIN_POSITIVE).log10() - self.logs[0]) / (self.logs[1] - self.logs[0]);
-        self.pixels[0] + share.clamp(0.0, 1.0) * (self.pixels[1] - self.pixels[0])
-    }
-
-    /// The sparsest set of round values that gives at least three ticks.
-    fn ticks(&self) -> Vec<f64> {
-        let decades = self.logs[0].floor() as i32..=self.logs[1].floor() as i32;
-        let inside = |value: &f64| (self.logs[0]..=self.logs[1]).contains(&value.log10());
-        let every = |step| (100..1000).step_by(step).collect::<Vec<u32>>();
-        let mut ticks = Vec::new();
-        for leads in [
-            vec![100],
-            vec![100, 200, 500],
-            every(100),
-            every(20),
-            every(2),
-        ] {
-            let values = decades.clone().flat_map(|decade| {
-                // Parsing gives the nearest f64, which prints as the round number.
-                leads
-                    .iter()
-                    .filter_map(move |lead| format!("{lead}e{}", decade - 2).parse().ok())
-            });
-            ticks = values.filter(inside).collect();
-            if ticks.len() >= 3 {
-                break;
-            }
-        }
-        let step = ticks.len().div_ceil(MOST_TICKS).max(1);
-        ticks.into_iter().step_by(step).collect()
-    }
-}
+/// A method's cost, and its error there.
+type Point = (Contender, f64, Spread);
 
 /// What an error is plotted against.
 #[derive(Clone, Copy, PartialEq)]
@@ -192,112 +70,81 @@ pub fn plot(
         Cost::FitTime => format!("{label} against the time to fit"),
         Cost::TransformTime => format!("{label} against the time to transform"),
     };
-    let points: Vec<(&Entry, Spread)> = entries
-        .iter()
-        .filter_map(|entry| Some((entry, error(entry)?)))
-        .collect();
+    let point = |entry: &Entry| Some((entry.method, cost.of(entry), error(entry)?));
+    let points = Vec::from_iter(entries.iter().filter_map(point));
+    let zeros = points.iter().filter(|point| point.2.mean <= 0.0).count();
     if points.is_empty() {
         return String::new();
-    }
-    let positive = || {
-        points
-            .iter()
-            .map(|(_, error)| error.mean)
-            .filter(|&mean| mean > 0.0)
-    };
-    if positive().count() == 0 {
+    } else if zeros == points.len() {
         return format!("<h2>{title}</h2>\n<p>It is zero for every method and width.</p>\n");
     }
-    let x = Axis::new(
-        points.iter().map(|(entry, _)| cost.of(entry)),
-        [LEFT, RIGHT],
-    );
-    let y = Axis::new(positive(), [BOTTOM, TOP]);
-    let mut ticks = match cost {
-        Cost::Features => points.iter().map(|(entry, _)| cost.of(entry)).collect(),
-        _ => x.ticks(),
-    };
-    ticks.dedup();
-
-    let mut body = frame([cost.name(), label], &ticks, &x, &y);
-    let mut legend_y = TOP;
-    for (method, style) in Contender::all().zip(STYLES.iter().cycle()) {
-        let own: Vec<_> = points
-            .iter()
-            .filter(|(entry, _)| entry.method == method)
-            .collect();
-        if own.is_empty() {
-            continue;
-        }
-        let (mut places, mut bars) = (Vec::new(), String::new());
-        for (entry, Spread { mean, std }) in own {
-            let (across, std) = (x.pixel(cost.of(entry)), std.unwrap_or(0.0));
-            places.push((across, y.pixel(*mean)));
-            bars += &format!(
-                "M{across:.1} {:.1}V{:.1}",
-                y.pixel(mean - std),
-                y.pixel(mean + std)
-            );
-        }
-        legend_y += 24.0;
-        let key = [(RIGHT + 16.0, legend_y), (RIGHT + 76.0, legend_y)];
-        let marked = places.iter().copied().chain([(RIGHT + 46.0, legend_y)]);
-        body += &format!(
-            "<g stroke=\"{}\" stroke-width=\"1.6\"><path d=\"{bars}\" stroke-width=\"1\"/>{}{}{}</g>\
-             <text x=\"{}\" y=\"{}\">{method}</text>\n",
-            style.colour,
-            style.line(&places),
-            style.line(&key),
-            marked.map(|place| style.mark(place)).collect::<String>(),
-            RIGHT + 84.0,
-            legend_y + 4.0,
-        );
+    let mut svg = String::new();
+    if let Err(cause) = draw(&mut svg, [cost.name(), label], &points) {
+        svg = format!("<p>It cannot be drawn: {cause}.</p>");
     }
-    let zeros = match positive().count() < points.len() {
-        true => "<p>An error of zero is drawn on the lower edge.</p>\n",
-        false => "",
+    let described = format!(
+        "<svg role=\"img\" aria-label=\"{label}, by: {}\"",
+        cost.name()
+    );
+    let note = match zeros {
+        0 => "",
+        _ => "<p>An error of zero is drawn on the lower edge.</p>\n",
     };
     format!(
-        "<h2>{title}</h2>\n<svg viewBox=\"0 0 810 380\" role=\"img\" \
-         aria-label=\"{label}, by: {}\">\n{body}</svg>\n{zeros}",
-        cost.name()
+        "<h2>{title}</h2>\n{}{note}",
+        svg.replace("<svg", &described)
     )
 }
 
-fn frame([cost, label]: [&str; 2], ticks: &[f64], x: &Axis, y: &Axis) -> String {
-    let text = |x: f64, y: f64, anchor: &str, text: String| {
-        format!(r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{text}</text>"#)
-    };
-    let (mut grid, mut labels) = (String::new(), String::new());
-    for tick in y.ticks() {
-        let is_plain = (0.001..1e5).contains(&tick);
-        let name = if is_plain {
-            tick.to_string()
-        } else {
-            format!("{tick:e}")
-        };
-        grid += &format!("M{LEFT} {:.1}H{RIGHT}", y.pixel(tick));
-        labels += &text(LEFT - 6.0, y.pixel(tick) + 4.0, "end", name);
-    }
-    let mut last_labelled = f64::NEG_INFINITY;
-    for &tick in ticks {
-        let across = x.pixel(tick);
-        grid += &format!("M{across:.1} {TOP}V{BOTTOM}");
-        if across - last_labelled > 36.0 {
-            labels += &text(across, BOTTOM + 18.0, "middle", tick.to_string());
-            last_labelled = across;
-        }
-    }
-    labels += &text(
-        (LEFT + RIGHT) / 2.0,
-        BOTTOM + 42.0,
-        "middle",
-        cost.to_owned(),
+fn range(values: impl Iterator<Item = f64> + Clone) -> Range<f64> {
+    let usable = values.filter(|value| value.is_normal());
+    let [low, high] = [f64::min, f64::max].map(|end| usable.clone().reduce(end).unwrap_or(1.0));
+    low / MARGIN..high * MARGIN
+}
+
+fn draw(
+    svg: &mut String,
+    [cost, label]: [&str; 2],
+    points: &[Point],
+) -> Result<(), Box<dyn std::error::Error>> {
+    let whole = SVGBackend::with_string(svg, SIZE).into_drawing_area();
+    let (area, legend) = whole.split_horizontally(SIZE.0 - LEGEND_WIDTH);
+    let (x, y) = (
+        range(points.iter().map(|it| it.1)),
+        range(points.iter().map(|it| it.2.mean)),
     );
-    format!(
-        "<path d=\"{grid}\" stroke=\"#ddd\"/>\
-         <path d=\"M{LEFT} {TOP}V{BOTTOM}H{RIGHT}\" stroke=\"#111\" fill=\"none\"/>{labels}\
-         <g transform=\"rotate(-90)\">{}</g>\n",
-        text(-(TOP + BOTTOM) / 2.0, 16.0, "middle", label.to_owned())
-    )
+    let mut chart = ChartBuilder::on(&area)
+        .margin(12)
+        .x_label_area_size(44)
+        .y_label_area_size(84)
+        .build_cartesian_2d(x.log_scale(), y.clone().log_scale())?;
+    let font = ("sans-serif", 16).into_font();
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .label_style(font.clone())
+        .x_desc(cost)
+        .y_desc(label)
+        .x_label_formatter(&|value| format!("{}", *value as f32))
+        .y_label_formatter(&|value| figure(*value))
+        .draw()?;
+    let (mut row, within) = (24, |value: f64| value.max(y.start).min(y.end));
+    for (method, (marker, colour)) in Contender::all().zip(STYLES.iter().cycle()) {
+        let own = || points.iter().filter(|point| point.0 == method);
+        if own().next().is_none() {
+            continue;
+        }
+        let places = || own().map(|(_, cost, error)| (*cost, within(error.mean)));
+        let bar = |&(_, cost, Spread { mean, std }): &Point| {
+            let ends = [-1.0, 1.0].map(|side| (cost, within(mean + side * std.unwrap_or(0.0))));
+            PathElement::new(ends, colour)
+        };
+        let style = |side| font.color(colour).pos(Pos::new(side, VPos::Center));
+        chart.draw_series([PathElement::new(Vec::from_iter(places()), colour)])?;
+        chart.draw_series(own().map(bar))?;
+        chart.draw_series(places().map(|place| Text::new(*marker, place, style(HPos::Center))))?;
+        legend.draw_text(&format!("{marker} {method}"), &style(HPos::Left), (8, row))?;
+        row += 24;
+    }
+    Ok(whole.present()?)
 }
