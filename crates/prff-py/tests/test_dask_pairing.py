@@ -87,7 +87,7 @@ def test_rows_that_cannot_be_paired_are_refused(table):
     mixed = table.sample(frac=1, random_state=0)
     with pytest.raises(ValueError, match="same index in different orders"):
         prff.dask.fit(PRFFRegressor(**QUICK), dd.from_pandas(mixed[COLUMNS], 3), mixed.y)
-    with pytest.warns(UserWarning, match="sorted X by its index"):
+    with pytest.raises(ValueError, match="sorted X by its index"):
         prff.dask.fit(PRFFRegressor(**QUICK), dd.from_pandas(mixed[COLUMNS], 3), mixed.y.to_numpy())
 
 

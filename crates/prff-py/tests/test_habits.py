@@ -90,10 +90,11 @@ def test_a_missing_time_is_no_target(X, kind):
 
 
 @pytest.mark.parametrize("sampler", [PRFFSampler(**RIDGE), prff.Nystroem(n_components=5)], ids=repr)
-def test_times_among_plain_numbers_have_their_unit_named(sampler):
+def test_times_are_not_taken_as_counts_of_their_unit(sampler):
     waits = pd.DataFrame({"wait": np.arange(50).astype("m8[s]")})
-    with pytest.warns(UserWarning, match=r"timedelta64\[s\]"):
+    with pytest.raises(ValueError, match=r"timedelta64\[s\]"):
         sampler.fit(waits)
+    sampler.fit(waits / pd.Timedelta(1, "s"))
     waits.loc[3, "wait"] = pd.NaT
     with pytest.raises(ValueError, match="X is NaT in row 4"):
         sampler.transform(waits)

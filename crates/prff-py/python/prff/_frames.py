@@ -145,13 +145,13 @@ def _type_name(column: Any) -> str:
 
 def _cells(name: str, column: Any, schema: Schema | None) -> Cells:
     is_category = _type_name(column).startswith(("categor", "enum", "dictionary"))
-    # NumPy would lose the gaps of Arrow's categories, and the zones of its times.
-    is_lossy = _is_arrow(column) and (is_category or getattr(column.type, "tz", None))
-    values = np.array(column.to_pylist(), object) if is_lossy else np.asarray(column)
+    values = _values(column, is_category)
     if values.dtype.kind == "c" or values.ndim != 1:
         raise TypeError(f"it holds {_type_name(column)}")
     # A file holds True and False as text. A numeric column takes those words too.
     as_text = is_category or (values.dtype.kind == "b" and bool(schema and schema.categorical))
+    # A long code would lose its last digits.
+    as_text |= values.dtype.kind in "iu" and bool(np.any(abs(values.astype(float)) >= 2**53))
     if values.dtype.kind in "fiub" and not as_text:
         return values.astype(np.float64, copy=False)
     codes, distinct = column.factorize() if hasattr(column, "factorize") else factorized(values)
@@ -162,6 +162,17 @@ def _cells(name: str, column: Any, schema: Schema | None) -> Cells:
     return codes, list(map(_text, distinct)), is_category and schema is None
 
 
+def _values(column: Any, is_category: bool) -> NDArray[Any]:
+    """NumPy alone would lose the gaps of Arrow's categories, zones, and 128-bit integers."""
+    kind = column.type if _is_arrow(column) else getattr(column, "dtype", None)
+    is_zoned = getattr(kind, "tz" if _is_arrow(column) else "time_zone", None)
+    if not (is_zoned or _type_name(column).endswith("int128") or _is_arrow(column) and is_category):
+        return np.asarray(column)
+    cells = column.to_pylist() if _is_arrow(column) else column.to_list()
+    # As objects, the two times of the hour that a clock repeats would be equal.
+    return np.array([cell and _text(cell) for cell in cells] if is_zoned else cells, object)
+
+
 def _is_exact_number(value: Any) -> bool:
     if isinstance(value, (bool, np.timedelta64)) or not isinstance(value, (Real, Decimal)):
         return False
@@ -169,7 +180,10 @@ def _is_exact_number(value: Any) -> bool:
 
 
 def _text(value: Any) -> str:
-    """As pandas writes it to a file."""
+    """As pandas writes it to a file, and with the place of a zone, which tells its summer time."""
+    zone = getattr(value, "tzinfo", None)
+    if "/" in (place := getattr(zone, "key", None) or getattr(zone, "zone", None) or ""):
+        return f"{value}[{place}]"
     if isinstance(value, (np.timedelta64, timedelta)) and not hasattr(value, "components"):
         span = value.astype("m8[us]").item() if isinstance(value, np.timedelta64) else value
         clock = (datetime.min + timedelta(0, span.seconds, span.microseconds)).time()

@@ -1,6 +1,5 @@
 """What scikit-learn's checks would get wrong in silence: lazy collections, and times."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -55,11 +54,9 @@ def check_times(values: Any, name: str, are_numbers: bool = True) -> None:
             row = np.nonzero(gaps)[0][0] + 1
             raise ValueError(f"{name} is NaT in row {row}: correct it, or drop the row")
         if are_numbers:
-            warnings.warn(
-                f"{name} holds {times.dtype}, which is taken as a count of its unit: to choose "
-                f"the unit, give numbers, such as .dt.total_seconds()",
-                UserWarning,
-                stacklevel=4,
+            raise ValueError(
+                f"{name} holds {times.dtype}, whose numbers depend on its unit: give numbers in a "
+                f"unit of your choice, as .dt.total_seconds() does"
             )
 
 

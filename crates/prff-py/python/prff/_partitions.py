@@ -6,7 +6,6 @@ So rows and labels are only ever computed together, and nothing of one pass is m
 """
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -74,11 +73,9 @@ def partitions(X: Collection, companions: dict[str, Any]) -> Partitions:
                 f"Dask data frame"
             )
         if _is_sorted_on_entry(X) and not isinstance(companion, (da.Array, *_FRAMES, *_PANDAS)):
-            warnings.warn(
+            raise ValueError(
                 f"`from_pandas` has sorted X by its index, and {name} has no index to follow it: "
-                f"give both as columns of one Dask data frame, or use sort=False",
-                UserWarning,
-                stacklevel=3,
+                f"give both as columns of one Dask data frame, or use sort=False"
             )
     collections = [X, *companions.values()]
     apart = {name: _drop_rows_apart(X, each) for name, each in companions.items()}
