@@ -42,10 +42,12 @@ fn a_random_walk_gets_no_score_on_later_rows() {
         .scan(0.0, |sum, step| Some(std::mem::replace(sum, *sum + step)));
     let (labels, times) = (numbers(walk), Vec::from_iter((0..300).map(f64::from)));
     let rows = Vec::from_iter(times.iter().map(|&time| time as f32));
-    let shuffled = reported_r2(&source(&rows, &labels));
-    assert!(
-        shuffled > 0.8 && reported_r2(&source(&rows, &labels).with_times(&times)) < shuffled - 0.3
-    );
+    let config = TrainConfig::default()
+        .with_effort(0.02)
+        .with_random_split(true);
+    let mixed = config.fit(&source(&rows, &labels), &cpu()).unwrap();
+    let mixed = mixed.training().unwrap().score.unwrap().r2.unwrap();
+    assert!(mixed > 0.8 && reported_r2(&source(&rows, &labels).with_times(&times)) < mixed - 0.3);
 }
 
 #[test]
@@ -118,6 +120,95 @@ fn an_amount_is_never_predicted_below_zero_by_the_pipeline_or_the_module() {
         &scores,
         1e-3,
     );
+}
+
+#[test]
+fn a_target_that_stays_far_from_zero_has_no_floor() {
+    let rows = Vec::from_iter(normals(100, 1).into_iter().map(f32::tanh));
+    let pipeline = trained(
+        &source(&rows, &numbers(rows.iter().map(|x| x + 2.0))),
+        Task::Regress,
+        0.02,
+    );
+    let scores = pipeline.scores(Rows::new(&[-3.0], 1).unwrap()).unwrap();
+    assert_close(&scores, &[-1.0], 0.1);
+}
+
+#[test]
+fn intervals_cover_new_subjects_although_their_columns_tell_the_old_ones_apart() {
+    let table = |subjects: usize, rows: usize, seed| {
+        let (own, noise) = (normals(subjects * 4, seed), normals(rows, seed + 1));
+        let of = |row: usize| &own[row % subjects * 4..][..4];
+        let values = Vec::from_iter((0..rows).flat_map(|row| &of(row)[1..]).copied());
+        (
+            values,
+            Vec::from_iter((0..rows).map(|row| of(row)[0] + 0.2 * noise[row])),
+        )
+    };
+    let ((new, truths), groups) = (
+        table(1000, 1000, 9),
+        Vec::from_iter((0..400).map(|row| row % 50)),
+    );
+    let covered = |seed| {
+        let (rows, labels) = table(50, 400, seed);
+        let pipeline = trained(
+            &source(&rows, &numbers(labels)).with_groups(&groups),
+            Task::Regress,
+            0.02,
+        );
+        let found = pipeline.intervals(&Source::rows(Rows::new(&new, 3).unwrap()), 0.9);
+        let pairs = found.unwrap().into_iter().zip(&truths);
+        pairs
+            .filter(|&([_, low, high], &truth)| (low..=high).contains(&truth.into()))
+            .count()
+    };
+    let share = [1, 3, 5].map(covered).iter().sum::<usize>() as f64 / 3000.0;
+    assert!((0.85..0.97).contains(&share), "{share}");
+}
+
+#[test]
+fn no_centre_or_anchor_of_a_model_is_a_training_row() {
+    let rows = normals(150 * 3, 1);
+    let labels = numbers(
+        rows.chunks(3)
+            .map(|row| (2.0 * row[0]).sin() * row[1] + row[2].abs()),
+    );
+    let pipeline = trained(&source(&rows, &labels), Task::Regress, 0.02);
+    let mut scaled = rows.clone();
+    pipeline.scaling().unwrap().apply(&mut scaled);
+    let least_gap = |rows: &[f32], points: &[f32]| {
+        let gap = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum();
+        let gaps = rows
+            .chunks(3)
+            .flat_map(|row| points.chunks(3).map(move |it| gap(row, it)));
+        gaps.fold(f32::MAX, f32::min)
+    };
+    let intervals = &pipeline.fitted().predictor.as_ref().unwrap().intervals;
+    assert!(least_gap(&scaled, &intervals.as_ref().unwrap().anchors.rows) > 1e-3);
+
+    let blend = &pipeline.training().unwrap().blend;
+    assert!(blend.iter().any(|(name, _)| name == "kernel"), "{blend:?}");
+    let layer = pipeline.map().unwrap().as_learned().unwrap();
+    let (features, size) = (
+        layer.forward(matrix(&scaled, 3, &cpu())),
+        layer.warp.means.dims(),
+    );
+    let last = features.narrow(1, layer.d_output() - size[0] * 3, size[0] * 3);
+    let pieces = (last * 3_f32.sqrt()).reshape([150, size[0], 3]);
+    for member in &layer.members {
+        let projection = member.projection.as_ref().map(|it| it.val());
+        let measured =
+            prff::LearnedMember::measure(pieces.clone(), member.log_scales.val(), projection);
+        let centres = member
+            .layer
+            .envelope
+            .as_ref()
+            .unwrap()
+            .centres
+            .as_ref()
+            .unwrap();
+        assert!(least_gap(&values(measured), &values(centres.val().transpose())) > 1e-4);
+    }
 }
 
 #[test]

@@ -19,10 +19,8 @@ const INTERRUPTED: i32 = 130;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    // A write past the file size limit then fails like any other, and no temporary file is left.
-    // Threads inherit this, so it comes before the first of them.
     #[cfg(unix)]
-    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGXFSZ).thread_block();
+    block_signals();
     // Without the handler, an interrupt only leaves a temporary file behind.
     let _ = ctrlc::set_handler(|| {
         prff::data::remove_unfinished_outputs();
@@ -36,6 +34,23 @@ fn main() -> ExitCode {
             failure.exit_code()
         }
     }
+}
+
+/// Threads inherit what is blocked, so this comes before the first of them.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn block_signals() {
+    use nix::sys::signal::{SIGHUP, SIGINT, SIGXFSZ, SigHandler::SigIgn, SigSet, signal};
+    // A write past the file size limit then fails like any other, and no temporary file is left.
+    let mut blocked = SigSet::from(SIGXFSZ);
+    // What `nohup` or a shell's `&` ignores must not reach the handler that is set next.
+    for it in [SIGHUP, SIGINT] {
+        // SAFETY: no handler is installed, and the old one is only compared.
+        if matches!(unsafe { signal(it, SigIgn) }, Ok(SigIgn)) {
+            blocked.add(it);
+        }
+    }
+    let _ = blocked.thread_block();
 }
 
 fn run(cli: Cli, console: &mut Console) -> Result<(), Failure> {

@@ -38,6 +38,11 @@ impl Chunk {
         &self.targets.metadata
     }
 
+    /// The same, to change.
+    pub fn metadata_mut(&mut self) -> &mut RowMetadata {
+        &mut self.targets.metadata
+    }
+
     /// The values, row after row.
     pub fn values(&self) -> &[f32] {
         &self.values

@@ -1,5 +1,7 @@
 //! What rows have besides their features.
 
+use std::ops::Range;
+
 use crate::{Labels, Texts};
 
 /// What a run of rows has besides its features.
@@ -39,6 +41,7 @@ impl Targets {
                 groups: pick(&self.metadata.groups, rows),
                 times: pick(&self.metadata.times, rows),
                 cells: self.metadata.cells.select(rows.iter().copied()),
+                gaps: Vec::new(),
             },
         }
     }
@@ -48,7 +51,7 @@ impl Targets {
     }
 }
 
-/// What rows carry that is neither a feature nor a label. Each part has an entry for each row, or none at all.
+/// What rows carry that is neither a feature nor a label. Any part may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RowMetadata {
     /// Rows of one subject have the same number.
@@ -57,4 +60,7 @@ pub struct RowMetadata {
     pub times: Vec<f64>,
     /// The cells that are copied to an output, or that a model is still to learn from.
     pub cells: Texts,
+    /// The row and the features of each cell that was filled in, with no feature to say so. Only
+    /// rows that are read without labels have them.
+    pub gaps: Vec<(usize, Range<usize>)>,
 }

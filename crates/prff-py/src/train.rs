@@ -15,6 +15,7 @@ pub struct TrainSettings {
     features: Option<usize>,
     effort: f64,
     seed: u64,
+    random_split: bool,
     class_weight: Option<Weights>,
     decimal: Option<String>,
     /// Positions from 0.
@@ -65,6 +66,7 @@ impl TrainSettings {
             .with_features(self.features)
             .with_effort(self.effort)
             .with_seed(self.seed)
+            .with_random_split(self.random_split)
             .with_class_weight(class_weight))
     }
 }

@@ -4,6 +4,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -144,3 +145,23 @@ def test_numeric_categories_that_differ_by_partition_stay_categories(farms):
     with dask.config.set(scheduler="sync"):
         model = prff.dask.fit(PRFFRegressorCV(**QUICK), spread[["rain", "zone"]], spread.crop)
     assert any('("zone") with 4 values' in notice for notice in model.notices_)
+
+
+def test_an_instant_gives_one_prediction_in_any_zone_unit_and_library():
+    hours = np.random.default_rng(0).integers(0, 8760, 200)
+    when = pd.Timestamp("2022-01-01", tz="UTC") + pd.to_timedelta(hours, "h")
+    X = pd.DataFrame({"when": when.tz_convert("Europe/London")})
+    model = PRFFRegressorCV(max_components=16, effort=0.1, random_state=0)
+    expected = model.fit(X, X.when.dt.hour / 2).predict(X)
+    others = [X.assign(when=when.tz_convert(zone)) for zone in ("UTC", "Asia/Tokyo")]
+    for other in (*others, X.assign(when=X.when.dt.as_unit("s")), pa.table(X)):
+        np.testing.assert_allclose(model.predict(other), expected, atol=1e-3)
+
+
+def test_subjects_are_held_out_whole_unless_the_split_is_to_be_random():
+    random, who = np.random.default_rng(0), np.arange(150) % 25
+    X = pd.DataFrame({"patient": [f"p{it}" for it in who], "a": random.normal(size=150)})
+    y, quick = random.normal(size=25)[who], dict(max_components=16, effort=0.1, random_state=0)
+    new, same = (PRFFRegressorCV(random_split=it, **quick).fit(X, y) for it in (False, True))
+    assert new.validation_scores_["model"]["r2"] < 0.2 < same.validation_scores_["model"]["r2"]
+    assert any("random_split=True" in notice for notice in new.notices_)

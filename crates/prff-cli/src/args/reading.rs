@@ -25,7 +25,7 @@ pub struct ColumnArgs {
     /// Columns to read as categories, even if they hold numbers
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     categorical: Vec<Column>,
-    /// Columns to use although they look like an ID, a date or an index
+    /// Columns to use although they look like an identifier or an index, or hold a total or a wild label
     #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
     keep: Vec<Column>,
 }
@@ -57,7 +57,7 @@ pub struct DataArgs {
     /// The first row holds data
     #[arg(long, conflicts_with = "header")]
     no_header: bool,
-    /// A name such as utf-8, utf-16le or windows-1252
+    /// A name such as windows-1252 or shift_jis [default: by the byte-order mark, or else utf-8]
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
     /// Lines to skip at the top

@@ -42,6 +42,9 @@ pub struct Train {
     /// The column with each row's date or time, to score on later rows
     #[arg(long, value_name = "COLUMN", help_heading = "Validation")]
     time: Option<Column>,
+    /// Hold rows out at random, even if they look like subjects or a series in time
+    #[arg(long, conflicts_with_all = ["group", "time"], help_heading = "Validation")]
+    random_split: bool,
     /// balanced, or factors such as fraud=20,refund=2
     #[arg(long, value_name = "WEIGHTS", value_parser = class_weight, help_heading = "Labels")]
     class_weight: Option<ClassWeight>,
@@ -80,6 +83,7 @@ impl Train {
             .with_features(self.features)
             .with_effort(self.effort)
             .with_seed(self.seed)
+            .with_random_split(self.random_split)
             .with_class_weight(self.class_weight.clone().unwrap_or_default())
     }
 }

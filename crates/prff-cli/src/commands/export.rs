@@ -19,6 +19,12 @@ pub fn run(args: &Export, device: &Device, console: &mut Console) -> Result {
             "{name}: a model is exported as ONNX alone: end the name in .onnx"
         )));
     }
+    if extension.is_none() && args.output.is_file() {
+        let name = args.output.display();
+        return Err(Failure::usage(format!(
+            "{name} would be lost: end the name in .onnx, or remove the file"
+        )));
+    }
     let mut pipeline = Pipeline::load(&args.model, device)?;
     if args.no_head {
         pipeline = pipeline.without_head();

@@ -56,15 +56,11 @@ fn dates_units_towns_and_words_all_predict_and_count_as_whole_columns() {
     folder.run(&format!("{TRAIN} --threads 1"));
     assert!(bytes == folder.read("model"));
     folder.write("less.csv", "mass,town\n5 kg,t1\n");
-    let [_, said] = folder.run("predict model less.csv -o - --quiet");
-    assert!(
-        said.contains("\"when\" is absent") && said.contains("\"note\" is absent"),
-        "{said}"
-    );
+    folder.refuses("predict model less.csv -o -", 1, "\"when\", \"note\"");
 }
 
 #[test]
-fn a_column_that_gives_the_target_away_and_rows_in_time_order_get_warnings() {
+fn a_column_that_gives_the_target_away_gets_a_warning() {
     let said = |header, row: &dyn Fn(usize) -> String| {
         let [_, said] = folder_with(header, 100, row).run(&format!("{TRAIN} --quiet"));
         said
@@ -83,25 +79,97 @@ fn a_column_that_gives_the_target_away_and_rows_in_time_order_get_warnings() {
         )
     });
     assert!(cents.contains("\"cents\" gives the target away"), "{cents}");
+}
+
+#[test]
+fn rows_of_subjects_or_in_time_order_are_held_out_as_such() {
+    let report = |header, flag: &str, row: &dyn Fn(usize) -> String| {
+        folder_with(header, 120, row).json(&format!("{TRAIN} {flag}"))["training"].take()
+    };
+    let visits = |row| {
+        format!(
+            "p{},{:.3},{:.3}",
+            row % 20,
+            noise(row),
+            noise(row % 20 + 300)
+        )
+    };
+    let [new, same] = ["", "--random-split"].map(|flag| report("patient,a,y", flag, &visits));
+    assert!(
+        new["held_out_by"] == "groups" && new["score"]["r2"].as_f64() < Some(0.2),
+        "{new}"
+    );
+    assert!(
+        same["held_out_by"] == "rows" && same["score"]["r2"].as_f64() > Some(0.8),
+        "{same}"
+    );
 
     let wave = |row: usize, period: f64| (row as f64 / period).sin();
-    let weeks = said("week,a,y", &|row| {
-        format!("{row},{:.3},{:.3}", noise(row), wave(row, 5.0))
-    });
-    assert!(weeks.contains("--time \"week\""), "{weeks}");
-    let drift = said("a,b,y", &|row| {
+    let weeks = |row| format!("{row},{:.3}", wave(row, 5.0));
+    let drift = |row| {
         format!(
             "{:.3},{:.3},{:.3}",
             wave(row, 3.0),
             wave(row, 7.0),
             wave(row, 5.0)
         )
+    };
+    let sorted = |row| format!("{:.3},{:.3},{}", noise(row), noise(row + 500), row / 60);
+    assert_eq!(report("week,y", "", &weeks)["held_out_by"], "time");
+    assert_eq!(
+        report("week,y", "--random-split", &weeks)["held_out_by"],
+        "rows"
+    );
+    assert_eq!(report("a,b,y", "", &drift)["held_out_by"], "time");
+    assert_eq!(report("a,b,y", "", &sorted)["held_out_by"], "rows");
+}
+
+#[test]
+fn a_gap_that_training_never_had_widens_the_interval_by_what_its_column_does() {
+    let folder = folder_with("a,b,kind,y", 200, |row| {
+        let y = 10.0 * noise(row) + 5.0 * (row % 2) as f64 + noise(row + 900);
+        format!(
+            "{:.3},{:.3},{},{y:.3}",
+            noise(row),
+            noise(row + 500),
+            ["oak", "elm"][row % 2]
+        )
     });
-    assert!(drift.contains("--time"), "{drift}");
-    let sorted = said("a,b,y", &|row| {
-        format!("{:.3},{:.3},{}", noise(row), noise(row + 500), row / 50)
-    });
-    assert_eq!(sorted, "");
+    folder.run(TRAIN);
+    folder.write(
+        "new.csv",
+        "a,b,kind\n0,0,oak\n0,,oak\n,0,oak\n0,0,\n0,0,yew\n",
+    );
+    let [table, _] = folder.run("predict model new.csv -o - --interval 0.9");
+    let widths = Vec::from_iter(table.lines().skip(1).map(|line| {
+        let cells = Vec::from_iter(line.split(',').map(|it| it.parse::<f64>().unwrap()));
+        cells[2] - cells[1]
+    }));
+    let expected = [0.5..1.5, 0.5..1.5, 7.0..11.0, 4.0..8.0, 4.0..8.0];
+    assert!(
+        expected
+            .iter()
+            .zip(&widths)
+            .all(|(range, it)| range.contains(it)),
+        "{widths:?}"
+    );
+}
+
+#[test]
+fn labels_that_the_model_does_not_know_are_not_scored_as_if_it_did() {
+    let folder = Folder::new();
+    folder.run("train data.csv --target ring --ignore height --effort 0.05 --features 16 -o model");
+    folder.write(
+        "new.csv",
+        "x,y,ring\n0,0,in\n0.1,0,in\n1,1,out\n0,0.1,edge\n",
+    );
+    let scores = folder.json("eval model new.csv");
+    assert!(
+        scores["accuracy"] == 0.75 && scores["log_loss"].is_null() && scores["auc"].is_null(),
+        "{scores}"
+    );
+    folder.write("new.csv", "x,y,ring\n0,0,1\n1,1,0\n");
+    folder.refuses("eval model new.csv", 1, "none of the model's classes");
 }
 
 #[test]

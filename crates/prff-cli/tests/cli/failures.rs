@@ -107,3 +107,45 @@ fn wgpu_without_an_adapter_says_what_to_install() {
     }
     assert!(streams(command.output().unwrap(), 1)[1].contains("found no adapter"));
 }
+
+#[test]
+fn no_model_or_graph_replaces_a_file_of_data() {
+    let folder = Folder::new();
+    folder.run(FIT);
+    for name in ["other.CSV", "other.dat", "other"] {
+        folder.write(name, "a,b\n1,2\n");
+        folder.refuses(&format!("fit data.csv -o {name}"), 2, name);
+        folder.refuses(&format!("export model -o {name}"), 2, name);
+        assert_eq!(folder.text(name), "a,b\n1,2\n");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_hangup_ends_the_command_unless_it_is_ignored() {
+    use std::io::Write;
+
+    use nix::{sys::signal, unistd::Pid};
+
+    let folder = Folder::new();
+    folder.run(FIT);
+    for (start, code) in [("trap '' HUP;", 0), ("", 130)] {
+        let mut child = std::process::Command::new("sh")
+            .args([
+                "-c",
+                &format!("{start} exec \"$0\" transform model - -o z.npy"),
+            ])
+            .arg(env!("CARGO_BIN_EXE_prff"))
+            .current_dir(folder.path("."))
+            .stdin(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        // More than a pipe holds, so the command has begun to read.
+        let mut input = child.stdin.take().unwrap();
+        input.write_all(table(10_000).as_bytes()).unwrap();
+        signal::kill(Pid::from_raw(child.id() as i32), signal::SIGHUP).unwrap();
+        let _open_until_the_end = (code != 0).then_some(input);
+        assert_eq!(child.wait().unwrap().code(), Some(code));
+    }
+}

@@ -9,7 +9,8 @@ use super::model::{Cells, ColumnEncoder, Learned};
 use super::standardised::Standardised;
 use super::terms::{Pieces, cut, value_key};
 use super::training_sample::{Identity, SampledRow, TrainingSample};
-use super::{joint, value_groups::ValueGroups, values::Values, words::Words};
+use super::values::{MOST_MEANS, Values, least_evidence};
+use super::{joint, value_groups::ValueGroups, words::Words};
 use crate::columns::{Notices, Role};
 use crate::text::names::{ends_like_identifier, is_code_name, is_subject_name};
 use crate::wording::{column_argument, column_title, counted};
@@ -33,10 +34,8 @@ pub struct FittedEncoders {
     pub schema: Schema,
     /// What became of the columns.
     pub notices: Vec<String>,
-    /// A warning about a column that looks like subjects, unless groups were given.
-    pub warnings: Vec<String>,
-    /// That column, by which rows could be held out.
-    pub subjects: Option<crate::Column>,
+    /// The carried cell that tells each row's subject, if subjects were found.
+    subject: Option<usize>,
     learned: Learned,
     /// The places of the learned cells among those that a row carries.
     carried: Vec<usize>,
@@ -103,23 +102,31 @@ impl<'a> Column<'a> {
 }
 
 impl FittedEncoders {
-    /// Learns from the rows of a schema that [`needs_encoders`](Schema::needs_encoders).
-    pub fn fit(schema: &Schema, mut sample: TrainingSample) -> Result<Self> {
+    /// Learns from the rows of a schema that [`needs_encoders`](Schema::needs_encoders). With
+    /// `finds_groups`, a column that looks like subjects gives the rows their [`groups`](Self::groups).
+    pub fn fit(schema: &Schema, mut sample: TrainingSample, finds_groups: bool) -> Result<Self> {
         if sample.rows.is_empty() {
             let problem = "the weights of the rows are all zero; give some a positive weight";
             return Err(Error::Invalid(problem.into()));
         }
         sample.rows.sort_by_key(|sampled| sampled.identity.place);
-        let (mut data, folding) = (sample.standardised(), sample.folding());
+        let mut data = sample.standardised();
         let marked = Vec::from_iter(schema.columns.iter().enumerate().filter(|it| it.1.learned));
         let column =
             |(carried, &(index, field))| Column::new(index, carried, field, &sample, &data);
         let mut columns = Vec::from_par_iter(marked.par_iter().enumerate().map(column));
 
         let has_groups = sample.rows[0].identity.group.is_some();
-        let (subjects, warning) = subjects(schema, &columns, &data)
-            .filter(|_| !has_groups)
-            .unzip();
+        let found = subjects(schema, &columns, &data, finds_groups).filter(|_| !has_groups);
+        let (subject, finding) = found.unzip();
+        let subject = subject.filter(|_| finds_groups);
+        let identity = |it: &SampledRow| {
+            it.identity
+                .with_subject(subject.map(|at| it.cells.cell(0, at)))
+        };
+        let identities = Vec::from_iter(sample.rows.iter().map(identity));
+        let times = identities.iter().filter_map(|it| it.time).collect();
+        let folding = Folds::new(times, identities[0].group.is_some());
         let (mut schema, mut findings) = (schema.clone(), Notices::default());
         for column in &columns {
             announce(&mut schema.columns[column.index], column, &mut findings);
@@ -129,20 +136,17 @@ impl FittedEncoders {
         for (index, field) in schema.columns.iter_mut().enumerate() {
             field.learned = columns.iter().any(|column| column.index == index);
         }
-        let notices = findings.into_notices();
+        let mut notices = findings.into_notices();
         if columns.is_empty() && schema.features().all(|it| matches!(it.role, Role::Text(_))) {
             return Err(Error::Invalid(no_features(&notices)));
         }
 
         let joins_copies = has_copies(&schema, &columns, &sample);
-        let fold = |(row, sampled): (usize, &SampledRow)| {
+        let fold = |(row, identity): (usize, &Identity)| {
             let keys = columns.iter().map(|column| column.keys[row]);
-            folding.fold(
-                sampled.identity.unit(keys, joins_copies),
-                sampled.identity.time,
-            )
+            folding.fold(identity.unit(keys, joins_copies), identity.time)
         };
-        data.folds = sample.rows.iter().enumerate().map(fold).collect();
+        data.folds = identities.iter().enumerate().map(fold).collect();
         let mut learned = Learned::default();
         if !columns.is_empty() {
             learned = fit_columns(&columns, &paired, &data);
@@ -150,17 +154,16 @@ impl FittedEncoders {
             schema.learned = Some(Box::new(learned.without_folds()));
         }
         let carried = columns.iter().map(|column| column.carried).collect();
-        let seed = sample.seed;
+        notices.extend(finding);
         Ok(Self {
             schema,
             notices,
-            warnings: Vec::from_iter(warning),
-            subjects: subjects.map(|at| crate::Column::Position(at + 1)),
+            subject,
             learned,
             carried,
             folding,
             joins_copies,
-            seed,
+            seed: sample.seed,
         })
     }
 
@@ -169,12 +172,23 @@ impl FittedEncoders {
         self.learned.width()
     }
 
-    /// Those features for some rows of a chunk, each from the labels of other folds' rows.
+    /// The subjects of some rows of a chunk, or nothing if none were found.
+    pub fn groups(&self, chunk: &Chunk, rows: &[usize], rows_before: usize) -> Vec<u64> {
+        let rows = rows.iter().take_while(|_| self.subject.is_some());
+        Vec::from_iter(rows.filter_map(|&row| self.identity(chunk, row, rows_before).group))
+    }
+
+    fn identity(&self, chunk: &Chunk, row: usize, rows_before: usize) -> Identity {
+        let subject = self.subject.map(|at| chunk.metadata().cells.cell(row, at));
+        Identity::of(chunk, row, rows_before, self.seed).with_subject(subject)
+    }
+
+    /// The learned features for some rows of a chunk, each from the labels of other folds' rows.
     pub fn features(&self, chunk: &Chunk, rows: &[usize], rows_before: usize) -> Vec<f32> {
         let of_row = |&row: &usize| {
             let cell = |&at: &usize| cut(chunk.metadata().cells.cell(row, at));
             let cells = Vec::from_iter(self.carried.iter().map(cell));
-            let identity = Identity::of(chunk, row, rows_before, self.seed);
+            let identity = self.identity(chunk, row, rows_before);
             let columns = cells.iter().zip(&self.learned.columns);
             let keys = columns.map(|(cell, it)| value_key(cell, it.verbatim));
             let unit = identity.unit(keys, self.joins_copies);
@@ -212,11 +226,13 @@ fn announce(field: &mut Field, column: &Column<'_>, findings: &mut Notices) {
     }
 }
 
-/// The first column that looks like subjects, by its name or by its rows, and a warning about it.
+/// The carried cell of the first column that looks like subjects, by its name or by its rows, and
+/// a notice about it.
 fn subjects(
     schema: &Schema,
     columns: &[Column<'_>],
     data: &Standardised,
+    are_held_out: bool,
 ) -> Option<(usize, String)> {
     let name = |column: &Column<'_>| schema.columns[column.index].name.as_deref();
     let is_number = |it: &Column<'_>| matches!(schema.columns[it.index].role, Role::Number(_));
@@ -225,14 +241,23 @@ fn subjects(
     let named = (repeating.clone()).find(|it| name(it).is_some_and(is_subject_name));
     let column = named
         .or_else(|| repeating.find(|it| it.groups.has_subjects(&it.cells, data, is_number(it))))?;
-    let warning = format!(
-        "column {} looks like {} with several rows each, so the score holds for these subjects, and \
-         may be far too good for new ones; to score on new ones, pass --group {}",
+    let (title, flag) = (
         column_title(column.index, name(column)),
-        counted(column.groups.distinct(), "subject"),
-        column_argument(column.index, name(column))
+        column_argument(column.index, name(column)),
     );
-    Some((column.index, warning))
+    let sequel = match are_held_out {
+        true => format!(
+            "each is held out whole, as with --group {flag}; if new rows will be of the same subjects, pass --random-split"
+        ),
+        false => {
+            format!("the score holds for these alone; to score on new ones, pass --group {flag}")
+        }
+    };
+    let count = counted(column.groups.distinct(), "subject");
+    Some((
+        column.carried,
+        format!("column {title} looks like {count}, so {sequel}"),
+    ))
 }
 
 /// The schema's columns whose values count in pairs too: those of many values, and then the most
@@ -288,6 +313,8 @@ fn fit_columns(columns: &[Column<'_>], paired: &[usize], data: &Standardised) ->
     let parts = |it: &Column<'_>| usize::from(it.has_values) + usize::from(it.pieces.is_some());
     let most_keys = MOST_WEIGHTS / outputs / (1 + columns.iter().map(parts).sum::<usize>());
     let most_keys = most_keys.clamp(256, MOST_KEYS);
+    let means = columns.iter().filter(|it| it.has_values).count() * outputs.min(MOST_MEANS);
+    let least_evidence = least_evidence(means, data.folds.len());
     let start = |row: usize| Cells {
         keys: columns.iter().map(|column| column.keys[row]).collect(),
         words: vec![Vec::new(); columns.len()],
@@ -303,7 +330,7 @@ fn fit_columns(columns: &[Column<'_>], paired: &[usize], data: &Standardised) ->
             verbatim: column.is_verbatim,
             values: column
                 .has_values
-                .then(|| Values::learn(&column.keys, data, most_keys)),
+                .then(|| Values::learn(&column.keys, data, most_keys, least_evidence)),
             words,
             share: 0.0,
         });

@@ -1,8 +1,8 @@
 //! A bounded sample of the training rows, with the cells that are to be learned from.
 
-use super::folds::Folds;
 use super::model::MOST_OUTPUTS;
 use super::standardised::{Standardised, standardised};
+use super::terms::{GAP, cut, value_key};
 use crate::hash::{mixed, of_bytes, of_number};
 use crate::{Chunk, Texts};
 
@@ -34,6 +34,14 @@ impl Identity {
             group: metadata.groups.get(row).map(|group| mixed(group ^ seed)),
             time: metadata.times.get(row).copied(),
         }
+    }
+
+    /// A row whose subject is missing stands alone.
+    pub(super) fn with_subject(mut self, cell: Option<&str>) -> Self {
+        let key = cell.map(|cell| value_key(cut(cell), false));
+        let group = key.map(|key| mixed(if key == GAP { self.place } else { key }));
+        self.group = group.or(self.group);
+        self
     }
 
     /// The hash of what is never parted: the row's subject, its copies or the row alone.
@@ -116,14 +124,6 @@ impl TrainingSample {
                 self.bytes = self.rows.iter().map(SampledRow::bytes).sum();
             }
         }
-    }
-
-    pub(super) fn folding(&self) -> Folds {
-        let all = || self.rows.iter().map(|sampled| sampled.identity);
-        Folds::new(
-            all().filter_map(|it| it.time).collect(),
-            all().any(|it| it.group.is_some()),
-        )
     }
 
     /// Everything but the folds.

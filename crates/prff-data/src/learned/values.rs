@@ -10,7 +10,7 @@ use super::standardised::Standardised;
 use super::terms::value_key;
 
 /// Further outputs reach the model through the joint score alone.
-const MOST_MEANS: usize = 4;
+pub(super) const MOST_MEANS: usize = 4;
 /// A mean is drawn to the overall one as if by this many more rows. Other folds pick the number.
 const PRIOR_ROWS: [f32; 8] = [64.0, 32.0, 16.0, 8.0, 4.0, 2.0, 1.0, 0.5];
 /// Logarithms of counts that deviate less than this tell more of the folds than of the values.
@@ -29,9 +29,25 @@ pub(super) struct Values {
     pub(super) recurs: bool,
 }
 
+/// The deviations by which each of so many `means` must beat chance to be a feature.
+///
+/// A held-out row's label is in the means of the rows that are trained on, so each mean of pure
+/// noise seems to explain 2 / `rows` of the variance. A few do no harm, and many add up.
+pub(super) fn least_evidence(means: usize, rows: usize) -> f64 {
+    match 200 * means > rows && means > MOST_MEANS {
+        true => 1.5 + (2.0 * (means as f64).ln()).sqrt(),
+        false => f64::NEG_INFINITY,
+    }
+}
+
 impl Values {
     /// `keys` has one for each of the sampled rows.
-    pub(super) fn learn(keys: &[u64], data: &Standardised, most_values: usize) -> Self {
+    pub(super) fn learn(
+        keys: &[u64],
+        data: &Standardised,
+        most_values: usize,
+        least_evidence: f64,
+    ) -> Self {
         // A value of one row would give that row and its label away.
         let (dictionary, totals) = Dictionary::of(keys.to_vec(), 2, most_values);
         let found = Vec::from_iter(keys.iter().map(|&key| dictionary.find(key)));
@@ -49,33 +65,42 @@ impl Values {
             (sums.pop().unwrap_or_default(), sums)
         };
         let (total_weight, weights) = sum(&|row| data.weights[row]);
-        let outputs = data.targets.len().min(MOST_MEANS);
-        let mut means = vec![[0.0; LANES]; dictionary.len() * outputs];
-        for (output, targets) in data.targets[..outputs].iter().enumerate() {
+        let mut means = Vec::new();
+        for targets in data.targets.iter().take(MOST_MEANS) {
             let (total, sums) = sum(&|row| data.weights[row] * targets[row]);
             let mean = |at: usize, lane: usize, prior: f32| {
                 let overall = total[lane] / total_weight[lane].max(1e-9);
                 (sums[at][lane] - weights[at][lane] * overall) / (weights[at][lane] + prior)
             };
+            let predicted = |row: usize, prior| {
+                found[row].map_or(0.0, |at| mean(at, data.folds[row].lane, prior))
+            };
             let error = |prior: f32| -> f64 {
-                let predicted =
-                    |row: usize| found[row].map_or(0.0, |at| mean(at, data.folds[row].lane, prior));
-                let miss = |row: usize| data.weights[row] * (predicted(row) - targets[row]).powi(2);
+                let miss =
+                    |row: usize| data.weights[row] * (predicted(row, prior) - targets[row]).powi(2);
                 (0..keys.len()).map(|row| f64::from(miss(row))).sum()
             };
             let errors = PRIOR_ROWS.into_iter().map(|prior| (error(prior), prior));
             let prior = errors
                 .min_by(|a, b| a.0.total_cmp(&b.0))
                 .map_or(1.0, |best| best.1);
-            for at in 0..dictionary.len() {
-                means[at * outputs + output] = from_fn(|lane| mean(at, lane, prior));
+            let gain =
+                |row: usize| f64::from(data.weights[row] * predicted(row, prior) * targets[row]);
+            let gains = || (0..keys.len()).map(gain);
+            // Each pair of rows counts twice, which doubles the variance.
+            let chance = (2.0 * gains().map(|it| it * it).sum::<f64>() + 1e-18).sqrt();
+            if gains().sum::<f64>() / chance > least_evidence {
+                let lanes = |at| from_fn(|lane| mean(at, lane, prior));
+                means.push(Vec::<Lanes>::from_iter((0..dictionary.len()).map(lanes)));
             }
         }
+        let outputs = means.len();
+        let means = (0..dictionary.len() * outputs).map(|at| means[at % outputs][at / outputs]);
         let repeated: u32 = totals.iter().sum();
         Self {
             counts: log_counts(sum(&|_| 1.0), &found, data),
             keys: dictionary,
-            means: Stored::by_fold(means),
+            means: Stored::by_fold(means.collect()),
             outputs,
             recurs: 5 * repeated as usize > 4 * keys.len(),
         }
@@ -126,7 +151,7 @@ impl Values {
 
     pub(super) fn is_sound(&self) -> bool {
         self.keys.is_sound()
-            && (1..=MOST_MEANS).contains(&self.outputs)
+            && self.outputs <= MOST_MEANS
             && self.means.has(self.keys.len() * self.outputs)
             && self.counts.iter().all(|counts| counts.has(self.keys.len()))
     }

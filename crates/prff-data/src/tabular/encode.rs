@@ -9,10 +9,11 @@ use rayon::prelude::*;
 use super::keys::{self, TimeColumn};
 use super::{intervals::Placed, labels::LabelKind};
 use crate::batch::{WEIGHT_RULE, is_weight};
-use crate::columns::{Anomaly, Entry, Outcome, Tally};
+use crate::columns::{Anomaly, Entry, Outcome, Role, Tally};
 use crate::learned::{Learned, WHOLE, cut};
 use crate::limits::MAX_CELL_BYTES;
 use crate::matching::Plan;
+use crate::options::Wanted;
 use crate::schema::Field;
 use crate::source::Source;
 use crate::table::marks::{Evidence, Marks, examine, is_ambiguous};
@@ -225,6 +226,11 @@ impl RowEncoder {
         for (row, record) in (first_row..).zip(run) {
             self.rows += 1;
             for (at, outcome) in unusual.next().into_iter().flatten() {
+                let gap = self.gap(&self.features[at], &outcome);
+                targets
+                    .metadata
+                    .gaps
+                    .extend(gap.map(|places| (row, places)));
                 self.features[at].note(&self.table, record, outcome)?;
             }
             for &column in &self.plan.targets {
@@ -235,6 +241,20 @@ impl RowEncoder {
             self.push_metadata(record, row, targets)?;
         }
         Ok(())
+    }
+
+    /// The features that a cell leaves unknown, if training had too few like it to learn from.
+    fn gap(&self, feature: &Feature, outcome: &Outcome) -> Option<Range<usize>> {
+        let is_unknown = match outcome {
+            Outcome::Anomalous(Anomaly::Unseen { .. }) => {
+                matches!(feature.field.role, Role::Category(_))
+            }
+            _ => outcome.is_gap() && !feature.field.missing_flag,
+        };
+        (is_unknown && self.table.wanted == Wanted::Features).then(|| match &feature.places {
+            places if places.is_empty() => self.own_width + self.intervals.len()..self.width,
+            places => places.clone(),
+        })
     }
 
     /// The cells of the learned columns. Numbers are spelled in one way.

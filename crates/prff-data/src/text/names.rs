@@ -76,7 +76,7 @@ pub(crate) fn is_datetime_name(name: &str) -> bool {
 /// Whether a name says that a column counts time, so that it may count the rows too.
 pub fn is_time_name(name: &str) -> bool {
     const WORDS: &str = "t time date timestamp datetime second minute hour day week wk month \
-        quarter year yr season period step cycle epoch round age jahr monat woche tag";
+        quarter year yr season period step cycle epoch round jahr monat woche tag";
     words(name).any(|it| is_listed(it.strip_suffix('s').unwrap_or(&it), WORDS))
 }
 

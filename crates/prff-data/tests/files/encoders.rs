@@ -24,7 +24,7 @@ pub fn teach(file: impl AsRef<[u8]>, options: &ReadOptions) -> Taught {
     };
     let mut sample = TrainingSample::new(None, 0);
     sample.add(&chunk, values, 0);
-    let encoders = FittedEncoders::fit(&schema, sample).unwrap();
+    let encoders = FittedEncoders::fit(&schema, sample, true).unwrap();
     let features = encoders.features(&chunk, &Vec::from_iter(0..chunk.rows()), 0);
     let labels = values.clone();
     Taught {
@@ -195,7 +195,11 @@ fn subjects_are_named_by_their_column_or_by_their_rows() {
             format!("s{},{a:.4},{b:.4},0.5", row % 20)
         })
     };
-    let said = |file, options| teach(file, &options).encoders.warnings.concat();
+    let said = |file, options| {
+        let mut notices = teach(file, &options).encoders.notices;
+        notices.retain(|it| it.contains("subject"));
+        notices.concat()
+    };
     assert_mentions(&said(file("plot", 0.05), target("y")), &["--group plot"]);
     assert_mentions(
         &said(file("PatientID", 5.0), target("y").with_ignore(column("1"))),
@@ -322,4 +326,17 @@ fn one_word_scores_no_more_than_it_does_in_a_short_training_text() {
         short[short.len() - 1] < 1.3 * scores.fold(0.0, f32::max),
         "{short:?}"
     );
+}
+
+#[test]
+fn among_many_columns_of_codes_only_those_beyond_chance_get_a_mean() {
+    let code = |row: usize, column: usize| mixed((row * 64 + column) as u64) as usize % 40;
+    let header = String::from_iter((0..40).map(|column| format!("c{column},"))) + "y";
+    let file = table(&header, 400, |row| {
+        let codes = String::from_iter((0..40).map(|column| format!("k{},", code(row, column))));
+        format!("{codes}{:.3}", noise(row + 99_000) + noise(code(row, 7)))
+    });
+    let mut names = teach(file, &target("y")).encoders.schema.feature_names();
+    names.retain(|name| name.contains("mean"));
+    assert_eq!(names, ["c7: mean 1"]);
 }

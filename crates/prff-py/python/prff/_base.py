@@ -82,6 +82,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "prior_variance": _POSITIVE,
     "normalize_y": _FLAG,
+    "random_split": _FLAG,
     "method": _NAME,
     "kernel": (
         lambda value: isinstance(value, (str, Kernel)),

@@ -14,11 +14,12 @@ _PHRASES = {
     "--target or --labels": "y",
     "--target and --ignore": "--ignore",
     "--target or --ignore": "--ignore",
+    "--random-split": "random_split=True",
     "--scale standard": "scale=True",
     "--scale none": "scale=False",
     "--task regress": "a regressor",
     "--task classify": "a classifier",
-    "--date-order dmy or --date-order mdy": "dates that pd.to_datetime has parsed",
+    "--date-order with dmy, mdy or ymd": "dates that pd.to_datetime has parsed",
     "--date-order": "pd.to_datetime",
     "`prff train`": "a CV estimator",
 }

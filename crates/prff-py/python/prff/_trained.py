@@ -38,6 +38,7 @@ class TrainedPredictor(WithHead):
     keep: Columns = None
     ignore: Columns = None
     decimal: Literal["point", "comma"] | None = None
+    random_split: bool = False
 
     def fit(
         self: Trained,
@@ -50,7 +51,8 @@ class TrainedPredictor(WithHead):
         """Learns to predict y from X, which may have text columns and missing values.
 
         Validation keeps rows with equal `groups`, such as those of one subject, on one side. With
-        `times`, it holds out the latest rows.
+        `times`, it holds out the latest rows. Without either, it does so where X shows subjects or
+        an order in time.
         """
         self._forget()
         self._check_parameters()
@@ -72,6 +74,7 @@ class TrainedPredictor(WithHead):
             "seed": self._seed(),
             "class_weight": self._class_weight(),
             "decimal": self.decimal,
+            "random_split": bool(self.random_split),
             **{name: self._places(name, names) for name in _COLUMN_LISTS},
         }
         rows, words = _arrays.native(table), Words("max_components", names)
@@ -135,6 +138,7 @@ class TrainedPredictor(WithHead):
 
     def _saved_parameters(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("max_components", "decimal", *_COLUMN_LISTS)}
+        own["random_split"] = self.random_split or None
         return super()._saved_parameters() | {k: v for k, v in own.items() if v is not None}
 
     def __sklearn_tags__(self) -> Tags:
@@ -204,6 +208,8 @@ class PRFFRegressorCV(WithTargets, TrainedPredictor):
         use although they look like an identifier, and to leave out.
     decimal : {"point", "comma"} or None, default=None
         The decimal mark of numbers that are given as text. By default it is detected.
+    random_split : bool, default=False
+        Validates on random rows, even if they look like subjects or a series in time.
     effort : float, default=1.0
         Multiplies the number of training steps.
     random_state : int, RandomState or None, default=None

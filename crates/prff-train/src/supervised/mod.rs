@@ -8,6 +8,7 @@ mod candidates;
 mod columns;
 mod examples;
 mod intervals;
+mod neighbours;
 mod objective;
 mod problem;
 mod recipe;
@@ -73,8 +74,8 @@ fn learn(
     Rows::new(&first.values, first.width)?.check()?;
     let order = || Random::new(settings.seed, Purpose::Split);
     first.shuffle(&mut order());
-    let mut floors = Floors::of(&first);
     let units = Units::of(&mut first);
+    let mut floors = Floors::of(&first, &units);
     let all = units.apply(first);
     let problem = Problem::new(&all, settings, device)?;
     let sampled = (MOST_SAMPLED_VALUES / all.width).clamp(512, recipe::ANCHOR_POOL);
@@ -157,6 +158,7 @@ fn learn(
             (&judged, &predictions),
             &units.target_spreads,
             anchors,
+            problem.folds.is_blocked,
         )?
         .unzip();
     }

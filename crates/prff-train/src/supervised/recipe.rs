@@ -79,6 +79,9 @@ pub const TIME_PARTS: usize = 8;
 /// Fewer rows get a linear model alone.
 pub const FEWEST_NONLINEAR_ROWS: usize = 12;
 
+/// A target that comes within this many deviations of zero, and never below, has its floor there.
+pub const NEAR_ZERO: f64 = 0.25;
+
 // Linear models
 /// A large table takes two such steps at once.
 pub const PENALTY_STEP: f64 = 4.0;
@@ -152,7 +155,9 @@ pub const REPORTED_COVERAGE: f64 = 0.9;
 /// The most features of the networks, and the rows, that the width is fitted on.
 pub const WIDTH_FEATURES: usize = 256;
 pub const WIDTH_KNOTS: usize = 16;
-/// The rows that mark where the data lies, and those that they are picked from.
+/// Subjects and runs of time are dealt into this many parts, each judged by the others' widths.
+pub const WIDTH_PARTS: usize = 4;
+/// The points that mark where the data lies, and the rows that they are picked from.
 pub const ANCHORS: usize = 128;
 pub const ANCHOR_POOL: usize = 8192;
 /// Far from them, the width grows by this share of the target's deviation for each factor of e.

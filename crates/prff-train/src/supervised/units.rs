@@ -2,6 +2,7 @@
 
 use super::columns;
 use super::examples::Examples;
+use super::recipe::NEAR_ZERO;
 
 /// What brings columns, targets and weights to a size of about one.
 pub(super) struct Units {
@@ -59,15 +60,17 @@ impl Units {
     }
 }
 
-/// Which targets are amounts: numbers that no row has shown below zero.
+/// Which targets are amounts: numbers that come near zero, and that no row has shown below it.
 pub(super) struct Floors(Vec<bool>);
 
 impl Floors {
-    pub fn of(first: &Examples) -> Self {
-        let mut floors = Self(vec![
-            first.objective().recipe().is_regression;
-            first.outputs
-        ]);
+    pub fn of(first: &Examples, units: &Units) -> Self {
+        let comes_near = |at: usize| {
+            let mut labels = first.labels.iter().skip(at).step_by(first.label_count);
+            first.objective().recipe().is_regression
+                && labels.any(|&label| label <= NEAR_ZERO * units.target_spreads[at])
+        };
+        let mut floors = Self((0..first.outputs).map(comes_near).collect());
         floors.see(first);
         floors
     }

@@ -175,11 +175,15 @@ impl<'a> Source<'a> {
         self
     }
 
-    /// Groups and times change which rows `train` holds out, and nothing else may ignore them.
-    fn refuse_groups_and_times(&self) -> Result<()> {
+    pub(crate) fn has_groups_or_times(&self) -> bool {
         let has_column =
             matches!(&self.kind, Kind::File(_, options) if options.has_group_or_time());
-        match has_column || self.groups.is_some() || self.times.is_some() {
+        has_column || self.groups.is_some() || self.times.is_some()
+    }
+
+    /// Groups and times change which rows `train` holds out, and nothing else may ignore them.
+    fn refuse_groups_and_times(&self) -> Result<()> {
+        match self.has_groups_or_times() {
             true => Err(Error::Invalid(
                 "only `TrainConfig` holds rows out by group or by time: leave them out here"
                     .to_owned(),

@@ -14,15 +14,17 @@ use super::fitted::{Fitted, Line};
 use super::lengths::{GAUSSIANS, Lengths, scalar};
 use super::work::{Candidate, Outcome, Work};
 use crate::Stage;
-use crate::numeric::linalg::from_rows;
+use crate::numeric::linalg::{Ridged, as_columns, from_rows, outer, times};
 use crate::numeric::memory::ensure;
 use crate::numeric::tensors::{distances, tensor, values};
 use crate::supervised::examples::Examples;
+use crate::supervised::neighbours::blends;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::{MOST_CENTRES, NOISE_FACTORS, SMALL_ROWS};
 
 const MOST_CENTRE_VALUES: usize = 1 << 22;
 const BLOCK_ROWS: usize = 256;
+const BLEND_RIDGE: f64 = 0.01;
 
 /// A Gaussian process on some rows, of which the last are held out in turn. Copies of a row are one
 /// centre, with their weights summed.
@@ -176,12 +178,54 @@ impl<'a> Process<'a> {
         Some(Solution { dual, held })
     }
 
-    /// One feature for each Gaussian at each centre.
-    fn into_fitted(self, Solution { dual, held }: Solution) -> Fitted {
+    /// The Gaussians between two sets of points, with a row for each of the first.
+    fn gaussians(&self, rows: &Tensor<2>, columns: Tensor<2>) -> Mat<f64> {
+        let distances = distances(KernelKind::Gaussian, columns, rows.clone());
+        as_columns(&values(self.lengths.at(distances)), rows.dims()[0])
+    }
+
+    /// Blends in place of the centres, which are training rows, and the weights on them that come
+    /// nearest to `dual`: by the squares at the rows, plus the noise times the kernel's norm.
+    fn blended(&self, dual: &Mat<f64>) -> Option<(Vec<f32>, Mat<f64>)> {
+        let ([count, width], noise) = (self.centres.dims(), scalar(self.lengths.noise()));
+        let points = blends(
+            &values(self.centres.clone()),
+            width,
+            &Vec::from_iter(0..count),
+        );
+        let blends = tensor(points.clone(), [count, width], &self.problem.device);
+        let blocks = || {
+            (0..count)
+                .step_by(BLOCK_ROWS)
+                .map(|it| (it, BLOCK_ROWS.min(count - it)))
+        };
+        let (mut across, mut wanted) = (Mat::zeros(count, count), dual * noise);
+        for (first, size) in blocks() {
+            let block = self.centres.clone().narrow(0, first, size);
+            wanted += self.gaussians(&self.centres, block.clone()) * dual.subrows(first, size);
+            (across.subcols_mut(first, size)).copy_from(self.gaussians(&blends, block));
+        }
+        let (mut system, pull) = (
+            outer(across.as_ref()),
+            times(across.as_ref(), wanted.as_ref()),
+        );
+        drop(across);
+        for (first, size) in blocks() {
+            let mut part = system.subcols_mut(first, size);
+            part += self.gaussians(&blends, blends.clone().narrow(0, first, size)) * noise;
+        }
+        // Without it, blends that nearly coincide get weights that cancel beyond f32.
+        (0..count).for_each(|i| system[(i, i)] += BLEND_RIDGE * noise * noise);
+        let weights = Ridged::at_least(system.as_ref(), 1e-13)?.solve(pull.as_ref());
+        Some((points, weights))
+    }
+
+    /// One feature for each Gaussian at each blend.
+    fn into_fitted(self, Solution { dual, held }: Solution) -> Option<Fitted> {
         let (count, width, outputs) = (self.rows.len(), self.all.width, self.all.outputs);
         let (features, device) = (GAUSSIANS * count, &self.problem.device);
         let [variances, decays] = self.lengths.gaussians();
-        let centres = values(self.centres);
+        let (centres, weights) = self.blended(&dual)?;
         let centre = |at: usize| centres[at % count * width + at / features];
         let log_decay = (0..features).map(|at| decays[at / count].ln());
         let zeros = |count| Tensor::zeros([count], device);
@@ -202,7 +246,7 @@ impl<'a> Process<'a> {
         let amplitude = (2.0 / features as f64).sqrt();
         let head = (0..features * outputs).map(|at| {
             let feature = at / outputs;
-            dual[(feature % count, at % outputs)] * f64::from(variances[feature / count])
+            weights[(feature % count, at % outputs)] * f64::from(variances[feature / count])
                 / amplitude
         });
         let slopes = self.bounded.transpose() * &dual * scalar(self.lengths.linear());
@@ -218,10 +262,10 @@ impl<'a> Process<'a> {
             self.lengths.projection(),
             layer,
         );
-        Fitted {
+        Some(Fitted {
             members: vec![(member, head.collect())],
             ..Fitted::new("kernel", held, line)
-        }
+        })
     }
 }
 
@@ -242,7 +286,7 @@ impl Candidate for Kernel {
         };
         let (lengths, all) = (work.lengths(problem)?, &work.shard);
         let count = most.min(all.len());
-        let needs = [[10 * rayon::current_num_threads().min(2), count, count]];
+        let needs = [[20, count, count]];
         ensure(
             "the exact kernel",
             &needs,
@@ -293,7 +337,7 @@ impl Candidate for Kernel {
             Some(usable.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
         };
         let chosen: Option<Vec<&Solution>> = (0..all.outputs).map(best).collect();
-        Ok(chosen.map(|chosen| {
+        Ok(chosen.and_then(|chosen| {
             whole.into_fitted(Solution {
                 dual: Mat::from_fn(centres.len(), all.outputs, |i, at| chosen[at].dual[(i, at)]),
                 held: (0..chosen[0].held.len())

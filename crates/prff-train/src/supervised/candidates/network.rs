@@ -14,6 +14,7 @@ use crate::numeric::learner::Rates;
 use crate::numeric::linalg::{from_tensor, orthonormal, to_tensor};
 use crate::numeric::random::Random;
 use crate::numeric::tensors::{product, tensor, values};
+use crate::supervised::neighbours::blends;
 use crate::supervised::problem::Problem;
 use crate::supervised::recipe::*;
 
@@ -75,7 +76,7 @@ impl Form for Networks {
         Some((batch, features, steps.min(rows as f64).min(MOST_STEPS)))
     }
 
-    /// With a centre on each of some rows.
+    /// With a centre on each of some blends of rows.
     fn start(start: Start<'_>, random: &mut Random) -> (Network, Vec<Part>) {
         let Start {
             problem,
@@ -115,9 +116,9 @@ impl Form for Networks {
         let radius = spreads.iter().map(|s| s * s).sum::<f64>().sqrt().max(1e-6);
         let breadth = (spreads.iter().sum::<f64>() / radius).max(1.0);
 
-        let centre = |at: usize| {
-            measured[at % features % sample.len() * inner + at / features] / radius as f32
-        };
+        let picked = Vec::from_iter((0..features).map(|at| at % sample.len()));
+        let blends = blends(&measured, inner, &picked);
+        let centre = |at: usize| blends[at % features * inner + at / features] / radius as f32;
         let centres: Vec<f32> = (0..inner * features).map(centre).collect();
         // Frequencies and decay rates each spread over a factor of about e.
         let (sizes, mut weight) = (

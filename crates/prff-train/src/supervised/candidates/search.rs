@@ -177,9 +177,9 @@ impl<'a> Search<'a> {
         let by_noise: f64 = places()
             .map(|(i, &row)| pull[(i, i)] / all.weights[row])
             .sum();
-        let by_linear = (bounded.transpose() * &pull * &bounded)
-            .diagonal()
-            .column_vector()
+        let moved = &pull * &bounded;
+        let by_linear: f64 = (0..all.width)
+            .map(|j| bounded.col(j).transpose() * moved.col(j))
             .sum();
         let scalars = lengths.noise() * by_noise + lengths.linear() * by_linear;
         let pulled = gaussians * to_tensor(pull.as_ref(), &problem.device);

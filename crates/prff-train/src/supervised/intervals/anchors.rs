@@ -1,18 +1,24 @@
-//! Where the training rows lie, as a few of them and a radius.
+//! Where the training rows lie, as a few blends of them and a radius.
 
 use rayon::prelude::*;
 
 use crate::Rows;
 use crate::supervised::examples::Examples;
+use crate::supervised::neighbours::blends;
 use crate::supervised::recipe::ANCHORS;
 
 /// The share of the distance that is spread evenly over the columns, whatever their importance.
 const EVEN_SHARE: f64 = 0.1;
+/// A column that moves with time counts this much more. Every later row is past its end, and
+/// further than any that was held out.
+const DRIFT_FACTOR: f64 = 8.0;
+/// An outlier is far from its own blend, so one row of so many may lie beyond the radius.
+const ROWS_PER_OUTLIER: usize = 100;
 
-/// Every training row of a sample is within `radius` of one of the `rows`.
+/// Nearly every training row of a sample is within `radius` of one of the `rows`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Anchors {
-    /// Scaled rows, one after the other.
+    /// Scaled points, one after the other.
     pub rows: Vec<f32>,
     /// The factor on each column's difference.
     pub gains: Vec<f32>,
@@ -20,27 +26,45 @@ pub struct Anchors {
 }
 
 impl Anchors {
-    /// Each next one is the row that is farthest from those so far.
+    /// Each next one is the blend at the row that is farthest from those so far.
     pub(in crate::supervised) fn pick(sample: &Examples, importances: &[f64]) -> Self {
-        let gain = |share: &f64| (share + EVEN_SHARE / sample.width as f64).sqrt() as f32;
-        let gains = importances.iter().map(gain).collect();
+        let gain = |(column, share): (usize, &f64)| {
+            let share =
+                share * (1.0 + crate::knob::knob("DRIFT", DRIFT_FACTOR) * drift(sample, column));
+            (share + EVEN_SHARE / sample.width as f64).sqrt() as f32
+        };
+        let gains = importances.iter().enumerate().map(gain).collect();
         let mut anchors = Self {
             rows: Vec::new(),
             gains,
             radius: 0.0,
         };
-        let (mut nearest, mut next) = (vec![f32::INFINITY; sample.len()], 0);
+        let (mut nearest, mut picked) = (vec![f32::INFINITY; sample.len()], Vec::new());
         for _ in 0..ANCHORS.min(sample.len().div_ceil(4)) {
-            anchors.rows.extend(sample.row(next));
-            for (row, nearest) in nearest.iter_mut().enumerate() {
-                *nearest = nearest.min(anchors.squared_distance(sample.row(row), sample.row(next)));
-            }
-            next = (0..sample.len())
-                .max_by(|&a, &b| nearest[a].total_cmp(&nearest[b]))
-                .unwrap_or(0);
+            let farthest = (0..sample.len()).max_by(|&a, &b| nearest[a].total_cmp(&nearest[b]));
+            picked.extend(farthest);
+            anchors.approach(&mut nearest, sample, sample.row(farthest.unwrap_or(0)));
         }
-        anchors.radius = f64::from(nearest[next]).sqrt();
+        let covering = nearest.iter().copied().fold(0.0, f32::max);
+
+        let gains = || anchors.gains.iter().cycle();
+        let measured = Vec::from_iter(sample.values.iter().zip(gains()).map(|(x, by)| x * by));
+        let blends = blends(&measured, sample.width, &picked);
+        anchors.rows = blends.iter().zip(gains()).map(|(x, by)| x / by).collect();
+        nearest.fill(f32::INFINITY);
+        for anchor in anchors.rows.chunks_exact(sample.width) {
+            anchors.approach(&mut nearest, sample, anchor);
+        }
+        nearest.sort_by(|a, b| b.total_cmp(a));
+        anchors.radius = f64::from(covering.max(nearest[sample.len() / ROWS_PER_OUTLIER])).sqrt();
         anchors
+    }
+
+    /// Lowers each row's `nearest` squared distance to that from a point.
+    fn approach(&self, nearest: &mut [f32], sample: &Examples, point: &[f32]) {
+        for (row, nearest) in nearest.iter_mut().enumerate() {
+            *nearest = nearest.min(self.squared_distance(sample.row(row), point));
+        }
     }
 
     fn squared_distance(&self, a: &[f32], b: &[f32]) -> f32 {
@@ -69,4 +93,20 @@ impl Anchors {
             .map(excess)
             .collect()
     }
+}
+
+/// The squared correlation of a column with the rows' times, or 0 if they have none.
+fn drift(sample: &Examples, column: usize) -> f64 {
+    let rows = sample.times.len();
+    let centred = |value: &dyn Fn(usize) -> f64| {
+        let mean = (0..rows).map(value).sum::<f64>() / rows as f64;
+        Vec::from_iter((0..rows).map(|row| value(row) - mean))
+    };
+    let (x, t) = (
+        centred(&|row| sample.row(row)[column].into()),
+        centred(&|row| sample.times[row]),
+    );
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let square = dot(&x, &t).powi(2) / (dot(&x, &x) * dot(&t, &t));
+    if square.is_finite() { square } else { 0.0 }
 }

@@ -32,20 +32,26 @@ pub struct Intervals {
 
 impl Intervals {
     /// The intervals, and their held-out coverage. `held` has scaled columns and the targets in
-    /// their own units, and `scores` predict them. Only the `usable` features set a width.
+    /// their own units, and `scores` predict them. Only the `usable` features set a width. If the
+    /// rows were held out in blocks, their groups are the subjects or the runs of time.
     pub(super) fn fit(
         map: &FeatureMap,
         usable: &[usize],
         (held, scores): (&Examples, &[f64]),
         spreads: &[f64],
         anchors: Anchors,
+        is_blocked: bool,
     ) -> Result<Option<(Self, f64)>> {
         let (rows, targets) = (held.len(), held.outputs);
         if rows < FEWEST_ROWS {
             return Ok(None);
         }
-        let design = widths::Design::new(map, usable, held)?;
-        let (size, mut coverage) = (held.effective_size(), 0.0);
+        let design = widths::Design::new(map, usable, held, is_blocked)?;
+        let size = match is_blocked {
+            true => held.effective_sizes()[1].max(FEWEST_ROWS as f64),
+            false => held.effective_size(),
+        };
+        let mut coverage = 0.0;
         let level = |at: usize| (1.0 + size).ln() * ((at + 1) as f64 / LEVELS as f64).powi(2);
         let levels = Vec::from_iter((0..LEVELS).map(level));
         let mut columns: [Vec<Vec<f64>>; 6] = Default::default();

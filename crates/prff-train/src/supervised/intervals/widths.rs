@@ -3,15 +3,17 @@
 //! It is a gamma regression of √|miss| with a log link, which a few wild misses do not move. Its
 //! weights are constant, so each step is a ridge regression with one decomposition.
 
+use std::collections::BTreeSet;
+
 use faer::Mat;
 
-use crate::numeric::linalg::eigen;
+use crate::numeric::linalg::{Ridged, eigen, outer};
 use crate::supervised::examples::Examples;
-use crate::supervised::recipe::{REPORTED_COVERAGE, WIDTH_KNOTS};
+use crate::supervised::recipe::{REPORTED_COVERAGE, WIDTH_KNOTS, WIDTH_PARTS};
 use crate::{FeatureMap, Result, Rows};
 
 const ROUNDS: usize = 6;
-/// Shards of the mean square of all features. The last leaves them out.
+/// Shares of the mean square of all features. The last leaves them out.
 const PENALTIES: [f64; 8] = [1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 0.1, 1.0, 1e6];
 /// A knot stands for at least this many rows, and is drawn to the mean as if by the second.
 const KNOT_ROWS: usize = 40;
@@ -37,6 +39,55 @@ pub(super) struct Design {
     axes: Mat<f64>,
     sizes: Vec<f64>,
     means: Vec<f64>,
+    /// Where the rows of a group miss alike, one that is left out alone would be told by the
+    /// others. So whole groups are left out, in these parts.
+    parts: Vec<Part>,
+    /// How many independent rows would tell as much.
+    size: usize,
+}
+
+struct Part {
+    rows: Vec<usize>,
+    rotated: Mat<f64>,
+    /// The regression on all other rows, at each penalty.
+    systems: Vec<Option<Ridged>>,
+}
+
+impl Part {
+    fn all(rotated: &Mat<f64>, groups: &[u64]) -> Vec<Self> {
+        let (distinct, size) = (Vec::from_iter(BTreeSet::from_iter(groups)), rotated.ncols());
+        // Runs of time are numbered in order, so each part is one stretch.
+        let count = WIDTH_PARTS.min(distinct.len());
+        let part_of =
+            |row: usize| distinct.partition_point(|&it| *it < groups[row]) * count / distinct.len();
+        let select = |rows: &[usize]| Mat::from_fn(rows.len(), size, |i, j| rotated[(rows[i], j)]);
+        let part = |part: usize| {
+            let (rows, others): (Vec<_>, Vec<_>) =
+                (0..groups.len()).partition(|&row| part_of(row) == part);
+            let squares = outer(select(&others).transpose());
+            let system = |penalty: f64| Ridged::new(squares.as_ref(), penalty * size as f64);
+            Self {
+                systems: PENALTIES.map(system).into(),
+                rotated: select(&rows),
+                rows,
+            }
+        };
+        (0..count).map(part).collect()
+    }
+
+    /// Writes its rows of `fits`, for each penalty. `pull` is that of all `targets`.
+    fn predict(&self, targets: &Mat<f64>, pull: &Mat<f64>, fits: &mut Mat<f64>) {
+        let own = Mat::from_fn(self.rows.len(), 1, |i, _| targets[(self.rows[i], 0)]);
+        let pull = pull - self.rotated.transpose() * own;
+        for (at, system) in self.systems.iter().enumerate() {
+            let found = system
+                .as_ref()
+                .map(|it| &self.rotated * it.solve(pull.as_ref()));
+            for (i, &row) in self.rows.iter().enumerate() {
+                fits[(row, at)] = found.as_ref().map_or(0.0, |it| it[(i, 0)]);
+            }
+        }
+    }
 }
 
 /// The logarithm of the width is `weights · features + bias`, plus a broken line of the prediction.
@@ -51,7 +102,12 @@ pub(super) struct Widths {
 }
 
 impl Design {
-    pub fn new(map: &FeatureMap, usable: &[usize], held: &Examples) -> Result<Self> {
+    pub fn new(
+        map: &FeatureMap,
+        usable: &[usize],
+        held: &Examples,
+        is_blocked: bool,
+    ) -> Result<Self> {
         let (rows, mut values) = (held.len(), Vec::new());
         for block in Rows::new(&held.values, held.width)?.blocks(512) {
             for row in map.transform(block)?.chunks_exact(map.d_output()) {
@@ -72,6 +128,12 @@ impl Design {
         let (sizes, axes) = eigen((centred.transpose() * &centred).as_ref())?;
         let rotated = centred * &axes;
         Ok(Self {
+            parts: Part::all(&rotated, if is_blocked { &held.groups } else { &[] }),
+            size: if is_blocked {
+                held.effective_size() as usize
+            } else {
+                rows
+            },
             squared: Mat::from_fn(rows, sizes.len(), |i, j| rotated[(i, j)].powi(2)),
             axes: Mat::from_fn(sizes.len(), sizes.len(), |i, j| axes[(i, j)] * gains[i]),
             rotated,
@@ -86,7 +148,7 @@ impl Design {
         let roots = Vec::from_iter(misses.iter().map(|miss| miss.sqrt()));
         let mut order = Vec::from_iter(0..rows);
         order.sort_by(|&a, &b| predictions[a].total_cmp(&predictions[b]));
-        let count = (rows / KNOT_ROWS).clamp(1, WIDTH_KNOTS);
+        let count = (self.size.min(rows) / KNOT_ROWS).clamp(1, WIDTH_KNOTS);
         let bins =
             Vec::from_iter((0..count).map(|at| &order[at * rows / count..(at + 1) * rows / count]));
         let mut knots = Vec::from_iter(bins.iter().map(|bin| predictions[bin[bin.len() / 2]]));
@@ -131,10 +193,12 @@ impl Design {
                 pull[(j, 0)] * damping[(j, at)]
             });
             let fitted = &self.rotated * &tried;
-            let without = |row: usize, at: usize| {
+            let mut apart = Mat::from_fn(rows, PENALTIES.len(), |row, at| {
                 let leverage = leverages[(row, at)].min(0.999);
                 (fitted[(row, at)] - leverage * working[(row, 0)]) / (1.0 - leverage)
-            };
+            });
+            (self.parts.iter()).for_each(|part| part.predict(&working, &pull, &mut apart));
+            let without = |row: usize, at: usize| apart[(row, at)];
             let loss = |at: usize| {
                 let term = |row: usize| {
                     without(row, at) + roots[row] / (curves[row] + without(row, at)).exp()
@@ -160,7 +224,7 @@ impl Design {
         for values in [&mut knots, &mut bends] {
             values.resize(WIDTH_KNOTS, values[count - 1]);
         }
-        let (power, range) = tempering(&left_out, misses);
+        let (power, range) = tempering(&left_out, misses, self.size);
         let parts = [&mut weights, &mut bends, &mut left_out]
             .into_iter()
             .flatten();
@@ -185,7 +249,7 @@ impl Design {
 
 /// The factor on the logarithms, and then their bounds, that give the best Winkler score. Where most
 /// misses are tiny and a few are large, the fit follows the tiny ones, and overstates the contrast.
-fn tempering(logs: &[f64], misses: &[f64]) -> (f64, [f64; 2]) {
+fn tempering(logs: &[f64], misses: &[f64], size: usize) -> (f64, [f64; 2]) {
     let mut sorted = logs.to_vec();
     sorted.sort_by(f64::total_cmp);
     let at = |share: f64| ((logs.len() - 1) as f64 * share).round() as usize;
@@ -206,7 +270,7 @@ fn tempering(logs: &[f64], misses: &[f64]) -> (f64, [f64; 2]) {
         |power: f64, shares: [f64; 2]| (power, shares.map(|share| power * sorted[at(share)]));
     let mut best = bounded(1.0, [0.005, 0.998]);
     // A few rows would choose by chance.
-    let mut lowest = score(&best) * (1.0 - 10.0 / logs.len() as f64);
+    let mut lowest = score(&best) * (1.0 - 10.0 / size as f64);
     for power in [1.2, 1.0, 0.85, 0.7, 0.5, 0.3] {
         for shares in [0.005, 0.2, 0.5]
             .into_iter()

@@ -31,6 +31,7 @@ pub struct Evaluation {
     /// The mean R² of the targets, unless one of them is constant.
     pub r2: Option<f64>,
     /// The mean negative log of the right class's probability, if the model has probabilities.
+    /// This and the AUC are absent if the model does not know some label.
     pub log_loss: Option<f64>,
     /// The mean [`auc`](ClassScore::auc) of the classes that have one. A constant's is ½.
     pub auc: Option<f64>,
@@ -128,15 +129,25 @@ impl Pipeline {
         if !has_weight {
             return Err(crate::pipeline::fit::head::no_weight());
         }
-        match 10 * unknown.rows > rows {
-            true => source.warn(unknown.notice()),
-            false => source.notify(unknown.notice()),
+        if let (Some(example), Some(known)) = (&unknown.example, predictor.classes) {
+            let finding = format!(
+                "{} of {rows} labels, such as {example:?}, are none of the model's classes, such as {:?}",
+                unknown.rows,
+                label_name(known, 0)
+            );
+            if 2 * unknown.rows >= rows {
+                return Err(Error::Invalid(
+                    finding + ": write them as in training, or check --target",
+                ));
+            }
+            source.warn([finding + "; they count as wrong, and leave no log loss or mean AUC"]);
         }
         match &predictor.classes {
             Some(names) => {
                 let name = |at| label_name(names, at).into_owned();
                 let found = (0..outputs).map(|at| classes[0].of_class(at, name(at)));
                 evaluation.set_classes(found.collect(), &classes);
+                evaluation.auc.take_if(|_| unknown.rows > 0);
             }
             None if are_answers => {
                 let named = classes.iter_mut().zip(self.schema.target_names());
@@ -204,13 +215,5 @@ impl Unknown {
             self.example
                 .get_or_insert_with(|| label_name(labels, row).into_owned());
         }
-    }
-
-    fn notice(self) -> Option<String> {
-        Some(format!(
-            "labels that the model does not know, such as {:?}, count as wrong ({} in all), and \
-             in no score but the accuracy",
-            self.example?, self.rows
-        ))
     }
 }

@@ -6,17 +6,20 @@ use prff_data::Labels;
 use prff_train::supervised::Intervals;
 use prff_train::{Head, Rows, Scorer};
 
-use super::stream::Work;
+use super::stream::{Gap, Work};
 use crate::pipeline::model::Pipeline;
 use crate::pipeline::task::Task;
 use crate::{Error, Result, Source};
+
+/// A gap is filled from at most this many anchors, to see what its value matters.
+const IMPUTATIONS: usize = 32;
 
 impl Pipeline {
     /// For each row and target: the prediction, and the lower and the upper end of an interval that
     /// holds the target with the probability `coverage`. Only a model of numbers that
     /// [`TrainConfig`](crate::TrainConfig) made has them.
     pub fn intervals(&self, source: &Source<'_>, coverage: f64) -> Result<Vec<[f64; 3]>> {
-        let found = self.gather(Work::Numbers(&self.bounds(coverage)?), source)?;
+        let found = self.gather(Work::Intervals(&self.bounds(coverage)?), source)?;
         Ok(found.as_chunks().0.to_vec())
     }
 
@@ -37,7 +40,7 @@ impl Pipeline {
         };
         let names = Vec::from_iter(targets.iter().cloned().chain(targets.iter().flat_map(ends)));
         self.write(
-            Work::Numbers(&bounds),
+            Work::Intervals(&bounds),
             source,
             path.as_ref(),
             &names,
@@ -59,7 +62,7 @@ impl Pipeline {
     fn bounds(
         &self,
         coverage: f64,
-    ) -> Result<impl Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync> {
+    ) -> Result<impl Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync> {
         Intervals::expect_coverage(coverage)?;
         let head = self.decoder()?.head;
         let (predictor, targets) = (self.fitted.predictor.as_ref(), head.d_output());
@@ -78,7 +81,7 @@ impl Pipeline {
         let floors = head
             .floors()
             .map_or_else(|| vec![f64::MIN; targets], <[f64]>::to_vec);
-        Ok(move |rows: Rows<'_>| {
+        Ok(move |rows: Rows<'_>, gaps: &[Gap]| {
             let (mut predictions, mut logs) = (Vec::new(), Vec::<f64>::new());
             for row in scorer.scores(rows)?.chunks_exact(2 * targets) {
                 predictions.extend(
@@ -88,7 +91,19 @@ impl Pipeline {
                 );
                 logs.extend(&row[targets..]);
             }
-            let halves = intervals.half_widths(rows, &predictions, &logs, coverage);
+            let mut halves = intervals.half_widths(rows, &predictions, &logs, coverage);
+            for gaps in gaps.chunk_by(|a, b| a.0 == b.0) {
+                let imputed = imputed(rows, gaps, &intervals.anchors.rows);
+                let scores = scorer.scores(Rows::new(&imputed, rows.width())?)?;
+                for (target, at) in (gaps[0].0 * targets..).take(targets).enumerate() {
+                    let others = scores[target..].iter().step_by(2 * targets);
+                    let shift = |it: &f64| (it.max(floors[target]) - predictions[at]).abs();
+                    let mut shifts = Vec::from_iter(others.map(shift));
+                    shifts.sort_by(f64::total_cmp);
+                    let rank = ((shifts.len() - 1) as f64 * coverage).round() as usize;
+                    halves[at] = halves[at].hypot(shifts[rank]);
+                }
+            }
             let all = predictions.iter().zip(halves).zip(floors.iter().cycle());
             let ends = |((&it, half), &floor): ((&f64, f64), &f64)| {
                 [it, (it - half).max(floor), (it + half).min(f64::MAX)]
@@ -110,4 +125,18 @@ impl Pipeline {
         };
         Error::Invalid(format!("the model has no intervals, since {cause}"))
     }
+}
+
+/// Copies of a row, each with another anchor's values in its gaps.
+fn imputed(rows: Rows<'_>, gaps: &[Gap], anchors: &[f32]) -> Vec<f32> {
+    let (width, mut copies) = (rows.width(), Vec::new());
+    // The first anchors are the outermost rows.
+    for anchor in anchors.rchunks_exact(width).take(IMPUTATIONS) {
+        let start = copies.len();
+        copies.extend_from_slice(&rows.values()[gaps[0].0 * width..][..width]);
+        for (_, places) in gaps {
+            copies[start..][places.clone()].copy_from_slice(&anchor[places.clone()]);
+        }
+    }
+    copies
 }

@@ -15,9 +15,12 @@ use crate::{Result, Source};
 pub(crate) enum Work<'a> {
     Features,
     Scores(&'a Scorer),
-    /// Other numbers, in the place of the scores.
-    Numbers(&'a (dyn Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync)),
+    /// The three numbers of each interval, in the place of the scores.
+    Intervals(&'a (dyn Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync)),
 }
+
+/// A row, and features of it that were filled in.
+pub(crate) type Gap = (usize, Range<usize>);
 
 /// The features or the scores of a run of rows.
 #[derive(Default)]
@@ -264,7 +267,15 @@ impl Pipeline {
                 self.fitted.transform_into(rows, &mut block.features)?;
             }
             Work::Scores(scorer) => block.scores = scorer.scores(rows)?,
-            Work::Numbers(numbers) => block.scores = numbers(rows)?,
+            Work::Intervals(bounds) => {
+                let gaps = chunk
+                    .metadata()
+                    .gaps
+                    .iter()
+                    .filter(|gap| (start..end).contains(&gap.0));
+                let gaps = Vec::from_iter(gaps.map(|(row, places)| (row - start, places.clone())));
+                block.scores = bounds(rows, &gaps)?;
+            }
         }
         Ok(end - start)
     }

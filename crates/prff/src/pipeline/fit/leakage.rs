@@ -1,4 +1,4 @@
-//! Signs in the training rows that the held-out score will be better than the model is.
+//! Signs in the training rows that a random split would score better than the model is.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
@@ -13,14 +13,23 @@ const FEWEST_ROWS: usize = 30;
 const MOST_ROWS: usize = 4096;
 const MOST_VALUES: usize = 1 << 21;
 
-/// The warnings about rows in the order of their source.
+/// What puts the rows in time order.
+#[derive(Clone, Copy)]
+pub(crate) enum Clock {
+    /// The feature at this place.
+    Feature(usize),
+    /// Their order in the source.
+    Rows,
+}
+
+/// The warnings about columns that give the target away.
 pub(crate) fn warnings(rows: &Examples, schema: &Schema) -> Vec<String> {
     let columns = schema.feature_columns();
     if rows.weights.len() < FEWEST_ROWS || columns.len() < 2 {
         return Vec::new();
     }
     let sample = sample(rows);
-    let all = [columns.clone(), schema.learned_columns()].concat();
+    let all = [columns, schema.learned_columns()].concat();
     let telling = all
         .par_iter()
         .filter(|(_, features)| gives_away(rows, &sample, features));
@@ -31,8 +40,7 @@ pub(crate) fn warnings(rows: &Examples, schema: &Schema) -> Vec<String> {
              prediction, drop it with --ignore"
         )
     };
-    let warnings = telling.into_iter().take(3).map(give_away);
-    warnings.chain(time_order(rows, &columns, schema)).collect()
+    telling.into_iter().take(3).map(give_away).collect()
 }
 
 fn value(rows: &Examples, row: usize, feature: usize) -> f64 {
@@ -128,12 +136,9 @@ fn is_monotone(values: &[f64]) -> bool {
 }
 
 /// Neighbours have like labels, and either a column of times rises or most columns drift too.
-fn time_order(
-    rows: &Examples,
-    columns: &[(String, Range<usize>)],
-    schema: &Schema,
-) -> Option<String> {
-    let count = rows.weights.len();
+/// Returns the clock, what was seen, and the flag that would name it.
+pub(crate) fn time_order(rows: &Examples, schema: &Schema) -> Option<(Clock, String, String)> {
+    let (columns, count) = (schema.feature_columns(), rows.weights.len());
     let labels = labels(rows, 0, 0..count);
     let roughness_of_labels = match rows.loss {
         Loss::Squared => roughness(&labels),
@@ -141,7 +146,7 @@ fn time_order(
     };
     // Up to three deviations below 1 is chance.
     let is_alike = roughness_of_labels < (1.0 - 3.0 / (count as f64).sqrt()).min(0.7);
-    if !rows.times.is_empty() || !is_alike {
+    if count < FEWEST_ROWS || !rows.times.is_empty() || !is_alike {
         return None;
     }
     let is_sorted = |values: &[f64]| values.is_sorted() || values.iter().rev().is_sorted();
@@ -161,11 +166,12 @@ fn time_order(
             && times.first() != times.last()
             && (is_time_name(name) || dates.contains(name))
     };
-    let advice = "so a held-out row has neighbours in training, and the score may be far too good; \
-                  to score on later rows, pass --time";
-    if let Some((name, _)) = varied.clone().find(is_clock) {
-        return Some(format!(
-            "the rows are in the order of column {name:?}, {advice} {name:?}"
+    if let Some((name, features)) = varied.clone().find(is_clock) {
+        let seen = format!("the rows are in the order of column {name:?}");
+        return Some((
+            Clock::Feature(features.start),
+            seen,
+            format!("--time {name:?}"),
         ));
     }
     let early =
@@ -177,9 +183,7 @@ fn time_order(
     let is_by_label = is_sorted(&labels) || roughness_of_labels == 0.0;
     (rows.groups.is_empty() && !is_by_label && 2 * varied.filter(drifts).count() > columns.len())
         .then(|| {
-            format!(
-                "each row is much like the one before it, as in a series in time, {advice} with a \
-             column that counts the time, or --group if the rows repeat subjects"
-            )
+            let seen = "each row is much like the one before it, as in a series in time";
+            (Clock::Rows, seen.to_owned(), "--time".to_owned())
         })
 }

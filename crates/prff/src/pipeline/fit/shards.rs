@@ -11,6 +11,7 @@ use prff_train::Rows;
 use prff_train::memory;
 use prff_train::supervised::{Examples, Loss};
 
+use super::leakage::{Clock, time_order};
 use crate::pipeline::encoder::{Encoded, Encoder, label_name};
 use crate::pipeline::task::{Outputs, no_labels};
 use crate::{Error, Result, Source};
@@ -52,6 +53,9 @@ pub(crate) struct Sharder<'a, 's> {
     strata: Vec<u64>,
     /// It adds features to the rows that the source gives.
     encoders: Option<FittedEncoders>,
+    /// Whether subjects and an order in time decide what is held out, where the rows show them.
+    finds_split: bool,
+    clock: Option<Clock>,
     pub count: usize,
 }
 
@@ -61,6 +65,7 @@ impl<'a, 's> Sharder<'a, 's> {
         survey: &'a Survey,
         outputs: &'a Outputs,
         seed: u64,
+        random_split: bool,
     ) -> Result<Self> {
         let standard = survey.scaling.as_ref().ok_or(prff_train::Error::NoRows)?;
         let pairs = centres(standard).into_iter().zip(standard.scale());
@@ -81,27 +86,30 @@ impl<'a, 's> Sharder<'a, 's> {
                 None => vec![rows],
             },
             encoders: None,
+            finds_split: !random_split && !source.has_groups_or_times(),
+            clock: None,
             schema: &survey.schema,
             source,
             outputs,
             rows,
             seed,
         };
-        if survey.schema.needs_encoders() {
-            sharder.encoders = Some(sharder.learn()?);
-        }
-        let targets = if outputs.classes.is_some() {
-            0
-        } else {
-            2 * outputs.count
-        };
-        let values = (sharder.schema().width() + targets) as u64;
-        sharder.count = rows.div_ceil((SHARD_VALUES / values).clamp(16, SHARD_ROWS)) as usize;
+        sharder.learn()?;
         Ok(sharder)
     }
 
+    /// Fits the encoders, if the table needs any, and settles the number of shards.
+    fn learn(&mut self) -> Result<()> {
+        let encoders = self.schema.needs_encoders().then(|| self.fit_encoders());
+        self.encoders = encoders.transpose()?;
+        let targets = usize::from(self.outputs.classes.is_none()) * 2 * self.outputs.count;
+        let values = (self.schema().width() + targets) as u64;
+        self.count = (self.rows).div_ceil((SHARD_VALUES / values).clamp(16, SHARD_ROWS)) as usize;
+        Ok(())
+    }
+
     /// A pass that learns from the table's categories and text.
-    fn learn(&self) -> Result<FittedEncoders> {
+    fn fit_encoders(&self) -> Result<FittedEncoders> {
         let classes = self.outputs.classes.as_ref().map(|_| self.outputs.count);
         let mut sample = TrainingSample::new(classes, self.seed);
         self.each_chunk(|chunk, encoded, before| {
@@ -109,9 +117,8 @@ impl<'a, 's> Sharder<'a, 's> {
             (0..chunk.rows()).for_each(|row| encoded.append(row, chunk.rows(), &mut labels));
             sample.add(chunk, &labels, before);
         })?;
-        let encoders = FittedEncoders::fit(self.schema, sample)?;
+        let encoders = FittedEncoders::fit(self.schema, sample, self.finds_split)?;
         self.source.notify(encoders.notices.clone());
-        self.source.warn(encoders.warnings.clone());
         Ok(encoders)
     }
 
@@ -141,8 +148,30 @@ impl<'a, 's> Sharder<'a, 's> {
         ColumnScaling { mean, scale }
     }
 
-    /// The first shard. Its pass settles the weights of the classes.
+    /// The first shard. If it shows rows in time order, it is read again with their times.
     pub fn first(&mut self, class_weight: &ClassWeight) -> Result<Examples> {
+        let first = self.weighted(class_weight)?;
+        let Some((clock, seen, flag)) = time_order(&first, self.schema()) else {
+            return Ok(first);
+        };
+        if !self.finds_split {
+            self.source.notify([format!(
+                "{seen}, so the score holds within their period alone; to score on later rows, pass {flag}"
+            )]);
+            return Ok(first);
+        }
+        self.source.notify([format!(
+            "{seen}, so the latest are held out, as with {flag}; if new rows will lie among these, pass --random-split"
+        )]);
+        drop(first);
+        self.clock = Some(clock);
+        self.learn()?;
+        self.weighted(class_weight)
+    }
+
+    /// Reads the first shard, and settles the weights of the classes.
+    fn weighted(&mut self, class_weight: &ClassWeight) -> Result<Examples> {
+        self.factors.fill(1.0);
         match (class_weight, &self.outputs.classes) {
             (ClassWeight::Uniform, _) | (ClassWeight::Balanced, Some(_)) => {}
             (ClassWeight::Given(factors), Some(classes)) => {
@@ -213,7 +242,14 @@ impl<'a, 's> Sharder<'a, 's> {
         let encoder = Encoder::new(outputs, self.outputs.classes.as_ref());
         let mut reading = self.source.read(self.schema, Some(&self.scaling), true)?;
         let mut before = 0;
-        while let Some(chunk) = reading.next_chunk()? {
+        while let Some(mut chunk) = reading.next_chunk()? {
+            if let Some(clock) = self.clock {
+                let time = |row: usize| match clock {
+                    Clock::Feature(at) => chunk.values()[row * chunk.width() + at].into(),
+                    Clock::Rows => (before + row) as f64,
+                };
+                chunk.metadata_mut().times = (0..chunk.rows()).map(time).collect();
+            }
             let encoded = encoder.encode(chunk.labels().ok_or_else(no_labels)?)?;
             if Rows::new(chunk.values(), chunk.width())?.check().is_err() {
                 return Err(self.source.unusable(self.schema, Some(&self.scaling)));
@@ -265,6 +301,11 @@ impl<'a, 's> Sharder<'a, 's> {
                 }
                 seen[stratum] += 1;
             }
+            groups.extend(
+                self.encoders
+                    .iter()
+                    .flat_map(|it| it.groups(chunk, &picked, before)),
+            );
             let (own, more) = (chunk.width(), width - chunk.width());
             let learned = self.encoders.as_ref().filter(|_| more > 0);
             let learned = learned.map_or_else(Vec::new, |it| it.features(chunk, &picked, before));
@@ -318,7 +359,7 @@ mod tests {
         let source = Source::labelled_rows(Rows::new(&values, 1).unwrap(), &labels).unwrap();
         let survey = source.survey(&SampleOptions::new(0)).unwrap();
         let outputs = Outputs::settle(None, &survey, &source).unwrap();
-        let mut sharder = Sharder::new(&source, &survey, &outputs, 0).unwrap();
+        let mut sharder = Sharder::new(&source, &survey, &outputs, 0, true).unwrap();
         sharder.count = 10;
         for shard in (0..10).map(|index| sharder.shard(index).unwrap()) {
             let rows = shard.labels.iter().zip(&shard.weights);
@@ -337,7 +378,7 @@ mod tests {
         let source = Source::labelled_rows(Rows::new(&values, 1).unwrap(), &labels).unwrap();
         let survey = source.survey(&SampleOptions::new(0)).unwrap();
         let outputs = Outputs::settle(Some(Task::Regress), &survey, &source).unwrap();
-        let mut sharder = Sharder::new(&source, &survey, &outputs, 0).unwrap();
+        let mut sharder = Sharder::new(&source, &survey, &outputs, 0, true).unwrap();
         sharder.count = 10;
         let mut dealt = Vec::new();
         for index in 0..10 {

@@ -51,6 +51,9 @@ pub struct TrainConfig {
     pub seed: u64,
     /// Factors on the weights that the source gives its rows.
     pub class_weight: ClassWeight,
+    /// Holds rows out at random, even where they look like subjects or a series in time. By default
+    /// such rows are held out by subject or by time, unless the source gives groups or times.
+    pub random_split: bool,
 }
 
 impl Default for TrainConfig {
@@ -61,6 +64,7 @@ impl Default for TrainConfig {
             effort: 1.0,
             seed: 0,
             class_weight: ClassWeight::Uniform,
+            random_split: false,
         }
     }
 }
@@ -72,6 +76,7 @@ impl TrainConfig {
         with_effort(effort: f64),
         with_seed(seed: u64),
         with_class_weight(class_weight: ClassWeight),
+        with_random_split(random_split: bool),
     );
 
     /// Checks what can be checked without the data. Every fit does this first.
@@ -124,7 +129,7 @@ impl TrainConfig {
         let outputs = Outputs::settle_for_training(self.task, &survey, source)?;
         self.settings()
             .validate(survey.schema.width(), outputs.count)?;
-        let mut sharder = Sharder::new(source, &survey, &outputs, self.seed)?;
+        let mut sharder = Sharder::new(source, &survey, &outputs, self.seed, self.random_split)?;
         let first = sharder.first(&self.class_weight)?;
         source.warn(leakage::warnings(&first, sharder.schema()));
 

@@ -59,19 +59,20 @@ impl ClassSums {
         }
     }
 
-    /// A `label` that is none of the classes counts as wrong, and in no other score. The scores
-    /// are overwritten.
+    /// A `label` that is none of the classes counts as wrong, and leaves no log loss, since it
+    /// has no probability. The scores are overwritten.
     pub fn add(&mut self, scores: &mut [f64], label: usize, weight: f64) {
-        self.weight += weight;
-        let Some(class) = self.classes.get_mut(label) else {
-            return;
-        };
         let objective = Loss::Softmax.objective();
-        class.rows += 1;
-        class.weight += weight;
-        class.found += weight * f64::from(objective.is_right(scores, label as f64));
+        self.weight += weight;
+        if let Some(class) = self.classes.get_mut(label) {
+            class.rows += 1;
+            class.weight += weight;
+            class.found += weight * f64::from(objective.is_right(scores, label as f64));
+        }
         if let Some(loss) = &mut self.loss {
-            *loss += weight * objective.link(scores, label as f64);
+            let is_known = label < scores.len();
+            let own = objective.link(scores, if is_known { label as f64 } else { 0.0 });
+            *loss += if is_known { weight * own } else { f64::NAN };
         }
         for (at, (class, &score)) in self.classes.iter_mut().zip(&*scores).enumerate() {
             class.ranking.add(score, at == label, weight);
@@ -96,7 +97,7 @@ impl ClassSums {
             score(sum(&|class| class.found), self.loss),
             score(
                 self.classes[self.commonest()].weight,
-                self.loss.map(|_| sum(&surprise)),
+                self.loss.and_then(finite).map(|_| sum(&surprise)),
             ),
         ]
     }
