@@ -123,6 +123,20 @@ fn an_amount_is_never_predicted_below_zero_by_the_pipeline_or_the_module() {
 }
 
 #[test]
+fn one_wild_label_is_refused_unless_its_row_has_no_weight() {
+    let rows = normals(40, 1);
+    let labels = numbers([7e7].into_iter().chain(rows[1..].iter().copied()));
+    let config = TrainConfig::default().with_effort(0.01);
+    assert_refused(config.fit(&source(&rows, &labels), &cpu()), &["70000000"]);
+    let weights = Vec::from_iter((0..40).map(|row| f64::from(row > 0)));
+    assert!(
+        config
+            .fit(&source(&rows, &labels).with_weights(&weights), &cpu())
+            .is_ok()
+    );
+}
+
+#[test]
 fn a_target_that_stays_far_from_zero_has_no_floor() {
     let rows = Vec::from_iter(normals(100, 1).into_iter().map(f32::tanh));
     let pipeline = trained(

@@ -8,8 +8,6 @@ pub(crate) struct LabelFile {
     file: String,
     source: Box<dyn Source>,
     rows_read: u64,
-    /// If the data file states it.
-    data_rows: Option<u64>,
     schema: Schema,
 }
 
@@ -64,7 +62,6 @@ impl LabelFile {
             file: input.name().to_owned(),
             source,
             rows_read: 0,
-            data_rows: data.and_then(Source::rows_hint),
             schema,
         }))
     }
@@ -81,14 +78,6 @@ impl LabelFile {
         rows: usize,
         is_last: bool,
     ) -> Result<()> {
-        if let Some((labels, rows)) = self
-            .source
-            .rows_hint()
-            .zip(self.data_rows)
-            .filter(|it| it.0 != it.1)
-        {
-            return Err(self.mismatch(data, &counted(labels, "label"), &counted(rows, "row")));
-        }
         let batch = self.source.read(rows + usize::from(is_last))?;
         let data_rows = self.rows_read + rows as u64;
         self.rows_read += batch.rows() as u64;

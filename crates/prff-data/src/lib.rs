@@ -71,6 +71,7 @@ pub use options::{Column, DateOrder, Decimal, Delimiter, Encoding, Format, ReadO
 pub use output::{
     AtomicFile, TableWriter, ensure_distinct, ensure_model_path, remove_unfinished_outputs,
 };
+pub use profile::wild_label;
 pub use reader::Reader;
 pub use sample::SampleOptions;
 pub use scaling::Scaling;

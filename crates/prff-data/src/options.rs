@@ -243,6 +243,11 @@ impl ReadOptions {
         self.group.is_some() || self.time.is_some()
     }
 
+    /// Whether the labels are columns of the file, which are checked as they are read.
+    pub fn has_targets(&self) -> bool {
+        !self.targets.is_empty()
+    }
+
     /// Leaves a column out.
     pub fn with_ignore(mut self, column: Column) -> Self {
         self.ignored.push(column);

@@ -121,11 +121,6 @@ impl Reader {
         self.source.warnings()
     }
 
-    /// The number of rows, if the file states it.
-    pub fn rows_hint(&self) -> Option<u64> {
-        self.source.rows_hint()
-    }
-
     /// The next rows in their file's precision, with those that lack a label.
     pub fn next_batch(&mut self) -> Result<Option<Batch<'static>>> {
         if std::mem::replace(&mut self.ended, true) {

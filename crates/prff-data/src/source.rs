@@ -31,10 +31,6 @@ pub(crate) trait Source: Send {
         Vec::new()
     }
 
-    fn rows_hint(&self) -> Option<u64> {
-        None
-    }
-
     fn has_decimal_comma(&self) -> bool {
         false
     }

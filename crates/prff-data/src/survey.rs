@@ -54,19 +54,7 @@ pub fn survey(input: &Input, options: &ReadOptions, sample: &SampleOptions) -> R
     })
 }
 
-/// Makes a [`Survey`] of rows from any source, a chunk at a time.
-///
-/// ```
-/// use prff_data::{SampleOptions, Surveyor};
-///
-/// let mut surveyor = Surveyor::new(&SampleOptions::new(0).with_max_rows(2));
-/// surveyor.push(&[1.0, 10.0, 2.0, 20.0], 2, None)?;
-/// surveyor.push(&[3.0, 30.0], 2, None)?;
-/// let survey = surveyor.finish()?;
-/// assert_eq!((survey.rows, survey.sample.rows()), (3, 2));
-/// assert_eq!(survey.scaling.unwrap().mean(), [2.0, 20.0]);
-/// # Ok::<(), prff_data::Error>(())
-/// ```
+/// Makes a [`Survey`] of rows from any source, a batch at a time.
 #[derive(Debug)]
 pub struct Surveyor {
     options: SampleOptions,
@@ -181,7 +169,7 @@ impl Surveyor {
         Schema::numeric(self.seen.as_ref().map_or(0, |seen| seen.0.width))
     }
 
-    /// Ends the survey. Fails if no rows were pushed.
+    /// Ends the survey. Fails if no rows were added.
     pub fn finish(self) -> Result<Survey> {
         let mut schema = self.plain_schema();
         let moments = self.moments().filter(|_| self.options.scaling);

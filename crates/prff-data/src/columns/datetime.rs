@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 use super::entry::{Entry, Outcome};
 use super::kind::{Axis, Kind};
 use super::summary::{Summary, judge};
-use super::tally::Anomaly;
 use super::training_column::{TrainingColumn, commonest_first, is_most};
 use crate::text::clock::Zone;
 use crate::text::date::{self, DAY_MICROS, MINUTE_MICROS, Written};
@@ -32,6 +31,8 @@ pub(crate) struct Datetime {
     zones: Vec<i32>,
     /// A place whose clock, with its summer time, all training rows followed.
     place: Option<Tz>,
+    /// The training rows' zone was one such as `CST`, to which no other can be moved.
+    unclear_zone: bool,
     /// The day, counted from 1970, at which the time is zero.
     origin: i32,
     /// The time comes first.
@@ -156,16 +157,17 @@ impl Datetime {
             Some((entry.record.line, written, written.read(order).ok()?))
         };
         let cells = Vec::from_iter(candidate.entries().filter_map(read));
-        let is_in = |decade, it: &(u64, Written, i64)| {
-            it.1.is_short && date::day_of(it.2).year() / 10 == decade
-        };
-        if let Some(late) = cells.iter().find(|it| is_in(204, it))
-            && cells.iter().any(|it| is_in(195, it))
+        // The century turns where the years leave their widest gap, or else it is in doubt.
+        let short = cells.iter().filter(|it| it.1.is_short);
+        let mut years = Vec::from_iter(short.map(|it| (date::day_of(it.2).year(), it.0)));
+        years.sort_unstable();
+        if let [(first, _), .., (last, line)] = years[..]
+            && years
+                .windows(2)
+                .any(|two| two[1].0 - two[0].0 > first + 100 - last)
         {
-            let problem = "the years run from the 40s to the 50s, so their century is in doubt; write them with four digits";
-            return Err(candidate
-                .table
-                .cell_error(late.0, candidate.column, problem));
+            let problem = "the century of the years is in doubt; write them with four digits";
+            return Err(candidate.table.cell_error(line, candidate.column, problem));
         }
         let offset = |it: &(u64, Written, i64)| match it.1.zone_at(it.2) {
             Zone::Offset(offset) => Some((Time::new(it.2, offset, 0).universal, offset)),
@@ -181,6 +183,9 @@ impl Datetime {
             order,
             dotted: !dates.has_slashes || candidate.table.date_order.is_some(),
             place: named.into_iter().chain(places).find(fits),
+            unclear_zone: cells
+                .iter()
+                .any(|it| matches!(it.1.zone_at(it.2), Zone::Unclear(_))),
             zones,
             ..Self::default()
         }))
@@ -220,6 +225,9 @@ impl Datetime {
             _ => return Ok(None),
         };
         let Some(&usual) = self.zones.first() else {
+            if self.unclear_zone && matches!(zone, Zone::Offset(_)) {
+                return Err("has an offset, but the training rows' zone names no single one; write them alike".into());
+            }
             return Ok(Some(Time::new(local, 0, 0)));
         };
         let is_familiar = |offset: &&i32| self.zones.iter().any(|it| it.abs_diff(**offset) <= 60);
@@ -297,12 +305,10 @@ impl Kind for Datetime {
         for (value, (part, summary)) in values.iter_mut().zip(&self.parts) {
             *value = time.map_or(summary.mean, |time| part.of(time, self.origin));
         }
-        match (time, judge(values[0], self.parts[0].1.range)) {
-            (None, _) => entry.unread("date"),
-            // Later dates are what a model is for.
-            (_, Outcome::Anomalous(Anomaly::Outside)) => Outcome::Fine,
-            (_, outcome) => outcome,
-        }
+        time.map_or_else(
+            || entry.unread("date"),
+            |_| judge(values[0], self.parts[0].1.range),
+        )
     }
 
     fn is_sound(&self) -> bool {

@@ -21,7 +21,7 @@ pub(crate) struct Duration {
     cyclic: bool,
     /// `59:30` is minutes and seconds.
     short_is_minutes: bool,
-    /// Training had only such, and so did not show whether they are minutes or hours.
+    /// Training had only such, some past `24:00`, and so did not show if they are minutes or hours.
     only_short: bool,
 }
 
@@ -44,10 +44,6 @@ impl Duration {
             // A frame's durations may come as seconds. A numeral in a file could be any unit.
             ((Cell::Number(seconds), ""), _) => seconds,
             (_, Some((seconds, Form::TwoParts))) if self.short_is_minutes => seconds / 60.0,
-            // `1:02:00` may be longer or shorter than such a column's `59:30`.
-            (_, Some((seconds, Form::ThreeParts))) if self.only_short && seconds % 60.0 != 0.0 => {
-                return None;
-            }
             (_, written) => written?.0,
         };
         (seconds.abs() < 1e20).then(|| (seconds * 1e9).round() / 3.6e12)
@@ -70,7 +66,7 @@ impl Kind for Duration {
         let mut kind = Self {
             // As hours, they would be past a day, or far past all times that show their hours.
             short_is_minutes: long.is_some_and(|long| short > Some(DAY_SECONDS.min(4.0 * long))),
-            only_short: long.is_none() && short > Some(DAY_SECONDS),
+            only_short: of_form(Form::TwoParts).count() == spans.len() && short > Some(DAY_SECONDS),
             ..Self::default()
         };
         kind.hours = Summary::of(candidate.entries().filter_map(|it| kind.read(it)).collect());
@@ -91,6 +87,10 @@ impl Kind for Duration {
     }
 
     fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
+        if self.only_short && written(entry).is_some_and(|it| it.1 != Form::TwoParts) {
+            let problem = "cannot be compared with the training rows' times, which may be hours or minutes; write it with two parts, as they are";
+            return Outcome::Refused(problem.to_owned());
+        }
         let Some(hours) = self.read(entry) else {
             values[0] = self.hours.mean;
             return entry.unread("time or duration");

@@ -17,8 +17,7 @@ mod training_column;
 pub(crate) use entry::{Entry, Outcome};
 pub(crate) use interval::{Interval, MOST_COMPARED, between};
 pub(crate) use kind::{Axis, Derived};
+pub(crate) use role::{Role, Stage};
 pub(crate) use summary::Summary;
 pub(crate) use tally::{Anomaly, Tally};
 pub(crate) use training_column::{FEW_VALUES, Notices, TrainingColumn, commonest_first};
-
-pub(crate) use role::{Role, Stage};

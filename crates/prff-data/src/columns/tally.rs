@@ -14,9 +14,7 @@ pub(crate) enum Anomaly {
     Unseen { is_surprise: bool },
     /// It is not what its column wants, and counts as missing.
     Unreadable(&'static str),
-    /// It lies outside the training range.
-    Outside,
-    /// And by several times that range.
+    /// It lies several training ranges outside.
     Far,
 }
 
@@ -55,24 +53,21 @@ impl Tally {
         let filled = rows.saturating_sub(self.missing);
         let remark = |(anomaly, &(count, ref first)): (&Anomaly, &(u64, String))| {
             let cells = format!("{count} of {} (first {first})", counted(filled, "cell"));
-            let is_most = 2 * count > filled;
-            Some(match *anomaly {
+            match *anomaly {
                 Anomaly::Unseen { is_surprise } => (
-                    is_surprise && is_most,
+                    is_surprise && 2 * count > filled,
                     format!("has a value unseen in training, or seen once, in {cells}"),
                 ),
                 Anomaly::Unreadable(wanted) => (
                     5 * count > filled,
                     format!("has no {wanted} in {cells}, which count as missing"),
                 ),
-                Anomaly::Outside if !is_most || filled < MANY_ROWS => return None,
-                Anomaly::Outside => (false, format!("lies outside its training range in {cells}")),
                 Anomaly::Far => (
                     10 * count > filled,
                     format!("lies far outside its training range in {cells}; check its unit"),
                 ),
-            })
+            }
         };
-        self.odd.iter().filter_map(remark).collect()
+        self.odd.iter().map(remark).collect()
     }
 }

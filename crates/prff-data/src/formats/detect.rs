@@ -1,7 +1,6 @@
 //! Telling a file's format from its content.
 
 use super::{arff, array, libsvm};
-
 use crate::{Error, Format, Input, ReadOptions, Result, Schema};
 
 const SNIFFED_BYTES: usize = 1024;

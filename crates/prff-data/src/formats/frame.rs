@@ -12,7 +12,7 @@ pub(super) fn table(name: &str, frame: &Arc<Frame>) -> Table {
         Table::new(name, Some(names), "columns in memory"),
         Arc::clone(frame),
     );
-    (table.rows, table.has_nulls) = (Some(frame.0[0].1.len() as u64), true);
+    (table.has_only_data, table.has_nulls) = (true, true);
     table.with_rows(move || Ok(FrameRows(Arc::clone(&frame), 0)))
 }
 

@@ -16,5 +16,4 @@ mod parquet;
 mod workbook;
 
 pub(crate) use detect::{detect_format, is_safetensors};
-
 pub(crate) use open::{infer, infer_labels, open};

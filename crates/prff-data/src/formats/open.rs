@@ -79,9 +79,9 @@ fn table(
         #[cfg(feature = "xlsx")]
         Format::Xlsx => super::workbook::table(input, options, &expected),
         Format::Table | Format::Libsvm => delimited::table(input, options, &expected),
-        _ => Err(input.error(format!(
-"this build reads no Parquet file or workbook without the Cargo feature `{}`; turn it on, or save the table as CSV",
-if format == Format::Parquet { "parquet" } else { "xlsx" }
-))),
-}
+        _ => Err(input.error(
+            "this build lacks the Cargo feature `parquet` or `xlsx` that the file needs; turn it \
+             on, or save the table as CSV",
+        )),
+    }
 }

@@ -30,7 +30,6 @@ struct Sheet {
     columns: Option<(u32, u32)>,
     /// The formulas without a saved result, as a program that only writes workbooks leaves them.
     unsaved: u64,
-
     merged: Vec<Dimensions>,
 }
 
@@ -206,10 +205,11 @@ impl Sheet {
         let first_row = 1 + above.unwrap_or(self.cells[0].row.into());
         self.spread_merged(first_row)?;
         if self.unsaved > 0 {
+            let (file, formulas) = (&table.file, counted(self.unsaved, "formula"));
             table.warnings.push(format!(
-        "{} has {} without a saved result, read as missing; open and save the workbook in a spreadsheet program",
-        table.file, counted(self.unsaved, "formula")
-    ));
+                "{file} has {formulas} without a saved result, read as missing; open and save \
+                 the workbook in a spreadsheet program"
+            ));
         }
         let sheet = Arc::new(self);
         Ok(table.with_rows(move || Ok(SheetRows::from(Arc::clone(&sheet), first_row))))

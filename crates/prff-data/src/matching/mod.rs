@@ -4,6 +4,5 @@ mod names;
 mod plan;
 mod position;
 
-pub(crate) use plan::{Keys, Plan};
-
 pub(crate) use names::{expectation, no_features};
+pub(crate) use plan::{Keys, Plan};

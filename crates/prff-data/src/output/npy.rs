@@ -12,38 +12,23 @@ const HEADER_BYTES: usize = 128;
 #[derive(Debug)]
 pub(super) struct NpyBody {
     width: usize,
-    element_bytes: Option<usize>,
+    element_bytes: usize,
     rows: u64,
-    route: Route,
-}
-
-/// How the header, which holds the number of rows, gets in front of them.
-#[derive(Debug)]
-enum Route {
-    /// A file's header is written last.
-    Rewind,
-    /// A pipe gets a header with the promised number of rows.
-    Promise(u64),
-    /// Without a promise the rows wait in a temporary file.
-    Spool(File),
+    /// A file's header is written last. A pipe cannot go back, so its rows wait here.
+    spool: Option<File>,
 }
 
 impl NpyBody {
-    pub(super) fn start(
-        file: &mut AtomicFile,
-        width: usize,
-        rows: Option<u64>,
-    ) -> io::Result<Self> {
-        let route = match rows {
-            _ if file.id.is_some() => file.write_all(&[0; HEADER_BYTES]).map(|()| Route::Rewind)?,
-            Some(rows @ 1..) => Route::Promise(rows),
-            _ => Route::Spool(tempfile::tempfile()?),
+    pub(super) fn start(file: &mut AtomicFile, width: usize) -> io::Result<Self> {
+        let spool = match file.id {
+            Some(_) => file.write_all(&[0; HEADER_BYTES]).map(|()| None)?,
+            None => Some(tempfile::tempfile()?),
         };
         Ok(Self {
             width,
-            element_bytes: None,
+            element_bytes: 4,
             rows: 0,
-            route,
+            spool,
         })
     }
 
@@ -53,41 +38,27 @@ impl NpyBody {
         file: &mut AtomicFile,
         values: &[T],
     ) -> io::Result<()> {
-        if let (None, &Route::Promise(rows)) =
-            (self.element_bytes.replace(size_of::<T>()), &self.route)
-        {
-            file.write_all(&self.header(rows))?;
-        }
+        self.element_bytes = size_of::<T>();
         self.rows += (values.len() / self.width) as u64;
-        match &mut self.route {
-            Route::Spool(spool) => spool.write_all(bytemuck::cast_slice(values)),
-            Route::Rewind | Route::Promise(_) => file.write_all(bytemuck::cast_slice(values)),
+        match &mut self.spool {
+            Some(spool) => spool.write_all(bytemuck::cast_slice(values)),
+            None => file.write_all(bytemuck::cast_slice(values)),
         }
     }
 
     pub(super) fn finish(self, file: &mut AtomicFile) -> io::Result<()> {
-        let header = self.header(self.rows);
-        match self.route {
-            Route::Rewind => {
-                file.rewind()?;
-                file.write_all(&header)
-            }
-            Route::Promise(rows) if rows == self.rows => Ok(()),
-            Route::Promise(rows) => Err(io::Error::other(format!(
-                "the header announced {rows} rows, but there were {}",
-                self.rows
-            ))),
-            Route::Spool(mut spool) => {
-                file.write_all(&header)?;
-                spool.rewind()?;
-                io::copy(&mut spool, file).map(drop)
-            }
-        }
+        let header = self.header();
+        let Some(mut spool) = self.spool else {
+            return file.rewind().and_then(|()| file.write_all(&header));
+        };
+        file.write_all(&header)?;
+        spool.rewind()?;
+        io::copy(&mut spool, file).map(drop)
     }
 
     /// `npyz` pads a header to its own length, and must know the rows before it writes them.
-    fn header(&self, rows: u64) -> Vec<u8> {
-        let (width, size) = (self.width, self.element_bytes.unwrap_or(4));
+    fn header(&self) -> Vec<u8> {
+        let (rows, width, size) = (self.rows, self.width, self.element_bytes);
         let order = ['<', '>'][usize::from(cfg!(target_endian = "big"))];
         let text = format!(
             "{{'descr': '{order}f{size}', 'fortran_order': False, 'shape': ({rows}, {width}), }}"

@@ -45,19 +45,13 @@ enum Body {
 
 impl TableWriter {
     /// Starts a table with one column for each name. `-`, devices and pipes without a known
-    /// extension get CSV. `rows_hint` lets an array stream into a pipe, and must then be
-    /// exact; a file does not depend on it.
-    pub fn create(path: &Path, names: &[String], rows_hint: Option<u64>) -> Result<Self> {
-        Self::with_copies(path, names, &[], rows_hint)
+    /// extension get CSV.
+    pub fn create(path: &Path, names: &[String]) -> Result<Self> {
+        Self::with_copies(path, names, &[])
     }
 
     /// As [`create`](Self::create), with further columns of text that [`copy`](Self::copy) fills.
-    pub fn with_copies(
-        path: &Path,
-        names: &[String],
-        copied: &[String],
-        rows_hint: Option<u64>,
-    ) -> Result<Self> {
+    pub fn with_copies(path: &Path, names: &[String], copied: &[String]) -> Result<Self> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let refuse = |fix| {
             Err(Error::Invalid(format!(
@@ -101,7 +95,7 @@ impl TableWriter {
                 names: all,
                 writer: None,
             }))),
-            None => NpyBody::start(&mut file, names.len(), rows_hint).map(Body::Npy),
+            None => NpyBody::start(&mut file, names.len()).map(Body::Npy),
         };
         let body = body.map_err(|cause| file.error(cause))?;
         Ok(Self {

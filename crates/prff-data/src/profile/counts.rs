@@ -9,7 +9,6 @@ use super::{dates::Dates, extremes::Extremes, row_sample::RowSample};
 use crate::limits::{MAX_CATEGORIES, MAX_COLUMNS, MAX_TEXT_BYTES};
 use crate::table::marks::{Evidence, Marks};
 use crate::table::{Record, Rows, Table};
-
 use crate::text::{Cell, NumberStyle, category_of, has_final_zero, is_padded, looks_like_code};
 use crate::{Error, Result};
 
@@ -18,7 +17,6 @@ use crate::{Error, Result};
 pub(crate) enum Reading {
     Skip,
     Detect,
-
     /// As `Detect`, and the spelling of numerals is noted.
     Target,
     /// Numbers are categories too.
@@ -49,12 +47,10 @@ pub(crate) struct Numbers {
     pub(crate) sum: f64,
     /// The numerals with a percent sign.
     pub(crate) percentages: u64,
-
     last: f64,
     pub(crate) has_fractions: bool,
     /// Some value is not above the one before it.
     pub(crate) falls: bool,
-
     pub(crate) extremes: Extremes,
     /// Some numeral has zeros in front.
     pub(crate) is_padded: bool,
@@ -66,7 +62,6 @@ pub(crate) struct Numbers {
 pub(crate) struct Words {
     /// Text cells, without placeholders.
     pub(crate) count: u64,
-
     pub(crate) dates: Dates,
     pub(crate) codes: u64,
     /// The line and text of the first of them.

@@ -69,6 +69,13 @@ impl Extremes {
     }
 }
 
+/// A label so far beyond all but a few others that it would decide a fit alone.
+pub fn wild_label(labels: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut extremes = Extremes::default();
+    labels.for_each(|label| extremes.add(label));
+    extremes.wild()
+}
+
 /// All nines, the end of an integer type, or a round or enormous number.
 fn looks_like_fill(value: f64) -> bool {
     let size = value.abs();

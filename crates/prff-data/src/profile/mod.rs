@@ -9,5 +9,6 @@ mod vocabulary;
 
 pub(crate) use counts::{Profile, Reading, Words, profile, recount, too_many_features};
 pub(crate) use dates::date_order;
-pub(crate) use suspects::{MIN_ROWS, is_identifier, is_text, may_number_rows, not_a_number};
+pub use extremes::wild_label;
+pub(crate) use suspects::{is_identifier, is_text, not_a_number};
 pub(crate) use vocabulary::Vocabulary;

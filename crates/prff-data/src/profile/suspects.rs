@@ -1,18 +1,13 @@
 //! Columns that should not become features in silence: indices, identifiers and typos.
 
-use super::counts::{Numbers, Profile};
+use super::counts::Profile;
 use crate::text::names::{
     ends_like_identifier, is_code_name, is_identifier_name, is_time_name, last_word,
 };
 use crate::{Result, table::Table, text::NumberStyle, text::is_any, wording::quoted};
 
-/// Fewer rows than this can count up, or all differ, by chance.
-pub(crate) const MIN_ROWS: u64 = 20;
-
-/// Whether a column's numbers rise from row to row, and its name does not say that they count time.
-pub(crate) fn may_number_rows(name: &str, numbers: &Numbers) -> bool {
-    !numbers.has_fractions && !numbers.falls && numbers.count > 2 && !is_time_name(name)
-}
+/// Fewer rows than this can all differ by chance.
+const MIN_ROWS: u64 = 20;
 
 /// Only its name leaves a column of numbers out, since a dose or a year may count up too.
 pub(crate) fn is_identifier(name: &str, profile: &Profile) -> bool {
@@ -21,9 +16,9 @@ pub(crate) fn is_identifier(name: &str, profile: &Profile) -> bool {
             &last_word(name),
             &["index", "idx", "row", "rownum", "no", "nr"],
         );
-        return is_identifier_name(name) && !profile.numbers.has_fractions
-            || (is_counter || ends_like_identifier(name))
-                && may_number_rows(name, &profile.numbers);
+        let rises = !profile.numbers.falls && profile.numbers.count > 2;
+        let is_key = (is_counter || ends_like_identifier(name)) && rises && !is_time_name(name);
+        return !profile.numbers.has_fractions && (is_identifier_name(name) || is_key);
     };
     let distinct = words.categories.len() as u64;
     words.has_prose

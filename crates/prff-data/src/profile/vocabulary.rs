@@ -28,7 +28,6 @@ impl Vocabulary {
         if !is_verbatim {
             vocabulary.merge_cases();
         }
-        vocabulary.mention_twins();
         for (word, &count) in &words.absences {
             if is_one_of_the_codes(word, &vocabulary.counts) {
                 vocabulary.counts.insert(word.clone(), count);
@@ -98,16 +97,6 @@ impl Vocabulary {
             let total = group.iter().filter_map(|it| self.counts.remove(it)).sum();
             self.counts.insert(group[0].clone(), total);
             self.spellings.push(group.swap_remove(0));
-        }
-    }
-
-    fn mention_twins(&mut self) {
-        if let Some(twins) = self.groups(loose_key).iter().find(|group| group.len() > 1) {
-            self.remarks.push(format!(
-                "has both {} and {}, which count as different values; correct the file if they are the same",
-                quoted(&twins[0]),
-                quoted(&twins[1])
-            ));
         }
     }
 }

@@ -27,7 +27,6 @@ impl AllRows {
             empty: 0..0,
             held: None,
             rows: 0,
-
             notes: Vec::new(),
         })
     }

@@ -20,8 +20,8 @@ pub(crate) struct Table {
     pub(crate) warnings: Vec<String>,
     /// What messages call a record: a line or a row.
     pub(crate) unit: &'static str,
-    /// The number of rows of an array or a frame. A fit takes them all, even one of sums.
-    pub(crate) rows: Option<u64>,
+    /// It is an array or a frame, of which a fit takes every row, even one of sums.
+    pub(crate) has_only_data: bool,
     /// Whether the format marks a missing cell itself. Each of its records is then a row, and a
     /// label `NA` is a class.
     pub(crate) has_nulls: bool,

@@ -12,7 +12,6 @@ mod numeric_header;
 mod pairing;
 mod record;
 mod rows;
-
 mod totals;
 
 pub(crate) use head::{Expectation, Head};

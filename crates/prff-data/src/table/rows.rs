@@ -47,7 +47,7 @@ pub(crate) struct Rows {
 impl Rows {
     pub(crate) fn open(table: &Arc<Table>) -> Result<Self> {
         let (mut candidates, mut first) = (AllRows::open(table)?, Record::default());
-        let has_totals = table.wanted != Wanted::Features && table.rows.is_none();
+        let has_totals = table.wanted != Wanted::Features && !table.has_only_data;
         Ok(Self {
             ahead: (has_totals && candidates.advance(table, &mut first)?).then_some(first),
             candidates,

@@ -351,10 +351,6 @@ impl Source for TableSource {
         Some(&self.encoder.table)
     }
 
-    fn rows_hint(&self) -> Option<u64> {
-        self.encoder.table.rows
-    }
-
     fn label_width(&self) -> usize {
         self.encoder.plan.targets.len()
     }

@@ -6,8 +6,7 @@ use super::{gaps, intervals, targets};
 use crate::columns::{FEW_VALUES, Notices, Role, Stage, TrainingColumn};
 use crate::limits::MAX_COLUMNS;
 use crate::matching::{Plan, no_features};
-use crate::profile::{MIN_ROWS, Reading, is_identifier, is_text, may_number_rows};
-use crate::profile::{profile, recount, too_many_features};
+use crate::profile::{Reading, is_identifier, is_text, profile, recount, too_many_features};
 use crate::schema::{Field, target_names};
 use crate::table::{Table, marks::Marks};
 use crate::text::names::{is_code_name, is_identifier_name, is_row_index, is_subject_name};
@@ -195,15 +194,6 @@ fn decide(candidate: &mut TrainingColumn<'_>, is_kept: bool) -> Result<Option<Ro
     {
         candidate.remark(format!("looks like an index, an identifier or free text, and is left out; use it with --keep {argument}"));
         return Ok(None);
-    }
-    if !is_kept
-        && profile.text().is_none()
-        && profile.numbers.count >= MIN_ROWS
-        && may_number_rows(name, &profile.numbers)
-    {
-        candidate.remark(format!(
-            "may be a row number, but is used as a feature; drop it with --ignore {argument}"
-        ));
     }
     Role::recognise(candidate, Stage::Plain)
 }

@@ -3,11 +3,9 @@
 mod canonical;
 pub(crate) mod clock;
 pub(crate) mod date;
-
 mod lines;
 pub(crate) mod names;
 mod number;
-
 mod spellings;
 pub(crate) mod units;
 

@@ -266,7 +266,7 @@ fn labels_are_written_to_parquet_and_read_from_it() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out.parquet");
     for labels in [text(&["=a", "é"]), numbers(&[0.1, -2.0])] {
-        let mut writer = TableWriter::create(&path, &names(&["y"]), None).unwrap();
+        let mut writer = TableWriter::create(&path, &names(&["y"])).unwrap();
         writer.write_labels(labels.as_ref().unwrap()).unwrap();
         writer.finish().unwrap();
         let options = plain().with_labels(Input::open(&path).unwrap());
@@ -278,7 +278,7 @@ fn labels_are_written_to_parquet_and_read_from_it() {
 fn numbers_stand_beside_text_labels_in_parquet() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out.parquet");
-    let mut writer = TableWriter::create(&path, &names(&["y", "p", "q"]), None).unwrap();
+    let mut writer = TableWriter::create(&path, &names(&["y", "p", "q"])).unwrap();
     let (labels, shares) = (Labels::Text(names(&["b", "a"])), [0.25, 0.75, 0.5, 0.125]);
     writer.write_labels_with(&labels, &shares).unwrap();
     writer.finish().unwrap();
@@ -294,7 +294,7 @@ fn parquet_output_goes_on_past_a_row_group() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out.parquet");
     let values: Vec<f32> = (0..300_000).map(|row| (row % 1_000) as f32).collect();
-    let mut writer = TableWriter::create(&path, &names(&["z"]), None).unwrap();
+    let mut writer = TableWriter::create(&path, &names(&["z"])).unwrap();
     values
         .chunks(90_000)
         .for_each(|rows| writer.write_f32(rows).unwrap());

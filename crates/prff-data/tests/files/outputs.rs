@@ -17,7 +17,7 @@ fn write(path: &Path, content: &str) {
 fn written(name: &str, labels: Option<Labels>) -> prff_data::Result<Vec<u8>> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
-    let mut writer = TableWriter::create(&path, &names(&["y"]), None)?;
+    let mut writer = TableWriter::create(&path, &names(&["y"]))?;
     writer.write_labels(&labels.unwrap())?;
     writer.finish()?;
     Ok(fs::read(path).unwrap())
@@ -111,26 +111,24 @@ mod unix {
 
     #[test]
     fn an_array_streams_through_a_pipe() {
-        for rows_hint in [None, Some(2)] {
-            let (mut reader, end) = std::io::pipe().unwrap();
-            let folder = tempfile::tempdir().unwrap();
-            let path = folder.path().join("pipe.npy");
-            symlink(format!("/dev/fd/{}", end.as_raw_fd()), &path).unwrap();
-            let mut writer = TableWriter::create(&path, &names(&["a"]), rows_hint).unwrap();
-            writer.write_f32(&[1.0, 2.0]).unwrap();
-            writer.finish().unwrap();
-            drop(end);
-            let mut bytes = Vec::new();
-            reader.read_to_end(&mut bytes).unwrap();
-            assert_eq!(load(bytes, &plain()).values, [1.0, 2.0]);
-        }
+        let (mut reader, end) = std::io::pipe().unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("pipe.npy");
+        symlink(format!("/dev/fd/{}", end.as_raw_fd()), &path).unwrap();
+        let mut writer = TableWriter::create(&path, &names(&["a"])).unwrap();
+        writer.write_f32(&[1.0, 2.0]).unwrap();
+        writer.finish().unwrap();
+        drop(end);
+        let mut bytes = Vec::new();
+        reader.read_to_end(&mut bytes).unwrap();
+        assert_eq!(load(bytes, &plain()).values, [1.0, 2.0]);
     }
 
     #[test]
     fn a_closed_pipe_is_recognised() {
         let (reader, end) = std::io::pipe().unwrap();
         let path = format!("/dev/fd/{}", end.as_raw_fd());
-        let writer = TableWriter::create(Path::new(&path), &names(&["a"]), None).unwrap();
+        let writer = TableWriter::create(Path::new(&path), &names(&["a"])).unwrap();
         drop(reader);
         assert!(writer.finish().unwrap_err().is_broken_pipe());
     }

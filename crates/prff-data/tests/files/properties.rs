@@ -29,7 +29,7 @@ proptest! {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(name);
         let schema = Schema::named((0..width).map(|index| format!("f{index}")).collect());
-        let mut writer = TableWriter::create(&path, &schema.feature_names(), Some(3))?;
+        let mut writer = TableWriter::create(&path, &schema.feature_names())?;
         for rows in values.chunks(rows_per_write * width) {
             writer.write_f32(rows)?;
         }
@@ -42,7 +42,7 @@ proptest! {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("out.csv");
         let labels = Labels::Text(labels);
-        let mut writer = TableWriter::create(&path, &names(&["label"]), None)?;
+        let mut writer = TableWriter::create(&path, &names(&["label"]))?;
         writer.write_labels(&labels)?;
         writer.finish()?;
         let options = plain().with_labels(input(std::fs::read(path)?));

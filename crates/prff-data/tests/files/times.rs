@@ -249,9 +249,13 @@ fn a_zone_with_several_meanings_needs_training_to_show_which() {
             [9.0]
         );
     }
-    for cell in ["2024-01-02 09:00 CST", "2024-01-02 09:00 NZDT"] {
+    for (cell, zone) in [
+        ("2024-01-02 09:00 CST", "Z"),
+        ("2024-01-02 09:00 NZDT", "Z"),
+        ("2024-01-02 09:00Z", " CST"),
+    ] {
         assert_fails(
-            apply(column_of("when", &[cell]), &plain(), &trained("Z")),
+            apply(column_of("when", &[cell]), &plain(), &trained(zone)),
             &["line 2", "offset"],
         );
     }
@@ -290,8 +294,12 @@ fn years_of_two_digits_are_read_only_where_they_are_clear() {
     }
     let british = trained_on("d", &["01/05/23", "17/05/23", "31/05/23"]);
     assert_eq!(features(&british, "2023-05-18", &["days"]), [1.0]);
-    let births = column_of("born", &["13-Jan-48", "20-Mar-52"]);
-    assert_fails(train(births, &target("y")), &["line 2", "four digits"]);
+    for births in [["13-Jan-48", "20-Mar-52"], ["13-Jan-38", "20-Mar-67"]] {
+        assert_fails(
+            train(column_of("born", &births), &target("y")),
+            &["line 2", "four digits"],
+        );
+    }
     let births = trained_on("born", &["1935-01-01", "1945-01-01", "1980-01-01"]);
     assert_eq!(features(&births, "02-Jan-45", &["days"]), [1.0]);
 }
@@ -331,10 +339,12 @@ fn minutes_and_seconds_are_not_taken_for_hours() {
     let race = trained_on("time", &["18:30", "22:10", "1:02:00"]);
     assert_eq!(features(&race, "15:00", &["hours"]), [0.25]);
     let short = trained_on("time", &["45:00", "59:30"]);
-    assert_fails(
-        apply(column_of("time", &["1:02:10"]), &plain(), &short),
-        &["line 2"],
-    );
+    for cell in ["1:02:10", "00:50:00", "50 min"] {
+        assert_fails(
+            apply(column_of("time", &[cell]), &plain(), &short),
+            &["line 2", "two parts"],
+        );
+    }
     let waits = trained_on("wait", &["1.500 min", "90,5 min", "30,25 min"]);
     assert_eq!(features(&waits, "1.200 min", &["hours"]), [20.0]);
 }

@@ -175,6 +175,10 @@ impl<'a> Source<'a> {
         self
     }
 
+    pub(crate) fn has_target_columns(&self) -> bool {
+        matches!(&self.kind, Kind::File(_, options) if options.has_targets())
+    }
+
     pub(crate) fn has_groups_or_times(&self) -> bool {
         let has_column =
             matches!(&self.kind, Kind::File(_, options) if options.has_group_or_time());

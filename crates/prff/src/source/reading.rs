@@ -39,10 +39,6 @@ pub(crate) struct Reading<'a> {
 }
 
 impl<'a> Reading<'a> {
-    pub fn rows_hint(&self) -> Option<u64> {
-        self.reader()?.rows_hint()
-    }
-
     /// The names of the columns that the chunks carry for an output.
     pub fn copied_names(&self) -> Vec<String> {
         self.reader().map_or_else(Vec::new, Reader::copied_names)

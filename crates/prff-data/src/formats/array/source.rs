@@ -113,8 +113,4 @@ impl Source for RawRows {
     fn description(&self) -> String {
         self.header.to_string()
     }
-
-    fn rows_hint(&self) -> Option<u64> {
-        Some(self.header.rows)
-    }
 }

@@ -6,12 +6,11 @@ use crate::{Input, Result};
 
 pub(super) fn table(input: &Input, header: &Header) -> Table {
     let mut table = Table::new(input.name(), None, &header.to_string());
-    (table.count, table.rows, table.has_nulls) = (header.width, Some(header.rows), true);
+    (table.count, table.has_only_data, table.has_nulls) = (header.width, true, true);
     let (source, header) = (input.clone(), header.clone());
     table.with_rows(move || {
         Ok(ArrayRows {
             raw: RawRows::open(&source, header.clone())?,
-
             values: Vec::new().into_iter(),
             row: 0,
         })
@@ -20,7 +19,6 @@ pub(super) fn table(input: &Input, header: &Header) -> Table {
 
 struct ArrayRows {
     raw: RawRows,
-
     /// What is left of the last block of rows.
     values: std::vec::IntoIter<f64>,
     row: u64,

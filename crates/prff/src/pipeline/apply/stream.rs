@@ -147,8 +147,7 @@ impl Pipeline {
         append: impl Fn(&mut TableWriter, &Block) -> Result<()> + Sync,
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
-        let mut writer =
-            TableWriter::with_copies(path, names, &reading.copied_names(), reading.rows_hint())?;
+        let mut writer = TableWriter::with_copies(path, names, &reading.copied_names())?;
         let rows = self.stream(work, source, &mut reading, |block| {
             writer.copy(&block.copies);
             append(&mut writer, block)

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use burn::tensor::Device;
 use prff_core::fitted::Fitted;
-use prff_data::SampleOptions;
-use prff_train::supervised::{self, Shards};
+use prff_data::{SampleOptions, wild_label};
+use prff_train::supervised::{self, Examples, Loss, Shards};
 use prff_train::{LearnConfig, Progress, Stage};
 
 use super::head::recorded_classes;
@@ -131,6 +131,9 @@ impl TrainConfig {
             .validate(survey.schema.width(), outputs.count)?;
         let mut sharder = Sharder::new(source, &survey, &outputs, self.seed, self.random_split)?;
         let first = sharder.first(&self.class_weight)?;
+        if !source.has_target_columns() {
+            refuse_wild(&first)?;
+        }
         source.warn(leakage::warnings(&first, sharder.schema()));
 
         let loss = first.loss;
@@ -153,5 +156,24 @@ impl TrainConfig {
             .with_features(self.features)
             .with_effort(self.effort)
             .with_seed(self.seed)
+    }
+}
+
+/// Refuses a label that would decide the fit alone. A table's reader does so with the line.
+fn refuse_wild(rows: &Examples) -> Result<()> {
+    let targets = (0..rows.label_count).filter(|_| rows.loss == Loss::Squared);
+    let own = |at: usize| {
+        rows.labels
+            .iter()
+            .skip(at)
+            .step_by(rows.label_count)
+            .copied()
+    };
+    match targets.map(own).find_map(wild_label) {
+        None => Ok(()),
+        Some(label) => Err(Error::Invalid(format!(
+            "the label {label} is far beyond all others, and would decide the fit alone: correct \
+             it, drop its row, or predict the target's logarithm"
+        ))),
     }
 }
