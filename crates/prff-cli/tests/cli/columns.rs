@@ -121,6 +121,11 @@ fn rows_of_subjects_or_in_time_order_are_held_out_as_such() {
         "rows"
     );
     assert_eq!(report("a,b,y", "", &drift)["held_out_by"], "time");
+    let joined = |row: usize| {
+        let [a, b, y] = [0, 500, 900].map(|seed| noise(row + seed) + (row / 60 * 5) as f64);
+        format!("{a:.3},{b:.3},{y:.3}")
+    };
+    assert_eq!(report("a,b,y", "", &joined)["held_out_by"], "rows");
     assert_eq!(report("a,b,y", "", &sorted)["held_out_by"], "rows");
 }
 

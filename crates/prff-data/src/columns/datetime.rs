@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::entry::{Entry, Outcome};
 use super::kind::{Axis, Kind};
 use super::summary::{Summary, judge};
+use super::tally::Anomaly;
 use super::training_column::{TrainingColumn, commonest_first, is_most};
 use crate::text::clock::Zone;
 use crate::text::date::{self, DAY_MICROS, MINUTE_MICROS, Written};
@@ -131,7 +132,8 @@ impl Datetime {
         let is_recent = |seconds: f64| (6.3e8..4.1e9).contains(&seconds);
         let fits = |ticks: &u32| range.iter().all(|it| is_recent(it / f64::from(*ticks)));
         let ticks = (0..4).map(|power| 1000_u32.pow(power)).find(fits)?;
-        is_named.then(|| Self {
+        // They are a quantity as they stand, and a given kernel is one of those numbers.
+        (is_named && candidate.has_encoders).then(|| Self {
             ticks: Some(ticks),
             zones: vec![0],
             ..Self::default()
@@ -305,10 +307,12 @@ impl Kind for Datetime {
         for (value, (part, summary)) in values.iter_mut().zip(&self.parts) {
             *value = time.map_or(summary.mean, |time| part.of(time, self.origin));
         }
-        time.map_or_else(
-            || entry.unread("date"),
-            |_| judge(values[0], self.parts[0].1.range),
-        )
+        match (time, judge(values[0], self.parts[0].1.range)) {
+            (None, _) => entry.unread("date"),
+            // Later dates are what a model is for.
+            (_, Outcome::Anomalous(Anomaly::Outside)) => Outcome::Fine,
+            (_, outcome) => outcome,
+        }
     }
 
     fn is_sound(&self) -> bool {

@@ -71,9 +71,10 @@ pub(super) fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
 }
 
 /// Whether a value is worth a word, given the training range.
-pub(super) fn judge(value: f64, range: [f64; 2]) -> Outcome {
-    match is_far(value, range) {
+pub(super) fn judge(value: f64, [low, high]: [f64; 2]) -> Outcome {
+    match is_far(value, [low, high]) {
+        _ if (low..=high).contains(&value) => Outcome::Fine,
         true => Outcome::Anomalous(Anomaly::Far),
-        false => Outcome::Fine,
+        false => Outcome::Anomalous(Anomaly::Outside),
     }
 }

@@ -14,7 +14,9 @@ pub(crate) enum Anomaly {
     Unseen { is_surprise: bool },
     /// It is not what its column wants, and counts as missing.
     Unreadable(&'static str),
-    /// It lies several training ranges outside.
+    /// It lies outside the training range.
+    Outside,
+    /// And by several times that range.
     Far,
 }
 
@@ -53,21 +55,24 @@ impl Tally {
         let filled = rows.saturating_sub(self.missing);
         let remark = |(anomaly, &(count, ref first)): (&Anomaly, &(u64, String))| {
             let cells = format!("{count} of {} (first {first})", counted(filled, "cell"));
-            match *anomaly {
+            let is_most = 2 * count > filled;
+            Some(match *anomaly {
                 Anomaly::Unseen { is_surprise } => (
-                    is_surprise && 2 * count > filled,
+                    is_surprise && is_most,
                     format!("has a value unseen in training, or seen once, in {cells}"),
                 ),
                 Anomaly::Unreadable(wanted) => (
                     5 * count > filled,
                     format!("has no {wanted} in {cells}, which count as missing"),
                 ),
+                Anomaly::Outside if !is_most || filled < MANY_ROWS => return None,
+                Anomaly::Outside => (false, format!("lies outside its training range in {cells}")),
                 Anomaly::Far => (
                     10 * count > filled,
                     format!("lies far outside its training range in {cells}; check its unit"),
                 ),
-            }
+            })
         };
-        self.odd.iter().map(remark).collect()
+        self.odd.iter().filter_map(remark).collect()
     }
 }

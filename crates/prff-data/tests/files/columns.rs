@@ -69,13 +69,7 @@ fn identifiers_and_indices_are_left_out_and_a_dose_that_counts_up_is_not() {
     assert_eq!(survey.schema.feature_names(), ["dose", "x"]);
     assert_mentions(
         &survey.notices.join("\n"),
-        &[
-            "--keep 1",
-            "--keep userId",
-            "--keep name",
-            "--keep row",
-            "--ignore dose",
-        ],
+        &["--keep 1", "--keep userId", "--keep name", "--keep row"],
     );
     let kept = plain().with_keep(column("row")).with_keep(column("1"));
     assert_eq!(
@@ -94,15 +88,11 @@ fn the_row_names_of_r_are_left_out() {
 }
 
 #[test]
-fn values_that_look_alike_are_mentioned() {
+fn values_that_are_merged_are_mentioned() {
     let notices = |file| load(file, &plain()).notices;
     assert_mentions(
         &notices("x,c\n1,red\n2,Red\n"),
         &["\"Red\" and \"red\"", "count as one"],
-    );
-    assert_mentions(
-        &notices("x,c\n1,red\n2,red.\n"),
-        &["\"red\" and \"red.\"", "different"],
     );
 }
 

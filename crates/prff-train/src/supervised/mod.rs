@@ -151,7 +151,8 @@ fn learn(
             Scorer::new(Some(&map), &head).scores(Rows::new(&judged.values, judged.width)?)?;
         let first = (judged.len() - held.len()) / 2 * judged.outputs;
         predictions[first..][..scores.len()].copy_from_slice(&units.restore(&scores));
-        let anchors = Anchors::pick(&sample, &report.importances);
+        let r2 = report.score.and_then(|score| score.r2).unwrap_or(0.0);
+        let anchors = Anchors::pick(&sample, &report.importances, (1.0 - r2).clamp(0.0, 1.0));
         (intervals, report.coverage) = Intervals::fit(
             &map,
             &usable,

@@ -9,9 +9,9 @@ use crate::supervised::recipe::ANCHORS;
 
 /// The share of the distance that is spread evenly over the columns, whatever their importance.
 const EVEN_SHARE: f64 = 0.1;
-/// A column that moves with time counts this much more. Every later row is past its end, and
-/// further than any that was held out.
-const DRIFT_FACTOR: f64 = 8.0;
+/// A column that moves with time counts this much more, times the share of variance that the model
+/// misses. Later rows lie further past its end than any that was held out, and so miss by more.
+const DRIFT_FACTOR: f64 = 12.0;
 /// An outlier is far from its own blend, so one row of so many may lie beyond the radius.
 const ROWS_PER_OUTLIER: usize = 100;
 
@@ -27,10 +27,10 @@ pub struct Anchors {
 
 impl Anchors {
     /// Each next one is the blend at the row that is farthest from those so far.
-    pub(in crate::supervised) fn pick(sample: &Examples, importances: &[f64]) -> Self {
+    pub(in crate::supervised) fn pick(sample: &Examples, importances: &[f64], missed: f64) -> Self {
         let gain = |(column, share): (usize, &f64)| {
             let share =
-                share * (1.0 + crate::knob::knob("DRIFT", DRIFT_FACTOR) * drift(sample, column));
+                share + crate::knob::knob("DRIFT", DRIFT_FACTOR) * missed * drift(sample, column);
             (share + EVEN_SHARE / sample.width as f64).sqrt() as f32
         };
         let gains = importances.iter().enumerate().map(gain).collect();

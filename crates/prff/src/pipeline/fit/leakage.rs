@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 /// Fewer rows show such signs by chance.
 const FEWEST_ROWS: usize = 30;
+const STRETCHES: usize = 5;
 /// Bounds on what is looked at.
 const MOST_ROWS: usize = 4096;
 const MOST_VALUES: usize = 1 << 21;
@@ -78,7 +79,17 @@ fn roughness(values: &[f64]) -> f64 {
     steps / (2.0 * values.iter().map(|it| (it - mean).powi(2)).sum::<f64>())
 }
 
-/// The same for classes, without the changes that even sorted classes have.
+/// Whether most stretches of the values are less rough than `most`. Two tables that were joined, or
+/// one that was sorted, are smooth only as a whole.
+fn is_smooth_throughout(values: &[f64], most: f64) -> bool {
+    let size = (values.len() / STRETCHES)
+        .max(FEWEST_ROWS)
+        .min(values.len());
+    let smooth = values.chunks_exact(size).filter(|it| roughness(it) < most);
+    2 * smooth.count() > values.len() / size
+}
+
+/// The roughness of classes, without the changes that even sorted classes have.
 fn class_roughness(classes: &[f64]) -> f64 {
     let mut counts = HashMap::new();
     (classes.iter()).for_each(|class| *counts.entry(class.to_bits()).or_insert(0) += 1);
@@ -178,7 +189,7 @@ pub(crate) fn time_order(rows: &Examples, schema: &Schema) -> Option<(Clock, Str
         |feature| Vec::from_iter((0..count.div_ceil(step)).map(|row| value(rows, row, feature)));
     let drifts = |(_, features): &&(String, Range<usize>)| {
         let values = early(features.start);
-        roughness(&values) < 0.3 && !is_sorted(&values)
+        is_smooth_throughout(&values, 0.3) && !is_sorted(&values)
     };
     let is_by_label = is_sorted(&labels) || roughness_of_labels == 0.0;
     (rows.groups.is_empty() && !is_by_label && 2 * varied.filter(drifts).count() > columns.len())
