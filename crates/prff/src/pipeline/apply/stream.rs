@@ -15,7 +15,9 @@ use crate::{Result, Source};
 pub(crate) enum Work<'a> {
     Features,
     Scores(&'a Scorer),
-    /// The three numbers of each interval, in the place of the scores.
+    /// Other numbers, in the place of the scores.
+    Numbers(&'a (dyn Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync)),
+    /// Likewise, where the rows' gaps count.
     Intervals(&'a (dyn Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync)),
 }
 
@@ -266,6 +268,7 @@ impl Pipeline {
                 self.fitted.transform_into(rows, &mut block.features)?;
             }
             Work::Scores(scorer) => block.scores = scorer.scores(rows)?,
+            Work::Numbers(numbers) => block.scores = numbers(rows)?,
             Work::Intervals(bounds) => {
                 let gaps = chunk
                     .metadata()
