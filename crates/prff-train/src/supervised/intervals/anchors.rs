@@ -11,7 +11,7 @@ use crate::supervised::recipe::ANCHORS;
 const EVEN_SHARE: f64 = 0.1;
 /// A column that moves with time counts this much more, times the share of variance that the model
 /// misses. Later rows lie further past its end than any that was held out, and so miss by more.
-const DRIFT_FACTOR: f64 = 12.0;
+const DRIFT_FACTOR: f64 = 24.0;
 /// An outlier is far from its own blend, so one row of so many may lie beyond the radius.
 const ROWS_PER_OUTLIER: usize = 100;
 
@@ -29,8 +29,7 @@ impl Anchors {
     /// Each next one is the blend at the row that is farthest from those so far.
     pub(in crate::supervised) fn pick(sample: &Examples, importances: &[f64], missed: f64) -> Self {
         let gain = |(column, share): (usize, &f64)| {
-            let share =
-                share + crate::knob::knob("DRIFT", DRIFT_FACTOR) * missed * drift(sample, column);
+            let share = share + DRIFT_FACTOR * missed * drift(sample, column);
             (share + EVEN_SHARE / sample.width as f64).sqrt() as f32
         };
         let gains = importances.iter().enumerate().map(gain).collect();
