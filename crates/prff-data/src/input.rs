@@ -54,7 +54,6 @@ impl Input {
     }
 
     /// Named columns in memory, which are read as those of a file are. No row is ever skipped.
-    #[doc(hidden)]
     pub fn frame(columns: Vec<(String, Cells)>) -> Result<Self> {
         Ok(Self {
             name: "the table".into(),
@@ -74,6 +73,10 @@ impl Input {
     /// The name that messages use for this file.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
+        Error::content(&self.name, problem)
     }
 
     fn spool(name: &str, mut stream: impl Read) -> Result<Self> {

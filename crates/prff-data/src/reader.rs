@@ -5,7 +5,8 @@ use std::fmt;
 use crate::label_file::LabelFile;
 use crate::limits::MAX_COLUMNS;
 use crate::memory::ensure_columns;
-use crate::source::{Inferred, Source, Wanted};
+use crate::options::Wanted;
+use crate::source::{Inferred, Source};
 use crate::wording::counted;
 use crate::{Batch, Chunk, Error, Input, ReadOptions, Result, SampleOptions, Schema, formats};
 
@@ -47,7 +48,6 @@ impl Reader {
     }
 
     /// Infers the schema of a training file, and starts to read its rows with their labels.
-    #[doc(hidden)]
     pub fn infer(
         input: &Input,
         options: &ReadOptions,
@@ -69,11 +69,9 @@ impl Reader {
     ) -> Result<Self> {
         // Chunks in f64 and f32, and the sums of a survey.
         ensure_columns(width, 96)?;
-        let mut label_width = source.label_width();
-        if let Some(file) = &label_file {
-            file.check_row_count(input.name(), source.rows_hint())?;
-            label_width = file.width();
-        }
+        let label_width = label_file
+            .as_ref()
+            .map_or(source.label_width(), LabelFile::width);
         Ok(Self {
             name: input.name().to_owned(),
             gzipped: input.is_gzipped(),
@@ -99,7 +97,6 @@ impl Reader {
     }
 
     /// The names of the columns that the chunks carry for an output.
-    #[doc(hidden)]
     pub fn copied_names(&self) -> Vec<String> {
         self.source.copied_names()
     }
@@ -124,13 +121,7 @@ impl Reader {
         self.source.warnings()
     }
 
-    /// The number of rows, if the file states it.
-    pub fn rows_hint(&self) -> Option<u64> {
-        self.source.rows_hint()
-    }
-
     /// The next rows in their file's precision, with those that lack a label.
-    #[doc(hidden)]
     pub fn next_batch(&mut self) -> Result<Option<Batch<'static>>> {
         if std::mem::replace(&mut self.ended, true) {
             return Ok(None);
@@ -144,7 +135,6 @@ impl Reader {
         let is_last = rows < self.chunk_rows;
         if let Some(file) = &mut self.label_file {
             file.read_into(&mut batch.targets, &self.name, rows, is_last)?;
-            file.check_gaps(&*self.source)?;
         }
         self.unlabelled_rows += batch.targets.unlabelled.len() as u64;
         self.ended = is_last;
@@ -164,17 +154,15 @@ fn open_source(
         let problem = format!(
             "the model has more than {MAX_COLUMNS} columns, which is the limit for dense rows; give a LIBSVM file"
         );
-        return Err(Error::content(input.name(), problem));
+        return Err(input.error(problem));
     }
     formats::open(input, options, schema, wanted)
 }
 
 pub(crate) fn unlabelled_notice(rows: u64) -> Option<String> {
     (rows > 0).then(|| {
-        format!(
-            "left {} without a label out of the head and its scores",
-            counted(rows, "row")
-        )
+        let rows = counted(rows, "row");
+        format!("left {rows} without a label out of the head and its scores")
     })
 }
 
@@ -183,10 +171,7 @@ impl Iterator for Reader {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let chunk = self
-                .next_batch()
-                .transpose()?
-                .map(|batch| batch.into_chunk(None));
+            let chunk = (self.next_batch().transpose()?).map(|batch| batch.into_chunk(None));
             if !chunk.as_ref().is_ok_and(|chunk| chunk.rows() == 0) {
                 return Some(chunk);
             }

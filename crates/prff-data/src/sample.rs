@@ -1,23 +1,32 @@
 //! A uniform sample of a stream of rows.
 
+use derive_setters::Setters;
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
-use crate::labels::swap_rows;
 use crate::memory::{ensure_columns, reserve};
 use crate::{Chunk, Labels, Result, Targets};
 
 /// How large a sample a survey draws, and whether it measures a [`Scaling`](crate::Scaling).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Setters)]
 #[must_use]
+#[setters(prefix = "with_")]
 pub struct SampleOptions {
+    #[setters(skip)]
     seed: u64,
+    /// Caps the rows of the sample. It always has at least one.
     max_rows: usize,
+    /// Caps rows × width of the sample.
     max_values: usize,
+    /// Says whether to measure each column's mean and standard deviation.
     pub(crate) scaling: bool,
+    /// Samples rows without a label too. The sample's labels then only show their kind.
     pub(crate) unlabelled: bool,
-    pub(crate) missing_flags: bool,
-    pub(crate) every_kind: bool,
+    /// Prepares a table for [`FittedEncoders`](crate::FittedEncoders), as supervised training does.
+    /// Text of many values is left to them, a column with gaps gets a feature that marks those, and
+    /// a category of one row is not kept.
+    pub(crate) encoders: bool,
+    /// Says whether the labels are classes, which keep their spelling, if that is known.
     pub(crate) classes: Option<bool>,
 }
 
@@ -30,54 +39,9 @@ impl SampleOptions {
             max_values: 1 << 25,
             scaling: true,
             unlabelled: false,
-            missing_flags: false,
-            every_kind: false,
+            encoders: false,
             classes: None,
         }
-    }
-
-    /// Caps the rows of the sample. It always has at least one.
-    pub fn with_max_rows(mut self, rows: usize) -> Self {
-        self.max_rows = rows;
-        self
-    }
-
-    /// Caps rows × width of the sample.
-    pub fn with_max_values(mut self, values: usize) -> Self {
-        self.max_values = values;
-        self
-    }
-
-    /// Says whether to measure each column's mean and standard deviation.
-    pub fn with_scaling(mut self, scaling: bool) -> Self {
-        self.scaling = scaling;
-        self
-    }
-
-    /// Samples rows without a label too. The sample's labels then only show their kind.
-    pub fn with_unlabelled(mut self, unlabelled: bool) -> Self {
-        self.unlabelled = unlabelled;
-        self
-    }
-
-    /// Gives each column of a table that has missing cells a further feature, which is 1 there.
-    #[doc(hidden)]
-    pub fn with_missing_flags(mut self, flags: bool) -> Self {
-        self.missing_flags = flags;
-        self
-    }
-
-    /// Reads a table's dates, units and text too, as `train` does.
-    #[doc(hidden)]
-    pub fn with_every_kind(mut self, every_kind: bool) -> Self {
-        self.every_kind = every_kind;
-        self
-    }
-
-    /// Says whether the labels are classes, which keep their spelling, if that is known.
-    pub fn with_classes(mut self, classes: Option<bool>) -> Self {
-        self.classes = classes;
-        self
     }
 }
 
@@ -90,8 +54,7 @@ pub(crate) struct Reservoir {
     pub(crate) width: usize,
     rows_seen: u64,
     values: Vec<f32>,
-    pub(crate) labels: Option<Labels>,
-    weights: Vec<f64>,
+    pub(crate) targets: Targets,
 }
 
 impl Reservoir {
@@ -103,8 +66,10 @@ impl Reservoir {
             width,
             rows_seen: 0,
             values: Vec::new(),
-            labels: labels.map(Labels::empty_like),
-            weights: Vec::new(),
+            targets: Targets {
+                labels: labels.map(Labels::empty_like),
+                ..Targets::default()
+            },
         }
     }
 
@@ -127,12 +92,13 @@ impl Reservoir {
                 self.values[slot as usize * width..][..width].copy_from_slice(row);
                 slot as usize
             };
-            if let (Some(kept), Some(labels)) = (&mut self.labels, &targets.labels) {
+            if let (Some(kept), Some(labels)) = (&mut self.targets.labels, &targets.labels) {
                 kept.put(slot, labels, index);
             }
             if let Some(weights) = &targets.weights {
-                self.weights.resize(self.weights.len().max(slot + 1), 0.0);
-                self.weights[slot] = weights[index];
+                let kept = self.targets.weights.get_or_insert_default();
+                kept.resize(kept.len().max(slot + 1), 0.0);
+                kept[slot] = weights[index];
             }
         }
         Ok(())
@@ -156,18 +122,19 @@ impl Reservoir {
     }
 
     pub(crate) fn into_shuffled(mut self) -> Chunk {
-        let mut weights = Some(self.weights).filter(|weights| !weights.is_empty());
-        for later in 1..self.values.len() / self.width {
+        let (width, mut order) = (
+            self.width,
+            Vec::from_iter(0..self.values.len() / self.width),
+        );
+        for later in 1..order.len() {
             let earlier = self.random.random_range(0..=later as u64) as usize;
-            swap_rows(&mut self.values, self.width, earlier, later);
-            if let Some(labels) = &mut self.labels {
-                labels.swap(earlier, later);
+            let (front, back) = self.values.split_at_mut(later * width);
+            if earlier < later {
+                front[earlier * width..][..width].swap_with_slice(&mut back[..width]);
             }
-            if let Some(weights) = &mut weights {
-                weights.swap(earlier, later);
-            }
+            order.swap(earlier, later);
         }
         self.values.shrink_to_fit();
-        Chunk::from_checked(self.values, self.width, self.labels, weights)
+        Chunk::from_checked(self.values, width, self.targets.select(&order))
     }
 }

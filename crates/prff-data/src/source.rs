@@ -1,7 +1,9 @@
 //! What the readers of all formats have in common.
 
-use crate::table::Rows;
-use crate::{Batch, ReadOptions, Result, Schema};
+use std::sync::Arc;
+
+use crate::table::Table;
+use crate::{Batch, Result, Schema};
 
 /// The rows of one file, encoded to a schema.
 pub(crate) trait Source: Send {
@@ -29,15 +31,11 @@ pub(crate) trait Source: Send {
         Vec::new()
     }
 
-    fn rows_hint(&self) -> Option<u64> {
-        None
-    }
-
     fn has_decimal_comma(&self) -> bool {
         false
     }
 
-    fn table_rows(&self) -> Option<&Rows> {
+    fn table(&self) -> Option<&Arc<Table>> {
         None
     }
 }
@@ -46,23 +44,4 @@ pub(crate) trait Source: Send {
 pub(crate) struct Inferred {
     pub(crate) schema: Schema,
     pub(crate) source: Box<dyn Source>,
-}
-
-/// What is read of a file's rows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Wanted {
-    Features,
-    /// Features and weights, for labels that have a file of their own.
-    Weights,
-    /// Features, weights and labels.
-    Labels,
-}
-
-impl Wanted {
-    pub(crate) fn labelled(options: &ReadOptions) -> Self {
-        match options.labels {
-            Some(_) => Self::Weights,
-            None => Self::Labels,
-        }
-    }
 }

@@ -31,7 +31,6 @@ pub struct Survey {
     /// more than [`MAX_CLASSES`] values.
     pub distinct_labels: Option<Labels>,
     /// The number of rows with each of them.
-    #[doc(hidden)]
     pub label_counts: Vec<u64>,
     /// One line on what was detected.
     pub description: String,
@@ -55,19 +54,7 @@ pub fn survey(input: &Input, options: &ReadOptions, sample: &SampleOptions) -> R
     })
 }
 
-/// Makes a [`Survey`] of rows from any source, a chunk at a time.
-///
-/// ```
-/// use prff_data::{SampleOptions, Surveyor};
-///
-/// let mut surveyor = Surveyor::new(&SampleOptions::new(0).with_max_rows(2));
-/// surveyor.push(&[1.0, 10.0, 2.0, 20.0], 2, None)?;
-/// surveyor.push(&[3.0, 30.0], 2, None)?;
-/// let survey = surveyor.finish()?;
-/// assert_eq!((survey.rows, survey.sample.rows()), (3, 2));
-/// assert_eq!(survey.scaling.unwrap().mean(), [2.0, 20.0]);
-/// # Ok::<(), prff_data::Error>(())
-/// ```
+/// Makes a [`Survey`] of rows from any source, a batch at a time.
 #[derive(Debug)]
 pub struct Surveyor {
     options: SampleOptions,
@@ -121,7 +108,9 @@ impl Surveyor {
                 reservoir.width
             )));
         }
-        if labels.map(Labels::empty_like) != reservoir.labels.as_ref().map(Labels::empty_like) {
+        if labels.map(Labels::empty_like)
+            != reservoir.targets.labels.as_ref().map(Labels::empty_like)
+        {
             return Err(Error::Invalid(
                 "these rows and earlier ones do not have the same kind of labels".into(),
             ));
@@ -132,9 +121,8 @@ impl Surveyor {
         }
         self.classes.add(&batch.targets);
         if let Values::Wide(values) = &batch.values {
-            self.wide
-                .get_or_insert_with(|| Moments::new(width))
-                .add(values);
+            let wide = self.wide.get_or_insert_with(|| Moments::new(width));
+            wide.add(values);
         }
         let values = batch.values.scaled(None);
         moments.add(&values);
@@ -161,7 +149,7 @@ impl Surveyor {
         match &survey.scaling {
             Some(scaling) if has_lost_digits => {
                 // The old sample goes first, so that there are never two.
-                survey.sample = Chunk::from_checked(Vec::new(), 1, None, None);
+                survey.sample = Chunk::from_checked(Vec::new(), 1, Targets::default());
                 survey.sample = draw_again(&survey.schema, scaling)?.sample;
             }
             Some(scaling) => scaling.apply(survey.sample.values_mut()),
@@ -181,17 +169,15 @@ impl Surveyor {
         Schema::numeric(self.seen.as_ref().map_or(0, |seen| seen.0.width))
     }
 
-    /// Ends the survey. Fails if no rows were pushed.
+    /// Ends the survey. Fails if no rows were added.
     pub fn finish(self) -> Result<Survey> {
         let mut schema = self.plain_schema();
-        let scaling = self
-            .moments()
-            .filter(|_| self.options.scaling)
-            .map(|moments| moments.scaling(true));
+        let moments = self.moments().filter(|_| self.options.scaling);
+        let scaling = moments.map(|moments| moments.scaling(true));
         let Some((reservoir, _)) = self.seen else {
             return Err(Error::Invalid("there are no data rows".into()));
         };
-        if let Some(labels) = &reservoir.labels {
+        if let Some(labels) = &reservoir.targets.labels {
             schema = schema.with_targets_for(labels);
         }
         let sample = reservoir.into_shuffled();
@@ -200,13 +186,10 @@ impl Surveyor {
             return Err(Error::Invalid(problem.into()));
         }
         let (distinct_labels, label_counts) = self.classes.into_sorted().unzip();
+        let description = counted(self.rows, "row") + ", " + &counted(schema.width, "feature");
         Ok(Survey {
             label_counts: label_counts.unwrap_or_default(),
-            description: format!(
-                "{}, {}",
-                counted(self.rows, "row"),
-                counted(schema.width, "feature")
-            ),
+            description,
             schema,
             rows: self.rows,
             labelled_rows: self.labelled_rows,
@@ -231,37 +214,31 @@ impl Classes {
             return;
         };
         for row in (0..labels.len()).filter(|&row| targets.has_label(row)) {
-            match labels {
+            *match labels {
                 _ if self.number_bits.len() + self.names.len() > MAX_CLASSES => return,
                 // Adding zero turns −0 into 0.
-                Labels::Numbers { values, .. } => {
-                    *self
-                        .number_bits
-                        .entry((values[row] + 0.0).to_bits())
-                        .or_default() += 1;
-                }
-                Labels::Text(names) => match self.names.get_mut(&names[row]) {
-                    Some(count) => *count += 1,
-                    None => drop(self.names.insert(names[row].clone(), 1)),
-                },
-            }
+                Labels::Numbers { values, .. } => self
+                    .number_bits
+                    .entry((values[row] + 0.0).to_bits())
+                    .or_default(),
+                Labels::Text(names) => self.names.entry(names[row].clone()).or_default(),
+            } += 1;
         }
     }
 
     fn into_sorted(self) -> Option<(Labels, Vec<u64>)> {
-        let (labels, counts) = if self.names.is_empty() {
-            let counts = self.number_bits.into_iter();
-            let mut counts =
-                Vec::from_iter(counts.map(|(bits, count)| (f64::from_bits(bits), count)));
-            counts.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let (values, counts) = counts.into_iter().unzip();
-            (Labels::Numbers { values, width: 1 }, counts)
-        } else {
-            let (names, counts) = self.names.into_iter().unzip();
-            (Labels::Text(names), counts)
-        };
-        (1..=MAX_CLASSES)
-            .contains(&labels.len())
-            .then_some((labels, counts))
+        let mut numbers = Vec::from_iter(
+            self.number_bits
+                .iter()
+                .map(|it| (f64::from_bits(*it.0), *it.1)),
+        );
+        numbers.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (values, counts): (Vec<_>, _) = numbers.into_iter().unzip();
+        let (names, name_counts): (Vec<_>, _) = self.names.into_iter().unzip();
+        match (values.len(), names.len()) {
+            (1..=MAX_CLASSES, _) => Some((Labels::Numbers { values, width: 1 }, counts)),
+            (_, 1..=MAX_CLASSES) => Some((Labels::Text(names), name_counts)),
+            _ => None,
+        }
     }
 }

@@ -2,16 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::kind::{Derived, Entry, Kind, Verdict, fits_f32};
-use super::{candidate::Candidate, tally::Oddity};
+use super::entry::{Entry, Outcome};
+use super::kind::{Derived, Kind, fits_f32};
+use super::{tally::Anomaly, training_column::TrainingColumn};
 use crate::limits::{MAX_CATEGORIES, MAX_TEXT_BYTES};
-use crate::text::{Cell, Lookup, is_missing, is_padded};
-use crate::{Error, Result, profile::Vocabulary, wording::counted};
+use crate::text::{Cell, Lookup};
+use crate::{Result, profile::Vocabulary, wording::counted};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Category {
     /// Sorted.
-    categories: Vec<String>,
+    pub(crate) categories: Vec<String>,
     /// The mean of each one-hot feature, which a missing cell without a flag takes.
     means: Vec<f64>,
     #[serde(skip)]
@@ -25,8 +26,8 @@ impl Category {
 }
 
 impl Kind for Category {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
-        let (columns, column) = (candidate.table.columns(), candidate.column);
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
+        let (table, column) = (candidate.table, candidate.column);
         let Some(words) = candidate.profile.text() else {
             return Ok(None);
         };
@@ -35,24 +36,33 @@ impl Kind for Category {
             let problem = format!(
                 "column {} is past the limit of {MAX_CATEGORIES} categories of {MAX_TEXT_BYTES} \
                  bytes each; drop it with --ignore {}",
-                columns.title(column),
-                columns.argument(column)
+                table.title(column),
+                table.argument(column)
             );
-            return Err(Error::content(columns.file, problem));
+            return Err(table.error(problem));
         }
-        let detail = format!(" with {}", counted(found.counts.len(), "value"));
-        candidate.list((2, "text columns are one-hot encoded"), &detail);
         for remark in found.remarks {
             candidate.remark(remark);
         }
-        (candidate.gaps, candidate.spellings) = (candidate.profile.missing, found.spellings);
+        candidate.spellings = found.spellings;
         let (mut kind, total) = (Self::default(), found.counts.values().sum::<u64>());
-        for (name, count) in found.counts {
-            // Such as `NA` for Namibia.
-            candidate.gaps -= if is_missing(&name) { count } else { 0 };
+        // A value of one row would give that row and its label away.
+        let least = 1 + u64::from(candidate.has_encoders);
+        candidate
+            .spellings
+            .retain(|name| found.counts.get(name) >= Some(&least));
+        for (name, count) in found.counts.into_iter().filter(|it| it.1 >= least) {
             kind.means.push(count as f64 / total as f64);
             kind.categories.push(name);
         }
+        if kind.categories.is_empty() {
+            candidate.remark("is left out, since none of its values repeats".to_owned());
+            return Ok(None);
+        }
+        candidate.list(
+            (2, "text columns are one-hot encoded"),
+            &format!(" with {}", counted(kind.width(), "value")),
+        );
         Ok(Some(kind))
     }
 
@@ -65,7 +75,7 @@ impl Kind for Category {
         self.categories.iter().map(name).collect()
     }
 
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome {
         let (places, cell) = (self.places(), entry.record.cell(entry.column));
         // A word needs no attempt to read it as a number.
         let word = Some(cell).filter(|cell| cell.starts_with(char::is_alphabetic));
@@ -76,19 +86,14 @@ impl Kind for Category {
                     if !entry.has_flag {
                         values.copy_from_slice(&self.means);
                     }
-                    return Verdict::Missing;
+                    return Outcome::Missing;
                 }
                 (kind, cell) if let Some(place) = places.find(cell, kind) => place,
-                _ => return Verdict::Odd(Oddity::Unseen),
+                _ => return Outcome::Anomalous(Anomaly::Unseen { is_surprise: true }),
             },
         };
         values[place] = 1.0;
-        Verdict::Fine
-    }
-
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        let (kind, cell) = entry.read();
-        self.places().find(cell, kind).is_some()
+        Outcome::Fine
     }
 
     fn is_sound(&self) -> bool {
@@ -96,13 +101,5 @@ impl Kind for Category {
             && self.categories.is_sorted_by(|a, b| a < b)
             && self.means.len() == self.categories.len()
             && self.means.iter().all(fits_f32)
-    }
-
-    fn format_version(&self) -> u32 {
-        1 + u32::from(self.categories.iter().any(|name| is_padded(name)))
-    }
-
-    fn words(&self) -> &[String] {
-        &self.categories
     }
 }

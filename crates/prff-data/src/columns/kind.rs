@@ -2,15 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{candidate::Candidate, tally::Oddity};
-use crate::Result;
-use crate::table::{Record, Table};
-use crate::text::{Cell, NumberStyle};
+use super::entry::{Entry, Outcome};
+use super::training_column::TrainingColumn;
+use crate::{Result, table::Table};
 
 /// A kind of column. Its serialised fields are stored in the model file.
 pub(crate) trait Kind {
     /// Takes a column of a training table, if it is of this kind.
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>>
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>>
     where
         Self: Sized;
 
@@ -26,23 +25,15 @@ pub(crate) trait Kind {
     fn names(&self, column: &str) -> Vec<String>;
 
     /// Writes a cell's features to the start of `values`, which are zero.
-    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Verdict;
+    fn encode(&self, entry: Entry<'_>, values: &mut [f64]) -> Outcome;
 
     /// The numbers that are their own feature, and so need no call of [`encode`](Self::encode).
     fn plain_range(&self) -> Option<[f64; 2]> {
         None
     }
 
-    /// Whether a filled cell looks like those of training.
-    fn suits(&self, entry: Entry<'_>) -> bool;
-
     /// Whether the fields, which may come from any file, are safe to encode with.
     fn is_sound(&self) -> bool;
-
-    /// The oldest version of the model file that holds it.
-    fn format_version(&self) -> u32 {
-        3
-    }
 
     /// What its first feature measures, if that can be compared with another column's.
     fn axis(&self) -> Option<Axis> {
@@ -53,11 +44,6 @@ pub(crate) trait Kind {
     fn has_numbers(&self) -> bool {
         false
     }
-
-    /// Known values, which a header would not have.
-    fn words(&self) -> &[String] {
-        &[]
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,56 +52,6 @@ pub(crate) enum Axis {
     Days(i32),
     /// Hours from midnight.
     Clock,
-}
-
-/// One cell of a row.
-#[derive(Clone, Copy)]
-pub(crate) struct Entry<'a> {
-    pub(crate) record: &'a Record,
-    pub(crate) column: usize,
-    pub(crate) style: NumberStyle,
-    /// A further feature says whether it is missing.
-    pub(crate) has_flag: bool,
-}
-
-impl<'a> Entry<'a> {
-    pub(crate) fn new(record: &'a Record, column: usize, style: NumberStyle) -> Self {
-        Self {
-            record,
-            column,
-            style,
-            has_flag: false,
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn read(self) -> (Cell, &'a str) {
-        self.record.read(self.column, self.style)
-    }
-
-    pub(super) fn is_filled(self) -> bool {
-        !matches!(self.read().0, Cell::Missing | Cell::Placeholder)
-    }
-
-    /// The verdict on a cell that gave no value, where a `wanted` should be.
-    pub(super) fn unread(self, wanted: &'static str) -> Verdict {
-        match self.is_filled() {
-            true => Verdict::Unread(Oddity::Unreadable { wanted }),
-            false => Verdict::Missing,
-        }
-    }
-}
-
-/// How the encoding of a cell went.
-pub(crate) enum Verdict {
-    Fine,
-    /// It is missing, and was filled in.
-    Missing,
-    Odd(Oddity),
-    /// It holds something, but was filled in as if it were missing.
-    Unread(Oddity),
-    /// With the cause and the fix.
-    Refused(String),
 }
 
 /// What is derived from a kind's stored fields at its first use. Clones share it.

@@ -9,22 +9,11 @@ const MANY_ROWS: u64 = 10;
 
 /// Why a cell that was encoded may still mislead.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Oddity {
-    Unseen,
-    /// Likewise, among many values. It is a surprise if most training rows shared theirs.
-    New {
-        is_surprise: bool,
-    },
-    /// It seems off by the factor of 100 that a percent sign makes.
-    Percent {
-        in_training: bool,
-    },
-    /// It is not of its column's kind.
-    Unreadable {
-        wanted: &'static str,
-    },
-    /// Its unit is none that training had, and does not convert to one.
-    Unit,
+pub(crate) enum Anomaly {
+    /// A value that the model does not know. It is a surprise if most training rows shared theirs.
+    Unseen { is_surprise: bool },
+    /// It is not what its column wants, and counts as missing.
+    Unreadable(&'static str),
     /// It lies outside the training range.
     Outside,
     /// And by several times that range.
@@ -34,13 +23,27 @@ pub(crate) enum Oddity {
 #[derive(Default)]
 pub(crate) struct Tally {
     pub(crate) missing: u64,
-    /// The number of cells with each oddity, and the first of them with its place.
-    odd: BTreeMap<Oddity, (u64, String)>,
+    /// The number of cells with each anomaly, and the first of them with its place.
+    odd: BTreeMap<Anomaly, (u64, String)>,
 }
 
 impl Tally {
-    pub(crate) fn add(&mut self, oddity: Oddity, cell: impl FnOnce() -> String) {
-        self.odd.entry(oddity).or_insert_with(|| (0, cell())).0 += 1;
+    pub(crate) fn add(&mut self, anomaly: Anomaly, cell: impl FnOnce() -> String) {
+        self.odd.entry(anomaly).or_insert_with(|| (0, cell())).0 += 1;
+    }
+
+    /// What is wrong with the column, if most of its filled cells gave no value.
+    pub(crate) fn fault(&self, rows: u64) -> Option<String> {
+        let (anomaly, (_, first)) = self
+            .odd
+            .iter()
+            .find(|it| 2 * it.1.0 > rows - self.missing)?;
+        let Anomaly::Unreadable(wanted) = anomaly else {
+            return None;
+        };
+        Some(format!(
+            "has no {wanted} in most of its cells (first {first}); write them as in training"
+        ))
     }
 
     /// Whether each is a warning, and the end of "column … ".
@@ -50,44 +53,23 @@ impl Tally {
             return vec![(true, text.to_owned())];
         }
         let filled = rows.saturating_sub(self.missing);
-        let remark = |(oddity, (count, first)): (&Oddity, &(u64, String))| {
+        let remark = |(anomaly, &(count, ref first)): (&Anomaly, &(u64, String))| {
             let cells = format!("{count} of {} (first {first})", counted(filled, "cell"));
-            Some(match *oddity {
-                Oddity::New { is_surprise } => (
-                    is_surprise && count * 2 > filled,
-                    format!(
-                        "has a value unseen in training in {cells}, which gets no effect of its own"
-                    ),
+            let is_most = 2 * count > filled;
+            Some(match *anomaly {
+                Anomaly::Unseen { is_surprise } => (
+                    is_surprise && is_most,
+                    format!("has a value unseen in training, or seen once, in {cells}"),
                 ),
-                Oddity::Unreadable { wanted } => (
-                    count * 5 > filled,
+                Anomaly::Unreadable(wanted) => (
+                    5 * count > filled,
                     format!("has no {wanted} in {cells}, which count as missing"),
                 ),
-                Oddity::Unit => (
-                    true,
-                    format!(
-                        "has another unit than in training in {cells}, which count as missing; convert them"
-                    ),
-                ),
-                Oddity::Outside if count * 2 <= filled || filled < MANY_ROWS => return None,
-                Oddity::Outside => (
-                    false,
-                    format!("lies outside its training range in {cells}; check its unit"),
-                ),
-                Oddity::Far => (
-                    count * 10 > filled,
+                Anomaly::Outside if !is_most || filled < MANY_ROWS => return None,
+                Anomaly::Outside => (false, format!("lies outside its training range in {cells}")),
+                Anomaly::Far => (
+                    10 * count > filled,
                     format!("lies far outside its training range in {cells}; check its unit"),
-                ),
-                Oddity::Unseen => (
-                    count * 2 > filled,
-                    format!("has a category unseen in training in {cells}, encoded as all zeros"),
-                ),
-                Oddity::Percent { in_training } => (
-                    true,
-                    format!(
-                        "has {first}, but its numbers in training had {} percent sign, which divides by 100; write them alike",
-                        if in_training { "a" } else { "no" }
-                    ),
                 ),
             })
         };

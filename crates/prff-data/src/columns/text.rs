@@ -2,23 +2,24 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::candidate::Candidate;
-use super::kind::{Entry, Kind, Verdict};
+use super::entry::{Entry, Outcome};
+use super::kind::Kind;
+use super::training_column::TrainingColumn;
 use crate::{Result, text::Cell};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Text {
     /// Letter case tells its values apart.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) verbatim: bool,
 }
 
 impl Kind for Text {
-    fn recognise(candidate: &mut Candidate<'_>) -> Result<Option<Self>> {
+    fn recognise(candidate: &mut TrainingColumn<'_>) -> Result<Option<Self>> {
         if !candidate.has_many_values() {
             return Ok(None);
         }
-        candidate.gaps = candidate.profile.missing;
+
         let verbatim = candidate.is_categorical;
         Ok(Some(Self { verbatim }))
     }
@@ -31,15 +32,11 @@ impl Kind for Text {
         Vec::new()
     }
 
-    fn encode(&self, entry: Entry<'_>, _values: &mut [f64]) -> Verdict {
+    fn encode(&self, entry: Entry<'_>, _values: &mut [f64]) -> Outcome {
         match entry.read().0 {
-            Cell::Missing => Verdict::Missing,
-            _ => Verdict::Fine,
+            Cell::Missing => Outcome::Missing,
+            _ => Outcome::Fine,
         }
-    }
-
-    fn suits(&self, entry: Entry<'_>) -> bool {
-        self.verbatim || entry.read().0 == Cell::Text
     }
 
     fn is_sound(&self) -> bool {

@@ -8,11 +8,13 @@ mod dictionary;
 pub(crate) mod encoders;
 mod folds;
 mod joint;
-pub(crate) mod model;
-mod notes;
+mod model;
 mod sparse;
+mod standardised;
 mod terms;
 pub(crate) mod training_sample;
-mod usage;
+mod value_groups;
 mod values;
 mod words;
+
+pub(crate) use {folds::WHOLE, model::Learned, terms::cut};

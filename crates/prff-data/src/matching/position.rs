@@ -1,14 +1,13 @@
 //! Matching a file's columns to a schema where one of them has no names.
 
-use super::plan::{ABSENT, Plan};
-use crate::columns::{Entry, Role};
-use crate::schema::Field;
-use crate::table::{FileColumns, Record};
-use crate::text::{Cell, NumberStyle, names::is_index_name};
+use super::plan::Plan;
+use crate::columns::Role;
+use crate::table::Table;
+use crate::text::names::is_index_name;
 use crate::wording::counted;
 use crate::{Error, Result, Schema};
 
-impl FileColumns<'_> {
+impl Table {
     pub(super) fn plan_by_position(
         &self,
         schema: &Schema,
@@ -21,41 +20,30 @@ impl FileColumns<'_> {
         };
         let mut columns = remaining(self.count);
         let has_index = columns.first() == Some(&0) && self.name(0).is_some_and(is_index_name);
-        let mut notices = Vec::new();
-        if has_index {
-            columns.remove(0);
-            notices.push("column 1 is an unnamed row index and is left out".to_owned());
-        }
+        columns.drain(..usize::from(has_index));
         // Which of the training file's (targets, ignored columns) are here too, likeliest first.
         let layouts = match (targets.is_empty(), ignored.is_empty() && !has_index) {
             (true, true) => [(true, true), (false, true), (true, false), (false, false)],
             (true, false) => [(true, false), (false, false), (true, true), (false, true)],
             (false, _) => [(false, true), (false, false), (true, true), (true, false)],
         };
-        let fit_with = |columns: &[usize], with_optional: bool| {
+        let fit = |columns: &[usize]| {
             let plans = layouts.iter().filter_map(|&(with_targets, with_ignored)| {
                 let fields = schema.columns.iter().filter(|field| match field.role {
                     Role::Target { .. } => with_targets,
                     Role::Ignored => with_ignored,
                     _ => true,
                 });
-                let is_here = |field: &Field| with_optional || !field.optional;
-                let (mut free, mut pairs) = (columns.iter().copied(), Vec::new());
-                for field in fields {
-                    pairs.push((if is_here(field) { free.next()? } else { ABSENT }, field));
-                }
-                (!columns.is_empty() && free.len() == 0).then(|| Plan::of_pairs(pairs.into_iter()))
+                (!columns.is_empty() && fields.clone().count() == columns.len())
+                    .then(|| Plan::of_pairs(columns.iter().copied().zip(fields)))
             });
             // A flag or an index says which columns are here.
-            let is_guess = targets.is_empty() && ignored.is_empty() && !has_index;
-            Vec::from_iter(plans.take(if is_guess { layouts.len() } else { 1 }))
-        };
-        let fit = |columns: &[usize]| {
-            let mut plans = fit_with(columns, true);
-            if schema.columns.iter().any(|field| field.optional) {
-                plans.extend(fit_with(columns, false));
-            }
-            self.choose(plans)
+            let is_open = targets.is_empty() && ignored.is_empty() && !has_index;
+            self.only_one(
+                plans
+                    .take(if is_open { layouts.len() } else { 1 })
+                    .collect(),
+            )
         };
         let spare_needed = schema.columns.len().saturating_sub(self.count);
         let widened = || fit(&remaining(self.count + spare_needed.min(self.spare)));
@@ -71,28 +59,17 @@ impl FileColumns<'_> {
                 let field = schema.columns.get(column);
                 field.is_some_and(|field| !field.is_used())
             };
-            let fits = (self.count..=self.count + self.spare).contains(&schema.columns.len());
+            let fits = (self.count..=self.width()).contains(&schema.columns.len());
             (fits && targets.iter().chain(ignored).all(is_unused))
                 .then(|| Plan::of_pairs(schema.columns.iter().enumerate()))
         };
-        Ok(plan
-            .or_else(encoded)
-            .or_else(whole)
-            .map(|plan| Plan { notices, ..plan }))
+        Ok(plan.or_else(encoded).or_else(whole))
     }
 
-    /// Picks among plans that are equally wide, by what the first rows hold.
-    fn choose(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
+    /// Refuses plans that are equally wide and take other columns.
+    fn only_one(&self, mut plans: Vec<Plan>) -> Result<Option<Plan>> {
         let columns = |plan: &Plan| Vec::from_iter(plan.features.iter().map(|(column, _)| *column));
         plans.dedup_by_key(|plan| columns(plan));
-        let suits = |plan: &Plan| {
-            plan.features
-                .iter()
-                .all(|(column, field)| self.suits(*column, &field.role))
-        };
-        if plans.len() > 1 && plans.iter().any(suits) {
-            plans.retain(suits);
-        }
         if plans.len() > 1 {
             let problem = format!(
                 "without matching names in a header, these {} may lack the training file's target or \
@@ -100,22 +77,9 @@ impl FileColumns<'_> {
                  that is no feature with --target or --ignore",
                 counted(self.count, "column")
             );
-            return Err(Error::content(self.file, problem));
+            return Err(self.error(problem));
         }
         Ok(plans.pop())
-    }
-
-    /// Whether most of a column's first cells are of the kind that its role asks for.
-    fn suits(&self, column: usize, role: &Role) -> bool {
-        let vote = |record: &Record| {
-            let entry = Entry::new(record, column, NumberStyle::Undecided);
-            match entry.read().0 {
-                Cell::Missing | Cell::Placeholder => 0,
-                _ if role.kind().is_some_and(|kind| kind.suits(entry)) => 1,
-                _ => -1,
-            }
-        };
-        self.head.iter().map(vote).sum::<i32>() >= 0
     }
 
     pub(super) fn wrong_width(&self, schema: &Schema, set_aside: usize) -> Error {
@@ -124,19 +88,13 @@ impl FileColumns<'_> {
             false => schema.features().count(),
         };
         let found = self.count.saturating_sub(set_aside);
-        let besides = if set_aside > 0 {
-            " besides --target and --ignore"
-        } else {
-            ""
-        };
         let fix = match found > features {
             true => "name the other columns with --target or --ignore",
             false => "give a file with the training file's columns",
         };
-        let problem = format!(
-            "the file has {}{besides}, but the model needs {features}; {fix}",
-            counted(found, "column")
-        );
-        Error::content(self.file, problem)
+        let found = counted(found, "column");
+        self.error(format!(
+            "the file has {found} for features, but the model needs {features}; {fix}"
+        ))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::table::{Rows, Table};
-use crate::text::date::{AMBIGUOUS, Written};
+use crate::text::date::{AMBIGUOUS, DAY_MICROS, Written};
 use crate::{DateOrder, Result, wording::quoted};
 
 type Place = Option<(u64, String)>;
@@ -17,7 +17,9 @@ pub(crate) struct Dates {
     /// For each order, the earliest and the latest of the cells that leave the order open.
     extents: [Option<(i64, i64)>; 3],
     /// The first cell that two orders read differently.
-    pub(crate) doubt: Place,
+    pub(crate) ambiguous: Place,
+    /// Some cell that leaves the order open has no points, as `01/02/2024`.
+    pub(crate) has_slashes: bool,
 }
 
 impl Dates {
@@ -29,6 +31,7 @@ impl Dates {
         if !written.is_open() {
             return;
         }
+        self.has_slashes |= !written.is_dotted();
         let place = || (line, cell.to_owned());
         for (at, order) in DateOrder::ALL.into_iter().enumerate() {
             match written.local(order) {
@@ -39,8 +42,8 @@ impl Dates {
                 None => drop(self.misfits[at].get_or_insert_with(place)),
             }
         }
-        if self.doubt.is_none() && written.read(None).is_err() {
-            self.doubt = Some(place());
+        if self.ambiguous.is_none() && written.read(None).is_err() {
+            self.ambiguous = Some(place());
         }
     }
 
@@ -50,9 +53,17 @@ impl Dates {
         let fitting = (0..3).filter_map(|at| Some((DateOrder::ALL[at], span(at)?)));
         let mut fitting =
             Vec::from_iter(fitting.map(|(order, (first, last))| (order, last - first)));
-        // `17/05/23` is a date either way round, but days taken for years spread over decades.
-        if let [.., (_, others), (DateOrder::YearFirst, span)] = fitting[..] {
-            fitting.retain(|it| (it.0 == DateOrder::YearFirst) == (2 * span < others));
+        // `17/05/23` is a date either way round, but only days taken for years run from 01 to 30.
+        if let [.., (_, others), (DateOrder::YearFirst, span)] = fitting[..]
+            && span > (2 * others).max(28 * 366 * DAY_MICROS)
+        {
+            fitting.pop();
+        }
+        // No country writes the month first with points between.
+        if !self.has_slashes
+            && let [(DateOrder::DayFirst, _), (DateOrder::MonthFirst, _), ..] = fitting[..]
+        {
+            fitting.remove(1);
         }
         fitting
     }
@@ -80,7 +91,7 @@ impl Dates {
         let refuse = |(line, cell): &(u64, String), problem: &str| {
             Err(table.cell_error(*line, column, format!("{} {problem}", quoted(cell))))
         };
-        match (&self.misfits, &self.doubt) {
+        match (&self.misfits, &self.ambiguous) {
             ([Some(not_day_first), Some((line, cell)), _], _) if fitting.is_empty() => {
                 let (cell, unit) = (quoted(cell), table.unit);
                 let problem = format!(
@@ -90,7 +101,7 @@ impl Dates {
                 refuse(not_day_first, &problem)
             }
             _ if fitting.iter().any(|it| Some(it.0) == others) => Ok(others),
-            (_, Some(doubt)) => refuse(doubt, AMBIGUOUS),
+            (_, Some(ambiguous)) => refuse(ambiguous, AMBIGUOUS),
             (_, None) => Ok(None),
         }
     }
@@ -102,9 +113,9 @@ pub(crate) fn date_order(table: &Arc<Table>, column: usize) -> Result<Option<Dat
     let is_open = head.any(|cell| Written::parse(cell).is_some_and(Written::is_open));
     let mut dates = Dates::default();
     if is_open && table.date_order.is_none() {
-        Rows::open(table)?.each_run(usize::MAX, |run| {
-            (run.iter()).for_each(|record| dates.add(record.cell(column), record.line));
-            Ok(())
+        Rows::open(table)?.each(|run| {
+            run.iter()
+                .for_each(|it| dates.add(it.cell(column), it.line))
         })?;
     }
     dates.settle(table, column, None)

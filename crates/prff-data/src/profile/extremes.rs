@@ -18,6 +18,12 @@ impl Default for Extremes {
 impl Extremes {
     #[inline(always)]
     pub(super) fn add(&mut self, value: f64) {
+        // Most values lie between the ends, or are the zeros of a sparse column.
+        if (value <= self.0[0][DEPTH - 1])
+            & ((-value <= self.0[1][DEPTH - 1]) | (value == -self.0[1][0]))
+        {
+            return;
+        }
         for (end, value) in self.0.iter_mut().zip([value, -value]) {
             // Without a branch for each, since a column of few values repeats them at random.
             let is_known = end.iter().fold(false, |is, &known| is | (known == value));
@@ -28,14 +34,14 @@ impl Extremes {
         }
     }
 
-    /// As [`add`](Self::add), where only the [`range`](Self::range) is wanted.
-    #[inline(always)]
-    pub(super) fn widen(&mut self, value: f64) {
-        for (end, value) in self.0.iter_mut().zip([value, -value]) {
-            if value > end[0] {
-                end[0] = value;
-            }
-        }
+    /// A value so far beyond all but a few others that it would decide a fit alone.
+    pub(crate) fn wild(&self) -> Option<f64> {
+        let (low, high) = (-self.0[1][DEPTH - 1], self.0[0][DEPTH - 1]);
+        let is_wild = |value: &f64| {
+            let gap = if looks_like_fill(*value) { 20.0 } else { 1e3 } * (high - low);
+            gap > 0.0 && value.is_finite() && !(low - gap..=high + gap).contains(value)
+        };
+        self.range().into_iter().find(is_wild)
     }
 
     pub(crate) fn range(&self) -> [f64; 2] {
@@ -61,6 +67,13 @@ impl Extremes {
         }
         (fills, range)
     }
+}
+
+/// A label so far beyond all but a few others that it would decide a fit alone.
+pub fn wild_label(labels: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut extremes = Extremes::default();
+    labels.for_each(|label| extremes.add(label));
+    extremes.wild()
 }
 
 /// All nines, the end of an integer type, or a round or enormous number.

@@ -3,13 +3,12 @@
 mod counts;
 mod dates;
 mod extremes;
-mod picks;
+mod row_sample;
 mod suspects;
 mod vocabulary;
 
-pub(crate) use counts::{
-    Profile, Reading, Words, profile, profile_with_sample, recount, too_many_features,
-};
+pub(crate) use counts::{Profile, Reading, Words, profile, recount, too_many_features};
 pub(crate) use dates::date_order;
-pub(crate) use suspects::{Suspicion, is_text, judge_numbers, judge_words, not_a_number};
+pub use extremes::wild_label;
+pub(crate) use suspects::{is_identifier, is_text, not_a_number};
 pub(crate) use vocabulary::Vocabulary;

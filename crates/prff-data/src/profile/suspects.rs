@@ -1,60 +1,30 @@
-//! Columns that should not become features in silence: indices, identifiers, dates and typos.
+//! Columns that should not become features in silence: indices, identifiers and typos.
 
-use super::counts::{Numbers, Profile, Words};
-use crate::text::names::{ends_like_identifier, is_code_name, is_identifier_name, last_word};
-use crate::{Result, table::Table, text::NumberStyle, wording::quoted};
+use super::counts::Profile;
+use crate::text::names::{
+    ends_like_identifier, is_code_name, is_identifier_name, is_time_name, last_word,
+};
+use crate::{Result, table::Table, text::NumberStyle, text::is_any, wording::quoted};
 
-/// Fewer rows than this can count up, or all differ, by chance.
+/// Fewer rows than this can all differ by chance.
 const MIN_ROWS: u64 = 20;
 
-/// What a column looks like, as the end of "it looks like …".
-pub(crate) enum Suspicion {
-    LeaveOut(&'static str),
-    Mention(&'static str),
-}
-
-pub(crate) fn judge_numbers(name: Option<&str>, numbers: &Numbers) -> Option<Suspicion> {
-    let name = name.unwrap_or_default();
-    let counts_up = !numbers.has_fractions && !numbers.jumps && numbers.count >= MIN_ROWS;
-    let rises = !numbers.falls && numbers.count > 2;
-    let is_index = name.eq_ignore_ascii_case("index");
-    if ["date", "datetime", "timestamp"].contains(&last_word(name).as_str()) {
-        Some(Suspicion::Mention("a date"))
-    } else if numbers.has_fractions {
-        None
-    } else if is_identifier_name(name) || (rises && (is_index || ends_like_identifier(name))) {
-        Some(Suspicion::LeaveOut("an identifier"))
-    } else if counts_up && (numbers.first == 0.0 || numbers.first == 1.0) {
-        Some(Suspicion::LeaveOut("a row number"))
-    } else if counts_up || ends_like_identifier(name) || (rises && numbers.count >= MIN_ROWS) {
-        Some(Suspicion::Mention("an identifier"))
-    } else {
-        None
-    }
-}
-
-pub(crate) fn judge_words(
-    name: Option<&str>,
-    words: &Words,
-    has_numerals: bool,
-) -> Option<Suspicion> {
-    let name = name.unwrap_or_default();
+/// Only its name leaves a column of numbers out, since a dose or a year may count up too.
+pub(crate) fn is_identifier(name: &str, profile: &Profile) -> bool {
+    let Some(words) = profile.text() else {
+        let is_counter = is_any(
+            &last_word(name),
+            &["index", "idx", "row", "rownum", "no", "nr"],
+        );
+        let rises = !profile.numbers.falls && profile.numbers.count > 2;
+        let is_key = (is_counter || ends_like_identifier(name)) && rises && !is_time_name(name);
+        return !profile.numbers.has_fractions && (is_identifier_name(name) || is_key);
+    };
     let distinct = words.categories.len() as u64;
-    let is_mostly_distinct = distinct * 2 > words.tallied;
-    if words.date_shapes * 2 > words.count {
-        Some(Suspicion::LeaveOut("a date or time"))
-    } else if words.has_prose {
-        Some(Suspicion::LeaveOut("free text"))
-    } else if is_identifier_name(name)
-        || (has_numerals && words.overflowed)
-        || (is_mostly_distinct && (distinct >= MIN_ROWS || ends_like_identifier(name)))
-    {
-        Some(Suspicion::LeaveOut("an identifier or free text"))
-    } else if ends_like_identifier(name) || (distinct == words.tallied && distinct >= 5) {
-        Some(Suspicion::Mention("an identifier"))
-    } else {
-        None
-    }
+    words.has_prose
+        || is_identifier_name(name)
+        || profile.numbers.count > 0 && words.overflowed
+        || 2 * distinct > words.tallied && (distinct >= MIN_ROWS || ends_like_identifier(name))
 }
 
 /// Whether a column holds text. A few words among numbers are typos, and the first is an error.
@@ -70,28 +40,25 @@ pub(crate) fn is_text(table: &Table, column: usize, profile: &Profile) -> Result
         && count >= 5
         && count * 10 >= numbers.count;
     // Such as the tickets 113803 and "PC 17599".
-    let has_code_name = table.columns().name(column).is_some_and(is_code_name);
+    let has_code_name = table.name(column).is_some_and(is_code_name);
     let are_codes =
         (words.codes >= 3 && words.codes * 2 >= count && words.codes * 200 >= numbers.count)
             || (has_code_name && (words.codes > 0 || !numbers.has_fractions));
     // Among measurements even many words are faults, such as "<0.1" or another decimal mark.
     let are_measurements = numbers.has_fractions && numbers.count * 4 >= count;
-    match (count > numbers.count && !are_measurements) || are_grades || are_codes {
-        true => Ok(true),
-        false => {
-            let argument = table.columns().argument(column);
-            let or = format!(", or pass --categorical {argument} if the column holds categories");
-            Err(table.cell_error(*line, column, not_a_number(cell, &or)))
-        }
+    if count > numbers.count && !are_measurements || are_grades || are_codes {
+        return Ok(true);
     }
+    let (problem, argument) = (not_a_number(cell), table.argument(column));
+    let or = format!("or pass --categorical {argument} if the column holds categories");
+    Err(table.cell_error(*line, column, format!("{} {problem}, {or}", quoted(cell))))
 }
 
-/// What is wrong with a word among numbers. `or` may add a second way to mend it.
-pub(crate) fn not_a_number(cell: &str, or: &str) -> String {
-    let or = match NumberStyle::Undecided.parse(cell) {
-        Some(_) => ", or give the decimal mark with --decimal point or --decimal comma",
-        None => or,
+/// What is wrong with a word among numbers.
+pub(crate) fn not_a_number(cell: &str) -> String {
+    let fix = match NumberStyle::Undecided.parse(cell) {
+        Some(_) => "give the decimal mark with --decimal point or --decimal comma",
+        None => "correct it",
     };
-    let cell = quoted(cell);
-    format!("{cell} is not a number, but the column is numeric; correct it{or}")
+    format!("is not a number, but the column is numeric; {fix}")
 }

@@ -28,7 +28,6 @@ impl Vocabulary {
         if !is_verbatim {
             vocabulary.merge_cases();
         }
-        vocabulary.mention_twins();
         for (word, &count) in &words.absences {
             if is_one_of_the_codes(word, &vocabulary.counts) {
                 vocabulary.counts.insert(word.clone(), count);
@@ -63,9 +62,9 @@ impl Vocabulary {
                         .insert(name.trim_end_matches('0').to_owned(), count);
                 }
                 [_] => {}
-                names => self
+                _ => self
                     .spellings
-                    .extend(names.iter().filter(|name| is_fraction(name)).cloned()),
+                    .extend(group.into_iter().filter(|it| is_fraction(it))),
             }
         }
     }
@@ -95,38 +94,25 @@ impl Vocabulary {
         }
         for mut group in groups {
             group.sort_by_key(|name| std::cmp::Reverse(self.counts[name]));
-            let total = group
-                .iter()
-                .filter_map(|name| self.counts.remove(name))
-                .sum();
+            let total = group.iter().filter_map(|it| self.counts.remove(it)).sum();
             self.counts.insert(group[0].clone(), total);
             self.spellings.push(group.swap_remove(0));
-        }
-    }
-
-    fn mention_twins(&mut self) {
-        if let Some(twins) = self.groups(loose_key).iter().find(|group| group.len() > 1) {
-            self.remarks.push(format!(
-                "has both {} and {}, which count as different values; correct the file if they are the same",
-                quoted(&twins[0]),
-                quoted(&twins[1])
-            ));
         }
     }
 }
 
 /// Whether a word such as `NA` is Namibia, North America or sodium rather than a missing value.
 fn is_one_of_the_codes(word: &str, others: &BTreeMap<String, u64>) -> bool {
-    let cases = |text: &str| {
-        Vec::from_iter(
-            text.chars()
-                .map(|c| c.is_alphabetic().then(|| c.is_uppercase())),
-        )
-    };
+    let case = |c: char| c.is_alphabetic().then(|| c.is_uppercase());
     let is_answer = |other: &String| is_any(other, &["yes", "no", "ok"]);
     let is_region = |other: &String| ["EU", "EMEA", "APAC", "LATAM"].contains(&other.as_str());
-    let alike = others.keys().filter(|other| cases(other) == cases(word));
+    let alike = others
+        .keys()
+        .filter(|other| other.chars().map(case).eq(word.chars().map(case)));
     let is_common = alike.count() * 2 >= others.len().max(1) && !others.keys().all(is_answer);
     // `NaN` has the look of no code.
-    word != "NaN" && (is_common || (word == "NA" && others.keys().any(is_region)))
+    word != "NaN"
+        && word.len() <= 3
+        && word.chars().all(char::is_alphabetic)
+        && (is_common || (word == "NA" && others.keys().any(is_region)))
 }

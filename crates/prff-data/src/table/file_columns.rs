@@ -1,29 +1,28 @@
 //! Finding a file's columns by name or position.
 
-use super::record::Record;
+use super::{layout::Table, record::Record};
 use crate::text::names::folded;
-use crate::wording::{column_argument, column_title, listed, quoted};
+use crate::wording::{all_quoted, column_argument, column_title, quoted};
 use crate::{Column, Error, Result};
 
-/// The columns that a file has.
-#[derive(Clone, Copy)]
-pub(crate) struct FileColumns<'a> {
-    pub(crate) file: &'a str,
-    pub(crate) names: Option<&'a [String]>,
-    pub(crate) count: usize,
-    /// Columns after `count` that are empty at the top of the file, and may be so throughout.
-    pub(crate) spare: usize,
-    /// The first data rows of a table.
-    pub(crate) head: &'a [Record],
-}
-
-impl<'a> FileColumns<'a> {
-    pub(crate) fn name(&self, column: usize) -> Option<&'a str> {
-        self.names?.get(column).map(String::as_str)
+impl Table {
+    pub(crate) fn name(&self, column: usize) -> Option<&str> {
+        self.names.as_ref()?.get(column).map(String::as_str)
     }
 
     pub(crate) fn title(&self, column: usize) -> String {
         column_title(column, self.name(column))
+    }
+
+    pub(crate) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
+        let (file, unit, column) = (&self.file, self.unit, self.title(column));
+        Error::content(format!("{file}, {unit} {line}, column {column}"), problem)
+    }
+
+    /// The error for a cell, with the end of a sentence that starts with its text.
+    pub(crate) fn refuse(&self, record: &Record, column: usize, problem: &str) -> Error {
+        let cell = quoted(&record.spelled(column));
+        self.cell_error(record.line, column, format!("{cell} {problem}"))
     }
 
     pub(crate) fn argument(&self, column: usize) -> String {
@@ -31,7 +30,7 @@ impl<'a> FileColumns<'a> {
     }
 
     pub(crate) fn find_name(&self, name: &str) -> Option<usize> {
-        let (names, key) = (self.names?, folded(name));
+        let (names, key) = (self.names.as_ref()?, folded(name));
         let exact = names.iter().position(|other| other == name);
         exact.or_else(|| names.iter().position(|other| folded(other) == key))
     }
@@ -39,7 +38,7 @@ impl<'a> FileColumns<'a> {
     pub(crate) fn find(&self, column: &Column) -> Option<usize> {
         match column {
             Column::Name(name) => self.find_name(name),
-            Column::Position(position) if (1..=self.count + self.spare).contains(position) => {
+            Column::Position(position) if (1..=self.width()).contains(position) => {
                 Some(position - 1)
             }
             Column::Position(position) => self.find_name(&position.to_string()),
@@ -47,38 +46,31 @@ impl<'a> FileColumns<'a> {
         }
     }
 
+    /// Those of some columns that the table has.
+    pub(crate) fn found<'a>(&self, columns: impl IntoIterator<Item = &'a Column>) -> Vec<usize> {
+        columns.into_iter().filter_map(|it| self.find(it)).collect()
+    }
+
     /// The indices of the columns given with `flag`, without repeats.
     pub(crate) fn resolve(&self, columns: &[Column], flag: &str) -> Result<Vec<usize>> {
         let mut indices = Vec::new();
         for column in columns {
-            let index = self
-                .find(column)
-                .ok_or_else(|| self.not_found(column, flag))?;
-            if !indices.contains(&index) {
-                indices.push(index);
-            }
+            let index = (self.find(column)).ok_or_else(|| self.not_found(column, flag))?;
+            indices.extend((!indices.contains(&index)).then_some(index));
         }
         Ok(indices)
     }
 
     fn not_found(&self, column: &Column, flag: &str) -> Error {
-        let choices = match (column, self.names) {
-            (Column::Name(_), Some(names)) => {
-                format!(
-                    "the columns are {}",
-                    listed(names.iter().map(|name| quoted(name)))
-                )
-            }
+        let choices = match (column, &self.names) {
+            (Column::Name(_), Some(names)) => format!("the columns are {}", all_quoted(names)),
             (Column::Name(_), None) => format!(
                 "no header was found, so give a position from 1 to {} or `last`, or pass --header",
                 self.count
             ),
             _ => format!("positions run from 1 to {}", self.count),
         };
-        Error::content(
-            self.file,
-            format!("{flag} {column} names no column; {choices}"),
-        )
+        self.error(format!("{flag} {column} names no column; {choices}"))
     }
 
     /// The column given with `flag`, if any.

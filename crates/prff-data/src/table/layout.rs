@@ -2,15 +2,15 @@
 
 use std::sync::OnceLock;
 
-use super::file_columns::FileColumns;
 use super::record::{Record, Records};
-use crate::{DateOrder, Decimal, Error, Result};
+use crate::{DateOrder, Decimal, Error, Result, options::Wanted};
 
 type Open = Box<dyn Fn() -> Result<Box<dyn Records>> + Send + Sync>;
 
-/// The columns of a table, as its format or its header gives them.
 #[derive(Default)]
-pub(crate) struct Shape {
+pub(crate) struct Table {
+    pub(crate) file: String,
+    pub(crate) description: String,
     pub(crate) names: Option<Vec<String>>,
     /// The cells that every row must have.
     pub(crate) count: usize,
@@ -18,89 +18,63 @@ pub(crate) struct Shape {
     pub(crate) spare: usize,
     pub(crate) notices: Vec<String>,
     pub(crate) warnings: Vec<String>,
-}
-
-impl Shape {
-    pub(crate) fn header(&self) -> &'static str {
-        self.names.as_ref().map_or("no header", |_| "header")
-    }
-
-    pub(crate) fn named(names: Vec<String>) -> Self {
-        Self {
-            count: names.len(),
-            names: Some(names),
-            ..Self::default()
-        }
-    }
-}
-
-pub(crate) struct Table {
-    pub(crate) file: String,
-    pub(crate) shape: Shape,
     /// What messages call a record: a line or a row.
     pub(crate) unit: &'static str,
-    /// The format, and then what is said after the decimal mark.
-    pub(crate) description: [String; 2],
-    /// Whether every record is a data row, even if it is blank or adds up the others.
-    pub(crate) keeps_every_row: bool,
-    /// Whether a record with no value is a row of missing cells, and no mere gap.
-    pub(crate) keeps_empty_rows: bool,
-    /// The columns that the format declares to hold categories.
+    /// It is an array or a frame, of which a fit takes every row, even one of sums.
+    pub(crate) has_only_data: bool,
+    /// Whether the format marks a missing cell itself. Each of its records is then a row, and a
+    /// label `NA` is a class.
+    pub(crate) has_nulls: bool,
+    /// The columns that the format declares to hold categories or text.
     pub(crate) nominal: Vec<usize>,
-    pub(crate) open: Open,
+    pub(crate) wanted: Wanted,
+    /// A schema is inferred from it.
+    pub(crate) is_training: bool,
+    /// The columns that the options take as they stand, and the targets. No word there names a total.
+    pub(crate) kept: Vec<usize>,
+    pub(crate) targets: Vec<usize>,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) date_order: Option<DateOrder>,
     /// The first data rows.
     pub(crate) head: Vec<Record>,
     /// The lines of all totals, once the whole table has been added up.
     pub(crate) totals: OnceLock<Vec<u64>>,
-    /// The lines of the subtotals that stand above their rows.
-    pub(crate) subtotals: Vec<u64>,
+    open: Option<Open>,
 }
 
 impl Table {
-    pub(crate) fn new<R: Records + 'static>(
-        file: &str,
-        shape: Shape,
-        description: String,
-        open: impl Fn() -> Result<R> + Send + Sync + 'static,
-    ) -> Self {
+    /// A table with these names, if it has any, and otherwise without columns so far.
+    pub(crate) fn new(file: &str, names: Option<Vec<String>>, description: &str) -> Self {
         Self {
             file: file.to_owned(),
-            shape,
+            description: description.to_owned(),
+            count: names.as_ref().map_or(0, Vec::len),
+            names,
             unit: "row",
-            description: [description, String::new()],
-            keeps_every_row: false,
-            keeps_empty_rows: false,
-            nominal: Vec::new(),
-            open: Box::new(move || Ok(Box::new(open()?))),
-            decimal: None,
-            date_order: None,
-            head: Vec::new(),
-            totals: OnceLock::new(),
-            subtotals: Vec::new(),
+            ..Self::default()
         }
     }
 
-    pub(crate) fn columns(&self) -> FileColumns<'_> {
-        FileColumns {
-            file: &self.file,
-            names: self.shape.names.as_deref(),
-            count: self.shape.count,
-            spare: self.shape.spare,
-            head: &self.head,
-        }
+    /// `open` starts at the first data row, as often as it is called.
+    pub(crate) fn with_rows<R: Records + 'static>(
+        mut self,
+        open: impl Fn() -> Result<R> + Send + Sync + 'static,
+    ) -> Self {
+        self.open = Some(Box::new(move || Ok(Box::new(open()?))));
+        self
+    }
+
+    pub(super) fn records(&self) -> Result<Box<dyn Records>> {
+        self.open
+            .as_ref()
+            .ok_or_else(|| Error::no_rows(&self.file))?()
     }
 
     pub(crate) fn width(&self) -> usize {
-        self.shape.count + self.shape.spare
+        self.count + self.spare
     }
 
-    pub(crate) fn cell_error(&self, line: u64, column: usize, problem: impl Into<String>) -> Error {
-        let (file, unit, column) = (&self.file, self.unit, self.columns().title(column));
-        Error::content(
-            format_args!("{file}, {unit} {line}, column {column}"),
-            problem,
-        )
+    pub(crate) fn error(&self, problem: impl Into<String>) -> Error {
+        Error::content(&self.file, problem)
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A format gives a [`Table`]: names, and a stream of [`Record`]s that can be restarted.
 
-mod candidates;
+mod all_rows;
 mod file_columns;
 mod head;
 mod header;
@@ -12,13 +12,10 @@ mod numeric_header;
 mod pairing;
 mod record;
 mod rows;
-mod subtotals;
-mod sums;
 mod totals;
 
-pub(crate) use file_columns::FileColumns;
 pub(crate) use head::{Expectation, Head};
-pub(crate) use header::find_shape;
-pub(crate) use layout::{Shape, Table};
+pub(crate) use header::find_header;
+pub(crate) use layout::Table;
 pub(crate) use record::{Record, Records};
 pub(crate) use rows::Rows;

@@ -1,60 +1,61 @@
 //! Signs that a table and its file of labels are not in step.
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
 
-use super::{record::Record, rows::Rows};
-use crate::text::names::{folded, is_key_name};
+use super::{layout::Table, record::Record, rows::Rows};
+use crate::Result;
+use crate::text::loose_key;
+use crate::text::names::{is_key_name, is_row_index};
 use crate::wording::quoted;
-use crate::{Error, Result};
 
-impl Rows {
-    /// Refuses labels that have the data's identifiers in another order.
-    pub(crate) fn check_order(&self, data: &Self) -> Result<()> {
-        let (own, other) = (&self.table, &data.table);
-        let columns = own.columns();
-        let key = columns.name(0).filter(|name| is_key_name(name)).map(folded);
-        let is_key = |&column: &usize| other.columns().name(column).map(folded) == key;
-        let (true, Some(column)) = (
-            key.is_some() && columns.count > 1,
-            (0..other.shape.count).find(is_key),
-        ) else {
+impl Table {
+    /// In a file of labels, the column that names the rows of `data`, and is no label.
+    pub(crate) fn key_column(&self, data: Option<&Self>) -> Option<usize> {
+        let names = self.names.as_ref().filter(|_| self.count > 1)?;
+        (0..self.count).zip(names).position(|(column, name)| {
+            let is_shared = data.is_some_and(|data| data.find_name(name).is_some());
+            is_row_index(column, Some(name))
+                || is_shared && column == 0
+                || is_key_name(name) && (is_shared || column == 0)
+        })
+    }
+
+    /// Refuses labels whose index or identifiers are not those of the data's rows, in their order.
+    pub(crate) fn check_order(self: &Arc<Self>, other: &Arc<Self>) -> Result<()> {
+        let (own, key) = (self, self.key_column(Some(other)));
+        let namesake = key.and_then(|key| other.find_name(own.name(key)?));
+        let index = (0..other.count).find(|&it| is_row_index(it, other.name(it)));
+        let identifier = (0..other.count).find(|&it| other.name(it).is_some_and(is_key_name));
+        let (Some(key), Some(column)) = (key, namesake.or(index).or(identifier)) else {
             return Ok(());
         };
         let (mut labels, mut rows) = (Rows::open(own)?, Rows::open(other)?);
         let (mut label, mut row) = (Record::default(), Record::default());
         let (hasher, mut balance, mut first) = (RandomState::new(), 0_u64, None);
+        let (mut count, mut counts_up) = (0, [true; 2]);
         while labels.advance(&mut label)? && rows.advance(&mut row)? {
-            let (ours, theirs) = (label.spelled(0), row.spelled(column));
-            if ours != theirs {
-                let difference = hasher
-                    .hash_one(&ours)
-                    .wrapping_sub(hasher.hash_one(&theirs));
-                balance = balance.wrapping_add(difference);
-                first.get_or_insert_with(|| {
-                    let problem = format!(
-                        "{} stands where {} has {}, and labels are paired with rows by position; sort both files alike",
-                        quoted(&ours), other.file, quoted(&theirs)
-                    );
-                    own.cell_error(label.line, 0, problem)
-                });
+            let spelled = |record: &Record, column| loose_key(&record.spelled(column));
+            let (ours, theirs) = (spelled(&label, key), spelled(&row, column));
+            let is_next = |cell: &str| cell.parse().is_ok_and(|it: u64| it.wrapping_sub(count) < 2);
+            counts_up = [
+                counts_up[0] && is_next(&ours),
+                counts_up[1] && is_next(&theirs),
+            ];
+            count += 1;
+            balance = balance.wrapping_add(hasher.hash_one(&ours));
+            balance = balance.wrapping_sub(hasher.hash_one(&theirs));
+            if ours != theirs && first.is_none() {
+                let (file, cell) = (&other.file, quoted(&row.spelled(column)));
+                let problem = format!(
+                    "stands where {file} has {cell}, and labels are paired with rows by position; \
+                     sort both files alike, or remove this column"
+                );
+                first = Some(own.refuse(&label, key, &problem));
             }
         }
-        // Other identifiers altogether may be the labels' own.
-        first.filter(|_| balance == 0).map_or(Ok(()), Err)
-    }
-
-    /// Refuses files that have both lost empty rows, in different places. Their counts may still
-    /// agree.
-    pub(crate) fn check_gaps(&self, data: &Self) -> Result<()> {
-        let mut pairs = self.gaps().iter().zip(data.gaps());
-        let Some(((_, line), (_, other_line))) = pairs.find(|(own, other)| own.0 != other.0) else {
-            return Ok(());
-        };
-        let (own, other) = (&self.table, &data.table);
-        let problem = format!(
-            "an empty row stands before {} {line} here, and before {} {other_line} of {}, so the labels between would shift; write NA in such rows, or remove them",
-            own.unit, other.unit, other.file
-        );
-        Err(Error::content(&own.file, problem))
+        // Other identifiers altogether are the labels' own, or a new count of the rows.
+        let must_agree = balance == 0 || namesake.is_some() && counts_up == [false; 2];
+        first.filter(|_| must_agree).map_or(Ok(()), Err)
     }
 }

@@ -11,11 +11,6 @@ use crate::text::{Cell, NumberStyle};
 pub(crate) trait Records: Send {
     /// Replaces `record` with the next one. False at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool>;
-
-    /// What the user should know about the rows read so far.
-    fn notices(&self) -> Vec<String> {
-        Vec::new()
-    }
 }
 
 /// One row of cells. Each is text, trimmed and without its quotes, or else a stored number.
@@ -92,10 +87,7 @@ impl Record {
 
     #[inline]
     pub(crate) fn number(&self, column: usize) -> Option<f64> {
-        self.numbers
-            .get(column)
-            .copied()
-            .filter(|value| !value.is_nan())
+        self.numbers.get(column).copied().filter(|it| !it.is_nan())
     }
 
     /// The text of a column, which is empty for a stored number and past the end of the row.
@@ -143,9 +135,7 @@ impl Record {
         }
     }
 
-    pub(crate) fn cells(
-        &self,
-    ) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator + Clone {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
         (0..self.len()).map(|column| self.cell(column))
     }
 

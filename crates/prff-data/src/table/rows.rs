@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::totals::{self, Found};
-use super::{candidates::Candidates, layout::Table, record::Record, subtotals};
+use super::{all_rows::AllRows, layout::Table, record::Record, totals};
 use crate::memory::ensure_columns;
+use crate::options::Wanted;
 use crate::wording::{counted, listed};
 use crate::{ReadOptions, Result};
 
@@ -14,11 +14,14 @@ const RUN_BYTES: usize = 1 << 18;
 
 impl Table {
     /// Reads the first rows. A fault among them is left for the reading that follows.
-    pub(crate) fn start(mut self, options: &ReadOptions) -> Result<Arc<Self>> {
+    pub(crate) fn start(mut self, options: &ReadOptions, wanted: Wanted) -> Result<Arc<Self>> {
         // Profiles, fields, sums and the rows that are read ahead.
         ensure_columns(self.width(), 1024)?;
-        (self.decimal, self.date_order) = (options.decimal, options.date_order);
-        let (mut rows, mut record, mut bytes) = (Candidates::open(&self)?, Record::default(), 0);
+        (self.decimal, self.wanted) = (options.decimal, wanted);
+        self.date_order = options.date_order.or(self.date_order);
+        self.kept = self.found(options.kept.iter().chain(&options.categorical));
+        self.targets = self.found(&options.targets);
+        let (mut rows, mut record, mut bytes) = (AllRows::open(&self)?, Record::default(), 0);
         while self.head.len() < HEAD_ROWS
             && bytes < RUN_BYTES
             && rows.advance(&self, &mut record).unwrap_or(false)
@@ -26,48 +29,57 @@ impl Table {
             bytes += record.bytes();
             self.head.push(record.clone());
         }
-        self.subtotals = subtotals::above_their_rows(&self)?;
+
         Ok(Arc::new(self))
     }
 }
 
 /// The data rows of a table.
 pub(crate) struct Rows {
-    pub(crate) table: Arc<Table>,
-    candidates: Candidates,
-    totals: Found,
-    skipped_totals: Vec<u64>,
+    table: Arc<Table>,
+    candidates: AllRows,
+    /// In a fit one row is read ahead, so that the last is known as such.
+    ahead: Option<Record>,
     /// Kept between calls for the sake of their buffers.
     runs: [Vec<Record>; 2],
 }
 
 impl Rows {
     pub(crate) fn open(table: &Arc<Table>) -> Result<Self> {
+        let (mut candidates, mut first) = (AllRows::open(table)?, Record::default());
+        let has_totals = table.wanted != Wanted::Features && !table.has_only_data;
         Ok(Self {
-            totals: totals::in_head(table)?,
-            candidates: Candidates::open(table)?,
+            ahead: (has_totals && candidates.advance(table, &mut first)?).then_some(first),
+            candidates,
             table: Arc::clone(table),
-            skipped_totals: Vec::new(),
             runs: Default::default(),
         })
     }
 
     pub(crate) fn advance(&mut self, record: &mut Record) -> Result<bool> {
-        while self.candidates.advance(&self.table, record)? {
-            let is_at_end = self.candidates.is_at_end();
-            if self.candidates.is_near_end() && self.totals.is_suspect(record, is_at_end) {
-                self.totals = totals::in_all(&self.table)?;
+        let table = &*self.table;
+        while let Some(ahead) = &mut self.ahead {
+            std::mem::swap(record, ahead);
+            if !self.candidates.advance(table, ahead)? {
+                self.ahead = None;
             }
-            match self.totals.holds(record.line) {
-                true => self.skipped_totals.push(record.line),
-                false if self.candidates.is_near_end() => {
-                    self.totals.accept(record);
-                    return Ok(true);
-                }
-                false => return Ok(true),
+            let is_short = self.candidates.rows <= table.head.len() as u64;
+            let may_be_total = || {
+                totals::named_column(table, record).is_some()
+                    || self.ahead.is_none() && (is_short || totals::stands_out(table, record))
+            };
+            if table.totals.get().is_none() && may_be_total() {
+                _ = table.totals.set(totals::find(table)?);
+            }
+            if table
+                .totals
+                .get()
+                .is_none_or(|lines| lines.binary_search(&record.line).is_err())
+            {
+                return Ok(true);
             }
         }
-        Ok(false)
+        self.candidates.advance(table, record)
     }
 
     /// Reads up to `most` rows to the start of `run`, and counts them even after an error.
@@ -90,6 +102,13 @@ impl Rows {
         (count, Ok(()))
     }
 
+    pub(crate) fn each(mut self, mut see: impl FnMut(&[Record]) + Send) -> Result<()> {
+        self.each_run(usize::MAX, |run| {
+            see(run);
+            Ok(())
+        })
+    }
+
     /// Gives `work` up to `most` rows, a run at a time, while the next run is read.
     pub(crate) fn each_run(
         &mut self,
@@ -110,14 +129,12 @@ impl Rows {
         read
     }
 
-    pub(crate) fn gaps(&self) -> &[(u64, u64)] {
-        &self.candidates.gaps
-    }
-
     pub(crate) fn notices(&self) -> Vec<String> {
-        let mut notices = self.candidates.notices();
-        let notes = &self.candidates.notes;
-        for (lines, what) in [(notes, "notes"), (&self.skipped_totals, "totals or means")] {
+        let (mut notices, totals) = (Vec::new(), self.table.totals.get().map_or(&[][..], |it| it));
+        for (lines, what) in [
+            (&self.candidates.notes[..], "notes"),
+            (totals, "totals or means"),
+        ] {
             if !lines.is_empty() {
                 let (rows, unit) = (counted(lines.len(), "row"), self.table.unit);
                 let lines = listed(lines.iter().map(u64::to_string));

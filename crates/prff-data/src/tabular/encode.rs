@@ -7,15 +7,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::keys::{self, TimeColumn};
-use super::{intervals::Placed, targets::LabelKind};
+use super::{intervals::Placed, labels::LabelKind};
 use crate::batch::{WEIGHT_RULE, is_weight};
-use crate::columns::{Entry, Oddity, Tally, Verdict};
-use crate::learned::model::Learned;
+use crate::columns::{Anomaly, Entry, Outcome, Role, Tally};
+use crate::learned::{Learned, WHOLE, cut};
 use crate::limits::MAX_CELL_BYTES;
-use crate::matching::{ABSENT, Plan};
+use crate::matching::Plan;
+use crate::options::Wanted;
 use crate::schema::Field;
 use crate::source::Source;
-use crate::table::marks::{Evidence, Marks, examine, is_doubtful};
+use crate::table::marks::{Evidence, Marks, examine, is_ambiguous};
 use crate::table::{Record, Rows, Table};
 use crate::text::{Cell, NumberStyle, is_missing};
 use crate::wording::{listed, quoted};
@@ -40,10 +41,37 @@ impl Feature {
     }
 
     #[inline(never)]
-    fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Verdict {
+    fn encode(&self, record: &Record, style: NumberStyle, row: &mut [f64]) -> Outcome {
         let mut entry = Entry::new(record, self.column, style);
         entry.has_flag = self.field.missing_flag;
-        self.field.role.encode(entry, &mut row[self.places.clone()])
+        let outcome = self.field.role.encode(entry, &mut row[self.places.clone()]);
+        if outcome.is_gap() && entry.has_flag {
+            row[self.places.end - 1] = 1.0;
+        }
+        match outcome {
+            Outcome::Anomalous(Anomaly::Unreadable(wanted))
+                if self.field.strict && entry.has_digit() =>
+            {
+                Outcome::Refused(format!(
+                    "is no {wanted}; write it as in training, or empty it"
+                ))
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Counts or refuses an unusual cell.
+    fn note(&mut self, table: &Table, record: &Record, outcome: Outcome) -> Result<()> {
+        let cell = || quoted(&record.spelled(self.column));
+        match outcome {
+            Outcome::Fine => {}
+            Outcome::Missing => self.tally.missing += 1,
+            Outcome::Anomalous(anomaly) => self.tally.add(anomaly, || {
+                format!("{} on {} {}", cell(), table.unit, record.line)
+            }),
+            Outcome::Refused(problem) => return Err(table.refuse(record, self.column, &problem)),
+        }
+        Ok(())
     }
 }
 
@@ -59,7 +87,7 @@ struct RowEncoder {
     features: Vec<Feature>,
     intervals: Vec<Placed>,
     learned: Option<Box<Learned>>,
-    /// The features of a row before the learned ones, and all of them.
+    /// The features of a row's columns, and all of them.
     own_width: usize,
     width: usize,
     time: Option<TimeColumn>,
@@ -67,8 +95,6 @@ struct RowEncoder {
     /// The columns whose cells are read as numbers.
     numeric: Vec<usize>,
     rows: u64,
-    notices: Vec<String>,
-    warnings: Vec<String>,
 }
 
 impl TableSource {
@@ -81,10 +107,10 @@ impl TableSource {
         has_text_labels: bool,
     ) -> Result<Box<dyn Source>> {
         let label_kind = LabelKind::new(&table, options, &plan, has_text_labels);
-        let (mut features, mut numeric, mut width) =
-            (Vec::new(), Vec::from_iter(plan.keys.weights), 0);
+        let (mut features, mut width) = (Vec::new(), 0);
+        let mut numeric = Vec::from_iter(plan.keys.weights);
         for (column, mut field) in std::mem::take(&mut plan.features) {
-            if let Some(kind) = field.role.kind_mut().filter(|_| column != ABSENT) {
+            if let Some(kind) = field.role.kind_mut() {
                 kind.adapt(&table, column)?;
                 numeric.extend(kind.has_numbers().then_some(column));
             }
@@ -98,26 +124,18 @@ impl TableSource {
                 tally: Tally::default(),
             });
         }
-        if matches!(label_kind, LabelKind::Numbers) {
-            numeric.extend(&plan.targets);
-        }
+        numeric.extend(plan.targets.iter().filter(|_| !label_kind.is_text));
         // A file of numbers alone may hold every feature already.
         let intervals = schema.intervals.iter().filter(|_| width < schema.width);
         let intervals = Vec::from_iter(intervals.filter_map(|it| Placed::new(it, &schema.columns)));
         let learned = schema.learned.clone().filter(|_| width < schema.width);
-        let own_width = width + intervals.len();
-        let time = plan
-            .keys
-            .time
-            .map(|column| TimeColumn::open(&table, column));
+        let time = plan.keys.time.map(|it| TimeColumn::open(&table, it));
         let mut encoder = RowEncoder {
-            width: own_width + learned.as_ref().map_or(0, |it| it.width()),
-            own_width,
+            width: width + intervals.len() + learned.as_ref().map_or(0, |it| it.width()),
+            own_width: width,
             learned,
             intervals,
             time: time.transpose()?,
-            notices: [table.shape.notices.clone(), plan.notices.clone()].concat(),
-            warnings: [table.shape.warnings.clone(), plan.warnings.clone()].concat(),
             table,
             marks,
             plan,
@@ -136,26 +154,50 @@ impl TableSource {
 
 impl RowEncoder {
     fn review_marks(&mut self) -> Result<()> {
-        let [notices, warnings] =
-            self.marks
-                .review(&self.table, &self.numeric, &self.plan.stored_marks)?;
-        self.notices.extend(notices);
-        self.warnings.extend(warnings);
+        let (marks, plan) = (&self.marks, &mut self.plan);
+        plan.notices
+            .extend(marks.review(&self.table, &self.numeric, &plan.stored_marks)?);
         Ok(())
     }
 
-    /// The style for a cell. The first that depends on an undecided one costs a pass over the table.
-    fn style(&mut self, record: &Record, column: usize) -> Result<NumberStyle> {
-        if self.marks.style(column) == NumberStyle::Undecided && is_doubtful(record.cell(column)) {
-            let mut evidence = vec![Evidence::default(); self.table.width()];
-            Rows::open(&self.table)?.each_run(usize::MAX, |run| {
-                examine(run, &mut evidence);
-                Ok(())
-            })?;
-            self.marks = Marks::settle(&self.table, evidence, &self.plan.stored_marks);
-            self.review_marks()?;
+    /// Whether a cell depends on a decimal mark that the first rows left undecided.
+    fn is_undecided(&self, record: &Record, column: usize) -> bool {
+        self.marks.style(column) == NumberStyle::Undecided && is_ambiguous(record.cell(column))
+    }
+
+    /// Writes a row's features, and returns those with an unusual cell, unless a cell is undecided.
+    fn encode(&self, record: &Record, row: &mut [f64]) -> Option<Vec<(usize, Outcome)>> {
+        let mut unusual = Vec::new();
+        for (index, feature) in self.features.iter().enumerate() {
+            let style = self.marks.style(feature.column);
+            match feature.plain(record, style) {
+                Some(value) => row[feature.places.start] = value,
+                None if self.is_undecided(record, feature.column) => return None,
+                None => match feature.encode(record, style, row) {
+                    Outcome::Fine => {}
+                    outcome => unusual.push((index, outcome)),
+                },
+            }
         }
-        Ok(self.marks.style(column))
+        for (at, interval) in (self.own_width..).zip(&self.intervals) {
+            row[at] = interval.of(row, &unusual);
+        }
+        if let Some(learned) = &self.learned {
+            let cells = Vec::from_iter(self.learned_cells(record));
+            let cells = Vec::from_iter(cells.iter().map(|cell| &**cell));
+            let values = &mut row[self.width - learned.width()..];
+            for (at, is_surprise) in learned.encode(WHOLE, &cells, values) {
+                let column = self.plan.learned[at].0;
+                let feature = self.features.iter().position(|it| it.column == column);
+                let outcome = Outcome::Anomalous(Anomaly::Unseen { is_surprise });
+                unusual.extend(
+                    feature
+                        .filter(|_| !is_missing(cells[at]))
+                        .zip(Some(outcome)),
+                );
+            }
+        }
+        Some(unusual)
     }
 
     /// Cells are encoded on all threads. What is counted or can fail follows in file order.
@@ -166,71 +208,61 @@ impl RowEncoder {
         values: &mut Vec<f64>,
         targets: &mut Targets,
     ) -> Result<()> {
-        let start = values.len();
-        values.resize(start + run.len() * self.width, 0.0);
-        let (values, stride) = (&mut values[start..], self.width.max(1));
-        let rows = values.par_chunks_mut(stride).zip(run).with_min_len(32);
-        let encode = |(row, record): (&mut [f64], &Record)| {
-            let mut unusual = Vec::new();
-            for (index, feature) in self.features.iter().enumerate() {
-                let style = self.marks.style(feature.column);
-                if let Some(value) = feature.plain(record, style) {
-                    row[feature.places.start] = value;
-                    continue;
-                }
-                if style == NumberStyle::Undecided && is_doubtful(record.cell(feature.column)) {
-                    unusual.push((index, None));
-                    continue;
-                }
-                match feature.encode(record, style, row) {
-                    Verdict::Fine => {}
-                    verdict => unusual.push((index, Some(verdict))),
-                }
-            }
-            if let Some(learned) = &self.learned {
-                self.encode_learned(learned, record, &mut row[self.own_width..], &mut unusual);
-            }
-            unusual
-        };
-        let mut unusual = Vec::from_par_iter(rows.map(encode)).into_iter();
-        let mut missing = Vec::new();
-        for (index, record) in run.iter().enumerate() {
-            let row = &mut values[index * self.width..][..self.width];
+        values.truncate(first_row * self.width);
+        values.resize((first_row + run.len()) * self.width, 0.0);
+        let rows = values[first_row * self.width..].par_chunks_mut(self.width.max(1));
+        let rows = rows.zip(run).with_min_len(32);
+        let unusual = Vec::from_par_iter(rows.map(|(row, record)| self.encode(record, row)));
+        let others = || self.plan.targets.iter().chain(&self.plan.keys.weights);
+        let is_undecided = |record| others().any(|&it| self.is_undecided(record, it));
+        if unusual.iter().any(Option::is_none) || run.iter().any(is_undecided) {
+            let mut evidence = vec![Evidence::default(); self.table.width()];
+            Rows::open(&self.table)?.each(|run| examine(run, &mut evidence))?;
+            self.marks = Marks::settle(&self.table, evidence, &self.plan.stored_marks);
+            self.review_marks()?;
+            return self.append(run, first_row, values, targets);
+        }
+        let mut unusual = unusual.into_iter().flatten();
+        for (row, record) in (first_row..).zip(run) {
             self.rows += 1;
-            missing.clear();
-            for (at, verdict) in unusual.next().into_iter().flatten() {
-                missing.extend(self.note(record, at, verdict, row)?.then_some(at));
+            for (at, outcome) in unusual.next().into_iter().flatten() {
+                let gap = self.gap(&self.features[at], &outcome);
+                targets
+                    .metadata
+                    .gaps
+                    .extend(gap.map(|places| (row, places)));
+                self.features[at].note(&self.table, record, outcome)?;
             }
-            for (at, interval) in (self.own_width - self.intervals.len()..).zip(&self.intervals) {
-                row[at] = interval.of(row, &missing);
+            for &column in &self.plan.targets {
+                let label = Entry::new(record, column, self.marks.style(column));
+                let pushed = self.label_kind.push(label, row, targets);
+                pushed.map_err(|problem| self.table.refuse(record, column, &problem))?;
             }
-            for target in 0..self.plan.targets.len() {
-                let column = self.plan.targets[target];
-                let cell = (column, self.style(record, column)?);
-                self.label_kind
-                    .push(&self.table, record, cell, first_row + index, targets)?;
-            }
-            if let Some(column) = self.plan.keys.weights {
-                let weight = match record.read(column, self.style(record, column)?).0 {
-                    Cell::Number(weight) if is_weight(weight) => weight,
-                    Cell::Missing if !targets.has_label(first_row + index) => 0.0,
-                    _ => return Err(self.table.cell_error(record.line, column, WEIGHT_RULE)),
-                };
-                targets.weights.get_or_insert_default().push(weight);
-            }
-            self.push_metadata(record, first_row + index, targets)?;
+            self.push_metadata(record, row, targets)?;
         }
         Ok(())
+    }
+
+    /// The features that a cell leaves unknown, if training had too few like it to learn from.
+    fn gap(&self, feature: &Feature, outcome: &Outcome) -> Option<Range<usize>> {
+        let is_unknown = match outcome {
+            Outcome::Anomalous(Anomaly::Unseen { .. }) => {
+                matches!(feature.field.role, Role::Category(_))
+            }
+            _ => outcome.is_gap() && !feature.field.missing_flag,
+        };
+        (is_unknown && self.table.wanted == Wanted::Features).then(|| match &feature.places {
+            places if places.is_empty() => self.own_width + self.intervals.len()..self.width,
+            places => places.clone(),
+        })
     }
 
     /// The cells of the learned columns. Numbers are spelled in one way.
     fn learned_cells<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = Cow<'a, str>> {
         self.plan.learned.iter().map(|&(column, is_number)| {
-            let cell = record.spelled(column);
+            let (cell, style) = (record.spelled(column), self.marks.style(column));
             match is_number && !cell.bytes().all(|byte| byte.is_ascii_digit()) {
-                true => self
-                    .marks
-                    .style(column)
+                true => style
                     .parse(&cell)
                     .map_or("".into(), |it| it.to_string().into()),
                 false => cell,
@@ -238,95 +270,37 @@ impl RowEncoder {
         })
     }
 
-    fn encode_learned(
-        &self,
-        learned: &Learned,
-        record: &Record,
-        values: &mut [f64],
-        unusual: &mut Vec<(usize, Option<Verdict>)>,
-    ) {
-        let cells = Vec::from_iter(self.learned_cells(record));
-        let cells = Vec::from_iter(cells.iter().map(|cell| &**cell));
-        for (at, is_surprise) in learned.encode(&cells, values) {
-            let feature = self
-                .features
-                .iter()
-                .position(|it| it.column == self.plan.learned[at].0);
-            let verdict = Some(Verdict::Odd(Oddity::New { is_surprise }));
-            unusual.extend(
-                feature
-                    .filter(|_| !is_missing(cells[at]))
-                    .map(|it| (it, verdict)),
-            );
-        }
-    }
-
-    /// The number of cells that a row carries: to be learned from, or else to be copied.
-    fn carried(&self) -> usize {
-        self.plan.copied.len()
-            + if self.learned.is_none() {
-                self.plan.learned.len()
-            } else {
-                0
-            }
-    }
-
-    /// Counts or refuses an unusual cell, which is encoded now if it has no verdict yet. Returns
-    /// whether it counts as missing.
-    fn note(
-        &mut self,
-        record: &Record,
-        at: usize,
-        verdict: Option<Verdict>,
-        row: &mut [f64],
-    ) -> Result<bool> {
-        let style = self.style(record, self.features[at].column)?;
-        let feature = &mut self.features[at];
-        let verdict = verdict.unwrap_or_else(|| feature.encode(record, style, row));
-        let is_gap = matches!(verdict, Verdict::Missing | Verdict::Unread(_));
-        if is_gap && feature.field.missing_flag {
-            row[feature.places.end - 1] = 1.0;
-        }
-        match verdict {
-            Verdict::Fine => {}
-            Verdict::Missing => feature.tally.missing += u64::from(feature.column != ABSENT),
-            Verdict::Odd(oddity) | Verdict::Unread(oddity) => feature.tally.add(oddity, || {
-                let cell = quoted(&record.spelled(feature.column));
-                format!("{cell} on {} {}", self.table.unit, record.line)
-            }),
-            Verdict::Refused(problem) => {
-                return Err(self.table.cell_error(record.line, feature.column, problem));
-            }
-        }
-        Ok(is_gap)
-    }
-
-    /// Adds a row's group, its time and the cells that it carries.
+    /// Adds a row's weight, its group, its time and the cells that it carries.
     fn push_metadata(&mut self, record: &Record, row: usize, targets: &mut Targets) -> Result<()> {
         // A row without a label is left out, whatever else it lacks.
         let (has_label, metadata) = (targets.has_label(row), &mut targets.metadata);
+        let entry = |column| Entry::new(record, column, self.marks.style(column));
+        if let Some(column) = self.plan.keys.weights {
+            targets
+                .weights
+                .get_or_insert_default()
+                .push(match entry(column).read().0 {
+                    Cell::Number(weight) if is_weight(weight) => weight,
+                    Cell::Missing if !has_label => 0.0,
+                    _ => return Err(self.table.cell_error(record.line, column, WEIGHT_RULE)),
+                });
+        }
         if let Some(column) = self.plan.keys.group {
-            let group = keys::group(&self.table, record, column, self.marks.style(column));
+            let group = keys::group(&self.table, entry(column));
             metadata.groups.push(if has_label { group? } else { 0 });
         }
         if let Some(column) = &mut self.time {
-            let time = column.read(&self.table, record, self.marks.style(column.column));
+            let time = column.read(&self.table, entry(column.column));
             metadata.times.push(if has_label { time? } else { 0.0 });
         }
         if self.learned.is_none() {
-            (self.learned_cells(record)).for_each(|cell| {
-                metadata
-                    .cells
-                    .push(&cell[..cell.floor_char_boundary(MAX_CELL_BYTES)])
-            });
+            (self.learned_cells(record)).for_each(|cell| metadata.cells.push(cut(&cell)));
         }
         for &(column, _) in &self.plan.copied {
             let cell = record.spelled(column);
             if cell.len() > MAX_CELL_BYTES {
-                let problem = format!(
-                    "the cell is past the limit of {MAX_CELL_BYTES} bytes for --copy; copy another column"
-                );
-                return Err(self.table.cell_error(record.line, column, problem));
+                let problem = format!("is past --copy's limit of {MAX_CELL_BYTES} bytes");
+                return Err(self.table.refuse(record, column, &problem));
             }
             metadata.cells.push(&cell);
         }
@@ -339,7 +313,7 @@ impl RowEncoder {
         for feature in &self.features {
             let remarks = feature.tally.remarks(self.rows, feature.field.missing_flag);
             for (_, text) in remarks.iter().filter(|remark| remark.0 == are_warnings) {
-                let title = self.table.columns().title(feature.column);
+                let title = self.table.title(feature.column);
                 lines.push(format!("column {title} {text}"));
             }
         }
@@ -353,12 +327,19 @@ impl Source for TableSource {
         let (mut values, mut targets, mut rows) = (Vec::new(), Targets::default(), 0);
         let label_width = encoder.plan.targets.len();
         targets.labels = (label_width > 0).then(|| encoder.label_kind.no_labels(label_width));
-        targets.metadata.cells = Texts::new(encoder.carried());
+        let unlearned = usize::from(encoder.learned.is_none()) * encoder.plan.learned.len();
+        targets.metadata.cells = Texts::new(encoder.plan.copied.len() + unlearned);
         values.reserve(max_rows.saturating_mul(encoder.width).min(1 << 18));
         self.rows.each_run(max_rows, |run| {
             rows += run.len();
             encoder.append(run, rows - run.len(), &mut values, &mut targets)
         })?;
+        for feature in encoder.features.iter().filter(|_| rows < max_rows) {
+            if let Some(fault) = feature.tally.fault(encoder.rows) {
+                let title = encoder.table.title(feature.column);
+                return Err(encoder.table.error(format!("column {title} {fault}")));
+            }
+        }
         Ok(Batch::wide(values, encoder.width, targets))
     }
 
@@ -366,8 +347,8 @@ impl Source for TableSource {
         self.encoder.marks.has_comma()
     }
 
-    fn table_rows(&self) -> Option<&Rows> {
-        Some(&self.rows)
+    fn table(&self) -> Option<&Arc<Table>> {
+        Some(&self.encoder.table)
     }
 
     fn label_width(&self) -> usize {
@@ -380,17 +361,17 @@ impl Source for TableSource {
     }
 
     fn description(&self) -> String {
-        let [format, rest] = &self.encoder.table.description;
+        let format = &self.encoder.table.description;
         let mark = self.has_decimal_comma().then_some(", decimal comma");
-        format!("{format}{}{rest}", mark.unwrap_or_default())
+        format!("{format}{}", mark.unwrap_or_default())
     }
 
     fn notices(&self) -> Vec<String> {
-        let columns = self.encoder.table.columns();
-        let mut notices = [self.rows.notices(), self.encoder.notices.clone()].concat();
+        let RowEncoder { table, plan, .. } = &self.encoder;
+        let mut notices = [&self.rows.notices()[..], &table.notices, &plan.notices].concat();
         let gaps = listed(self.encoder.features.iter().filter_map(|feature| {
             let (count, column) = (feature.tally.missing, feature.column);
-            (count > 0).then(|| format!("{count} in column {}", columns.title(column)))
+            (count > 0).then(|| format!("{count} in column {}", table.title(column)))
         }));
         if !gaps.is_empty() {
             notices.push(format!("missing cells take the training mean: {gaps}"));
@@ -399,6 +380,10 @@ impl Source for TableSource {
     }
 
     fn warnings(&self) -> Vec<String> {
-        [self.encoder.warnings.clone(), self.encoder.remarks(true)].concat()
+        [
+            &self.encoder.table.warnings[..],
+            &self.encoder.remarks(true),
+        ]
+        .concat()
     }
 }

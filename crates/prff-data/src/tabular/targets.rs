@@ -1,14 +1,11 @@
-//! Whether a table's labels are numbers or names, and how each is read.
+//! Whether a table's labels are numbers or names.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::limits::MAX_TEXT_BYTES;
-use crate::matching::Plan;
-use crate::profile::{Profile, Reading, Vocabulary, is_text, not_a_number, profile, recount};
-use crate::table::{Record, Table, marks::Marks};
-use crate::text::{Cell, NumberStyle, canonical, is_missing};
-use crate::{Error, Labels, ReadOptions, Result, Targets};
+use crate::profile::{Profile, Reading, Vocabulary, is_text, profile, recount};
+use crate::table::{Record, Rows, Table, marks::Marks};
+use crate::text::{Cell, NumberStyle, units};
+use crate::{ReadOptions, Result, columns::commonest_first, matching::Plan};
 
 /// Up to this many whole numbers are classes, unless the task is given.
 const FEW_CLASSES: usize = 20;
@@ -22,17 +19,11 @@ pub(super) struct Found {
     pub(super) names: Option<Vocabulary>,
     /// How each of several targets spells its no and its yes, unless all are numbers.
     pub(super) answers: Vec<[String; 2]>,
-}
-
-impl Found {
-    fn named(names: Option<Vocabulary>) -> Self {
-        let answers = Vec::new();
-        Self { names, answers }
-    }
+    pub(super) unit: Option<String>,
 }
 
 /// 0 for a no, and 1 for a yes.
-fn answer(cell: &str) -> Option<usize> {
+pub(super) fn answer(cell: &str) -> Option<usize> {
     let place = |pair: &[&str; 2]| pair.iter().position(|it| it.eq_ignore_ascii_case(cell));
     ANSWERS.iter().find_map(place)
 }
@@ -48,157 +39,115 @@ fn answers_of(profile: &Profile) -> Option<[String; 2]> {
     Some(found)
 }
 
-/// Reads the targets of a table whose other columns need no profile.
+/// Reads a plan's targets, where the other columns need no profile. Returns whether the labels are
+/// text, which `as_text` makes them, and their answers.
 pub(super) fn infer(
     table: &Arc<Table>,
-    targets: &[usize],
+    options: &ReadOptions,
+    plan: &mut Plan,
     classes: Option<bool>,
     as_text: bool,
-) -> Result<Found> {
-    let mut readings = vec![Reading::Skip; table.width()];
-    for &column in targets {
-        readings[column] = match as_text && targets.len() == 1 {
-            true => Reading::Categories,
-            false => Reading::Target,
-        };
-    }
-    let (mut profiles, marks) = profile(table, &readings)?;
-    decide(table, targets, &mut profiles, &marks, classes, false)
+) -> Result<(bool, Vec<[String; 2]>)> {
+    let reading = match as_text && plan.targets.len() == 1 {
+        true => Reading::Categories,
+        false => Reading::Target,
+    };
+    let (mut profiles, marks, _) = profile(table, &reading.only(&plan.targets, table))?;
+    let classes = plan.target_unit.as_ref().map_or(classes, |_| Some(false));
+    let targets = &plan.targets;
+    let found = decide(table, options, targets, &mut profiles, &marks, classes)?;
+    let is_text = found.names.is_some();
+    plan.spellings = found.names.unwrap_or_default().spellings;
+    plan.target_unit = plan.target_unit.take().or(found.unit);
+    Ok((is_text, found.answers))
+}
+
+/// The unit of a column of words that are all quantities of one kind, unless they are classes.
+fn unit_of(profile: &Profile, classes: Option<bool>) -> Option<String> {
+    let words = (profile.text()).filter(|words| words.count > profile.numbers.count)?;
+    let is_text = |cell: &&String| NumberStyle::Undecided.classify(cell) == Cell::Text;
+    let texts = || words.categories.keys().filter(is_text);
+    let cells: Vec<_> = texts().map(|it| units::split(it)).collect::<Option<_>>()?;
+    let unit = *commonest_first(cells.iter().map(|it| &it.1)).first()?;
+    let converts = |(numeral, own): &(String, String)| {
+        NumberStyle::Undecided.parse(numeral).is_some() && units::factor(own, unit).is_some()
+    };
+    let has_fractions = cells.iter().any(|it| it.0.contains(['.', ',']));
+    let are_measured = (units::is_known(unit) || texts().all(|it| it.contains(' ')))
+        && (has_fractions || cells.len() > FEW_CLASSES);
+    (cells.iter().all(converts) && !classes.unwrap_or(!are_measured)).then(|| unit.clone())
+}
+
+/// Refuses a training label that would decide the fit alone, unless its column is kept as it is.
+fn refuse_wild(table: &Arc<Table>, column: usize, profile: &Profile, marks: &Marks) -> Result<()> {
+    let is_checked = table.is_training && !table.kept.contains(&column);
+    let Some(wild) = profile.numbers.extremes.wild().filter(|_| is_checked) else {
+        return Ok(());
+    };
+    let (mut rows, mut row) = (Rows::open(table)?, Record::default());
+    let style = marks.style(column);
+    while rows.advance(&mut row)? && row.read(column, style).0 != Cell::Number(wild) {}
+    let problem = format!(
+        "is far beyond all other labels, and would decide the fit alone; correct or empty it, or pass --keep {}",
+        table.argument(column)
+    );
+    Err(table.refuse(&row, column, &problem))
 }
 
 /// Only a single target may be text. Numerals are too, if they are classes that would not come
 /// back from a float as they were written.
 pub(super) fn decide(
     table: &Arc<Table>,
+    options: &ReadOptions,
     targets: &[usize],
     profiles: &mut [Profile],
     marks: &Marks,
     classes: Option<bool>,
-    is_verbatim: bool,
 ) -> Result<Found> {
+    let mut found = Found::default();
     let &[target] = targets else {
-        let answers = |&column: &usize| {
-            match answers_of(&profiles[column]) {
-            Some(answers) => Ok(answers),
-            None => is_text(table, column, &profiles[column]).and_then(|_| {
+        for &column in targets {
+            let Some(answers) = answers_of(&profiles[column]) else {
+                is_text(table, column, &profiles[column])?;
                 let problem = format!(
                     "column {} holds text, but several targets must all be numeric, or yes and no; give one target",
-                    table.columns().title(column)
+                    table.title(column)
                 );
-                Err(Error::content(&table.file, problem))
-            }),
+                return Err(table.error(problem));
+            };
+            refuse_wild(table, column, &profiles[column], marks)?;
+            found.answers.push(answers);
         }
-        };
-        let mut answers: Vec<_> = targets.iter().map(answers).collect::<Result<_>>()?;
-        answers.retain(|_| targets.iter().any(|&it| profiles[it].text().is_some()));
-        let names = None;
-        return Ok(Found { names, answers });
+        let has_words = targets.iter().any(|&it| profiles[it].text().is_some());
+        found.answers.retain(|_| has_words);
+        return Ok(found);
     };
-    if is_text(table, target, &profiles[target])? {
-        let words = profiles[target].text();
-        return Ok(Found::named(
-            words.map(|words| Vocabulary::new(words, is_verbatim)),
-        ));
+    let profile = &profiles[target];
+    let is_categorical = table.found(&options.categorical).contains(&target);
+    let is_declared = is_categorical || table.nominal.contains(&target);
+    found.unit = unit_of(profile, classes).filter(|_| !is_declared);
+    if found.unit.is_some() {
+        return Ok(found);
     }
-    let numbers = profiles[target].numbers.clone();
+    if let (true, Some(words)) = (is_text(table, target, profile)?, profile.text()) {
+        let names = found.names.insert(Vocabulary::new(words, is_categorical));
+        let is_verbatim = is_categorical || table.has_nulls;
+        (names.spellings).extend(words.absences.keys().filter(|_| is_verbatim).cloned());
+        return Ok(found);
+    }
+    let numbers = profile.numbers.clone();
+    let is_spelled = numbers.is_padded || numbers.loses_spelling;
     let is_text = match classes {
-        Some(are_classes) => are_classes && (numbers.is_padded || numbers.loses_spelling),
-        None if !numbers.has_fractions && (numbers.is_padded || numbers.loses_spelling) => {
+        None if is_spelled && !numbers.has_fractions => {
             recount(table, targets, marks, profiles)?;
-            profiles[target]
-                .text()
-                .is_some_and(|words| words.categories.len() <= FEW_CLASSES)
+            (profiles[target].text()).is_some_and(|words| words.categories.len() <= FEW_CLASSES)
         }
-        None => false,
+        _ => is_spelled && classes == Some(true),
     };
-    Ok(Found::named(is_text.then(Vocabulary::default)))
-}
-
-/// How the labels are read.
-pub(super) enum LabelKind {
-    Numbers,
-    Text {
-        /// The classes that stand for other spellings too, by their lower case.
-        spellings: HashMap<String, String>,
-        /// Only an empty cell is missing, so that `NA` is a class among any others.
-        is_verbatim: bool,
-    },
-}
-
-impl LabelKind {
-    pub(super) fn new(table: &Table, options: &ReadOptions, plan: &Plan, is_text: bool) -> Self {
-        let categorical = table
-            .columns()
-            .resolve(&options.categorical, "--categorical");
-        let is_verbatim = matches!(plan.targets[..], [target] if categorical.is_ok_and(|all| all.contains(&target)));
-        let spellings = plan
-            .spellings
-            .iter()
-            .map(|name| (name.to_lowercase(), name.clone()));
-        match is_text || is_verbatim {
-            true => Self::Text {
-                spellings: spellings.collect(),
-                is_verbatim,
-            },
-            false => Self::Numbers,
-        }
+    if !is_text && classes != Some(true) {
+        refuse_wild(table, target, &profiles[target], marks)?;
+        found.unit = (table.head.iter()).find_map(|row| units::currency_of(row.cell(target)));
     }
-
-    pub(super) fn no_labels(&self, width: usize) -> Labels {
-        match self {
-            Self::Numbers => Labels::numbers(width),
-            Self::Text { .. } => Labels::Text(Vec::new()),
-        }
-    }
-
-    /// Adds a cell to the labels of `row`.
-    pub(super) fn push(
-        &self,
-        table: &Table,
-        record: &Record,
-        (column, style): (usize, NumberStyle),
-        row: usize,
-        targets: &mut Targets,
-    ) -> Result<()> {
-        let is_one_of_several = targets.labels.as_ref().is_some_and(|it| it.width() > 1);
-        let refuse = |problem: &str| Err(table.cell_error(record.line, column, problem));
-        let (
-            Self::Text {
-                spellings,
-                is_verbatim,
-            },
-            Some(Labels::Text(names)),
-        ) = (self, &mut targets.labels)
-        else {
-            match record.read(column, style) {
-                (Cell::Number(value), _) if value.is_finite() => targets.push_number(row, value),
-                (Cell::Missing | Cell::Placeholder, _) => targets.push_number(row, f64::NAN),
-                (Cell::Number(_), _) => return refuse("the label is infinite; correct it"),
-                (Cell::Text, cell) if is_one_of_several && let Some(answer) = answer(cell) => {
-                    targets.push_number(row, answer as f64);
-                }
-                (Cell::Text, cell) => return refuse(&not_a_number(cell, "")),
-            }
-            return Ok(());
-        };
-        let cell = record.spelled(column);
-        if cell.len() > MAX_TEXT_BYTES {
-            return refuse(&format!(
-                "the label is longer than the limit of {MAX_TEXT_BYTES} bytes; check --target"
-            ));
-        }
-        let name = canonical(&cell);
-        let known = (!spellings.is_empty())
-            .then(|| spellings.get(&name.to_lowercase()))
-            .flatten();
-        let is_absent =
-            is_missing(&name) && !is_verbatim && known.is_none_or(|known| *known != name);
-        if name.is_empty() || is_absent {
-            targets.unlabelled.push(row);
-            names.push(String::new());
-        } else {
-            names.push(known.cloned().unwrap_or_else(|| name.into_owned()));
-        }
-        Ok(())
-    }
+    found.names = is_text.then(Vocabulary::default);
+    Ok(found)
 }

@@ -4,14 +4,24 @@ use super::number::is_any;
 
 pub(crate) const DAY_SECONDS: f64 = 86_400.0;
 
-/// Minutes east of Greenwich. A name that is not here leaves the time without a zone.
+/// Minutes east of Greenwich.
 #[rustfmt::skip]
-const ZONES: &[(&str, i32)] = &[
-    ("Z", 0), ("UTC", 0), ("GMT", 0), ("WET", 0), ("WEST", 60), ("BST", 60), ("CET", 60),
-    ("CEST", 120), ("EET", 120), ("EEST", 180), ("EST", -300), ("EDT", -240), ("CST", -360),
-    ("CDT", -300), ("MST", -420), ("MDT", -360), ("PST", -480), ("PDT", -420), ("JST", 540),
-    ("KST", 540), ("AEST", 600), ("AEDT", 660),
+const ZONES: &[(&str, &[i32])] = &[
+    ("Z", &[0]), ("UTC", &[0]), ("GMT", &[0]), ("WET", &[0]), ("WEST", &[60]), ("BST", &[60]),
+    ("CET", &[60]), ("CEST", &[120]), ("EET", &[120]), ("EEST", &[180]), ("EST", &[-300]),
+    ("EDT", &[-240]), ("CST", &[-360, 480, -300]), ("CDT", &[-300]), ("MST", &[-420]),
+    ("MDT", &[-360]), ("PST", &[-480]), ("PDT", &[-420]), ("IST", &[330, 60, 120]),
+    ("JST", &[540]), ("KST", &[540]), ("AEST", &[600]), ("AEDT", &[660]),
 ];
+
+/// The zone that follows a time, in minutes east of Greenwich.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Zone {
+    Absent,
+    Offset(i32),
+    /// A name that stands for several offsets, or for none that is known.
+    Unclear(&'static [i32]),
+}
 
 const UNITS: &[(&[&str], f64)] = &[
     (&["wk", "wks", "week", "weeks"], 7.0 * DAY_SECONDS),
@@ -84,12 +94,8 @@ fn with_meridiem(seconds: f64, text: &str) -> Option<(f64, &str)> {
     const NOON: f64 = DAY_SECONDS / 2.0;
     let (word, rest) = take(text.trim_start(), |c| c.is_ascii_alphabetic() || c == '.');
     let is_marked = is_any(word, &["am", "pm", "a.m.", "p.m."]) && seconds < NOON + 3600.0;
-    is_marked.then(|| {
-        (
-            seconds % NOON + NOON * f64::from(word.starts_with(['p', 'P'])),
-            rest,
-        )
-    })
+    let is_late = word.starts_with(['p', 'P']);
+    is_marked.then_some((seconds % NOON + NOON * f64::from(is_late), rest))
 }
 
 /// As [`time`], for the forms that only a date before them makes a time: `15`, `15h30`, `15.30.00`,
@@ -118,11 +124,11 @@ pub(super) fn loose_time(text: &str) -> Option<(f64, &str)> {
     with_meridiem(seconds?, rest).or(Some((seconds?, rest)))
 }
 
-/// The zone at the start of a text, in minutes east of Greenwich, and the rest.
-pub(super) fn zone(text: &str) -> (Option<i32>, &str) {
+/// The zone at the start of a text, and the rest.
+pub(super) fn zone(text: &str) -> (Zone, &str) {
     let (name, after) = take(text.trim_start(), |c| c.is_ascii_alphabetic());
     if name.len() > 5 || name.contains(char::is_lowercase) {
-        return (None, text);
+        return (Zone::Absent, text);
     }
     let offset = || {
         let (hours, rest) = digits(after.strip_prefix(['+', '-'])?);
@@ -135,10 +141,18 @@ pub(super) fn zone(text: &str) -> (Option<i32>, &str) {
         let [hours, minutes] = [hours, minutes].map(|part| part.parse::<u8>().ok());
         let minutes = 60 * i32::from(hours?) + i32::from(minutes?);
         let sign = if after.starts_with('-') { -1 } else { 1 };
-        (minutes <= 14 * 60).then_some((Some(sign * minutes), rest))
+        (minutes <= 14 * 60).then_some((Zone::Offset(sign * minutes), rest))
     };
-    let named = ZONES.iter().find(|(known, _)| *known == name);
-    offset().unwrap_or((named.map(|zone| zone.1), after))
+    let named = match ZONES
+        .iter()
+        .find(|(known, _)| *known == name)
+        .map(|it| it.1)
+    {
+        _ if name.is_empty() => Zone::Absent,
+        Some(&[offset]) => Zone::Offset(offset),
+        offsets => Zone::Unclear(offsets.unwrap_or_default()),
+    };
+    offset().unwrap_or((named, after))
 }
 
 /// The seconds of a time of day or a duration.
@@ -167,11 +181,8 @@ pub(crate) fn span(cell: &str) -> Option<(f64, Form)> {
         }
         let (name, after) = take(after.trim_start(), char::is_alphabetic);
         // The minutes of `1h30` go without their unit.
-        let name = if name.is_empty() && unit == 3600.0 {
-            "min"
-        } else {
-            name
-        };
+        let is_minutes = name.is_empty() && unit == 3600.0;
+        let name = if is_minutes { "min" } else { name };
         let is_named =
             |names: &[&str]| names.contains(&name) || name.len() > 2 && is_any(name, names);
         unit = UNITS.iter().find(|(names, _)| is_named(names))?.1;
@@ -201,13 +212,11 @@ fn iso_duration(parts: &str) -> Option<f64> {
     seconds
 }
 
-/// Milliseconds as `HH:MM:SS`, which is how a CSV export holds a time or a duration.
+/// As `HH:MM:SS`, which is how a CSV export holds a time or a duration.
 #[cfg(any(feature = "parquet", feature = "xlsx"))]
-pub(crate) fn spelled(millis: i64) -> String {
-    let (sign, millis) = (if millis < 0 { "-" } else { "" }, millis.unsigned_abs());
-    let (hours, minutes, seconds) = (millis / 3_600_000, millis / 60_000 % 60, millis / 1000 % 60);
-    match millis % 1000 {
-        0 => format!("{sign}{hours:02}:{minutes:02}:{seconds:02}"),
-        rest => format!("{sign}{hours:02}:{minutes:02}:{seconds:02}.{rest:03}"),
-    }
+pub(crate) fn spelled(length: chrono::TimeDelta) -> String {
+    let sign = if length == length.abs() { "" } else { "-" };
+    let clock = chrono::NaiveTime::MIN + length.abs();
+    let hours = length.num_hours().abs();
+    format!("{sign}{hours:02}:{}", clock.format("%M:%S%.f"))
 }

@@ -61,10 +61,13 @@ pub(crate) fn is_known(unit: &str) -> bool {
     known(unit).is_some() || currency(unit).is_some()
 }
 
+pub(crate) fn may_have_currency(text: &str) -> bool {
+    !text.is_ascii() || text.contains('$')
+}
+
 /// The currency of a cell such as `$12`, if it has one.
 pub(crate) fn currency_of(cell: &str) -> Option<String> {
-    let has_sign = !cell.is_ascii() || cell.contains('$');
-    let (_, unit) = has_sign.then(|| split(cell))??;
+    let (_, unit) = may_have_currency(cell).then(|| split(cell))??;
     currency(&unit).map(|_| unit)
 }
 
@@ -101,15 +104,11 @@ fn simple(cell: &str) -> Option<(String, String)> {
         !c.is_ascii_digit() && !is_sign(c)
     });
     // Such as `.5 kg`.
-    let (before, point) = if before == "." {
-        ("", "0.")
-    } else {
-        (before, "")
-    };
+    let point = if before == "." { "0." } else { "" };
     let (numeral, after) = rest.split_at(numeral_length(rest));
     let after = after.trim_start();
     let before = match before.trim() {
-        "" | "~" | "≈" => "",
+        "" | "." | "~" | "≈" => "",
         sign => currency(sign)?,
     };
     // Such as `L/100km`, and a rating's scale.

@@ -8,6 +8,7 @@ mod candidates;
 mod columns;
 mod examples;
 mod intervals;
+mod neighbours;
 mod objective;
 mod problem;
 mod recipe;
@@ -73,8 +74,8 @@ fn learn(
     Rows::new(&first.values, first.width)?.check()?;
     let order = || Random::new(settings.seed, Purpose::Split);
     first.shuffle(&mut order());
-    let mut floors = Floors::of(&first);
     let units = Units::of(&mut first);
+    let mut floors = Floors::of(&first, &units);
     let all = units.apply(first);
     let problem = Problem::new(&all, settings, device)?;
     let sampled = (MOST_SAMPLED_VALUES / all.width).clamp(512, recipe::ANCHOR_POOL);
@@ -150,13 +151,15 @@ fn learn(
             Scorer::new(Some(&map), &head).scores(Rows::new(&judged.values, judged.width)?)?;
         let first = (judged.len() - held.len()) / 2 * judged.outputs;
         predictions[first..][..scores.len()].copy_from_slice(&units.restore(&scores));
-        let anchors = Anchors::pick(&sample, &report.importances);
+        let r2 = report.score.and_then(|score| score.r2).unwrap_or(0.0);
+        let anchors = Anchors::pick(&sample, &report.importances, (1.0 - r2).clamp(0.0, 1.0));
         (intervals, report.coverage) = Intervals::fit(
             &map,
             &usable,
             (&judged, &predictions),
             &units.target_spreads,
             anchors,
+            problem.folds.is_blocked,
         )?
         .unzip();
     }

@@ -82,7 +82,7 @@ impl Pipeline {
         let bytes = self.to_onnx()?;
         let mut file = AtomicFile::create(path)?;
         file.write_all(&bytes).map_err(|cause| file.error(cause))?;
-        Ok(file.commit_synced()?)
+        Ok(file.commit()?)
     }
 
     /// Whether the input of the ONNX graph is f64.

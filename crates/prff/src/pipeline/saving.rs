@@ -30,7 +30,7 @@ impl Pipeline {
         let bytes = file::encode(&self.schema, &self.fitted).map_err(fault)?;
         let mut file = AtomicFile::create(&path)?;
         file.write_all(&bytes).map_err(|cause| file.error(cause))?;
-        Ok(file.commit_synced()?)
+        Ok(file.commit()?)
     }
 
     /// Opens a model file on a device.

@@ -175,11 +175,19 @@ impl<'a> Source<'a> {
         self
     }
 
-    /// Groups and times change which rows `train` holds out, and nothing else may ignore them.
-    fn refuse_groups_and_times(&self) -> Result<()> {
+    pub(crate) fn has_target_columns(&self) -> bool {
+        matches!(&self.kind, Kind::File(_, options) if options.has_targets())
+    }
+
+    pub(crate) fn has_groups_or_times(&self) -> bool {
         let has_column =
             matches!(&self.kind, Kind::File(_, options) if options.has_group_or_time());
-        match has_column || self.groups.is_some() || self.times.is_some() {
+        has_column || self.groups.is_some() || self.times.is_some()
+    }
+
+    /// Groups and times change which rows `train` holds out, and nothing else may ignore them.
+    fn refuse_groups_and_times(&self) -> Result<()> {
+        match self.has_groups_or_times() {
             true => Err(Error::Invalid(
                 "only `TrainConfig` holds rows out by group or by time: leave them out here"
                     .to_owned(),
@@ -247,7 +255,7 @@ impl<'a> Source<'a> {
 
     /// As [`survey`](Self::survey), with every kind of column, and a feature for each one's gaps.
     pub(crate) fn survey_for_training(&self, sample: SampleOptions) -> Result<Survey> {
-        self.survey_rows(&sample.with_missing_flags(true).with_every_kind(true))
+        self.survey_rows(&sample.with_encoders(true))
     }
 
     fn survey_rows(&self, sample: &SampleOptions) -> Result<Survey> {

@@ -17,7 +17,12 @@ pub(crate) enum Work<'a> {
     Scores(&'a Scorer),
     /// Other numbers, in the place of the scores.
     Numbers(&'a (dyn Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync)),
+    /// Likewise, where the rows' gaps count.
+    Intervals(&'a (dyn Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync)),
 }
+
+/// A row, and features of it that were filled in.
+pub(crate) type Gap = (usize, Range<usize>);
 
 /// The features or the scores of a run of rows.
 #[derive(Default)]
@@ -144,8 +149,7 @@ impl Pipeline {
         append: impl Fn(&mut TableWriter, &Block) -> Result<()> + Sync,
     ) -> Result<u64> {
         let mut reading = self.read(source, false)?;
-        let mut writer =
-            TableWriter::with_copies(path, names, &reading.copied_names(), reading.rows_hint())?;
+        let mut writer = TableWriter::with_copies(path, names, &reading.copied_names())?;
         let rows = self.stream(work, source, &mut reading, |block| {
             writer.copy(&block.copies);
             append(&mut writer, block)
@@ -265,6 +269,15 @@ impl Pipeline {
             }
             Work::Scores(scorer) => block.scores = scorer.scores(rows)?,
             Work::Numbers(numbers) => block.scores = numbers(rows)?,
+            Work::Intervals(bounds) => {
+                let gaps = chunk
+                    .metadata()
+                    .gaps
+                    .iter()
+                    .filter(|gap| (start..end).contains(&gap.0));
+                let gaps = Vec::from_iter(gaps.map(|(row, places)| (row - start, places.clone())));
+                block.scores = bounds(rows, &gaps)?;
+            }
         }
         Ok(end - start)
     }
