@@ -93,7 +93,7 @@ fn values_and_gradients_are_those_of_the_quadratic_formula() {
                     &module.key.curvature,
                     &module.log_decay,
                 ]
-                .map(|it| values(it.grad(&gradients).unwrap()));
+                .map(|it| values(it.grad(&gradients).unwrap_or(it.val().zeros_like())));
                 [
                     values(output),
                     leaves

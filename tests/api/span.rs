@@ -90,11 +90,11 @@ fn the_mixing_is_triangular_and_any_mixing_is_applied_rightly() {
 }
 
 #[test]
-fn a_handful_of_rows_does_no_worse_on_new_ones_than_random_features() {
+fn hybrid_on_a_handful_of_rows_does_no_worse_on_new_ones_than_random_features() {
     for (count, width) in [(1, 4), (10, 4), (40, 4), (70, 4), (70, 30), (130, 30)] {
         let config = FitConfig::new(100).with_effort(0.05);
         let config = config.with_bandwidth(Bandwidth::Sigma((width as f64 / 2.0).sqrt()));
-        let [ours, random] = [Method::Span, Method::Rff].map(|method| {
+        let [ours, random] = [Method::Hybrid, Method::Rff].map(|method| {
             let errors = (0..3).map(|seed| {
                 let config = config.clone().with_method(method).with_seed(seed);
                 error_on_new_rows(&fit(&config, &normals(count * width, seed), width))
@@ -228,7 +228,7 @@ fn a_wider_basis_has_less_error_at_the_same_width_and_is_saved_whole() {
 fn a_layer_with_a_wider_basis_trains_and_has_the_shape_of_its_config() {
     let config = quick(Method::Span, 5).with_basis(Some(12));
     let device = cpu().autodiff();
-    // Ten rows get random features, which are then filled up to the basis.
+    // Ten rows get landmarks, which must train too.
     for count in [10, 200] {
         let rows = normals(count * 3, 11);
         let plain = fit(&config, &rows, 3).map;

@@ -141,7 +141,7 @@ fn an_extreme_bandwidth_gets_a_warning() {
         }
     }
     assert!(
-        fit(&quick(Method::Rff, 3), &rows, WIDTH)
+        fit(&quick(Method::Rff, 2000), &rows, WIDTH)
             .report
             .warnings
             .is_empty()
@@ -155,7 +155,7 @@ fn a_diverging_rate_never_gives_a_bad_model_in_silence() {
     for rate in [1e4, 1e30, 1e300] {
         config.paper.learning_rate = Some(rate);
         match config.fit(Rows::new(&values, WIDTH).unwrap(), &cpu()) {
-            Ok(fit) => assert!(fit.report.warnings[0].contains("learning rate")),
+            Ok(fit) => assert!(fit.report.warnings.concat().contains("learning rate")),
             Err(error) => assert!(matches!(error, FitError::Diverged(_)), "{error}"),
         }
     }

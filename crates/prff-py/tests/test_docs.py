@@ -29,9 +29,11 @@ def test_the_table_tutorial_runs_and_its_intervals_cover_unseen_rows(tmp_path):
     assert (tmp_path / "intervals.svg").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial-burn.md"])
-def test_rust_code_is_that_of_the_example_which_ci_runs(page):
-    example = "".join((ROOT / "examples/tutorial.rs").read_text().split())
+@pytest.mark.parametrize(
+    ("page", "name"), [("README.md", "reuse"), ("docs/tutorial-burn.md", "tutorial")]
+)
+def test_rust_code_is_that_of_the_example_which_ci_runs(page, name):
+    example = "".join((ROOT / f"examples/{name}.rs").read_text().split())
     parts = [part for _, code in blocks(page, "rust") for part in code.split("\n\n")]
     assert parts
     for part in parts:

@@ -123,7 +123,7 @@ impl Posterior {
             Some(_) => {
                 let basis = self.basis_of(&anchors)?;
                 let system = outer(basis.transpose())
-                    + Mat::<f64>::identity(size, size) * (1e-6 * size as f64);
+                    + Mat::<f64>::identity(size, size) * (1e-4 * size as f64);
                 factored(system.as_ref())?.solve(times(basis.transpose(), random).as_ref())
             }
         };

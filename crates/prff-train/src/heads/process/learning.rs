@@ -260,7 +260,7 @@ impl LearnedKernel {
                     .for_each(|it| it.noise *= found.ratio / ratio);
                 (lengths, landmarks) = (found.lengths, found.landmarks);
             }
-            if is_repeated || (is_exact && is_whole) {
+            if is_repeated || (is_exact && is_whole) || !warnings.is_empty() {
                 variances.iter_mut().for_each(|it| it.held = [true; 2]);
             }
             let landmarks = Vec::from_iter(

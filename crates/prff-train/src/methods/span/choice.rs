@@ -1,5 +1,7 @@
 //! Which basis a map gets: trained cosines where they are safe and better, and else landmarks.
 
+use std::f64::consts::{FRAC_PI_4, SQRT_2};
+
 use burn::module::Param;
 use burn::tensor::Tensor;
 use prff_model::{ComposedKernel, CosineFeatures, Envelope, Nystroem};
@@ -157,14 +159,15 @@ fn of_likeness(
     Ok(Nystroem::new(kernel, landmarks, mixing))
 }
 
-/// The Gaussian kernel at each landmark, as cosines of no frequency.
+/// The Gaussian kernel at each landmark, as cosines of no frequency. At a phase of zero, no gradient
+/// would reach the frequencies.
 fn bumps(landmarks: Tensor<2>, origin: &[f32], gamma: f64) -> CosineFeatures {
     let ([count, width], device) = (landmarks.dims(), landmarks.device());
     let filled = |value: f64| Tensor::<1>::full([count], value, &device);
     let origin = tensor(origin.to_vec(), [width], &device);
     let centres = (landmarks - origin.clone().unsqueeze()).transpose();
-    let mut layer = CosineFeatures::new(Tensor::zeros([width, count], &device), filled(0.0));
-    layer.amplitude = Some(Param::from_tensor(filled(1.0)));
+    let mut layer = CosineFeatures::new(Tensor::zeros([width, count], &device), filled(FRAC_PI_4));
+    layer.amplitude = Some(Param::from_tensor(filled(SQRT_2)));
     layer.envelope = Some(Envelope::new(
         origin,
         Some(centres),

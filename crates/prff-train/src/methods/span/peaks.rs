@@ -4,7 +4,6 @@
 
 use burn::tensor::{Int, Tensor};
 
-use super::rows::may_leave_rows;
 use crate::fit::problem::Problem;
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{product, tensor, values};
@@ -25,8 +24,6 @@ pub(super) struct Peaks<'a> {
     basis: Basis<'a>,
     starts: Tensor<2>,
     unmixed: Tensor<2>,
-    /// Stands for k(x, x) where the kernel may not be asked.
-    ceiling: f32,
 }
 
 impl<'a> Peaks<'a> {
@@ -43,14 +40,12 @@ impl<'a> Peaks<'a> {
                 )
         };
         let seen = problem.validation.to_tensor(device);
-        let ceiling = values(problem.kernel.diagonal(seen.clone()).max())[0];
         let starts = Tensor::cat(RADII.map(around).into_iter().chain([seen]).collect(), 0);
         Self {
             problem,
             basis,
             unmixed: basis(starts.clone()),
             starts,
-            ceiling,
         }
     }
 
@@ -58,10 +53,13 @@ impl<'a> Peaks<'a> {
     pub fn above(&self, mixing: &Tensor<2>) -> Option<Tensor<2>> {
         let norms = |unmixed| product(unmixed, mixing.clone()).square().sum_dim(1);
         let heights = |rows: Tensor<2>, unmixed| {
-            values(match may_leave_rows(self.problem) {
-                true => norms(unmixed) / self.problem.kernel.diagonal(rows),
-                false => norms(unmixed) / self.ceiling,
-            })
+            // The caller's own kernel need not be defined there, and such a row then passes.
+            let ratios = values(norms(unmixed) / self.problem.kernel.diagonal(rows));
+            Vec::from_iter(
+                ratios
+                    .into_iter()
+                    .map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }),
+            )
         };
         let at_start = heights(self.starts.clone(), self.unmixed.clone());
         let mut order = Vec::from_iter(0..at_start.len());
