@@ -61,7 +61,8 @@ def test_the_sampler_has_the_defaults_of_rbf_sampler():
 @pytest.mark.parametrize("gamma", [0.3, "scale"])
 def test_gamma_means_the_same_and_the_error_is_lower(X, gamma):
     X = X * 1.5 + 4
-    ours = PRFFSampler(gamma=gamma, n_components=20, effort=0.1, random_state=0).fit(X[:300])
+    ours = PRFFSampler(gamma=gamma, n_components=20, effort=0.1, method="span", random_state=0)
+    ours.fit(X[:300])
     theirs = RBFSampler(gamma=gamma, n_components=20, random_state=0).fit(X[:300])
     assert ours.gamma_ == pytest.approx(theirs._gamma)
     exact = rbf_kernel(X[300:], gamma=ours.gamma_)
@@ -79,7 +80,7 @@ def test_random_state_follows_the_conventions(X):
 
 
 def test_the_heads_equal_scikit_learns_on_the_same_features(X, rings):
-    Z = PRFFSampler(gamma=0.5, **QUICK).fit_transform(X).astype(np.float64)
+    Z = PRFFSampler(gamma=0.5, method="span", **QUICK).fit_transform(X).astype(np.float64)
     y = (X[:, 0] * X[:, 1]).astype(np.float64)
     regressor = PRFFRegressor(gamma=0.5, **QUICK).fit(X, y)
     assert_allclose(regressor.predict(X), Ridge(regressor.alpha_).fit(Z, y).predict(Z), atol=1e-4)
@@ -175,6 +176,6 @@ def test_cpu_names_the_default_device(X):
 
 
 def test_the_method_that_ran_is_told(X):
-    assert PRFFSampler(**QUICK).fit(X).method_ == "span"
-    few = PRFFSampler(gamma=0.1, **QUICK).fit(X[:2])
-    assert few.method == "span" != few.method_
+    assert PRFFSampler(**QUICK).fit(X).method_ == "hybrid"
+    composed = PRFFSampler(kernel="gaussian(2) + linear", **QUICK).fit(X)
+    assert (composed.method, composed.method_) == ("hybrid", "span")

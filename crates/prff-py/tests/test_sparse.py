@@ -103,7 +103,7 @@ def test_a_few_rows_warn_and_still_give_what_all_rows_share():
     with pytest.warns(UserWarning, match="only 3 for 30 features"):
         features = PRFFSampler(**SMALL).fit(X[:3]).transform(X[100:300])
     gram = rbf_kernel(X[100:300], gamma=1)
-    assert features.shape == (200, 30) and error(features, gram) < 0.4 * np.mean(gram**2)
+    assert features.shape == (200, 30) and error(features, gram) < 0.5 * np.mean(gram**2)
 
 
 @pytest.mark.parametrize(

@@ -115,4 +115,8 @@ def from_json(saved: Any) -> Any:
     kind = getattr(kernels, str(saved.get("class")), None)
     if not (isinstance(kind, type) and issubclass(kind, kernels.Kernel)):
         raise ValueError(f"the model file names the kernel {saved.get('class')!r}: fit it again")
+    # JSON has no tuples, and a kernel with a list for its bounds equals none with a tuple.
+    for name, value in parameters.items():
+        if name.endswith("_bounds") and isinstance(value, list) and np.ndim(value) == 1:
+            parameters[name] = tuple(value)
     return kind(**parameters)

@@ -152,10 +152,10 @@ pub(crate) fn kernel_warning(mean: f32) -> Option<String> {
             "the kernel is nearly the identity (its mean between rows is {mean:.1e}), which \
                  few features cannot match: raise sigma, or lower gamma"
         ))
-    } else if mean > 0.99 {
+    } else if mean > 0.97 {
         Some(format!(
-            "the kernel is nearly constant (its mean between rows is {mean:.4}), so it hardly \
-                 tells rows apart: lower sigma, or raise gamma"
+            "the kernel is nearly constant (its mean between rows is {mean:.4}), so features in \
+             f32 lose its detail: lower sigma, or raise gamma"
         ))
     } else {
         None

@@ -6,6 +6,7 @@ use std::f32::consts::FRAC_PI_2;
 use burn::module::Param;
 use burn::tensor::Tensor;
 use prff_model::{CosineFeatures, Envelope};
+use rand::RngExt;
 
 use super::{orf, rff, span};
 use crate::fit::problem::Problem;
@@ -13,6 +14,7 @@ use crate::fit::report::Log;
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::map::parts::FLAT;
 use crate::numeric::linalg::{Ridged, squares, to_tensor};
+use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{product, tensor};
 use crate::{FeatureMap, Method, Result};
 
@@ -20,6 +22,9 @@ use crate::{FeatureMap, Method, Result};
 const ROWS_PER_FEATURE: usize = 2;
 /// As a share of the mean diagonal of ZᵀZ. It keeps C from cancelling where there are no rows.
 const RIDGE: f64 = 3e-4;
+/// One row in so many gets up to this many lengths of noise, so that C holds wherever z has not faded.
+const SCATTERED_EVERY: usize = 5;
+const SCATTER: f32 = 1.8;
 
 pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap> {
     let (config, device, width) = (problem.config, problem.device, problem.train.width());
@@ -68,7 +73,15 @@ pub(super) fn fit(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<FeatureMap
     );
     let far = CosineFeatures::new(weight, phase);
 
-    let rows = span::spread_rows(problem, (60 * learned).clamp(2048, 20_480));
+    let mut rows = span::spread_rows(problem, (60 * learned).clamp(2048, 20_480));
+    let mut generator = Random::new(config.seed, Purpose::Residual);
+    for row in rows.chunks_exact_mut(width).step_by(SCATTERED_EVERY) {
+        let spread =
+            SCATTER * problem.length() * generator.0.random::<f32>() / (width as f32).sqrt();
+        row.iter_mut()
+            .zip(generator.normals(width, spread))
+            .for_each(|(value, noise)| *value += noise);
+    }
     let rows = problem.train.like(&rows).to_tensor(device);
     let both = [
         near.forward(rows.clone()),

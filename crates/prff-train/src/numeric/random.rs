@@ -18,6 +18,7 @@ pub(crate) enum Purpose {
     Padding,
     Moves,
     Peaks,
+    Residual,
 }
 
 pub(crate) struct Random(pub ChaCha8Rng);

@@ -48,7 +48,11 @@ impl Columns {
     }
 
     /// From rows with no column twice. Deviations above `scaled_above` are scaled to 1.
-    pub fn measure(rows: &[Vec<(u32, f64)>], scaled_above: Option<f64>) -> Result<Self> {
+    pub fn measure(
+        rows: &[Vec<(u32, f64)>],
+        scaled_above: Option<f64>,
+        keeps_rows: bool,
+    ) -> Result<Self> {
         /// Sums of offsets from the first value, which keep their precision far from zero.
         struct Moments {
             first: f64,
@@ -84,7 +88,7 @@ impl Columns {
             let (mean, deviation) = (moments.first + offset, (squares - offset * offset).sqrt());
             let is_far = zeros == 0.0 && total > 1.0 && mean.abs() > FAR * deviation.max(0.0);
             // The scale of a column that one row has would give that row away.
-            let is_scaled = moments.count > 1.0
+            let is_scaled = (keeps_rows || moments.count > 1.0)
                 && scaled_above.is_some_and(|least| deviation > least)
                 && (deviation as f32).is_normal();
             (is_far || is_scaled).then_some(ColumnScale {

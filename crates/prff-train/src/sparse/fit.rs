@@ -58,7 +58,7 @@ impl FitConfig {
             [16, sample.len().min(16_384), self.features],
         ];
         ensure("the fit", &terms, FEWER_FEATURES)?;
-        let columns = Columns::measure(&sample, scaled_above)?;
+        let columns = Columns::measure(&sample, scaled_above, self.method == Method::Nystroem)?;
         let rows = columns.prepare_all(sample)?;
         let plain = &device.clone().without_autodiff();
         let mut reporter = Reporter(&mut progress);
