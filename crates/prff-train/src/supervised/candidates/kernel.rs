@@ -185,7 +185,7 @@ impl<'a> Process<'a> {
     }
 
     /// Blends in place of the centres, which are training rows, and the weights on them that come
-    /// nearest to `dual`: by the squares at the rows, plus the noise times the kernel's norm.
+    /// nearest to `dual`: by the weighted squares at the rows, plus the noise times the kernel's norm.
     fn blended(&self, dual: &Mat<f64>) -> Option<(Vec<f32>, Mat<f64>)> {
         let ([count, width], noise) = (self.centres.dims(), scalar(self.lengths.noise()));
         let points = blends(
@@ -199,12 +199,22 @@ impl<'a> Process<'a> {
                 .step_by(BLOCK_ROWS)
                 .map(|it| (it, BLOCK_ROWS.min(count - it)))
         };
-        let (mut across, mut wanted) = (Mat::zeros(count, count), dual * noise);
+        let roots = Vec::from_iter(self.rows.iter().map(|&row| self.weights[row].sqrt()));
+        let (mut across, mut fits) = (Mat::zeros(count, count), Mat::zeros(count, dual.ncols()));
         for (first, size) in blocks() {
             let block = self.centres.clone().narrow(0, first, size);
-            wanted += self.gaussians(&self.centres, block.clone()) * dual.subrows(first, size);
+            fits += self.gaussians(&self.centres, block.clone()) * dual.subrows(first, size);
             (across.subcols_mut(first, size)).copy_from(self.gaussians(&blends, block));
         }
+        for (row, root) in roots.iter().enumerate() {
+            across
+                .col_as_slice_mut(row)
+                .iter_mut()
+                .for_each(|value| *value *= root);
+        }
+        let wanted = Mat::from_fn(count, dual.ncols(), |row, at| {
+            fits[(row, at)] * roots[row] + dual[(row, at)] * noise / roots[row]
+        });
         let (mut system, pull) = (
             outer(across.as_ref()),
             times(across.as_ref(), wanted.as_ref()),
