@@ -13,6 +13,9 @@ mod ops;
 pub use error::KernelError;
 pub use kernel::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 pub use layers::adaptive::{AdaptiveFeatures, AdaptiveFeaturesConfig, AdaptiveFit, InputNorm};
+pub use layers::attention::{
+    AttentionFeatures, AttentionState, LinearAttention, LinearAttentionConfig,
+};
 pub use layers::cosine::{CosineFeatures, CosineFeaturesConfig, Envelope, EnvelopeKind};
 pub use layers::learned::{
     ColumnWarp, LearnedFeatures, LearnedFeaturesConfig, LearnedMember, LearnedStack,
@@ -29,5 +32,7 @@ pub mod internal {
     pub use crate::layers::params::{frozen_at, frozen_places};
     pub use crate::ops::cpu::{LearnedScorer, SparseLandmarks, zeroed};
     pub use crate::ops::fused::{is_fused, is_gpu, tensor, values};
-    pub use crate::ops::matrix::{distances, in_own_precision, nearest, over_rows, product};
+    pub use crate::ops::matrix::{
+        distances, in_own_precision, nearest, over_rows, product, with_tf32,
+    };
 }

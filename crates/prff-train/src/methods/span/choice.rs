@@ -1,16 +1,17 @@
 //! Which basis a map gets: trained cosines where they are safe and better, and else landmarks.
 
+use std::f64::consts::{FRAC_PI_4, SQRT_2};
+
 use burn::module::Param;
 use burn::tensor::Tensor;
 use prff_model::{ComposedKernel, CosineFeatures, Envelope, Nystroem};
 
 use super::budget::Budget;
 use super::pool::Pool;
-use super::rows::Sample;
+use super::rows::{FEWEST_VALIDATION_ROWS, Sample};
 use super::{bounded, descent, landmarks, mixing, sample};
 use crate::fit::problem::Problem;
 use crate::fit::report::Log;
-use crate::knob::knob;
 use crate::limits::MAX_MIXED_FEATURES;
 use crate::map::parts::centred_on;
 use crate::methods::{refined, rff};
@@ -20,8 +21,6 @@ use crate::numeric::tensors::tensor;
 use crate::progress::Reporter;
 use crate::{FeatureMap, Method, Result};
 
-/// Fewer validation rows cannot tell whether trained cosines are the better map.
-const FEWEST_VALIDATION_ROWS: usize = 32;
 /// In lengths from the median row. Beyond the first, f32 rounds a phase by more than the mixing can
 /// bear, and beyond the second, the rows in the frame.
 const REACH_OF_WAVES: f32 = 64.0;
@@ -95,13 +94,10 @@ pub(in crate::methods) fn cosines(
             layer.forward(rows)
         })
     };
-    if can_tell && sample.reach < REACH_OF_FRAME && knob("COS", 1.0) > 0.0 {
+    if can_tell && sample.reach < REACH_OF_FRAME {
         let (layer, centres) = trained(problem, &sample, &budget, reporter)?;
         let own = error(&layer);
         let plain = bounded::error_of_nystroem(problem, centres);
-        if knob("SAY", 0.0) > 0.0 {
-            eprintln!("own {own:e} plain {plain:e}");
-        }
         if own < GAIN_OF_BOUNDED * plain {
             return Ok(layer);
         }
@@ -163,14 +159,15 @@ fn of_likeness(
     Ok(Nystroem::new(kernel, landmarks, mixing))
 }
 
-/// The Gaussian kernel at each landmark, as cosines of no frequency.
+/// The Gaussian kernel at each landmark, as cosines of no frequency. At a phase of zero, no gradient
+/// would reach the frequencies.
 fn bumps(landmarks: Tensor<2>, origin: &[f32], gamma: f64) -> CosineFeatures {
     let ([count, width], device) = (landmarks.dims(), landmarks.device());
     let filled = |value: f64| Tensor::<1>::full([count], value, &device);
     let origin = tensor(origin.to_vec(), [width], &device);
     let centres = (landmarks - origin.clone().unsqueeze()).transpose();
-    let mut layer = CosineFeatures::new(Tensor::zeros([width, count], &device), filled(0.0));
-    layer.amplitude = Some(Param::from_tensor(filled(1.0)));
+    let mut layer = CosineFeatures::new(Tensor::zeros([width, count], &device), filled(FRAC_PI_4));
+    layer.amplitude = Some(Param::from_tensor(filled(SQRT_2)));
     layer.envelope = Some(Envelope::new(
         origin,
         Some(centres),

@@ -4,9 +4,7 @@
 
 use burn::tensor::{Int, Tensor};
 
-use super::rows::may_leave_rows;
 use crate::fit::problem::Problem;
-use crate::knob::knob;
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{product, tensor, values};
 
@@ -26,8 +24,6 @@ pub(super) struct Peaks<'a> {
     basis: Basis<'a>,
     starts: Tensor<2>,
     unmixed: Tensor<2>,
-    /// Stands for k(x, x) where the kernel may not be asked.
-    ceiling: f32,
 }
 
 impl<'a> Peaks<'a> {
@@ -44,25 +40,26 @@ impl<'a> Peaks<'a> {
                 )
         };
         let seen = problem.validation.to_tensor(device);
-        let ceiling = values(problem.kernel.diagonal(seen.clone()).max())[0];
         let starts = Tensor::cat(RADII.map(around).into_iter().chain([seen]).collect(), 0);
         Self {
             problem,
             basis,
             unmixed: basis(starts.clone()),
             starts,
-            ceiling,
         }
     }
 
-    /// The unmixed features of the rows that fail under this mixing, if any do.
+    /// The rows that fail under this mixing, if any do.
     pub fn above(&self, mixing: &Tensor<2>) -> Option<Tensor<2>> {
         let norms = |unmixed| product(unmixed, mixing.clone()).square().sum_dim(1);
         let heights = |rows: Tensor<2>, unmixed| {
-            values(match may_leave_rows(self.problem) {
-                true => norms(unmixed) / self.problem.kernel.diagonal(rows),
-                false => norms(unmixed) / self.ceiling,
-            })
+            // The caller's own kernel need not be defined there, and such a row then passes.
+            let ratios = values(norms(unmixed) / self.problem.kernel.diagonal(rows));
+            Vec::from_iter(
+                ratios
+                    .into_iter()
+                    .map(|ratio| if ratio.is_finite() { ratio } else { 0.0 }),
+            )
         };
         let at_start = heights(self.starts.clone(), self.unmixed.clone());
         let mut order = Vec::from_iter(0..at_start.len());
@@ -88,15 +85,10 @@ impl<'a> Peaks<'a> {
                     .mask_fill(direction.is_finite().bool_not(), 0.0)
                     * stride;
         }
-        let unmixed = (self.basis)(rows.clone());
-        let all = [at_start, heights(rows, unmixed.clone())].concat();
-        let highest = knob("HIGH", HIGHEST as f64) as f32;
-        if knob("SAY", 0.0) > 0.0 {
-            eprintln!("peak {:?}", all.iter().copied().fold(0.0, f32::max));
-        }
-        all.iter().any(|&height| height > highest).then(|| {
-            let high = Vec::from_iter((0..all.len()).filter(|&at| all[at] > 0.85 * highest));
-            self.some_of(Tensor::cat(vec![self.unmixed.clone(), unmixed], 0), &high)
+        let all = [at_start, heights(rows.clone(), (self.basis)(rows.clone()))].concat();
+        all.iter().any(|&height| height > HIGHEST).then(|| {
+            let high = Vec::from_iter((0..all.len()).filter(|&at| all[at] > 0.85 * HIGHEST));
+            self.some_of(Tensor::cat(vec![self.starts.clone(), rows], 0), &high)
         })
     }
 
