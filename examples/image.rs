@@ -98,7 +98,7 @@ fn main() -> Result<(), Box<dyn Error>> {
                 .map(str::parse);
             (
                 cells.collect::<Result<_, _>>()?,
-                &[2.0, 4.0, 8.0, 16.0],
+                &[2.0, 4.0, 8.0, 16.0, 32.0],
                 1000,
                 3,
             )

@@ -73,7 +73,7 @@ fn a_wrong_setting_panics_in_init_with_its_name() {
             )
         }),
         ("l2", &|| {
-            drop(GramLossConfig::new().with_l2(f64::NAN).init())
+            _ = GramLossConfig::new().with_l2(f64::NAN).init();
         }),
         ("noise", &|| {
             drop(

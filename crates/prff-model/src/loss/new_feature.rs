@@ -110,7 +110,6 @@ mod tests {
 
     use super::*;
     use crate::ops::fused::{tensor, values};
-    use crate::ops::matrix::product;
     use crate::{GramLossConfig, Kernel, StandardKernel};
 
     #[test]

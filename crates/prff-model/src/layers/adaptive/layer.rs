@@ -12,9 +12,9 @@ use crate::{CosineFeatures, CosineFeaturesConfig, StandardKernel};
 /// A row's own mean and variance would take too much of a narrower row.
 const NARROWEST_NORMALISED: usize = 8;
 const MOST_COORDINATES: usize = 3;
-/// The frequencies of coordinates, in radians for each unit: from half a wave to some thirty.
+/// The frequencies of coordinates, in radians for each unit: from half a wave to some fifty.
 const LOWEST: f64 = 3.0;
-const HIGHEST: f64 = 200.0;
+const HIGHEST: f64 = 300.0;
 /// Coordinates are multiplied by this, so that an ordinary rate moves their frequencies.
 const COORDINATE_GAIN: f64 = 8.0;
 
@@ -72,7 +72,7 @@ impl AdaptiveFeaturesConfig {
             (None, false) if d_input > MOST_COORDINATES => (by_column(1.0), usual()),
             (None, false) => (
                 by_column(COORDINATE_GAIN.recip()),
-                in_octaves(usual(), length),
+                at_all_scales(usual(), length),
             ),
         };
         if let Some(given) = &self.layer {
@@ -88,13 +88,15 @@ impl AdaptiveFeaturesConfig {
     }
 }
 
-/// The same directions, with as many frequencies in each octave as in any other.
-fn in_octaves(mut layer: CosineFeatures, length: f64) -> CosineFeatures {
+/// The same directions, with frequencies whose roots are evenly spaced. An equal number in each
+/// octave fits less detail, and even spacing leaves too few for the broad shapes.
+fn at_all_scales(mut layer: CosineFeatures, length: f64) -> CosineFeatures {
     let (weight, count) = (layer.weight.val(), layer.basis());
     let places = Tensor::arange(0..count as i64, &weight.device())
         .float()
         .unsqueeze::<2>();
-    let sizes = ((places + 0.5) * ((HIGHEST / LOWEST).ln() / count as f64)).exp();
+    let sizes =
+        ((places + 0.5) * (((HIGHEST / LOWEST).sqrt() - 1.0) / count as f64) + 1.0).square();
     let norms = weight.clone().square().sum_dim(0).sqrt().clamp_min(1e-30);
     layer.weight = trained(weight / norms * sizes * (LOWEST / COORDINATE_GAIN / length));
     layer
@@ -108,7 +110,7 @@ fn in_octaves(mut layer: CosineFeatures, length: f64) -> CosineFeatures {
 /// |---|---|
 /// | 8 or more | standardises each row by its own mean and variance, so any scale will do |
 /// | 4 to 7 | takes rows as they are, and suits values of about 1 |
-/// | 1 to 3 | takes them for coordinates with a range of about 1, and has frequencies in six octaves |
+/// | 1 to 3 | takes them for coordinates with a range of about 1, and has frequencies at all scales |
 ///
 /// ```
 /// use burn::tensor::{Device, Distribution, Tensor};

@@ -11,6 +11,7 @@ const BLOCK_ROWS: usize = 64;
 
 /// The functions of a row that a process is a weighted sum of.
 #[derive(Debug, Clone)]
+#[allow(clippy::large_enum_variant, reason = "a process has only one")]
 pub enum Basis {
     /// The kernel's values at these row-major landmarks, in f64.
     Landmarks(Vec<f64>),

@@ -10,6 +10,8 @@ use crate::pipeline::model::Pipeline;
 use crate::source::Reading;
 use crate::{Result, Source};
 
+type IntervalWork<'a> = dyn Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync + 'a;
+
 /// What a pass makes of each block of scaled rows.
 #[derive(Clone, Copy)]
 pub(crate) enum Work<'a> {
@@ -18,7 +20,7 @@ pub(crate) enum Work<'a> {
     /// Other numbers, in the place of the scores.
     Numbers(&'a (dyn Fn(Rows<'_>) -> prff_train::Result<Vec<f64>> + Sync)),
     /// Likewise, where the rows' gaps count.
-    Intervals(&'a (dyn Fn(Rows<'_>, &[Gap]) -> prff_train::Result<Vec<f64>> + Sync)),
+    Intervals(&'a IntervalWork<'a>),
 }
 
 /// A row, and features of it that were filled in.
