@@ -220,7 +220,7 @@ fn a_gpu_that_has_too_little_memory_is_an_error() {
         }
 
         fn matrix(&self, x: Tensor<2>, y: Tensor<2>) -> Tensor<2> {
-            let huge = Tensor::<2>::ones([1 << 20, 1 << 20], &x.device());
+            let huge = Tensor::<2>::ones([1 << 16, 1 << 15], &x.device());
             huge.narrow(0, 0, x.dims()[0]).narrow(1, 0, y.dims()[0])
         }
     }

@@ -20,10 +20,12 @@ pub fn guarded<T, E: From<Error>>(
         let text = text
             .or(panic.downcast_ref::<&str>().copied())
             .unwrap_or("no cause was given");
-        let cause = Vec::from_iter(text.split_whitespace().take(60)).join(" ");
+        // Burn puts the first cause last.
+        let first = text.rsplit("Caused by:").next().unwrap_or(text);
+        let cause = Vec::from_iter(first.split_whitespace().take(40)).join(" ");
         let is_memory = ["memory", "alloc", "too big"]
             .iter()
-            .any(|word| cause.to_lowercase().contains(word));
+            .any(|word| text.to_lowercase().contains(word));
         Err(match is_memory {
             true => Error::Memory(format!(
                 "the GPU has too little memory ({cause}): lower --features, or give --device flex"
