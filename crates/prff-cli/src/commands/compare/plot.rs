@@ -11,8 +11,8 @@ use crate::format::figure;
 
 const SIZE: (u32, u32) = (810, 380);
 const LEGEND_WIDTH: u32 = 190;
-/// An axis reaches this factor past its values, and so has ticks however close they lie.
-const MARGIN: f64 = 1.4;
+/// An axis reaches this far past the logarithms of its values.
+const MARGIN: f64 = 0.06;
 /// The marker tells a method apart without its colour.
 const STYLES: [(&str, RGBColor); 10] = [
     ("●", RGBColor(0, 0, 0)),
@@ -96,10 +96,11 @@ pub fn plot(
     )
 }
 
+/// Axes hold logarithms, since a log scale of `plotters` has no ticks below its first power of ten.
 fn range(values: impl Iterator<Item = f64> + Clone) -> Range<f64> {
     let usable = values.filter(|value| value.is_normal());
     let [low, high] = [f64::min, f64::max].map(|end| usable.clone().reduce(end).unwrap_or(1.0));
-    low / MARGIN..high * MARGIN
+    low.log10() - MARGIN..high.log10() + MARGIN
 }
 
 fn draw(
@@ -117,7 +118,7 @@ fn draw(
         .margin(12)
         .x_label_area_size(44)
         .y_label_area_size(84)
-        .build_cartesian_2d(x.log_scale(), y.clone().log_scale())?;
+        .build_cartesian_2d(x, y.clone())?;
     let font = ("sans-serif", 16).into_font();
     chart
         .configure_mesh()
@@ -125,18 +126,20 @@ fn draw(
         .label_style(font.clone())
         .x_desc(cost)
         .y_desc(label)
-        .x_label_formatter(&|value| format!("{}", *value as f32))
-        .y_label_formatter(&|value| figure(*value))
+        .x_labels(7)
+        .x_label_formatter(&|log| figure(10_f64.powf(*log)))
+        .y_label_formatter(&|log| figure(10_f64.powf(*log)))
         .draw()?;
-    let (mut row, within) = (24, |value: f64| value.max(y.start).min(y.end));
+    let (mut row, within) = (24, |value: f64| value.log10().max(y.start).min(y.end));
     for (method, (marker, colour)) in Contender::all().zip(STYLES.iter().cycle()) {
         let own = || points.iter().filter(|point| point.0 == method);
         if own().next().is_none() {
             continue;
         }
-        let places = || own().map(|(_, cost, error)| (*cost, within(error.mean)));
+        let places = || own().map(|(_, cost, error)| (cost.log10(), within(error.mean)));
         let bar = |&(_, cost, Spread { mean, std }): &Point| {
-            let ends = [-1.0, 1.0].map(|side| (cost, within(mean + side * std.unwrap_or(0.0))));
+            let ends =
+                [-1.0, 1.0].map(|side| (cost.log10(), within(mean + side * std.unwrap_or(0.0))));
             PathElement::new(ends, colour)
         };
         let style = |side| font.color(colour).pos(Pos::new(side, VPos::Center));
