@@ -1,10 +1,10 @@
 """Replaces all attention of a language model, with no weight changed, and gives its perplexity.
 
     cargo build --release --example attention
-    python benchmarks/attention.py target/release/examples/attention convert valid.txt.gz test.txt.gz
+    python benchmarks/attention.py target/release/examples/attention convert VALID.gz TEST.gz
     python benchmarks/attention.py target/release/examples/attention speed
 
-The texts are WikiText-2's. PyTorch runs the rest of the model, and prff fits and runs the attention.
+The texts are WikiText-2's. prff fits and runs the attention, and PyTorch the rest of the model.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def exact(_: int, query: Any, key: Any, value: Any) -> Any:
 
 
 class Hedgehog:
-    """A softmax over a linear map of each side and its negative, and a learned share for the far keys."""
+    """A softmax over each side's linear map and its negative, and a learned share for far keys."""
 
     def __init__(self, queries: Any, keys: Any) -> None:
         heads, width = queries.shape[1], queries.shape[3]
@@ -79,7 +79,7 @@ class Hedgehog:
             adam.step()
 
     def logits(self, query: Any, key: Any, places: Any) -> tuple[Any, Any]:
-        """The exact ones, and those with features. As in LoLCATs, the window has its top taken off."""
+        """The exact ones, and those with features. As in LoLCATs, the window loses its top."""
         ages = places[:, None] - torch.arange(TOKENS)
         is_far = (ages >= WINDOW) & (torch.arange(TOKENS) > 0)
         truth = (query @ key.mT / query.shape[-1] ** 0.5).masked_fill(ages < 0, -1e30)
@@ -94,7 +94,10 @@ class Hedgehog:
 
 def convert(program: str, name: str, texts: list[str], folder: Path) -> None:
     torch.manual_seed(0)
-    model, tokenizer = AutoModelForCausalLM.from_pretrained(name), AutoTokenizer.from_pretrained(name)
+    model, tokenizer = (
+        AutoModelForCausalLM.from_pretrained(name),
+        AutoTokenizer.from_pretrained(name),
+    )
     seen, test = blocks(texts[0], tokenizer, 32), blocks(texts[1], tokenizer, 5)
     model, rivals, aside = model.float().eval(), {}, []
 

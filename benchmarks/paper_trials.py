@@ -74,7 +74,7 @@ class Trials:
         return {"test": self._error("test")}
 
     def _paper_error(self, seed: int, rate: float, decay: float) -> float:
-        """The validation error of a head on a narrow map. A rate may diverge, and is then refused."""
+        """The validation error of a head on a narrow map. A rate that diverges is refused."""
         try:
             self._fit(_SEARCHED_FEATURES, seed, self.data.sigma, *_paper_flags(rate, decay))
         except SystemExit:
@@ -102,9 +102,7 @@ class Trials:
     def _labelled(self, part: str) -> list[object]:
         return [self.folder / f"{part}.npy", "--labels", self.folder / f"{part}-labels.npy"]
 
-    def _fit(
-        self, features: int, seed: int, sigma: float, *flags: str
-    ) -> None:
+    def _fit(self, features: int, seed: int, sigma: float, *flags: str) -> None:
         task = "classify" if self.data.classify else "regress"
         data = self._labelled("train")
         data = [*data, "--task", task] if self.data.test else data[:1]

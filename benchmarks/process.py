@@ -1,7 +1,7 @@
 """`PRFFGaussianProcess` beside scikit-learn's exact process and GPyTorch's variational one.
 
-    python benchmarks/process.py fits kin40k.npz     times and log losses; the file has x and y
-    python benchmarks/process.py thompson            the peer of examples/thompson.rs
+python benchmarks/process.py fits kin40k.npz     times and log losses; the file has x and y
+python benchmarks/process.py thompson            the peer of examples/thompson.rs
 """
 
 import sys

@@ -1,7 +1,7 @@
 """A training step of prff's layers and of Burn's `Linear`, over that of PyTorch's with `cos`.
 
-    cargo build --release --example step
-    python benchmarks/step.py target/release/examples/step
+cargo build --release --example step
+python benchmarks/step.py target/release/examples/step
 """
 
 import json

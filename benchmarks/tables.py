@@ -55,7 +55,7 @@ def catboost(x: Array, y: Array, new: Array, classify: bool) -> Array:
 
 def xrfm(x: Array, y: Array, new: Array, classify: bool) -> Array:
     """It must be given validation rows, and gets a fifth."""
-    import torch  # type: ignore
+    import torch
     from xrfm import xRFM  # type: ignore
 
     labels = torch.tensor(y) if classify else torch.tensor(y[:, None], dtype=torch.float32)

@@ -108,7 +108,9 @@ def test_a_kernel_object_is_learned_as_scikit_learn_does_and_survives_a_file(row
     assert (copy.kernel, copy.kernel_) == (kernel, ours.kernel_)
 
 
-@pytest.mark.parametrize("kernel", ["gaussian", "laplacian", "periodic(1, 6) * matern32(9) + linear"])
+@pytest.mark.parametrize(
+    "kernel", ["gaussian", "laplacian", "periodic(1, 6) * matern32(9) + linear"]
+)
 def test_onnx_keeps_small_deviations(kernel, tmp_path):
     X = np.linspace(0, 9, 30, dtype=np.float32)[:, None]
     process = PRFFGaussianProcess(kernel=kernel, alpha=1e-8).fit(X, np.sin(X[:, 0]))

@@ -38,7 +38,10 @@ _FLAG = (lambda value: isinstance(value, (bool, np.bool_)), "True or False")
 _NAME = (lambda value: isinstance(value, str), "a name")
 _NUMBER = (lambda value: isinstance(value, Real), "a positive number")
 _POSITIVE = (lambda value: isinstance(value, Real) and 0 < float(value) < np.inf, _NUMBER[1])
-_POSITIVE_OR_NONE = (lambda value: value is None or _POSITIVE[0](value), "a positive number, or None")
+_POSITIVE_OR_NONE = (
+    lambda value: value is None or _POSITIVE[0](value),
+    "a positive number, or None",
+)
 _COUNT_OR_NONE = (
     lambda value: value is None or (isinstance(value, Integral) and 0 < int(value) < 2**63),
     "a positive whole number, or None",

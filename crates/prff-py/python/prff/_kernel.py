@@ -39,8 +39,9 @@ class KernelEstimator(PRFFBase):
     def _restore(self, facts: Facts) -> None:
         super()._restore(facts)
         settings = facts["settings"]
-        rule = {"auto": "percentile", "median": "median"}.get(str(settings["bandwidth"]))
-        self.gamma = rule or facts["gamma"] or "percentile"
+        rule = settings["bandwidth"]
+        given = None if rule == "auto" else facts["gamma"]
+        self.gamma = "median" if rule == "median" else given or "percentile"
         self.n_components = settings["features"]
         self.method = settings["method"]
         kernel, landmarks = settings["kernel"], settings["landmarks"]

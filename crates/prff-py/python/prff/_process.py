@@ -33,9 +33,11 @@ _SAVED = [
 class PRFFGaussianProcess(WithTargets, KernelEstimator):
     """Gaussian-process regression in time that is linear in the rows.
 
-    What is given is held, and the rest is learned: a length for each column, and each target's noise
-    and prior variance. A `kernel` of `sklearn.gaussian_process.kernels` is learned from its values,
-    within its bounds. The variance includes what the features miss of the kernel, so it returns to
+    What is given is held, and the rest is learned: a length for each column, and each target's
+    noise and prior variance. A `kernel` of `sklearn.gaussian_process.kernels` is learned from its
+    values, within its bounds.
+
+    The variance includes what the features miss of the kernel, so it returns to
     the prior's far from the data. With no more distinct rows than `n_components` it is the exact
     process, and keeps those rows.
 

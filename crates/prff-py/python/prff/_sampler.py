@@ -47,8 +47,8 @@ class PRFFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstim
     landmarks : {"uniform", "kmeans"} or array of rows, default="uniform"
         Where the method "nystroem" takes its landmarks from.
     basis : int or None, default=None
-        For "span", "hybrid" and "nystroem": how many functions are mixed into the features. More than
-        `n_components` lowers the error, and slows the fit and the transform.
+        For "span", "hybrid" and "nystroem": how many functions are mixed into the features. More
+        than `n_components` lowers the error, and slows the fit and the transform.
     max_error : float or None, default=None
         A Gram error that is low enough. The map then has about the fewest features that reach it
         on held-out rows, up to `n_components`.
