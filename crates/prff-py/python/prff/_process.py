@@ -37,9 +37,9 @@ class PRFFGaussianProcess(WithTargets, KernelEstimator):
     noise and prior variance. A `kernel` of `sklearn.gaussian_process.kernels` is learned from its
     values, within its bounds.
 
-    The variance includes what the features miss of the kernel, so it returns to
-    the prior's far from the data. With no more distinct rows than `n_components` it is the exact
-    process, and keeps those rows.
+    The variance includes what the features miss of the kernel, so it returns to the prior's far
+    from the data. With no more distinct rows than `n_components` it is the exact process, and
+    keeps those rows.
 
     It takes the parameters of `PRFFRegressor` but for `finetune`, and three more.
 
