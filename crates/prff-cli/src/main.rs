@@ -19,13 +19,7 @@ const INTERRUPTED: i32 = 130;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    #[cfg(unix)]
-    block_signals();
-    // Without the handler, an interrupt only leaves a temporary file behind.
-    let _ = ctrlc::set_handler(|| {
-        prff::data::remove_unfinished_outputs();
-        std::process::exit(INTERRUPTED);
-    });
+    handle_signals();
     let mut console = Console::new(cli.quiet);
     match run(cli, &mut console) {
         Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
@@ -36,21 +30,30 @@ fn main() -> ExitCode {
     }
 }
 
+fn interrupt() {
+    prff::data::remove_unfinished_outputs();
+    std::process::exit(INTERRUPTED);
+}
+
 /// Threads inherit what is blocked, so this comes before the first of them.
 #[cfg(unix)]
-#[allow(unsafe_code)]
-fn block_signals() {
-    use nix::sys::signal::{SIGHUP, SIGINT, SIGXFSZ, SigHandler::SigIgn, SigSet, signal};
+fn handle_signals() {
+    use nix::sys::signal::{SIGTERM, SIGXFSZ, SigSet};
     // A write past the file size limit then fails like any other, and no temporary file is left.
-    let mut blocked = SigSet::from(SIGXFSZ);
-    // What `nohup` or a shell's `&` ignores must not reach the handler that is set next.
-    for it in [SIGHUP, SIGINT] {
-        // SAFETY: no handler is installed, and the old one is only compared.
-        if matches!(unsafe { signal(it, SigIgn) }, Ok(SigIgn)) {
-            blocked.add(it);
+    let _ = SigSet::from(SIGXFSZ).thread_block();
+    // This fails if `nohup` or a shell's `&` ignores a signal, which must stay ignored.
+    if ctrlc::try_set_handler(interrupt).is_err() {
+        let kill = SigSet::from(SIGTERM);
+        if kill.thread_block().is_ok() {
+            std::thread::spawn(move || kill.wait().map(|_| interrupt()));
         }
     }
-    let _ = blocked.thread_block();
+}
+
+#[cfg(not(unix))]
+fn handle_signals() {
+    // Without the handler, an interrupt only leaves a temporary file behind.
+    let _ = ctrlc::set_handler(interrupt);
 }
 
 fn run(cli: Cli, console: &mut Console) -> Result<(), Failure> {

@@ -122,14 +122,18 @@ fn no_model_or_graph_replaces_a_file_of_data() {
 
 #[cfg(unix)]
 #[test]
-fn a_hangup_ends_the_command_unless_it_is_ignored() {
+fn an_ignored_hangup_stays_ignored_and_a_kill_ends_the_command() {
     use std::io::Write;
 
     use nix::{sys::signal, unistd::Pid};
 
     let folder = Folder::new();
     folder.run(FIT);
-    for (start, code) in [("trap '' HUP;", 0), ("", 130)] {
+    for (start, sent, code) in [
+        ("trap '' HUP;", signal::SIGHUP, 0),
+        ("trap '' HUP;", signal::SIGTERM, 130),
+        ("", signal::SIGTERM, 130),
+    ] {
         let mut child = std::process::Command::new("sh")
             .args([
                 "-c",
@@ -144,7 +148,7 @@ fn a_hangup_ends_the_command_unless_it_is_ignored() {
         // More than a pipe holds, so the command has begun to read.
         let mut input = child.stdin.take().unwrap();
         input.write_all(table(10_000).as_bytes()).unwrap();
-        signal::kill(Pid::from_raw(child.id() as i32), signal::SIGHUP).unwrap();
+        signal::kill(Pid::from_raw(child.id() as i32), sent).unwrap();
         let _open_until_the_end = (code != 0).then_some(input);
         assert_eq!(child.wait().unwrap().code(), Some(code));
     }
