@@ -182,3 +182,19 @@ fn a_process_does_not_take_quick_changes_for_noise() {
     let noise = process.unwrap().noise_variances().unwrap()[0];
     assert!((0.005..0.02).contains(&noise), "{noise}");
 }
+
+#[test]
+fn one_repeated_row_does_not_move_the_variances_of_a_process_with_few_landmarks() {
+    let fitted = |repeats: usize| {
+        let (mut rows, noise) = (normals(3 * 400, 0), normals(400, 1));
+        let pairs = rows.chunks(3).zip(noise);
+        let mut targets = Vec::from_iter(pairs.map(|(x, e)| (x[0] * x[1]).sin() + x[2] + 0.1 * e));
+        rows.extend_from_within(..3 * repeats);
+        targets.extend_from_within(..repeats);
+        let config = ProcessConfig::new(FitConfig::new(24).with_effort(0.3));
+        let process = config.fit(&labelled(&rows, 3, &numbers(targets, 1)), &cpu());
+        process.unwrap().noise_variances().unwrap()[0]
+    };
+    let ratio = fitted(1) / fitted(0);
+    assert!((0.67..1.5).contains(&ratio), "{ratio}");
+}

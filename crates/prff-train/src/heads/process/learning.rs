@@ -9,7 +9,7 @@ use faer::{Mat, MatRef};
 use prff_model::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 
 use super::inducing::Inducing;
-use super::likelihood::{Block, Likelihood};
+use super::likelihood::{Block, Likelihood, SUSPECT_NOISE};
 use super::prior::{Given, Variances};
 use crate::error::expect_size;
 use crate::numeric::batches::on_pool;
@@ -171,6 +171,7 @@ impl LearnedKernel {
             device,
         };
         let is_whole = likelihood.blocks.len() == 1;
+        let seen: usize = likelihood.blocks.iter().map(|it| it.noises.len()).sum();
         let learn = || {
             likelihood.maximise(
                 &bounds,
@@ -222,17 +223,23 @@ impl LearnedKernel {
             let lost = |(own, spread): (&Variances, &f64)| {
                 missed * own.prior > (MOST_MISSED * spread).max(2.0 * own.noise)
             };
-            let matters = |own: &Variances| missed > 1e-4 && missed * own.prior > 0.03 * own.noise;
+            // What a few blocks take for noise may be detail that all rows together resolve.
+            let gains = |(own, spread): (&Variances, &f64)| {
+                (missed > 1e-4 && missed * own.prior > 0.03 * own.noise)
+                    || (!is_exact && used.len() > seen && own.noise > SUSPECT_NOISE * spread)
+            };
             let is_open = !matches!(config.landmarks, Landmarks::Given(_))
                 && variances.iter().all(|it| it.held == [false; 2]);
+            // Repeats would tell the pass over all rows that there is no noise.
+            let mut is_settled = is_repeated || (is_exact && is_whole);
             if variances.iter().zip(&spreads).any(lost) {
+                is_settled = true;
                 warnings.push(format!(
                     "the targets show more detail than {size} features can hold, so the deviations stay wide: raise the number of features"
                 ));
-            } else if let Some(unit) = kernel
-                .as_standard()
-                .filter(|_| free_kind.is_some() && is_open && variances.iter().any(matters))
-            {
+            } else if let Some(unit) = kernel.as_standard().filter(|_| {
+                free_kind.is_some() && is_open && variances.iter().zip(&spreads).any(gains)
+            }) {
                 let ratio = (variances.iter().map(|it| it.ratio().ln()).sum::<f64>()
                     / spreads.len() as f64)
                     .exp();
@@ -259,8 +266,10 @@ impl LearnedKernel {
                     .iter_mut()
                     .for_each(|it| it.noise *= found.ratio / ratio);
                 (lengths, landmarks) = (found.lengths, found.landmarks);
+                // The bound gives only the ratio of the two variances.
+                is_settled = false;
             }
-            if is_repeated || (is_exact && is_whole) || !warnings.is_empty() {
+            if is_settled {
                 variances.iter_mut().for_each(|it| it.held = [true; 2]);
             }
             let landmarks = Vec::from_iter(

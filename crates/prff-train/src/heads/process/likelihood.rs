@@ -17,7 +17,7 @@ use crate::{Result, Stage};
 
 /// A descent from long lengths takes quick changes for noise. So where it leaves more than this
 /// share of a target as noise, shorter lengths are tried: on all columns, and on each of a few alone.
-const SUSPECT_NOISE: f64 = 0.02;
+pub(super) const SUSPECT_NOISE: f64 = 0.02;
 const SHORTER: [f64; 6] = [3.0, 8.0, 20.0, 50.0, 125.0, 300.0];
 const FEW_COLUMNS: usize = 12;
 /// The logarithm of the factor by which one of them must be likelier, to be descended from.
