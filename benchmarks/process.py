@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ Predictor = Callable[[Any], tuple[Any, Any]]
 """From rows to their means, and their variances with the noise."""
 
 
-def ours(x: Any, y: Any) -> Predictor:
-    process = PRFFGaussianProcess(n_components=1000, random_state=0).fit(x, y)
+def ours(x: Any, y: Any, features: int) -> Predictor:
+    process = PRFFGaussianProcess(n_components=features, random_state=0).fit(x, y)
 
     def predict(new: Any) -> tuple[Any, Any]:
         mean, deviation = process.predict(new, return_std=True)
@@ -83,19 +84,31 @@ def fits(path: str) -> None:
     file = np.load(path)
     x, y = ((file[key] - file[key].mean(0)) / file[key].std(0) for key in "xy")
     is_test = np.arange(len(y)) % 10 == 0
-    print("| Rows | Peer | Time ÷ the peer's | Log loss | The peer's |\n|---|---|---|---|---|")
-    for count, peer in [(300, scikit_learn), (3000, scikit_learn), (len(y), gpytorch_svgp)]:
-        rows, targets = x[~is_test][:count].astype(float), y[~is_test][:count].astype(float)
-        times, losses = [], []
-        for fit in (ours, peer):
-            start = time.perf_counter()
-            predict = fit(rows, targets)
-            times.append(time.perf_counter() - start)
-            mean, variance = predict(x[is_test])
-            terms = np.log(2 * np.pi * variance) + (mean - y[is_test]) ** 2 / variance
-            losses.append(f"{terms.mean() / 2:.3f}")
-        ratio = f"{times[0] / times[1]:.2f} ({times[0]:.1f} s)"
-        print(f"| {len(rows):,} | {peer.__name__} | {ratio} |", " | ".join(losses), "|", flush=True)
+
+    def measure(fit: Callable[[Any, Any], Predictor], count: int) -> tuple[float, float]:
+        """The seconds of a fit on so many rows, and its log loss."""
+        start = time.perf_counter()
+        predict = fit(x[~is_test][:count].astype(float), y[~is_test][:count].astype(float))
+        seconds = time.perf_counter() - start
+        mean, variance = predict(x[is_test])
+        terms = np.log(2 * np.pi * variance) + (mean - y[is_test]) ** 2 / variance
+        return seconds, terms.mean() / 2
+
+    print("| Rows | Features | Peer | Time ÷ the peer's | Log loss | The peer's |")
+    print("|---|---|---|---|---|---|")
+    for count, widths, peer in [
+        (300, [300], scikit_learn),
+        (3000, [3000, 1000], scikit_learn),
+        (int((~is_test).sum()), [1000], gpytorch_svgp),
+    ]:
+        theirs = measure(peer, count)
+        for features in widths:
+            seconds, loss = measure(partial(ours, features=features), count)
+            print(
+                f"| {count:,} | {features:,} | {peer.__name__} | {seconds / theirs[0]:.2f} "
+                f"({seconds:.1f} s) | {loss:.3f} | {theirs[1]:.3f} |",
+                flush=True,
+            )
 
 
 def branin(x: Any) -> Any:

@@ -8,8 +8,9 @@ use burn::tensor::{Device, Tensor};
 use faer::{Mat, MatRef};
 use prff_model::{ComposedKernel, Kernel, KernelKind, StandardKernel};
 
+use super::blocks::blocks;
 use super::inducing::Inducing;
-use super::likelihood::{Block, Likelihood, SUSPECT_NOISE};
+use super::likelihood::{Likelihood, SUSPECT_NOISE};
 use super::prior::{Given, Variances};
 use crate::error::expect_size;
 use crate::numeric::batches::on_pool;
@@ -17,14 +18,10 @@ use crate::numeric::kmeans;
 use crate::numeric::likeness::Likeness;
 use crate::numeric::linalg::{from_tensor, to_tensor, view, whitening};
 use crate::numeric::memory::{FEWER_FEATURES, ensure};
-use crate::numeric::tensors::{distances, product, tensor, values};
+use crate::numeric::tensors::{product, tensor, values};
 use crate::progress::Reporter;
 use crate::{Bandwidth, Error, Fit, FitConfig, Landmarks, Method, Progress, Result, Rows};
 
-const BLOCK_ROWS: f64 = 512.0;
-const MOST_BLOCKS: usize = 4;
-/// Bounds the differences that the gradient of a Laplacian kernel holds.
-const MOST_DIFFERENCES: usize = 1 << 23;
 /// Wider rows get one length for all columns.
 const MOST_LENGTHS: usize = 2048;
 /// Landmarks that miss more than this share of a target's variance cannot hold its detail.
@@ -215,11 +212,12 @@ impl LearnedKernel {
                 _ if is_exact => rows.like(&rows.gather(&distinct)).to_tensor(device),
                 _ => centres(&smooth, rows, lengths.clone(), size, config.seed)?,
             };
-            let missed = missed(
-                &smooth,
-                some / lengths.clone(),
-                landmarks.clone() / lengths.clone(),
-            )?;
+            let [some, measured] = [some, landmarks.clone()].map(|it| it / lengths.clone());
+            let missed = if is_exact {
+                0.0
+            } else {
+                missed(&smooth, some, measured)?
+            };
             let lost = |(own, spread): (&Variances, &f64)| {
                 missed * own.prior > (MOST_MISSED * spread).max(2.0 * own.noise)
             };
@@ -358,40 +356,6 @@ fn distinct_rows(rows: Rows<'_>, targets: MatRef<'_, f64>) -> (Vec<usize>, bool)
         }
     }
     (firsts, agree)
-}
-
-/// Random rows show the broad shape. Where the blocks cannot hold all rows, the last has one row's
-/// neighbours, which show the detail that all the rows together can resolve.
-fn blocks(
-    kernel: &ComposedKernel,
-    (rows, targets, noises): (Rows<'_>, MatRef<'_, f64>, &[f64]),
-    used: &[usize],
-    device: &Device,
-) -> Vec<Block> {
-    let mut size = (BLOCK_ROWS / (targets.ncols() as f64 / 2.0).cbrt().clamp(1.0, 4.0)) as usize;
-    if kernel.kinds().contains(&KernelKind::Laplacian) {
-        size = size.min((MOST_DIFFERENCES / rows.width()).isqrt().max(16));
-    }
-    let count = used.len().div_ceil(size).min(MOST_BLOCKS);
-    let size = size.min(used.len().div_ceil(count));
-    let mut picks = Vec::from_iter(used.chunks(size).take(count).map(<[usize]>::to_vec));
-    if used.len() > count * size {
-        let all = rows.like(&rows.gather(used)).to_tensor(device);
-        let gaps = values(distances(
-            KernelKind::Gaussian,
-            all.clone().narrow(0, 0, 1),
-            all,
-        ));
-        let mut order = Vec::from_iter(gaps.into_iter().zip(used));
-        order.select_nth_unstable_by(size, |a, b| a.0.total_cmp(&b.0));
-        picks[count - 1] = order[..size].iter().map(|(_, row)| **row).collect();
-    }
-    let block = |picks: Vec<usize>| Block {
-        rows: rows.like(&rows.gather(&picks)).to_tensor(device),
-        targets: Mat::from_fn(picks.len(), targets.ncols(), |i, j| targets[(picks[i], j)]),
-        noises: picks.iter().map(|&at| noises[at]).collect(),
-    };
-    picks.into_iter().map(block).collect()
 }
 
 fn mean_diagonal(kernel: &ComposedKernel, rows: Rows<'_>) -> f64 {

@@ -77,7 +77,7 @@ impl Likelihood<'_> {
         let rows: usize = self.blocks.iter().map(|block| block.noises.len()).sum();
         let (steps, tolerance) = (
             20 + (100.0 * effort) as usize,
-            2e-3 + 3e-5 * (rows * self.blocks.len()) as f64,
+            2e-3 + 3e-5 * (rows * self.blocks.len().min(2)) as f64,
         );
         let mut done = 0;
         let mut descend = |start: &[f64], bounds: &[[f64; 2]]| {

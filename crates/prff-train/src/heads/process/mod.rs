@@ -1,5 +1,6 @@
 //! Gaussian processes on features: predictions that know how sure they are.
 
+mod blocks;
 mod bound;
 mod evidence;
 mod functions;
