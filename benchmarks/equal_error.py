@@ -51,7 +51,8 @@ def measure(data: paper_sets.DataSet, features: int) -> tuple[float, list[int], 
         exact = rows.astype(np.float64)
         return error(PEERS[name](exact, gamma=gamma, n_components=width, random_state=0))
 
-    maps = [PRFFSampler(gamma=gamma, n_components=features, random_state=0).fit(rows)]
+    ours = PRFFSampler(method="span", gamma=gamma, n_components=features, random_state=0)
+    maps = [ours.fit(rows)]
     goal = error(maps[0])
     for name, fit in PEERS.items():
         most = 1 << 17 if name == "RBFSampler" else min(len(rows), 4096)

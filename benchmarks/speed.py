@@ -49,8 +49,8 @@ def transforms(device: str, rounds: int) -> Iterator[tuple[Row, Row]]:
         jobs: list[Callable[[], object]] = [partial(fitted.transform, rows) for fitted in maps]
         bare = partial(np.matmul, rows, normal_rows(width, FEATURES))
         times = common.best_seconds([*jobs, bare], rounds)
-        cosines, span, rff, nystroem, product = times
-        ratios = rff / cosines, rff / span, nystroem / span, cosines / product
+        cosines, hybrid, rff, nystroem, product = times
+        ratios = rff / cosines, rff / hybrid, nystroem / hybrid, cosines / product
 
         jobs = [partial(fitted.transform, rows[:1]) for fitted in maps]
         single = common.best_seconds([partial(repeated, job, 200) for job in jobs], 3)
@@ -105,10 +105,10 @@ def main() -> None:
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(f"{arguments.threads} threads, device {arguments.device}, BLAS kernel {kernels}\n")
 
-    maps = ["cosines", "span", "RBFSampler", "Nystroem"]
+    maps = ["cosines", "hybrid", "RBFSampler", "Nystroem"]
     if "transform" in arguments.only:
         whole, single = zip(*transforms(arguments.device, arguments.rounds), strict=True)
-        ratios = ["RBFSampler ÷ cosines", "RBFSampler ÷ span", "Nystroem ÷ span"]
+        ratios = ["RBFSampler ÷ cosines", "RBFSampler ÷ hybrid", "Nystroem ÷ hybrid"]
         header = ["d", *maps, "product", *ratios, "cosines ÷ product"]
         print(common.table(f"{ROWS:,} rows to {FEATURES} features (ms)", header, whole))
         print(common.table("One row (µs)", ["d", *maps], single))
@@ -117,7 +117,7 @@ def main() -> None:
         header = ["columns", "MB", "prff", "pandas", "pandas ÷ prff"]
         print(common.table("Reading 100,000 × 50 CSV (ms)", header, rows))
     if "fit" in arguments.only:
-        header = ["n", "d", "M", "span, s", "peak MB", "k-means Nyström, s", "span ÷ peer"]
+        header = ["n", "d", "M", "hybrid, s", "peak MB", "k-means Nyström, s", "hybrid ÷ peer"]
         print(common.table("Fitting", header, fits(common.Command(arguments))))
 
 

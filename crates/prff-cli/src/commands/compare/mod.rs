@@ -131,7 +131,9 @@ fn measure(
     let start = Instant::now();
     let pipeline = config.fit(&source_of(&data.train)?, device)?;
     let fit_seconds = start.elapsed().as_secs_f64();
-    for warning in &pipeline.report().warnings {
+    // The table has the Gram error, and some of its methods are there to show a poor one.
+    let warnings = pipeline.report().warnings.iter();
+    for warning in warnings.filter(|it| !it.contains("misses its kernel")) {
         console.warning(format_args!("{}: {warning}", config.map.method));
     }
     let (asked, ran) = (
