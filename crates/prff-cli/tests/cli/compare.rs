@@ -102,7 +102,7 @@ fn chromium_lays_the_report_out_whole_and_readable_without_colour() {
         .output()
         .unwrap();
     let dom = String::from_utf8_lossy(&output.stdout);
-    let expected = "<title>plots 4, clipped 0, markers 9, rows 19, injected 0</title>";
+    let expected = "<title>plots 4, clipped 0, markers 10, rows 21, injected 0</title>";
     assert!(dom.contains(expected), "{dom:.400}");
 }
 
