@@ -27,7 +27,7 @@ pub enum Method {
     /// Kernel values at landmarks, whitened.
     Nystroem,
     /// Features trained for what they span, and a mixing that makes the best of it. The most
-    /// accurate. Where it cannot serve, another method runs: see [`FitReport::method`].
+    /// accurate. Where it cannot serve, another method runs, which the fit's report names.
     #[default]
     Span,
     /// Part [`Span`](Self::Span), and part random features of what that leaves of the kernel. It
