@@ -1,13 +1,13 @@
 //! Draws from a posterior that are functions (Wilson et al. 2020).
 
 use burn::module::{Module, Param};
-use burn::tensor::{Device, Tensor, assert_shape};
+use burn::tensor::{DType, Device, Tensor, assert_shape};
 use faer::Mat;
 use prff_model::{ComposedKernel, Kernel};
 
-use super::posterior::{Basis, Posterior};
+use super::posterior::{Basis, Posterior, between};
 use super::statistics::factored;
-use crate::numeric::linalg::{outer, times, to_wide_tensor, view};
+use crate::numeric::linalg::{outer, times, to_wide_tensor, view, widest_type};
 use crate::numeric::memory::ensure;
 use crate::numeric::random::{Purpose, Random};
 use crate::numeric::tensors::{placed, product};
@@ -17,6 +17,8 @@ use crate::{Error, MapLayer, Result};
 const PRIOR_FEATURES: usize = 2048;
 /// The rows, for each feature of a map, on which it is fitted to those draws.
 const ANCHORS_PER_FEATURE: usize = 8;
+/// What is added to the landmarks' matrix on a device without f64, as a share of its diagonal.
+const JITTER_IN_F32: f64 = 1e-5;
 
 /// Functions drawn from a Gaussian process's posterior. Each is a draw from the prior, in random
 /// features, and a sum over the process's basis that corrects it near the data.
@@ -139,10 +141,21 @@ impl Posterior {
         let along = Mat::from_fn(size, outputs * count, |i, j| {
             along[(i, j)] * self.shares[i * outputs + j / count].sqrt()
         });
-        let of_basis = times(axes, along.as_ref()) - times(followed.as_ref(), of_prior.as_ref());
+        let means = Mat::from_fn(size, outputs * count, |i, j| {
+            self.weights[i * outputs + j / count]
+        });
+        let mut of_basis =
+            means + times(axes, along.as_ref()) - times(followed.as_ref(), of_prior.as_ref());
+        if map.is_none() && widest_type(&plain) != DType::F64 {
+            // Near landmarks have huge weights that cancel, which f32 cannot follow.
+            let mut within = between(&kernel, &anchors, &anchors, self.width);
+            let at_landmarks = times(within.as_ref(), of_basis.as_ref());
+            (0..size).for_each(|i| within[(i, i)] *= 1.0 + JITTER_IN_F32);
+            of_basis = factored(within.as_ref())?.solve(at_landmarks.as_ref());
+        }
         let weight = Mat::from_fn(size + PRIOR_FEATURES + 1, outputs * count, |i, j| {
             match i.checked_sub(size) {
-                None => of_basis[(i, j)] + self.weights[i * outputs + j / count],
+                None => of_basis[(i, j)],
                 Some(PRIOR_FEATURES) => self.means[j / count],
                 Some(feature) => of_prior[(feature, j)],
             }
