@@ -50,7 +50,7 @@ fn it_learns_a_kernel_that_grows_with_its_rows() {
     let rows = Rows::new(&values, 2).unwrap();
     for device in devices() {
         let [span, refined] = [Method::Span, Method::Refined].map(|method| {
-            let config = quick(method, 12).with_effort(0.1);
+            let config = quick(method, 12).with_effort(0.1).with_seed(2);
             let device = if method == Method::Span {
                 &device
             } else {

@@ -96,11 +96,19 @@ pub(super) fn solve(
     }
     // Rows whose features are too large join the solve.
     let peaks = Peaks::new(problem, basis, centres);
+    let usual = values(
+        problem
+            .kernel
+            .diagonal(problem.validation.to_tensor(device))
+            .mean(),
+    )[0];
     for round in 0..MOST_ROUNDS {
         let Some(high) = peaks.above(&best.mixing) else {
             break;
         };
-        let roots = Tensor::full([high.dims()[0], 1], one_row.sqrt(), device);
+        // Where a kernel grows, far rows would outweigh all the data.
+        let shares = problem.kernel.diagonal(high.clone()).recip() * usual;
+        let roots = shares.clamp_max(1.0) * one_row.sqrt();
         sums.add(vec![(high, roots)], reporter)?;
         factor = sums.root()?;
         let ridge = best.ridge * if round < GENTLE_ROUNDS { 1.0 } else { 5.0 };
