@@ -103,6 +103,8 @@ impl Model {
             settings.bandwidth =
                 standard.map_or(Bandwidth::Auto, |it| Bandwidth::Sigma(it.sigma()));
             settings.kernel = standard.map_or(kernel, |it| it.kind().into());
+        } else if is_foreign {
+            (settings.kernel, settings.bandwidth) = (FitConfig::default().kernel, Bandwidth::Auto);
         }
         about.report.method = Some(settings.method);
         about.settings = Settings::Fit(settings);
