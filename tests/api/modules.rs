@@ -210,14 +210,12 @@ fn saving_keeps_the_mode_of_the_file_that_it_replaces() {
 fn a_record_of_another_fit_leaves_no_trace_of_the_blanks_bandwidth() {
     let rows = matrix(&normals(3 * 100, 0), 3, &cpu());
     let [blank, other] = [0.25, 1.75].map(|sigma| {
-        let config = prff::FitConfig::new(8)
-            .with_effort(0.02)
-            .with_fixed_parts(true);
-        let config = config.with_bandwidth(prff::Bandwidth::Sigma(sigma));
-        prff::Model::fit(&config, rows.clone()).unwrap()
+        let config = FitConfig::new(8).with_effort(0.02).with_fixed_parts(true);
+        let config = config.with_bandwidth(Bandwidth::Sigma(sigma));
+        Model::fit(&config, rows.clone()).unwrap()
     });
     let bytes = blank.load_record(other.into_record()).to_bytes().unwrap();
-    let opened = prff::Pipeline::from_bytes(&bytes, &cpu()).unwrap();
+    let opened = Pipeline::from_bytes(&bytes, &cpu()).unwrap();
     assert!(opened.kernel().is_none());
-    assert_eq!(opened.settings().unwrap().bandwidth, prff::Bandwidth::Auto);
+    assert_eq!(opened.settings().unwrap().bandwidth, Bandwidth::Auto);
 }
