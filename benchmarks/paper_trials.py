@@ -1,6 +1,7 @@
 """Fits and scores models on one data set. Test errors are error rates or mean squared errors."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,18 +29,19 @@ _BLOCK_ROWS = 500
 # The paper's grids.
 _RATES = [50, 25, 10, 5, 1, 0.5, 0.1, 0.01, 0.001]
 _DECAYS = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.05, 0.1]
-_SEARCHED_FEATURES = 40
+_SEARCHED_FEATURES, _FINALISTS = 40, 3
+RateAndDecay = tuple[float, float]
 
 
-def _paper_flags(rate: float, decay: float) -> list[str]:
-    return [*METHODS["paper"], "--learning-rate", str(rate), "--l2", str(decay)]
+def _paper_flags(pair: RateAndDecay) -> list[str]:
+    return [*METHODS["paper"], "--learning-rate", str(pair[0]), "--l2", str(pair[1])]
 
 
 class Trials:
     def __init__(self, data: DataSet, command: common.Command, folder: Path) -> None:
         self.data, self.command, self.folder = data, command, folder
         self.model = folder / "model.safetensors"
-        self.tuned_flags: dict[int, list[str]] = {}
+        self.finalists: dict[int, list[RateAndDecay]] = {}
         np.save(folder / "gram.npy", data.gram_rows)
         for name in ("train", "validation", "test"):
             if part := getattr(data, name):
@@ -66,17 +68,35 @@ class Trials:
     def tuned(self, method: str, features: int, seed: int) -> dict[str, float]:
         if method == "rff, tuned σ":
             return {"test": self._error_at_best_sigma("rff", features, seed)}
-        if seed not in self.tuned_flags:
-            rate = min(_RATES, key=lambda rate: self._paper_error(seed, rate, _DECAYS[0]))
-            decay = min(_DECAYS, key=lambda decay: self._paper_error(seed, rate, decay))
-            self.tuned_flags[seed] = _paper_flags(rate, decay)
-        self._fit(features, seed, self.data.sigma, *self.tuned_flags[seed])
+        if seed not in self.finalists:
+            self.finalists[seed] = self._search_by_prediction(seed)
+        best = min(self.finalists[seed], key=partial(self._paper_error, features, seed))
+        self._fit(features, seed, self.data.sigma, *_paper_flags(best))
         return {"test": self._error("test")}
 
-    def _paper_error(self, seed: int, rate: float, decay: float) -> float:
-        """The validation error of a head on a narrow map. A rate that diverges is refused."""
+    def _search_by_prediction(self, seed: int) -> list[RateAndDecay]:
+        """The pairs whose narrow maps predict best, searched one grid at a time.
+
+        Decay widens the kernel, which is what a head gains most from, so it is searched first, at
+        a rate of 1, and again last.
+        """
+        errors: dict[RateAndDecay, float] = {}
+
+        def best_of(pairs: list[RateAndDecay]) -> RateAndDecay:
+            for pair in pairs:
+                if pair not in errors:
+                    errors[pair] = self._paper_error(_SEARCHED_FEATURES, seed, pair)
+            return min(pairs, key=errors.__getitem__)
+
+        _, decay = best_of([(1, decay) for decay in _DECAYS])
+        rate, _ = best_of([(rate, decay) for rate in _RATES])
+        best_of([(rate, decay) for decay in _DECAYS])
+        return sorted(errors, key=errors.__getitem__)[:_FINALISTS]
+
+    def _paper_error(self, features: int, seed: int, pair: RateAndDecay) -> float:
+        """The validation error of a head. A pair that diverges is refused."""
         try:
-            self._fit(_SEARCHED_FEATURES, seed, self.data.sigma, *_paper_flags(rate, decay))
+            self._fit(features, seed, self.data.sigma, *_paper_flags(pair))
         except SystemExit:
             return np.inf
         return self._error("validation")
