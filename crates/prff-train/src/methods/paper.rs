@@ -1,16 +1,17 @@
 //! The paper's algorithm as one call: [`Sequential`] on batches of the rows, at searched rates.
 
-use prff_model::{CosineFeatures, GramLossConfig};
+use prff_model::CosineFeatures;
 
 use crate::fit::problem::Problem;
 use crate::fit::report::Log;
 use crate::numeric::batches::Batches;
-use crate::numeric::tensors::values;
+use crate::numeric::tensors::{product, values};
 use crate::sequential::search::{Rates, Search};
 use crate::{Error, Result, SequentialConfig, Stage};
 
 /// The search trains only this many features for each pair that it tries.
 const PILOT_FEATURES: usize = 40;
+const PAIRED_ROWS: usize = 1024;
 
 pub(super) fn train(problem: &Problem<'_>, log: &mut Log<'_>) -> Result<CosineFeatures> {
     let (features, reporter) = (problem.config.features, &mut log.reporter);
@@ -68,10 +69,16 @@ fn run(
         };
     }
     report(features)?;
-    let (layer, rows) = (trainer.layer(), problem.validation.to_tensor(device));
-    let target = problem.kernel_matrix(rows.clone());
-    let error = GramLossConfig::new()
-        .init()
-        .forward(layer.forward(rows), target);
-    Ok(Some((values(error)[0].into(), layer)))
+    let layer = trainer.layer();
+    Ok(Some((validation_error(problem, &layer), layer)))
+}
+
+/// The Gram error between validation rows and training rows. A few validation rows make too few
+/// pairs among themselves to tell two rates apart.
+fn validation_error(problem: &Problem<'_>, layer: &CosineFeatures) -> f64 {
+    let [new, known] = [problem.validation, problem.train.head(PAIRED_ROWS)]
+        .map(|rows| rows.to_tensor(problem.device));
+    let exact = problem.kernel.matrix(new.clone(), known.clone());
+    let found = product(layer.forward(new), layer.forward(known).transpose());
+    values((found - exact).square().mean())[0].into()
 }
